@@ -1,0 +1,1 @@
+"""Laboratory files in; tables, meshes and solver input out."""

@@ -1,0 +1,1 @@
+"""Uncertain inputs, Monte Carlo, sweeps, sensitivity and random fields."""
