@@ -12,12 +12,40 @@ _NAMES = {
     "parallel": ["set_threads"],
     "models.base": ["Model"],
     "models.kovacs": ["ModifiedKovacs"],
+    "models.van_genuchten": ["VanGenuchten"],
+    "models.fredlund_xing": ["FredlundXing"],
+    "models.brooks_corey": ["BrooksCorey"],
+    "models.kosugi": ["Kosugi"],
+    "models.gardner": ["Gardner"],
+    "models.packing": ["SpherePacking"],
+    "models.shrinking_clay": ["ShrinkingClay"],
     "models.grading": ["Grading"],
+    "fitting.fit": ["fit"],
+    "fitting.compare": ["compare"],
+    "fitting.convert": ["convert"],
+    "studies.inputs": ["Samples"],
+    "studies.distributions": ["normal", "lognormal"],
+    "studies.monte_carlo": ["monte_carlo"],
+    "studies.sweep": ["sweep"],
+    "studies.sensitivity": ["sensitivity"],
+    "studies.fields": ["random_soil"],
+    "studies.tables": ["tabulate"],
     "files.soils": ["read_soils"],
     "files.retention": ["read_retention", "read_conductivity"],
     "files.gradings": ["read_gradings"],
+    "files.saved_models": ["save_model", "load_model"],
+    "files.results": ["save_study", "load_study"],
 }
-_MODULES = {"units": "units", "plot": "plot"}
+_MODULES = {
+    "units": "units",
+    "plot": "plot",
+    "k_sat": "models.k_sat",
+    "meniscus": "models.meniscus",
+    "shrinkage": "models.shrinkage",
+    "compiled": "models.compiled",
+    "export": "files.export",
+    "mesh": "files.mesh",
+}
 _HOMES = {name: home for home, names in _NAMES.items() for name in names}
 
 __all__ = sorted([*_HOMES, *_MODULES, "__version__"])

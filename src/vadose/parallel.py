@@ -49,7 +49,9 @@ def threads() -> int:
 def pool() -> ThreadPoolExecutor:
     """The shared pool. What runs in it is serial, so nested work cannot deadlock."""
     global _pool
-    current = _pool = _pool or ThreadPoolExecutor(threads(), "vadose", lambda: setattr(_local, "serial", True))
+    current = _pool = _pool or ThreadPoolExecutor(
+        threads(), "vadose", lambda: setattr(_local, "serial", True)
+    )
     return current
 
 

@@ -125,7 +125,12 @@ def _panel(curve: Curve) -> Any:
             first, own = fma(f1, RULE[node, 1], first), fma(f, RULE[node, 1], own)
             fifth, sixth = fma(f, RULE[node, 2], fifth), fma(f, RULE[node, 3], sixth)
         scale = width if method == MUALEM else 2.0 * width
-        return fma(scale, first, m1), fma(scale, own, m2), scale * own, scale * fma(0.2, abs(fifth), abs(sixth))
+        return (
+            fma(scale, first, m1),
+            fma(scale, own, m2),
+            scale * own,
+            scale * fma(0.2, abs(fifth), abs(sixth)),
+        )
 
     return panel
 
@@ -134,7 +139,9 @@ def _march(curve: Curve, panel: Any) -> Any:
     terms, retention, kink = curve.terms, curve.retention, curve.kink
 
     @inline
-    def march(soil: Any, method: float, start: Lanes, limit: Lanes, order: Lanes, active: Any, edges: Any) -> Any:
+    def march(
+        soil: Any, method: float, start: Lanes, limit: Lanes, order: Lanes, active: Any, edges: Any
+    ) -> Any:
         """Tabulate edges from ln(suction) = `start` down to `limit`. Returns them, their count and M_k(0)."""
         critical = 2.0 if method == BURDINE else 1.0  # at or below this order, M_k(0) would diverge
         suction = exp(start)
@@ -221,7 +228,9 @@ def conductivity(curve: Curve) -> Kernel:
             farthest = maximum(lower_limit, 1e7)
             if some(dry_suction == math.inf):
                 for j in range(0, points, copies):
-                    suction = gather(pointer(x), fma(which, x_strides[0], minimum(j + copy, points - 1) * x_strides[1]))
+                    suction = gather(
+                        pointer(x), fma(which, x_strides[0], minimum(j + copy, points - 1) * x_strides[1])
+                    )
                     farthest = maximum(where(suction < math.inf, suction, 0.0), farthest)
             far = minimum(log(farthest) + (21.0 if method == MUALEM else 10.5), LOG_RANGE)
             start = where(dry_suction < math.inf, log(dry_suction) - 1e-12, far)
@@ -241,6 +250,8 @@ def conductivity(curve: Curve) -> Kernel:
                     k = minimum(power(level[0], tortuosity), 1e300) * k
                 k = where((level[0] > 0.0) & (t <= start), minimum(1.0, k), 0.0)
                 k = where(missing | (suction != suction), math.nan, where(suction <= 0.0, 1.0, k))
-                scatter(pointer(out), fma(which, out.strides[0] // 8, column * (out.strides[1] // 8)), k * scale)
+                scatter(
+                    pointer(out), fma(which, out.strides[0] // 8, column * (out.strides[1] // 8)), k * scale
+                )
 
     return integrate

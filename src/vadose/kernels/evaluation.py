@@ -75,7 +75,9 @@ def capacity(curve: Curve) -> Layouts:
     @inline
     def hoist(suction: Lanes) -> Any:
         within, logarithm = bounded(suction)
-        return terms(within, logarithm), where(suction <= 0.0, 0.0, 1.0 / where(suction < within, within, suction))
+        return terms(within, logarithm), where(
+            suction <= 0.0, 0.0, 1.0 / where(suction < within, within, suction)
+        )
 
     @inline
     def evaluate(prepared: Any, point: Any) -> Lanes:

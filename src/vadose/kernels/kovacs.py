@@ -1,8 +1,8 @@
 """The Modified Kovács curve (Aubertin et al. 2003, eqs. 14 to 18), in kPa.
 
-    S = S_c + min(S_a, 1) (1 - S_c)
-    1 - S_c = exp(-m (x - ln(1 + x))),   x = (h_co / psi)^2
-    S_a = a_c C h_co^(2/3) e^(-1/3) psi^(-1/6),   C = 1 - ln(1 + psi / psi_r) / ln(1 + psi_0 / psi_r)
+S = S_c + min(S_a, 1) (1 - S_c)
+1 - S_c = exp(-m (x - ln(1 + x))),   x = (h_co / psi)^2
+S_a = a_c C h_co^(2/3) e^(-1/3) psi^(-1/6),   C = 1 - ln(1 + psi / psi_r) / ln(1 + psi_0 / psi_r)
 """
 
 import math
@@ -80,6 +80,13 @@ def capillary_saturation(soil: Soil, at: Suction) -> Lanes:
 def adhesion_saturation(soil: Soil, at: Suction) -> Lanes:
     reduction = quick_log(fma(at.psi, soil.inverse_psi_r, 1.0))
     return maximum(fma(-soil.adhesion_drop, reduction, soil.adhesion), 0.0) * at.inverse_sixth_root
+
+
+@inline
+def untruncated_adhesion(soil: Soil, at: Suction) -> Lanes:
+    """S_a with its limit at zero suction, which arrives here as the least suction."""
+    held = adhesion_saturation(soil, at)
+    return where((at.inverse_sixth_root > 0.99e50) & (held > 0.0), math.inf, held)
 
 
 @inline

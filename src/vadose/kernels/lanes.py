@@ -80,7 +80,9 @@ def _codegen(emit: Callable[..., Any]) -> Callable[..., Any]:
 
 def _binary(operations: list[Any], operand: types.Type, result: types.Type, emit: Callable[..., Any]) -> None:
     def typer(a: types.Type, b: types.Type) -> types.Type | None:
-        fits = all(each == operand or (operand == LANES and isinstance(each, types.Number)) for each in (a, b))
+        fits = all(
+            each == operand or (operand == LANES and isinstance(each, types.Number)) for each in (a, b)
+        )
         return result if fits and operand in (a, b) else None
 
     for operation in operations:

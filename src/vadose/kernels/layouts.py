@@ -79,4 +79,6 @@ def layouts(load_soils: Any, hoist: Any, evaluate: Any) -> Layouts:
                 own = load(x_columns, j, start) if len(x) > 1 else splat(x[0, j])
                 store(out_columns, j, start, evaluate(soil, hoist(own)))
 
-    return Layouts(_outer(soils_at, points_at, evaluate, False), _outer(points_at, soils_at, swapped, True), paired)
+    return Layouts(
+        _outer(soils_at, points_at, evaluate, False), _outer(points_at, soils_at, swapped, True), paired
+    )

@@ -20,7 +20,9 @@ _ALL = ir.Constant(BITS, [1] * WIDTH)
 
 
 def _addresses(builder: Any, base: Any, byte_offsets: Any) -> Any:
-    return builder.inttoptr(builder.add(broadcast(builder, builder.ptrtoint(base, _INT)), byte_offsets), _ADDRESSES)
+    return builder.inttoptr(
+        builder.add(broadcast(builder, builder.ptrtoint(base, _INT)), byte_offsets), _ADDRESSES
+    )
 
 
 def _gather(builder: Any, addresses: Any) -> Any:
@@ -121,7 +123,9 @@ def pointer(typing: Any, array: Any) -> Any:
 
 
 def _indexed(builder: Any, base: Any, index: Any) -> Any:
-    return _addresses(builder, base, builder.shl(builder.fptosi(index, INTEGERS), broadcast(builder, _INT(3))))
+    return _addresses(
+        builder, base, builder.shl(builder.fptosi(index, INTEGERS), broadcast(builder, _INT(3)))
+    )
 
 
 @intrinsic
@@ -165,7 +169,9 @@ def pick(typing: Any, value: Any, lane: Any) -> Any:
         if kind == LANES:
             return broadcast(builder, builder.extract_element(item, index))
         for i, member in enumerate(kind if isinstance(kind, types.BaseTuple) else ()):
-            item = builder.insert_value(item, spread(builder, member, builder.extract_value(item, i), index), i)
+            item = builder.insert_value(
+                item, spread(builder, member, builder.extract_value(item, i), index), i
+            )
         return item
 
     return value(value, types.int64), lambda context, builder, _, values: spread(builder, value, *values)
@@ -174,4 +180,6 @@ def pick(typing: Any, value: Any, lane: Any) -> Any:
 @intrinsic
 def element(typing: Any, value: Any, lane: Any) -> Any:
     """One lane of `value`, as a float."""
-    return types.float64(LANES, types.int64), lambda context, builder, _, values: builder.extract_element(*values)
+    return types.float64(LANES, types.int64), lambda context, builder, _, values: builder.extract_element(
+        *values
+    )

@@ -63,16 +63,24 @@ class Range:
         above = values > self.high if self.ends[1] == "]" else values >= self.high
         return below | above
 
-    def check(self, name: str, value: ArrayLike) -> Array:
-        """A read-only float64 copy of `value`, or an `InputError` that names the first impossible one."""
-        values = np.array(numbers(name, value), dtype=float, order="C")
+    def verify(self, name: str, values: NDArray[Any]) -> None:
+        """Raise an `InputError` that names the first impossible value, if there is one."""
         least, greatest = extremes(values)
         if self.excludes(least) or self.excludes(greatest):
-            percent = self.high == 1 and least >= 0 and 1.5 < greatest <= 100
+            percent = self.high == 1 and not self.unit and least >= 0 and 1.5 < greatest <= 100
             hint = " It looks like percent: divide it by 100." if percent else ""
             refuse(self.excludes(values), name, values, f"is outside the allowed range, {self}.{hint}")
+
+    def check(self, name: str, value: ArrayLike) -> Array:
+        """A read-only float64 copy of `value`, verified."""
+        values = np.array(numbers(name, value), dtype=float, order="C")
+        self.verify(name, values)
         values.flags.writeable = False
         return values
+
+    def optional(self, name: str, value: ArrayLike | None) -> Any:
+        """As `check`, but None stays None."""
+        return None if value is None else self.check(name, value)
 
     def __str__(self) -> str:
         return f"{self.ends[0]}{self.low:g}, {self.high:g}{self.ends[1]} {self.unit}".rstrip()
@@ -84,8 +92,12 @@ NON_NEGATIVE = Range(0, ends="[)")
 FRACTION = Range(0, 1, "[]")
 SUCTION_SCALE = Range(1e-30, 1e30, "[]", "kPa")
 GRAIN_SIZE = Range(1e-9, 1e4, "[]", "mm")
-VOID_RATIO = Range(0, 100, "(]")
+UNIFORMITY = Range(1, 1e9, "[]")
+VOID_RATIO = Range(1e-6, 100, "[]")
 SPECIFIC_GRAVITY = Range(1, 25, "(]")
+WETTING_ANGLE = Range(0, 90, "[)", "degrees")
+SURFACE_TENSION = Range(0, 1, "(]", "N/m")
+SPECIFIC_SURFACE = Range(1e-9, 1e4, "[]", "m2/g")
 ATTERBERG_LIMIT = Range(1, 2000, "(]", "percent")
 
 

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.errors import InputError, warn
-from vadose.models.checks import FRACTION, GRAIN_SIZE, Array, Range, common_shape, numbers, refuse
+from vadose.models.checks import FRACTION, GRAIN_SIZE, UNIFORMITY, Array, Range, common_shape, numbers, refuse
 
-UNIFORMITY = Range(1, 1e9, "[]")
 _PERCENT = Range(0, 100, "(]", "percent")
 _SIEVE = Range(0, np.inf, "[]", "mm")
 _ROUNDING = 1e-9  # what a cumulative sum of fractions may be out by

@@ -1,0 +1,53 @@
+"""Models by name, for commands and files. A model joins by being defined in this package."""
+
+import functools
+import importlib
+import inspect
+import pkgutil
+import re
+from collections.abc import Callable, Iterator
+
+from vadose import models
+from vadose.errors import unknown
+from vadose.models.base import Model
+
+
+def _descendants(kind: type[Model]) -> Iterator[type[Model]]:
+    for child in kind.__subclasses__():
+        if child.__module__.startswith(models.__name__) and not child.__name__.startswith("_"):
+            yield child
+        yield from _descendants(child)
+
+
+def name_of(kind: type, constructor: str = "") -> str:
+    """Such as "van-genuchten" for a class, and "modified-kovacs.granular" for one of its constructors."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "-", kind.__name__).lower()
+    return f"{words}.{constructor.replace('_', '-')}" if constructor else words
+
+
+@functools.cache
+def constructors() -> dict[str, Callable[..., Model]]:
+    """Every way to make a model: each class with an `__init__`, and its class methods that return `Self`."""
+    for module in pkgutil.iter_modules(models.__path__, f"{models.__name__}."):
+        importlib.import_module(module.name)
+    found: dict[str, Callable[..., Model]] = {}
+    for kind in _descendants(Model):
+        if kind.__init__ is not object.__init__:
+            found[name_of(kind)] = kind
+        for name, method in inspect.getmembers(kind, inspect.ismethod):
+            if not name.startswith("_") and str(method.__annotations__.get("return")).endswith("Self"):
+                found[name_of(kind, name)] = method
+    return dict(sorted(found.items()))
+
+
+def constructor(name: str) -> Callable[..., Model]:
+    """The constructor with this name. Case and hyphens do not matter, and "granular" is enough."""
+
+    def bare(text: str) -> str:
+        return re.sub(r"[-_ ]", "", text).lower().replace("á", "a")
+
+    known = constructors()
+    matches = [full for full in known if bare(str(name)) in (bare(full), bare(full.rpartition(".")[2]))]
+    if len(matches) != 1:
+        raise unknown("model", name, known)
+    return known[matches[0]]

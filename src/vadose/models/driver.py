@@ -1,0 +1,137 @@
+"""Runs a generic kernel over any broadcast of soils against points, in chunks, on the thread pool."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vadose import parallel
+from vadose.errors import InputError
+from vadose.kernels.lanes import WIDTH
+from vadose.models.checks import Array, numbers
+
+Shape = tuple[int, ...]
+
+# A chunk is about a millisecond of work, counted in evaluations of a plain curve. That is long enough to
+# hide Python, and short enough to share out evenly and to answer Ctrl-C.
+CHUNK = 2**20
+MOST_SOILS = 2**13  # so that a chunk's parameters stay in the second-level cache
+
+
+def apply(
+    kernel: Callable[..., None],
+    rows: Sequence[Any],
+    table: Array,
+    batch: Shape,
+    name: str,
+    points: ArrayLike,
+    outer: bool = False,
+    out: Array | None = None,
+    cost: tuple[float, float] = (1, 1),
+) -> Any:
+    """The result of a kernel with `curve.SIGNATURE`, for a batch of soils at the points called `name`.
+
+    `rows` are the kernel's parameters, each a number or an array that broadcasts to the shape `batch`.
+    `cost` is the work per soil and per point.
+    """
+    x = numbers(name, points)
+    if outer and batch:
+        rows = [np.reshape(row, np.shape(row) + (1,) * x.ndim) for row in rows]
+        batch += (1,) * x.ndim
+    shape = _broadcast(batch, name, x.shape) if batch else x.shape
+    result = np.empty(shape) if out is None else _checked(out, shape)
+    if out is not None and np.may_share_memory(x, out):
+        x = x.copy()
+    if not batch and 0 < x.size * cost[1] <= CHUNK:  # spare one soil the planning below
+        kernel(np.array(rows, float, ndmin=2).T, table, _floats(x.reshape(1, -1)), result.reshape(1, -1))
+    elif result.size:
+        _in_chunks(kernel, rows, table, (1,) * (len(shape) - len(batch)) + batch, x, result, cost)
+    return result if shape or out is not None else result[()]
+
+
+def _broadcast(batch: Shape, name: str, points: Shape) -> Shape:
+    try:
+        return np.broadcast_shapes(batch, points)
+    except ValueError:
+        raise InputError(
+            f"The soils, of shape {batch}, do not broadcast against {name}, of shape {points}. "
+            "For every soil at every value, pass outer=True.",
+            name,
+        ) from None
+
+
+def _checked(out: Any, shape: Shape) -> Array:
+    if not (isinstance(out, np.ndarray) and out.shape == shape and out.dtype == float and out.flags.carray):
+        raise InputError(f"out must be a writable, C-contiguous float64 array of shape {shape}.", "out")
+    return out
+
+
+def _floats(block: NDArray[Any]) -> Array:
+    return block if block.dtype == float and block.flags.aligned else block.astype(float)
+
+
+def _matrix(array: NDArray[Any], split: int) -> Callable[[slice, slice], NDArray[Any]]:
+    """Blocks of `array`, seen as a matrix whose rows are its first `split` axes. Only a block is copied."""
+    above, below = array.shape[:split] or (1,), array.shape[split:] or (1,)
+    try:
+        view = array.reshape((math.prod(above), math.prod(below)), copy=False)
+    except ValueError:
+        whole = array.reshape(above + below)
+
+        def block(rows: slice, columns: slice) -> NDArray[Any]:
+            i = np.unravel_index(np.arange(*rows.indices(math.prod(above)))[:, None], above)
+            j = np.unravel_index(np.arange(*columns.indices(math.prod(below))), below)
+            return whole[(*i, *j)]
+
+        return block
+    return lambda rows, columns: view[rows, columns]
+
+
+def _in_chunks(
+    kernel: Callable[..., None],
+    rows: Sequence[Any],
+    table: Array,
+    batch: Shape,
+    x: NDArray[Any],
+    result: Array,
+    cost: tuple[float, float],
+) -> None:
+    # Arrange the axes as (soils, points), in the one of two ways that leaves the result a plain matrix.
+    shape = result.shape
+    varying = [axis for axis, size in enumerate(batch) if size > 1]
+    first, split = (varying[0], varying[-1] + 1) if varying else (0, 0)
+    x = x.reshape((1,) * (len(shape) - x.ndim) + x.shape)
+    if math.prod(shape[split:]) == 1 and first:
+        soil_shape = shape[first:]
+        out = result.reshape(-1, math.prod(soil_shape)).T
+        x = np.moveaxis(x, range(first), range(-first, 0))
+        point_shape, padded = shape[:first], (1,) * first + soil_shape
+    else:
+        soil_shape, point_shape = shape[:split], shape[split:]
+        out = result.reshape(math.prod(soil_shape), -1)
+        padded = soil_shape + (1,) * len(point_shape)
+    depth = len(soil_shape)
+    shared = math.prod(x.shape[:depth]) == 1
+    x_block = _matrix(x if shared else np.broadcast_to(x, soil_shape + point_shape), depth)
+    row_blocks = [_matrix(np.broadcast_to(row, padded), 0) if np.size(row) > 1 else None for row in rows]
+    constants = [
+        math.nan if block else np.asarray(row).item() for row, block in zip(rows, row_blocks, strict=True)
+    ]
+
+    soils, points = out.shape
+    height = min(int(CHUNK / (cost[0] + points * cost[1])), MOST_SOILS) // WIDTH * WIDTH or WIDTH
+    width = max(int(CHUNK / (min(height, soils) * cost[1])) // WIDTH * WIDTH, WIDTH)
+    across = -(-points // width)
+
+    def work(number: int) -> None:
+        top, left = number // across * height, number % across * width
+        these, those = slice(top, top + height), slice(left, left + width)
+        target = out[these, those]
+        parameters = np.empty((len(rows), len(target)))
+        for i, block in enumerate(row_blocks):
+            parameters[i] = block(slice(1), these) if block else constants[i]
+        kernel(parameters, table, _floats(x_block(slice(1) if shared else these, those)), target)
+
+    parallel.run(work, range(-(-soils // height) * across))
