@@ -20,8 +20,18 @@ LABELS = {
     "air_entry": "Air-entry suction (kPa)",
     "porosity": "Porosity (–)",
     "void_ratio": "Void ratio (–)",
+    "size": "Grain size (mm)",
+    "passing": "Passing (% by mass)",
 }
-LOGARITHMIC = {"suction", "relative_conductivity", "conductivity", "k_sat", "permeability", "air_entry"}
+LOGARITHMIC = {
+    "suction",
+    "relative_conductivity",
+    "conductivity",
+    "k_sat",
+    "permeability",
+    "air_entry",
+    "size",
+}
 # Okabe and Ito's colours, which stay distinct with any kind of colour vision.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 
@@ -41,6 +51,16 @@ def colours(count: int) -> Any:
     if count <= len(COLOURS):
         return COLOURS[:count]
     return require("matplotlib", "plot").colormaps["viridis"](np.linspace(0, 0.9, count))
+
+
+def colour_bar(ax: Any, values: Any, title: str) -> Any:
+    """A colour for each positive value, on a logarithmic scale that is drawn beside `ax`."""
+    matplotlib = require("matplotlib", "plot")
+    known = values[values > 0] if np.any(values > 0) else np.ones(1)
+    scale = matplotlib.colors.LogNorm(known.min() / 1.1, known.max() * 1.1)
+    ramp = matplotlib.cm.ScalarMappable(scale, matplotlib.colors.ListedColormap(colours(256)))
+    ax.figure.colorbar(ramp, ax=ax, label=title, pad=0.02)
+    return ramp.to_rgba(values)
 
 
 def axes(ax: Any, x: str | None = None, y: str | None = None) -> Any:
