@@ -35,7 +35,7 @@ def read(source: str, data: bytes, encoding: str) -> Sheet:
         rows = _at_spaces(every, width) if separator == " " else _at_separator(source, every, separator)
         sheet = gather(source, rows)
     sheet.separator = separator
-    sheet.form = SEPARATORS[separator] + ("" if encoding == "UTF-8" else f", {encoding}")
+    sheet.form = f"separated by {SEPARATORS[separator]}" + ("" if encoding == "UTF-8" else f", {encoding}")
     return sheet
 
 

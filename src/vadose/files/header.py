@@ -64,7 +64,7 @@ def find(sheet: Sheet, wanted: Collection[str], columns: Columns = None, begin: 
     if best is None:
         best = _unnamed(rows, numeric, data, sheet.width)
     best.row, best.start = best.row + begin, best.start + begin
-    return _choose(sheet, best, columns) if columns else best
+    return choose(sheet, best, columns) if columns else best
 
 
 def _unnamed(rows: list[list[str]], numeric: list[bool], data: list[int], width: int) -> Header:
@@ -139,7 +139,7 @@ def _references(columns: Columns) -> set[str]:
     return {column.casefold() for _, column in pairs if isinstance(column, str) and len(column) > 1}
 
 
-def _choose(sheet: Sheet, header: Header, columns: Columns) -> Header:
+def choose(sheet: Sheet, header: Header, columns: Columns) -> Header:
     """Put the user's headings in place of the file's."""
     own = sheet.row(header.row) if header.start > header.row else [""] * sheet.width
     places = {str(k + 1): k for k in range(sheet.width)} | {letters(k).lower(): k for k in range(sheet.width)}

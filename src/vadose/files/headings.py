@@ -33,6 +33,7 @@ class Heading:
     log: bool = False
     doubt: int = 0  # 0 for an exact match, 1 for a name among other words, 2 for a symbol among them
     chosen: bool = False  # by the user, with `columns`
+    guessed: bool = False  # from its place, where the text is the name of a sample
 
 
 def tokens(text: str) -> list[str]:

@@ -54,7 +54,12 @@ def measure(table: Table, column: int, allowed: Range, where: Mask | None = None
     for index, own in typed.items():
         if own != unit:
             result[index] = convert(values[index], heading, own) if own in units else np.nan
-    table.reading.note(f"{table.label(column)} is {explain(heading, unit)}")
+    if unit_key(heading.text) == unit_key(heading.quantity + heading.unit) and not heading.chosen:
+        plain = heading.unit or unit in ("", "fraction") or (heading.quantity in _LIMITS and unit == "%")
+    else:
+        plain = False
+    if not plain:  # a clean heading speaks for itself
+        table.reading.note(explain(heading, unit), table.label(column))
     held = known if where is None else known & where
     table.refuse(held & np.isnan(result), column, "is not in a unit that fits this column.")
     bad = allowed.excludes(result)
@@ -88,8 +93,9 @@ def explain(heading: Heading, unit: str) -> str:
 
 
 def _words(heading: Heading) -> str:
-    special = {"water_content": "volumetric water content", "gravimetric": "gravimetric water content"}
-    return special.get(heading.quantity, heading.quantity.replace("k_sat", "k sat").replace("_", " "))
+    special = {"k_sat": "k_sat", "d10": "D10", "d50": "D50", "d60": "D60", "cu": "C_U"}
+    special |= {"water_content": "volumetric water content", "gravimetric": "gravimetric water content"}
+    return special.get(heading.quantity, heading.quantity.replace("_", " "))
 
 
 def given_unit(reading: Reading, dimension: str) -> str:

@@ -1,5 +1,6 @@
 """One call of a reader: its options, the sheets that it opens, and its account of what it did."""
 
+import copy
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -45,7 +46,7 @@ class Reading:
     decimal: str | None = None
     skip_invalid: bool = False
     units: Mapping[str, str | None] = field(default_factory=dict)  # by dimension, for columns without one
-    notes: dict[str, None] = field(default_factory=dict)
+    notes: dict[str, tuple[str, ...]] = field(default_factory=dict)  # each with the columns that it is about
     skipped: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -103,8 +104,17 @@ class Reading:
             f"and name its columns with {option('columns')}."
         )
 
-    def note(self, remark: str) -> None:
-        self.notes[remark] = None
+    def aside(self) -> "Reading":
+        """A copy for a trial look at a table, which refuses nothing and leaves no trace."""
+        other = copy.copy(self)
+        other.skip_invalid, other.notes, other.skipped = True, {}, []
+        return other
+
+    def note(self, remark: str, column: str = "") -> None:
+        """Put a remark on record, or what a `column` was read as."""
+        columns = self.notes.setdefault(remark, ())
+        if column and column not in columns and len(columns) < 4:
+            self.notes[remark] = (*columns, column if len(columns) < 3 else "...")
 
     def fault(self, message: str) -> None:
         """Stop at invalid data, or list it if that was asked for."""
@@ -114,7 +124,9 @@ class Reading:
 
     def describe(self, summary: str) -> str:
         """The one line that says how the file was read."""
-        notes = list(self.notes)
+        notes = [
+            f"{', '.join(about)} as {remark}" if about else remark for remark, about in self.notes.items()
+        ]
         notes = notes if len(notes) <= 24 else [*notes[:24], "..."]
         left_out = [f"{len(self.skipped):,} left out"] if self.skipped else []
         return " ".join(f"{self.source}: {'; '.join([summary, *notes, *left_out])}.".split())

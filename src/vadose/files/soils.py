@@ -128,7 +128,7 @@ def read_soils(
         cell = () if column < 0 else (column, headings[column].text)
         return spot.place(int(rows[index]), *cell)
 
-    description = reading.describe(f"{counted(len(names), 'soil')} ({table.sheet.form})")
+    description = reading.describe(f"{counted(len(names), 'soil')}; {table.sheet.form}")
     return Soils(names, description, reading.skipped, None, values, place)
 
 
@@ -193,7 +193,7 @@ def _names(table: Table) -> list[str]:
         first = sheet.row(int(table.rows[0]))
         free = (k for k, each in enumerate(header.headings) if each.quantity in ("", "replicate"))
         named = [k for k in free if not is_blank(first[k]) and not is_number(first[k])][:1]
-    if named:
+    if named and header.headings[named[0]].text != "name":
         table.reading.note(f"names from {' and '.join(map(table.label, named))}")
     parts = [table.texts(k) for k in named] or [[""] * len(table)]
     names = parts[0] if len(parts) == 1 else [" ".join(each).strip() for each in zip(*parts, strict=True)]

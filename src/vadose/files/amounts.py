@@ -1,0 +1,49 @@
+"""From amounts passing or retained, in any unit, to a grading."""
+
+import numpy as np
+
+from vadose.errors import InputError
+from vadose.files.reading import Reading
+from vadose.models.checks import Array
+from vadose.models.grading import Grading
+
+KINDS = ("passing", "retained", "cumulative-retained")
+_SLACK = 0.03  # what rounding and weighing may put on a total
+_DIP = 0.015  # what they may take off where the sieves meet the hydrometer
+
+
+def judge(size: Array, amounts: Array) -> str | None:
+    """What unlabelled amounts can only be, by their trend and their total."""
+    ordered = amounts[np.argsort(size, kind="stable")]
+    whole = 100 if amounts.sum() > 1.5 and amounts.max() > 1 + _SLACK else 1
+    steps, total = np.diff(ordered) / whole, amounts.sum() / whole
+    adds_up = 0.9 <= total <= 1 + _SLACK
+    if steps.min(initial=0) >= -_DIP and (not adds_up or ordered[-1] >= whole):
+        return "passing"
+    if steps.max(initial=0) <= _DIP and total > 1 + _SLACK:
+        return "cumulative-retained"
+    return "retained" if adds_up and steps.min(initial=0) < 0 else None
+
+
+def grading(reading: Reading, name: str, size: Array, amounts: Array, kind: str, unit: str) -> Grading:
+    """A grading from sizes in mm, with 0 for the pan. `unit` is "%", "fraction", "mass", or "" if unknown."""
+    order = np.lexsort((amounts if kind == "passing" else -amounts, size))
+    size, amounts = size[order], amounts[order]
+    total, pan = amounts.sum() if kind == "retained" else amounts.max(), size[0] == 0
+    unit = unit or ("fraction" if total <= 1.5 else "mass" if pan and total > 100 + 100 * _SLACK else "%")
+    if unit == "mass" and (kind == "passing" or not pan or not total):
+        raise InputError('Masses need a total: give those retained, with a row or column for the "pan".')
+    whole = {"fraction": 1, "%": 100, "mass": total}[unit]
+    if total > whole * (1 + _SLACK) or (pan and kind != "passing" and total < whole * (1 - _SLACK)):
+        raise InputError(f"The amounts {kind.replace('-', ' ')} come to {100 * total / whole:.4g} %.")
+    if kind == "passing":
+        passing = amounts / whole
+    else:
+        coarser = np.cumsum(amounts[::-1])[::-1] if kind == "retained" else amounts
+        passing = 1 - coarser / (total if pan else max(whole, total))
+    size, passing = size[size > 0], passing[size > 0]
+    level = np.maximum.accumulate(passing.clip(0, 1))
+    if 1e-9 < np.abs(level - passing).max(initial=0) and (level - passing).max() <= _DIP:
+        reading.note("small dips and totals above 100 % levelled")
+        passing = level
+    return Grading(size, passing.clip(0, 1), name=name)

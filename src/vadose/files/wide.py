@@ -1,0 +1,127 @@
+"""Wide tables: one sample in each row, and a size or a suction at the head of each column."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vadose.errors import InputError
+from vadose.files import cells, measures
+from vadose.files.header import Header, choose
+from vadose.files.headings import Heading, parse, unit_key
+from vadose.files.reading import Reading, option
+from vadose.files.sheet import Sheet
+from vadose.files.table import Table
+from vadose.files.vocabulary import DIMENSIONS, MESHES, UNITS
+from vadose.models.checks import Array
+
+_LEVEL = re.compile(r"(?P<before>\D*?)(?P<number>-?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?)[ _]*(?P<after>.*)")
+_UNIT = re.compile(r"[^\W\d_]+")
+
+
+@dataclass
+class Levels:
+    """The header of a wide table, its columns of values, and the size (mm) or suction (kPa) of each."""
+
+    header: Header
+    columns: list[int]
+    values: Array
+
+
+def find(reading: Reading, sheet: Sheet, across: tuple[str, ...], values: tuple[str, ...]) -> Levels | None:
+    """The first row that is a run of three or more rising or falling levels, if the table is wide."""
+    for row, texts in enumerate(sheet.head[:-1]):
+        levels = {k: level for k, text in enumerate(texts) if (level := _level(text, across[0], values))}
+        if len(levels) < 3:
+            continue
+        numbers = np.array([number for number, _, _ in levels.values()])
+        typed = {unit for _, unit, _ in levels.values()}
+        steps = np.diff(numbers)
+        lead = [text for k, text in enumerate(texts) if k < min(levels)]
+        labelled = (lead and not any(map(cells.is_number, lead))) or typed != {""}
+        if not labelled or (len(typed) == 1 and not ((steps > 0).all() or (steps < 0).all())):
+            return None
+        context = [*lead, *(text for above in sheet.head[max(row - 3, 0) : row] for text in above if text)]
+        return _describe(reading, sheet, row, levels, list(map(parse, context)), across[0], values)
+    return None
+
+
+def _level(text: str, quantity: str, values: tuple[str, ...]) -> tuple[float, str, Heading] | None:
+    """The number in a heading such as "0.075 mm", "pF 1.8" or "theta_33kPa", its unit, and the rest."""
+    if quantity == "size" and text.lower() == "pan":
+        return 0.0, "mm", Heading()
+    if quantity == "size" and (opening := cells.sieve(text)):
+        return opening, "mm", Heading()
+    if len(text) > 60 or not (match := _LEVEL.fullmatch(text)):
+        return None
+    before, after, unit = match["before"], match["after"], ""
+    if (word := _UNIT.match(after)) and unit_key(word[0]) in UNITS[quantity]:
+        unit, after = unit_key(word[0]), after[word.end() :]
+    elif quantity == "suction" and re.search(r"pf[ _=]*$", before, re.I):
+        unit, before = "pf", before[: before.lower().rindex("pf")]
+    words = re.sub(r"\b(at|than)\b|[_@()\[\]]", " ", f"{before} {after}".replace("_", " ")).strip()
+    rest = parse(words.replace("<", " passing ").replace(">", " retained "))
+    if words not in ("", "%") and (rest.quantity not in values or not unit):
+        return None
+    return float(match["number"].replace(",", ".")), unit, rest
+
+
+def _describe(
+    reading: Reading,
+    sheet: Sheet,
+    row: int,
+    levels: dict[int, tuple[float, str, Heading]],
+    context: list[Heading],
+    quantity: str,
+    values: tuple[str, ...],
+) -> Levels:
+    numbers = np.array([number for number, _, _ in levels.values()])
+    units = [unit for _, unit, _ in levels.values()]
+    axis = next((each for each in context if each.quantity in (quantity, "sieve", "mesh")), Heading())
+    stated = {unit for unit, number in zip(units, numbers, strict=True) if unit and number}
+    default = axis.unit or (stated.pop() if len(stated) == 1 else "")
+    heading = Heading(quantity=quantity, unit=default)
+    bare = np.array([not unit for unit in units]) & (numbers != 0)
+    if axis.quantity == "mesh":
+        numbers[bare] = [MESHES.get(number, np.nan) for number in numbers[bare].tolist()]
+        default = "mm"
+    elif bare.any():
+        default = measures.unit_of(reading, sheet.place(row), heading, np.abs(numbers[bare]))
+    reading.note(measures.explain(heading, default or units[-1]), "the headings")
+    signed = [n if (u or default) in ("pf", "phi") else abs(n) for n, u in zip(numbers, units, strict=True)]
+    result = np.array(
+        [measures.convert(n, heading, u or default) for n, u in zip(signed, units, strict=True)]
+    )
+    if not np.isfinite(result).all():
+        raise InputError(f"{sheet.place(row)} holds an impossible {quantity}.")
+    own = [rest for _, _, rest in levels.values()]
+    named = next((each for each in own + context if each.quantity in values), None)
+    if len({each.quantity for each in own} - {""}) > 1:
+        raise InputError(f"{sheet.place(row)} mixes several kinds of measurement. Keep one in each table.")
+    measured = named or Heading(quantity=values[0], guessed=True)
+    headings = list(map(parse, sheet.head[row]))
+    header = Header(row, row + 1, headings)
+    if reading.columns:  # naming one column of values names them all
+        header = choose(sheet, header, reading.columns)
+        headings = header.headings
+        measured = next((each for each in headings if each.chosen and each.quantity in values), measured)
+    for k in levels:
+        headings[k] = replace(measured, text=sheet.head[row][k], label=measured.text)
+    return Levels(header, list(levels), result)
+
+
+def settle_unit(table: Table, levels: Levels) -> None:
+    """Infer one unit for all the columns of values, since the driest of them alone would mislead."""
+    first = table.headings[levels.columns[0]]
+    numbers = np.concatenate([table.peek(k) for k in levels.columns])
+    numbers = numbers[np.isfinite(numbers)]
+    if first.quantity in ("passing", "retained") or not numbers.size:
+        return
+    if first.guessed and DIMENSIONS[first.quantity] != "share":
+        raise InputError(
+            f"{table.sheet.source} does not say what its values are. Say so with {option('columns')}, "
+            f'as in "{first.quantity}={levels.columns[0] + 1}".'
+        )
+    unit = measures.unit_of(table.reading, table.sheet.source, first, numbers)
+    for k in levels.columns:
+        table.headings[k] = replace(table.headings[k], unit=unit, chosen=True)
