@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 from vadose.errors import InputError, unknown
 from vadose.kernels import kovacs
 from vadose.kernels.evaluation import evaluation
+from vadose.models import calibration as calibrations
 from vadose.models import k_sat as estimators
-from vadose.models.base import Model, conductivity_settings
+from vadose.models.base import conductivity_settings
+from vadose.models.calibrated import _Calibrated, calibrated_values
 from vadose.models.checks import (
     ATTERBERG_LIMIT,
     GRAIN_SIZE,
@@ -72,13 +74,13 @@ def _wetting(values: dict[str, Any]) -> Any:
     return _given_or(values, "surface_tension", TENSION) / TENSION * np.cos(angle)
 
 
-class ModifiedKovacs(Model):
+class ModifiedKovacs(_Calibrated):
     """Retention by capillarity and adhesion: S = S_c + min(S_a, 1) (1 - S_c).
 
-    Make it from index properties with `granular` or `plastic`, or from its own parameters: the equivalent
-    capillary rise `h_co` (kPa), the pore-size exponent `m`, the adhesion coefficient `a_c`, the residual
-    suction `psi_r` (kPa) and the `void_ratio`. `theta_s` is the porosity unless it is given. The soil is dry
-    from 980,665 kPa.
+    Make it from index properties with `granular`, `plastic` or `calibrated`, or from its own parameters: the
+    equivalent capillary rise `h_co` (kPa), the pore-size exponent `m`, the adhesion coefficient `a_c`, the
+    residual suction `psi_r` (kPa) and the `void_ratio`. `theta_s` is the porosity unless it is given. The
+    soil is dry from 980,665 kPa.
     """
 
     _curve = kovacs.CURVE
@@ -234,6 +236,42 @@ class ModifiedKovacs(Model):
         values |= conductivity_settings(k_sat, conductivity_method, lower_limit, tortuosity)
         return object.__new__(cls)._finish(values, "plastic", **derived)
 
+    @classmethod
+    def calibrated(
+        cls,
+        *,
+        void_ratio: ArrayLike,
+        d10: ArrayLike | None = None,
+        cu: ArrayLike | None = None,
+        grading: Grading | None = None,
+        error_h_co: ArrayLike | None = None,
+        error_m: ArrayLike | None = None,
+        error_a_c: ArrayLike | None = None,
+        error_theta_s: ArrayLike | None = None,
+        error_psi_r: ArrayLike | None = None,
+        error_k_sat: ArrayLike | None = None,
+        posterior: ArrayLike | None = None,
+        calibration: str | None = None,
+        k_sat: ArrayLike | None = None,
+        conductivity_method: str | None = None,
+        lower_limit: ArrayLike | None = None,
+        tortuosity: ArrayLike | None = None,
+    ) -> Self:
+        """A natural soil on drying, from its whole `grading`, or from `d10` (mm) and `cu`.
+
+        The parameters come from a regression on measured soils, which `calibration` names. The errors are 0
+        unless given; drawn as standard normal (`calibrated_error`) they give the curves that the soil could
+        have. `posterior` is what `updated` has learned from measured points.
+        """
+        whole = isinstance(grading, Grading) and d10 is None and cu is None
+        values = checked({**({} if whole else grain_sizes(d10, cu, grading)), "void_ratio": void_ratio})
+        values |= {"grading": grading} | conductivity_settings(
+            k_sat, conductivity_method, lower_limit, tortuosity
+        )
+        errors = (error_h_co, error_m, error_a_c, error_theta_s, error_psi_r, error_k_sat)
+        values, derived = calibrated_values(values, errors, posterior, calibration)
+        return object.__new__(cls)._finish(values, "calibrated", **derived)
+
     def _finish(self, given: dict[str, Any], constructor: str, **derived: Any) -> Self:
         e = given["void_ratio"]
         porosity = e / (1 + e)
@@ -314,6 +352,8 @@ class ModifiedKovacs(Model):
 
     def _estimated_k_sat(self) -> Any:
         values = self._values
+        if self._constructor == "calibrated":
+            return calibrations.k_sat(values)
         if "d10" in values:
             return estimators.mbonimpa(d10=values["d10"], cu=values["cu"], void_ratio=values["void_ratio"])
         if "liquid_limit" in values:

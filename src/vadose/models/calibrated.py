@@ -1,0 +1,105 @@
+"""What Modified Kovács soils can do with a known model error: bands, draws and learning from points."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vadose.errors import InputError
+from vadose.models import calibration, model_error, updating
+from vadose.models.base import Model
+from vadose.models.checks import Range, common_shape
+
+ERROR = Range(-40, 40, "[]", "standard deviations")
+
+
+def calibrated_values(
+    values: dict[str, Any], errors: tuple[Any, ...], posterior: ArrayLike | None, name: str | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """All the checked arguments of `ModifiedKovacs.calibrated`, and the parameters that follow."""
+    values |= {key: ERROR.optional(key, error) for key, error in zip(calibration.ERRORS, errors, strict=True)}
+    values["posterior"] = None if posterior is None else updating.Posterior(posterior)
+    common_shape({key: value for key, value in values.items() if hasattr(value, "shape")})
+    # Always among the arguments, so that a saved soil keeps its curve when the default moves on.
+    values["calibration"] = calibration.CALIBRATIONS[-1] if name is None else name
+    found = calibration.predictors(values)
+    calibration.check_evidence(values, found)
+    return values, calibration.parameters(values, found)
+
+
+class _Calibrated(Model):
+    """The part of `ModifiedKovacs` that serves the soils of its `calibrated` constructor."""
+
+    @staticmethod
+    def calibrated_error() -> dict[str, Any]:
+        """The model error of `calibrated` as inputs of a study: merge it with your own by `|`."""
+        return model_error.calibrated_inputs()
+
+    @staticmethod
+    def plastic_error() -> dict[str, Any]:
+        """A spread of `m` and `a_c` for `plastic`, as inputs of a study. It is not validated.
+
+        The ranges are those of the best fits in section 5.3 of Aubertin et al. (2003). By our choice m is
+        log-uniform, a_c is uniform, and they are independent.
+        """
+        return model_error.plastic_inputs()
+
+    def interval(self, suction: ArrayLike, level: float = 0.9, *, outer: bool = False) -> tuple[Any, Any]:
+        """The (low, high) water contents between which a laboratory's value falls with probability `level`.
+
+        They are quantiles over the error arguments, whatever values those have in this soil, with the scatter
+        of measurements added. So `high` can pass the porosity, as measurements do.
+        """
+        self._need_calibration("A band")
+        return model_error.band(self, "water_content", suction, level, outer)
+
+    def conductivity_interval(
+        self, suction: ArrayLike, level: float = 0.9, *, outer: bool = False
+    ) -> tuple[Any, Any]:
+        """As `interval`, for the conductivity in m/s. It was checked with the default integral only."""
+        self._need_calibration("A band")
+        return model_error.band(self, "conductivity", suction, level, outer)
+
+    def updated(self, suction: ArrayLike, water_content: ArrayLike) -> Self:
+        """This calibrated soil after a few measured points of its drying curve, with a narrower band.
+
+        The points are on the last axis, and the other axes broadcast against the batch. A NaN leaves its
+        point out. Points count as uncertain, so the curve comes near them and not through them.
+        """
+        self._need_calibration("Updating")
+        soil = self.replace(posterior=updating.posterior(self, suction, water_content))
+        updating.check_agreement(soil, suction, water_content)
+        return soil
+
+    @property
+    def conductivity_method(self) -> str:
+        """The integral that gives k_r: as given, else the model's own."""
+        if self._constructor == "calibrated" and self._values["conductivity_method"] is None:
+            return calibration.regression(self._values).method
+        return super().conductivity_method
+
+    def _default_tortuosity(self, method: str) -> Any:
+        if self._constructor == "calibrated" and method == calibration.regression(self._values).method:
+            return calibration.regression(self._values).tortuosity
+        return super()._default_tortuosity(method)
+
+    def _need_calibration(self, what: str) -> None:
+        if self._constructor != "calibrated":
+            raise InputError(
+                f"{what} needs a known model error: make the soil with ModifiedKovacs.calibrated."
+            )
+
+    def _arguments(self) -> dict[str, Any]:
+        arguments = super()._arguments()
+        if "posterior" in arguments:
+            arguments["posterior"] = arguments["posterior"].array
+        return arguments
+
+    def _drawn(self, errors: dict[str, Any]) -> Self:
+        """The soil with other error arguments, unchecked and without warnings."""
+        values = self._values | errors
+        values |= calibration.parameters(values, calibration.predictors(values))
+        soil = object.__new__(type(self))
+        shape = np.broadcast_shapes(self.shape, *(error.shape for error in errors.values()))
+        soil.__dict__.update(self.__dict__, shape=shape, _values=values)
+        return soil

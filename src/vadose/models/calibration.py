@@ -1,0 +1,215 @@
+"""From index properties and model errors to the parameters of a calibrated Modified Kovács soil.
+
+A few predictors give five coordinates by linear regression, and any five numbers give a physical curve.
+Saved models depend on every constant here and in the coefficient files. A better calibration gets a new name.
+"""
+
+import functools
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vadose.errors import unknown, warn
+from vadose.kernels.kovacs import ADHESION_UNITS, DRY_SUCTION
+from vadose.models.checks import Array, extremes, warn_outside
+from vadose.models.grading import Grading
+
+CALIBRATIONS = ("unsoda-1",)  # the last is the default
+# One for each coordinate of the curve, in order, and one for an estimated k_sat.
+CURVE_ERRORS = ("error_h_co", "error_m", "error_a_c", "error_theta_s", "error_psi_r")
+ERRORS = (*CURVE_ERRORS, "error_k_sat")
+
+CLAY, FINEST = 0.002, 0.001  # mm: the limit of clay, and the size at which finer grains are counted
+MATCH = 30.0  # kPa: the suction at which the third coordinate sets the water held by adhesion
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Regression:
+    """The coefficients for one kind of input: a grading, or D10 and C_U. Their names are those of the file."""
+
+    ranges: Array  # (predictors, 2): the span of the evidence
+    weights: Array  # (5, 1 + predictors): the coordinates
+    factor: Array  # (5, 5): the Cholesky factor of their errors
+    growth: Array  # (5,): how the logarithm of each error's size follows the first predictor
+    scatter: Array  # (2,): of a measured water content about its curve; a constant, and a share of the value
+    k_weights: Array  # (1 + predictors,): log10 of k_sat in m/s
+    k_factor: Array  # (6,): how that follows each error
+    k_scatter: Array  # (2,): of log10 of a measured k about its curve, with k_sat estimated and measured
+    tortuosity: Array  # (): the default exponent of the default method
+    method: str
+
+    def __repr__(self) -> str:
+        return "<trial coefficients>"
+
+
+@functools.cache
+def stored(name: str) -> dict[str, Regression]:
+    """The coefficients of a named calibration, for "grading" and for "d10"."""
+    text = Path(__file__).with_name(f"{name}.json").read_text(encoding="utf-8")
+    return {
+        kind: Regression(
+            **{key: value if key == "method" else np.array(value) for key, value in entry.items()}
+        )
+        for kind, entry in json.loads(text).items()
+    }
+
+
+def regression(values: Mapping[str, Any]) -> Regression:
+    """The coefficients for a soil's values. Cross-validation passes its own in place of a name."""
+    name = values["calibration"]
+    if isinstance(name, Regression):
+        return name
+    if not isinstance(name, str) or name not in CALIBRATIONS:
+        error = unknown("calibration", name, CALIBRATIONS)
+        error.args = (f"{error} A later release of vadose may know it.",)
+        raise error
+    return stored(name)["d10" if values.get("grading") is None else "grading"]
+
+
+def _summary(grading: Grading) -> tuple[Any, Any, Any]:
+    """The mean and the standard deviation of ln(size), by mass, and the clay fraction.
+
+    Mass below the finest size spreads evenly in ln(size) down to 0.0002 mm, or over a decade if that is wider.
+    Mass above the coarsest reaches 2 mm, or twice that size.
+    """
+    x = np.log(grading.size)
+    first = np.minimum(x[..., :1] - math.log(10), math.log(2e-4))
+    last = np.maximum(x[..., -1:] + math.log(2), math.log(2))
+    low, high = np.concatenate([first, x], axis=-1), np.concatenate([x, last], axis=-1)
+    mass = np.diff(grading.passing, axis=-1, prepend=0, append=1)
+
+    def below(size: float) -> Any:
+        return mass * np.clip((math.log(size) - low + 1e-12) / (high - low + 1e-12), 0, 1)
+
+    floor, floored = math.log(FINEST), below(FINEST)
+    a, b, rest = np.maximum(low - floor, 0), np.maximum(high - floor, 0), mass - floored
+    mean = np.sum(rest * (a + b), axis=-1) / 2
+    variance = np.sum(rest * (a * a + a * b + b * b), axis=-1) / 3 - mean * mean
+    return floor + mean, np.sqrt(np.maximum(variance, 0)), below(CLAY).sum(axis=-1)
+
+
+def predictors(values: Mapping[str, Any]) -> list[Any]:
+    """ln(grain size), the spread of sizes, the porosity and, from a grading, the root of its clay fraction."""
+    e = values["void_ratio"]
+    if values.get("grading") is None:
+        spread = np.log(values["cu"])
+        return [np.log(values["d10"]) + spread / 2, spread, e / (1 + e)]
+    size, spread, clay = _summary(values["grading"])
+    return [size, spread, e / (1 + e), np.sqrt(clay)]
+
+
+def check_evidence(values: Mapping[str, Any], found: list[Any]) -> None:
+    """Warn of soils unlike those that the coefficients came from."""
+    size, spread, porosity, *clay = regression(values).ranges
+    grading, ranges = (
+        values.get("grading"),
+        {"void_ratio": (values["void_ratio"], *porosity / (1 - porosity))},
+    )
+    if grading is None:
+        ranges["cu"] = (values["cu"], *np.exp(spread))
+        ranges["sqrt(D10 D60) in mm"] = (np.exp(found[0]), *np.exp(size))
+    else:
+        ranges["the geometric mean size in mm"] = (np.exp(found[0]), *np.exp(size))
+        ranges["the standard deviation of ln(size)"] = (found[1], *spread)
+        ranges["the clay fraction"] = (found[3] ** 2, *clay[0] ** 2)
+        unseen = extremes(np.where(grading.size[..., 0] > 3 * CLAY, grading.passing[..., 0], 0))[1]
+        if unseen > 0.1:
+            warn(
+                f"{unseen:.0%} of a grading is finer than its finest size, so its clay fraction is a guess, "
+                f"which the band does not allow for. Measure down to {CLAY} mm."
+            )
+    rounded = {
+        name: (np.asarray(x), low * (1 - 1e-3), high * (1 + 1e-3)) for name, (x, low, high) in ranges.items()
+    }
+    shown = {name: (x, float(f"{low:.3g}"), float(f"{high:.3g}")) for name, (x, low, high) in rounded.items()}
+    warn_outside("the calibration of Modified Kovács", **shown)
+
+
+def standardise(found: list[Any], ranges: Array) -> tuple[list[Any], Any]:
+    """The predictors scaled so that the evidence spans -1 to 1, and the ln(size) that they leave out.
+
+    Beyond the evidence they level off, smoothly, at -1.25 and 1.25.
+    """
+    scaled = []
+    for value, (low, high) in zip(found, ranges, strict=True):
+        x = (value - (low + high) / 2) * (2 / (high - low))
+        least, greatest = extremes(np.asarray(x))
+        if least < -1 or greatest > 1:
+            inside = np.clip(x, -1, 1)
+            x = inside + 0.25 * np.tanh(4 * (x - inside))
+        scaled.append(x)
+    low, high = ranges[0]
+    return scaled, found[0] - (low + high) / 2 - scaled[0] * ((high - low) / 2)
+
+
+def baseline(found: list[Any], beyond: Any) -> list[Any]:
+    """The coordinates that the regression corrects.
+
+    Natural soils drain at suctions that follow about the root of grain size. Beyond the evidence the scaling
+    of capillarity takes over. m follows the published 1 / C_U.
+    """
+    return [-0.5 * (found[0] + beyond), -found[1], 0.0, 0.0, 0.0]
+
+
+def _combine(start: Any, weights: Any, terms: list[Any]) -> Any:
+    for weight, term in zip(weights, terms, strict=True):
+        if term is not None and (np.ndim(weight) or weight != 0):
+            start = start + weight * term
+    return start
+
+
+def _errors(values: Mapping[str, Any]) -> list[Any]:
+    """The errors of the five coordinates, in units of those of a soil without measurements. None is 0."""
+    errors = [values.get(name) for name in CURVE_ERRORS]
+    if (posterior := values.get("posterior")) is None:
+        return errors
+    rows = np.moveaxis(posterior.array, (-2, -1), (0, 1))
+    return [_combine(row[0], row[1:], errors) for row in rows]
+
+
+def _softplus(x: Any, sharpness: float) -> Any:
+    return np.maximum(x, 0) + np.log1p(np.exp(-sharpness * np.abs(x))) / sharpness
+
+
+def curve(coordinates: Any, void_ratio: Any) -> dict[str, Any]:
+    """The parameters of the model. Each coordinate moves one feature of the curve and leaves the others.
+
+    They are: ln of the suction at which S_c is about 0.6; ln m; the water content held by adhesion at 30 kPa;
+    the unfilled share of the pores; and ln psi_r. The clips only keep absurd values finite.
+    """
+    entry, shape, adhesion, unfilled, residual = coordinates
+    m = np.exp(np.clip(shape, -20, 3))
+    h_co = np.exp(np.clip(entry, -30, 20)) * np.sqrt(1 / m + np.sqrt(2 / m))
+    psi_r = np.exp(np.clip(8 + 5 * residual, -10, 30))
+    theta_s = void_ratio / (1 + void_ratio) * np.exp(-np.minimum(_softplus(0.1 + 0.1 * unfilled, 30), 3))
+    held = np.minimum(_softplus(0.15 + 0.1 * adhesion, 50) / theta_s, 3)
+    reduction = 1 - np.log1p(MATCH / psi_r) / np.log1p(DRY_SUCTION / psi_r)
+    a_c = held * (MATCH ** (1 / 6) / ADHESION_UNITS) / (reduction * np.cbrt(h_co * h_co / void_ratio))
+    return {"h_co": h_co, "m": m, "a_c": a_c, "psi_r": psi_r, "theta_s": theta_s}
+
+
+def parameters(values: Mapping[str, Any], found: list[Any]) -> dict[str, Any]:
+    """The parameters of the model for a soil's checked arguments and its `predictors`."""
+    fit = regression(values)
+    scaled, beyond = standardise(found, fit.ranges)
+    errors = _errors(values)
+    coordinates = []
+    for i, start in enumerate(baseline(found, beyond)):
+        value = _combine(start + fit.weights[i, 0], fit.weights[i, 1:], scaled)
+        if any(error is not None for error in errors):
+            value = value + np.exp(fit.growth[i] * scaled[0]) * _combine(0.0, fit.factor[i], errors)
+        coordinates.append(value)
+    return curve(coordinates, values["void_ratio"])
+
+
+def k_sat(values: Mapping[str, Any]) -> Any:
+    """The estimate in m/s. Beyond the evidence it follows the square of grain size."""
+    fit = regression(values)
+    scaled, beyond = standardise(predictors(values), fit.ranges)
+    centre = _combine(fit.k_weights[0] + beyond * (2 / math.log(10)), fit.k_weights[1:], scaled)
+    return 10 ** _combine(centre, fit.k_factor, [*_errors(values), values.get("error_k_sat")])
