@@ -1,0 +1,39 @@
+"""Sums of cosine waves at scattered points: the inner loop of a random field."""
+
+from typing import Any
+
+from vadose.kernels.jit import inline, kernel, reads, writes
+from vadose.kernels.lanes import WIDTH, Lanes, fma, splat
+from vadose.kernels.memory import load_rows, store
+
+ROUNDER = 1.5 * 2.0**52  # adding and subtracting this rounds to a whole number
+# cos(2 pi r) in powers of r^2, for |r| <= 1/2, within 2e-8. It interpolates at Chebyshev nodes.
+COSINE_SERIES = (0.9999999889445765, -19.739204466576158, 64.93911592834692, -85.45011342750767, 60.16742979194585, -25.966884612550658, 6.527705962902734)
+
+
+@inline
+def _cosine(turns: Lanes) -> Lanes:
+    r = turns - ((turns + ROUNDER) - ROUNDER)
+    s = r * r
+    c0, c1, c2, c3, c4, c5, c6 = COSINE_SERIES
+    return fma(fma(fma(fma(fma(fma(c6, s, c5), s, c4), s, c3), s, c2), s, c1), s, c0)
+
+
+@kernel(reads(2, layout="C"), reads(2), writes(2))
+def sum_modes(modes: Any, points: Any, out: Any) -> None:
+    """out[0, j] = the sum over modes of amplitude cos(2 pi (k . points[:, j] + phase)).
+
+    A row of `modes` is (k_x, k_y, k_z, phase, amplitude). A point's sum runs through the modes in order, so
+    it has the same bits whichever points are beside it.
+    """
+    for start in range(0, points.shape[1], 2 * WIDTH):
+        second = start + WIDTH if start + WIDTH < points.shape[1] else start
+        x, y, z = load_rows(points, 0, 3, start)
+        u, v, w = load_rows(points, 0, 3, second)
+        total = other = splat(0.0)
+        for i in range(len(modes)):
+            kx, ky, kz, phase, amplitude = modes[i, 0], modes[i, 1], modes[i, 2], modes[i, 3], modes[i, 4]
+            total = fma(amplitude, _cosine(fma(kx, x, fma(ky, y, fma(kz, z, phase)))), total)
+            other = fma(amplitude, _cosine(fma(kx, u, fma(ky, v, fma(kz, w, phase)))), other)
+        store(out, 0, start, total)
+        store(out, 0, second, other)
