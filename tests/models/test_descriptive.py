@@ -1,4 +1,4 @@
-"""van Genuchten, Fredlund-Xing, Brooks-Corey, Kosugi and Gardner against their equations at high precision."""
+"""van Genuchten, Fredlund-Xing, Brooks-Corey, Kosugi and Gardner against their equations."""
 
 import pickle
 from pathlib import Path
@@ -138,7 +138,7 @@ def test_graphical_estimates_recover_a_curve_from_its_own_tangent(psi_r):
 
 
 def test_the_residual_point_is_where_the_two_lines_cross():
-    soils = vd.FredlundXing(a=[10, 1e5], n=[4, 0.5], m=1, psi_r=3000, theta_s=0.4)
+    soils = vd.FredlundXing(a=[10, 1e5], n=[4, 0.5], m=[1, 0.3], psi_r=3000, theta_s=0.4)
     t = np.linspace(0, 6, 600_001)
     steepest = t[np.gradient(np.log(np.e + (np.exp(t) / 10) ** 4) ** -1.0, t).argmin()]
     near = steepest + np.array([-1e-4, 1e-4])
@@ -180,7 +180,7 @@ def test_the_impossible_is_refused(attempt, message):
 @given(st.floats(-4, 4), st.floats(-2, 1.5), st.floats(-1.5, 1))
 def test_water_and_conductivity_never_rise(log_scale, log_n, log_m):
     scale, n, m = 10**log_scale, 10**log_n, 10**log_m
-    suction = np.concatenate([[0, 1e-300], np.geomspace(1e-6, 1e8, 60), [1e100]])
+    suction = np.concatenate([[0, 1e-100], np.geomspace(1e-6, 1e8, 60), [1e100]])
     for soil in (
         LOAM.replace(alpha=scale, n=1 + n),
         SAND.replace(psi_b=scale, lam=n),

@@ -13,7 +13,7 @@ from vadose.kernels.layouts import Layouts
 
 @functools.cache
 def closed_conductivity(curve: Curve, formula: Any) -> Layouts:
-    """Kernels for a scale times formula(soil, exponent, at). The extra rows are the exponent, 0 and the scale."""
+    """Kernels for scale * formula(soil, exponent, at). The extra rows are the exponent, 0 and the scale."""
     prepare = curve.prepare
 
     @inline

@@ -1,4 +1,4 @@
-"""The curve of Kosugi (1996): S = Q(z), the tail of the normal distribution at z = ln(psi / psi_m) / sigma."""
+"""The curve of Kosugi (1996): S = Q(z), the normal tail at z = ln(psi / psi_m) / sigma."""
 
 import math
 from typing import Any, NamedTuple

@@ -96,7 +96,7 @@ class FredlundXing(Model):
             last = self.water_content(DRY_SUCTION)
             dry_slope = (self.water_content(np.exp(middle)) - last) / (dry - middle)
             beyond = (theta - last - dry_slope * (dry - t)) / (slope - dry_slope)
-            beyond = np.where((middle < dry) & (slope > dry_slope) & (beyond > 0), beyond, np.nan)
+            beyond = np.where((beyond > 0) & (t + beyond < middle) & (middle < dry), beyond, np.nan)
         return (inflection * np.exp(beyond))[()], (theta - slope * beyond)[()]
 
     @property
