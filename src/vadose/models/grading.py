@@ -103,13 +103,9 @@ class Grading:
         decade, and that above the coarsest reaches twice its size. Fines rule the result, so it warns
         where more than a tenth of the mass lies below the finest size.
         """
-        if np.any(self.passing[..., 0] > 0.1):
-            share = np.nanmax(self.passing[..., 0])
-            warn(
-                f"{share:.0%} of a grading is finer than its finest size, so its equivalent diameter is a guess."
-            )
-        size = np.concatenate([self.size[..., :1] / 10, self.size, 2 * self.size[..., -1:]], axis=-1)
-        mass = np.diff(self.passing, axis=-1, prepend=0, append=1)
+        if (share := self._unmeasured_fines()) > 0.1:
+            warn(f"{share:.0%} of a grading is finer than its finest size, so D_H is a guess.")
+        size, mass = self._intervals()
         width = np.maximum(np.diff(np.log(size), axis=-1), 1e-300)
         return 1 / np.sum(mass * (-np.expm1(-width) / width) / size[..., :-1], axis=-1)
 
@@ -176,7 +172,8 @@ class Grading:
             return f"Grading(shape={self.shape}, {self.size.shape[-1]} points each)"
         return (
             f"Grading({repr(self.name) + ', ' if self.name else ''}{self.size.size} points, "
-            f"{self.size[0]:.4g} to {self.size[-1]:.4g} mm, {self.passing[0]:.0%} to {self.passing[-1]:.0%} passing)"
+            f"{self.size[0]:.4g} to {self.size[-1]:.4g} mm, "
+            f"{self.passing[0]:.0%} to {self.passing[-1]:.0%} passing)"
         )
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -184,6 +181,15 @@ class Grading:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._keep(**state)
+
+    def _intervals(self) -> tuple[Array, Array]:
+        """The sizes, with one a decade below and one at twice the last, and the mass between each pair."""
+        size = np.concatenate([self.size[..., :1] / 10, self.size, 2 * self.size[..., -1:]], axis=-1)
+        return size, np.diff(self.passing, axis=-1, prepend=0, append=1)
+
+    def _unmeasured_fines(self) -> float:
+        """The greatest fraction, in the batch, that is finer than the finest size."""
+        return np.fmax.reduce(self.passing[..., 0], axis=None, initial=0)
 
     def _keep(self, **attributes: Any) -> None:
         for value in attributes.values():
