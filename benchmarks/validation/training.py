@@ -2,19 +2,22 @@
 
 from collections import Counter
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import unsoda
-from scipy.optimize import brentq, minimize
+from scipy.optimize import minimize
+from scipy.stats import norm, qmc
 
 import vadose as vd
-from vadose.models import calibration
+from vadose.models import calibration, model_error
 
 FOLDS = 10
-RIDGE = 5e-4
+RIDGE, BAND_RIDGE, K_RIDGE = 5e-4, 2e-3, 1e-2
 # Publications on the same sites count as one. The unnamed source of some soils, 999, counts as one too.
 SAME_SITES = {3: 1, 10: 9, 19: 12, 29: 28, 49: 43, 56: 55, 57: 55, 66: 34, 69: 68, 85: 84}
+METHOD, TORTUOSITY = "mualem", -1.0
+SUCTION_RANGES = (1, 10, 100, 1000)  # kPa: the limits between them
+DRIEST_K = 1600  # kPa: beyond it the reported conductivities are few, and some are extrapolated
 SELECT = {"grading": unsoda.with_grading, "d10": unsoda.with_d10}
 
 
@@ -61,9 +64,14 @@ def shares(soils):
     return weights / weights.sum()
 
 
+def predictors(soils, kind):
+    values = inputs(soils, kind)
+    return calibration.predictors(values | calibration.describe(values))
+
+
 def design(soils, kind, ranges):
     """The regression's terms, with 1 first, and the coordinates that it corrects. Both have a row per soil."""
-    found = calibration.predictors(inputs(soils, kind))
+    found = predictors(soils, kind)
     scaled, beyond = calibration.standardise(found, ranges)
     start = np.broadcast_arrays(*calibration.baseline(found, beyond))
     return np.column_stack([np.ones(len(soils)), *scaled]), np.column_stack(start)
@@ -91,17 +99,21 @@ def fit_curves(soils, kind, ranges):
     return found.x.reshape(5, -1)
 
 
-def fit_errors(soils, kind, fit, rounds=6):
+def updated(soils, kind, fit):
+    """The posterior of each soil given all its points. Batches of like length spare the padding."""
+    learned = np.empty((len(soils), 5, 6))
+    for batch in np.array_split(np.argsort([soil.suction.size for soil in soils], kind="stable"), 6):
+        part = [soils[i] for i in batch]
+        points = padded(part, "suction"), padded(part, "water_content")
+        learned[batch] = predict(part, kind, fit).updated(*points).posterior.array
+    return learned
+
+
+def fit_errors(soils, kind, fit, rounds=4):
     """The covariance of the coordinates' errors, by a few rounds of expectation and maximisation."""
     size, share = design(soils, kind, fit.ranges)[0][:, 1], shares(soils)
-    batches = np.array_split(np.argsort([soil.suction.size for soil in soils], kind="stable"), 6)
     for _ in range(rounds):
-        learned = np.empty((len(soils), 5, 6))
-        for batch in batches:
-            part = [soils[i] for i in batch]
-            updated = predict(part, kind, fit).updated(padded(part, "suction"), padded(part, "water_content"))
-            learned[batch] = updated.posterior.array
-        errors = np.exp(np.outer(size, fit.growth))[..., None] * (fit.factor @ learned)
+        errors = np.exp(np.outer(size, fit.growth))[..., None] * (fit.factor @ updated(soils, kind, fit))
 
         def covariance(growth, errors=errors):
             plain = errors / np.exp(np.outer(size, growth))[..., None]
@@ -115,19 +127,163 @@ def fit_errors(soils, kind, fit, rounds=6):
     return fit
 
 
+def interval_score(measured, low, high):
+    """The proper score of a 90 % band: its width, and 20 times the distance of a point outside it."""
+    return high - low + 20 * (np.maximum(low - measured, 0) + np.maximum(measured - high, 0))
+
+
+def descend(loss, count, steps):
+    """A minimum near 0, by a parabola along each axis in turn. Scores of bands are too rough for gradients."""
+    x = np.zeros(count)
+    for step in steps:
+        for move in step * np.eye(count):
+            less, same, more = loss(x - move), loss(x), loss(x + move)
+            x += move * np.clip((less - more) / (2 * max(less - 2 * same + more, 1e-9)), -2, 2)
+    return x
+
+
+def six(*arrays):
+    """Six points from each row of padded arrays. They are enough to set the few numbers of a band."""
+    counts = np.sum(~np.isnan(arrays[0]), axis=1)
+    picks = np.linspace(0, counts - 1, 6).T.round().astype(int)
+    return [np.take_along_axis(array, picks, 1) for array in arrays]
+
+
+def range_weights(suction):
+    """A range of suction counts as the root of its number of points."""
+    ranges = np.digitize(suction, SUCTION_RANGES)
+    return np.bincount(ranges.ravel())[ranges] ** -0.5
+
+
+def fit_band(soils, kind, fit):
+    """The sizes of the errors and of the scatter that give the best 90 % band. The correlations stay."""
+    terms, start = design(soils, kind, fit.ranges)
+    centre, e = (start + terms @ fit.weights.T).T[..., None], column(soils, "void_ratio")[:, None]
+    suction, measured = six(padded(soils, "suction"), padded(soils, "water_content"))
+    weight = range_weights(suction).T
+    normal = norm.ppf(qmc.Sobol(6, seed=0).random(128)).T
+
+    def varied(x):
+        factor, scatter = np.exp(x[:5, None]) * fit.factor, np.exp(x[10:]) * fit.scatter
+        return replace(fit, factor=factor, growth=fit.growth + x[5:10], scatter=scatter)
+
+    def loss(x):
+        trial = varied(x)
+        errors = np.exp(np.outer(trial.growth, terms[:, 1]))[..., None] * (trial.factor @ normal[:5])[:, None]
+        members = vd.ModifiedKovacs(**calibration.curve(centre + errors, e), void_ratio=e)
+        theta = model_error.evaluate(members, "water_content", suction)
+        theta = np.sort(theta + (trial.scatter[0] + trial.scatter[1] * theta) * normal[5]).clip(0)
+        low, high = theta[..., 4:9].mean(axis=-1), theta[..., -9:-4].mean(axis=-1)
+        return np.average(interval_score(measured.T, low, high), weights=weight) + BAND_RIDGE * x @ x
+
+    return varied(descend(loss, 12, (0.2, 0.1)))
+
+
+def conducting(soils):
+    """The soils with five conductivities or more."""
+    return [soil for soil in soils if np.sum(soil.k_suction <= DRIEST_K) >= 5]
+
+
+def k_points(soils):
+    """Suctions, and log10 of the conductivities, with a row for each soil."""
+    suction = padded(soils, "k_suction")
+    suction[suction > DRIEST_K] = np.nan
+    return suction, np.where(np.isnan(suction), np.nan, np.log10(padded(soils, "conductivity")))
+
+
+def rmse(misfit):
+    """For each soil."""
+    return np.sqrt(np.nanmean(misfit**2, axis=-1))
+
+
+def fit_conductivity(soils, kind, fit, method=METHOD, tortuosity=TORTUOSITY):
+    """The weights of k_sat and macropores that best give k_sat, and k with k_sat measured and estimated."""
+    fit = replace(fit, method=method, tortuosity=np.array(tortuosity))
+    tested, soils = [soil for soil in soils if np.isfinite(soil.k_sat)], conducting(soils)
+    tested_terms, terms = (design(part, kind, fit.ranges)[0] for part in (tested, soils))
+    tested_k, k_sat = (np.log10(column(part, "k_sat")) for part in (tested, soils))
+    suction, measured = k_points(soils)
+    rest = measured - np.log10(
+        predict(soils, kind, fit, macropores=0)[:, None].relative_conductivity(suction)
+    )
+    emptied, known, share, tested_share = (
+        calibration.emptied(suction),
+        np.isfinite(k_sat),
+        shares(soils),
+        shares(tested),
+    )
+
+    def loss(flat):
+        level, drop = flat.reshape(2, -1)
+        lost = 1 - 10 ** -calibration.softplus(terms @ drop, 4)
+        implied = rest - np.log10(1 - lost[:, None] * emptied)  # the k_sat that each point asks for
+        return (
+            tested_share @ np.hypot(tested_terms @ level - tested_k, 0.5)
+            + share @ rmse(implied - (terms @ level)[:, None])
+            + np.average(rmse(implied[known] - k_sat[known, None]), weights=share[known])
+            + K_RIDGE * (level[1:] @ level[1:] + drop[1:] @ drop[1:])
+        )
+
+    start = np.pad([[-5.0], [1.0]], [(0, 0), (0, len(fit.ranges))])
+    return replace(fit, k_weights=minimize(loss, start.ravel()).x.reshape(2, -1))
+
+
+def fit_conductivity_band(soils, kind, fit):
+    """How k_sat follows the curve's errors, by regression. Macropores and scatter then give the best band."""
+    tested, soils = [soil for soil in soils if np.isfinite(soil.k_sat)], conducting(soils)
+    errors, share = updated(tested, kind, fit)[..., 0], shares(tested)
+    gap = np.log10(column(tested, "k_sat") / predict(tested, kind, fit).k_sat)
+    slopes = np.linalg.solve(errors.T @ (share[:, None] * errors) + 0.1 * np.eye(5), errors.T @ (share * gap))
+    of_k_sat = np.r_[slopes, np.std(gap - errors @ slopes), 0]
+
+    suction, measured = six(*k_points(soils))
+    normal = model_error.draws()
+    errors = dict(zip(calibration.CURVE_ERRORS, normal, strict=False))
+    members = predict(soils, kind, fit, macropores=0)[:, None].replace(**errors)
+    integral = np.log10(model_error.evaluate(members, "relative_conductivity", suction))
+    level, drop = (fit.k_weights @ design(soils, kind, fit.ranges)[0].T)[..., None]
+    k_sats = level + of_k_sat @ normal[:7], np.log10(column(soils, "k_sat"))[:, None]
+    emptied, weight = calibration.emptied(suction).T[..., None], range_weights(suction).T
+
+    def varied(x):
+        of_macropores = x[:7] + np.r_[np.zeros(5), 0.5, 0.5]
+        return replace(fit, k_factor=np.array([of_k_sat, of_macropores]), k_scatter=0.4 * np.exp(x[7:]))
+
+    def loss(x):
+        trial, total = varied(x), K_RIDGE * x @ x
+        lost = 1 - 10 ** -calibration.softplus(drop + trial.k_factor[1] @ normal[:7], 4)
+        relative = integral + np.log10(1 - lost * emptied)
+        for k_sat, scatter in zip(k_sats, trial.k_scatter, strict=True):
+            drawn = np.sort(relative + (k_sat + scatter * normal[-1]))
+            score = interval_score(
+                measured.T, drawn[..., 22:29].mean(axis=-1), drawn[..., -29:-22].mean(axis=-1)
+            )
+            total += np.nansum(weight * score) / weight[~np.isnan(score)].sum()
+        return total
+
+    return varied(descend(loss, 9, (0.2, 0.1)))
+
+
+def water_tests(soils):
+    return [soil for soil in soils if soil.code not in unsoda.OTHER_LIQUIDS]
+
+
 def train(soils, kind):
-    soils = [soil for soil in soils if soil.code not in unsoda.OTHER_LIQUIDS]
-    ranges = np.quantile(calibration.predictors(inputs(soils, kind)), [0.005, 0.995], axis=1).T
+    """All the coefficients, from the soils that were tested with water."""
+    soils = water_tests(soils)
+    ranges = np.quantile(predictors(soils, kind), [0.005, 0.995], axis=1).T
     fit = calibration.Regression(
         ranges=ranges,
         weights=fit_curves(soils, kind, ranges),
-        factor=np.diag([0.8, 1.0, 0.6, 0.8, 0.5]),
+        factor=np.diag([0.6, 1.0, 0.6, 0.8, 0.5]),
         growth=np.zeros(5),
         scatter=np.array([0.006, 0.04]),
-        k_weights=np.r_[-5.0, np.zeros(len(ranges))],
-        k_factor=np.r_[np.zeros(5), 0.7],
-        k_scatter=np.array([0.5, 0.5]),
-        tortuosity=np.array(0.0),
-        method="fredlund",
+        k_weights=np.zeros((2, 1 + len(ranges))),
+        k_factor=np.zeros((2, 7)),
+        k_scatter=np.zeros(2),
+        tortuosity=np.array(TORTUOSITY),
+        method=METHOD,
     )
-    return fit_errors(soils, kind, fit)
+    for step in (fit_errors, fit_band, fit_conductivity, fit_conductivity_band):
+        fit = step(soils, kind, fit)
+    return fit

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from vadose.errors import InputError
 from vadose.models import calibration, model_error, updating
 from vadose.models.base import Model
-from vadose.models.checks import Range, common_shape
+from vadose.models.checks import Array, Range, common_shape, numbers
+from vadose.models.driver import apply
 
 ERROR = Range(-40, 40, "[]", "standard deviations")
 
@@ -18,13 +19,19 @@ def calibrated_values(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """All the checked arguments of `ModifiedKovacs.calibrated`, and the parameters that follow."""
     values |= {key: ERROR.optional(key, error) for key, error in zip(calibration.ERRORS, errors, strict=True)}
+    values["macropores"] = Range(0, 1, "[)").optional("macropores", values["macropores"])
     values["posterior"] = None if posterior is None else updating.Posterior(posterior)
     common_shape({key: value for key, value in values.items() if hasattr(value, "shape")})
     # Always among the arguments, so that a saved soil keeps its curve when the default moves on.
     values["calibration"] = calibration.CALIBRATIONS[-1] if name is None else name
-    found = calibration.predictors(values)
-    calibration.check_evidence(values, found)
-    return values, calibration.parameters(values, found)
+    described = calibration.describe(values)
+    calibration.check_evidence(values | described)
+    return values, described | calibration.parameters(values | described)
+
+
+def _drain_macropores(share: Array, table: Array, suction: Array, conductivity: Array) -> None:
+    factor = share.T * calibration.emptied(suction)
+    conductivity *= np.subtract(1, factor, out=factor)
 
 
 class _Calibrated(Model):
@@ -78,6 +85,21 @@ class _Calibrated(Model):
             return calibration.regression(self._values).method
         return super().conductivity_method
 
+    @property
+    def macropores(self) -> Any:
+        """The share of k_sat that stops within the first kPa: as given, else estimated; 0 unless calibrated."""
+        share = self._values.get("macropores", 0.0)
+        return self._spread(calibration.macropores(self._values) if share is None else share)
+
+    def _conducted(self, scale: Any, suction: ArrayLike, outer: bool, out: Array | None) -> Any:
+        if self._constructor != "calibrated":
+            return super()._conducted(scale, suction, outer, out)
+        x = numbers("suction", suction)
+        x = x.copy() if out is not None and np.may_share_memory(x, out) else x
+        k = np.asarray(super()._conducted(scale, x, outer, out))
+        apply(_drain_macropores, [self.macropores], self._table, self.shape, "suction", x, outer, k, (1, 8))
+        return k[()] if out is None else out
+
     def _default_tortuosity(self, method: str) -> Any:
         if self._constructor == "calibrated" and method == calibration.regression(self._values).method:
             return calibration.regression(self._values).tortuosity
@@ -98,7 +120,7 @@ class _Calibrated(Model):
     def _drawn(self, errors: dict[str, Any]) -> Self:
         """The soil with other error arguments, unchecked and without warnings."""
         values = self._values | errors
-        values |= calibration.parameters(values, calibration.predictors(values))
+        values |= calibration.parameters(values)
         soil = object.__new__(type(self))
         shape = np.broadcast_shapes(self.shape, *(error.shape for error in errors.values()))
         soil.__dict__.update(self.__dict__, shape=shape, _values=values)

@@ -20,12 +20,13 @@ from vadose.models.checks import Array, extremes, warn_outside
 from vadose.models.grading import Grading
 
 CALIBRATIONS = ("unsoda-1",)  # the last is the default
-# One for each coordinate of the curve, in order, and one for an estimated k_sat.
+# One for each coordinate of the curve, in order, and two for conductivity.
 CURVE_ERRORS = ("error_h_co", "error_m", "error_a_c", "error_theta_s", "error_psi_r")
-ERRORS = (*CURVE_ERRORS, "error_k_sat")
+ERRORS = (*CURVE_ERRORS, "error_k_sat", "error_macropores")
 
 CLAY, FINEST = 0.002, 0.001  # mm: the limit of clay, and the size at which finer grains are counted
 MATCH = 30.0  # kPa: the suction at which the third coordinate sets the water held by adhesion
+MACROPORE_SUCTION = 0.2  # kPa: where half of their flow has stopped; a pore 1.5 mm wide empties here
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,8 +38,8 @@ class Regression:
     factor: Array  # (5, 5): the Cholesky factor of their errors
     growth: Array  # (5,): how the logarithm of each error's size follows the first predictor
     scatter: Array  # (2,): of a measured water content about its curve; a constant, and a share of the value
-    k_weights: Array  # (1 + predictors,): log10 of k_sat in m/s
-    k_factor: Array  # (6,): how that follows each error
+    k_weights: Array  # (2, 1 + predictors): log10 of k_sat in m/s, and the decades of it owed to macropores
+    k_factor: Array  # (2, 7): how those follow each error
     k_scatter: Array  # (2,): of log10 of a measured k about its curve, with k_sat estimated and measured
     tortuosity: Array  # (): the default exponent of the default method
     method: str
@@ -93,40 +94,46 @@ def _summary(grading: Grading) -> tuple[Any, Any, Any]:
     return floor + mean, np.sqrt(np.maximum(variance, 0)), below(CLAY).sum(axis=-1)
 
 
-def predictors(values: Mapping[str, Any]) -> list[Any]:
-    """ln(grain size), the spread of sizes, the porosity and, from a grading, the root of its clay fraction."""
-    e = values["void_ratio"]
+def describe(values: Mapping[str, Any]) -> dict[str, Any]:
+    """ln(grain size), the spread of sizes and, from a grading, the root of its clay fraction."""
     if values.get("grading") is None:
         spread = np.log(values["cu"])
-        return [np.log(values["d10"]) + spread / 2, spread, e / (1 + e)]
+        return {"_size": np.asarray(np.log(values["d10"]) + spread / 2), "_spread": np.asarray(spread)}
     size, spread, clay = _summary(values["grading"])
-    return [size, spread, e / (1 + e), np.sqrt(clay)]
+    return {"_size": np.asarray(size), "_spread": np.asarray(spread), "_clay": np.asarray(np.sqrt(clay))}
 
 
-def check_evidence(values: Mapping[str, Any], found: list[Any]) -> None:
+def predictors(values: Mapping[str, Any]) -> list[Any]:
+    """What `describe` has added to a soil's values, with the porosity third."""
+    e = values["void_ratio"]
+    return [
+        values["_size"],
+        values["_spread"],
+        e / (1 + e),
+        *([values["_clay"]] if "_clay" in values else []),
+    ]
+
+
+def check_evidence(values: Mapping[str, Any]) -> None:
     """Warn of soils unlike those that the coefficients came from."""
     size, spread, porosity, *clay = regression(values).ranges
-    grading, ranges = (
-        values.get("grading"),
-        {"void_ratio": (values["void_ratio"], *porosity / (1 - porosity))},
-    )
+    grading, ranges = values["grading"], {"void_ratio": (values["void_ratio"], porosity / (1 - porosity))}
     if grading is None:
-        ranges["cu"] = (values["cu"], *np.exp(spread))
-        ranges["sqrt(D10 D60) in mm"] = (np.exp(found[0]), *np.exp(size))
+        ranges["cu"] = (values["cu"], np.exp(spread))
+        ranges["sqrt(D10 D60) in mm"] = (np.exp(extremes(values["_size"])), np.exp(size))
     else:
-        ranges["the geometric mean size in mm"] = (np.exp(found[0]), *np.exp(size))
-        ranges["the standard deviation of ln(size)"] = (found[1], *spread)
-        ranges["the clay fraction"] = (found[3] ** 2, *clay[0] ** 2)
+        ranges["the geometric mean size in mm"] = (np.exp(extremes(values["_size"])), np.exp(size))
+        ranges["the standard deviation of ln(size)"] = (values["_spread"], spread)
+        ranges["the clay fraction"] = (values["_clay"] ** 2, clay[0] ** 2)
         unseen = extremes(np.where(grading.size[..., 0] > 3 * CLAY, grading.passing[..., 0], 0))[1]
         if unseen > 0.1:
             warn(
                 f"{unseen:.0%} of a grading is finer than its finest size, so its clay fraction is a guess, "
                 f"which the band does not allow for. Measure down to {CLAY} mm."
             )
-    rounded = {
-        name: (np.asarray(x), low * (1 - 1e-3), high * (1 + 1e-3)) for name, (x, low, high) in ranges.items()
+    shown = {
+        name: (x, float(f"{low:.2g}"), float(f"{high:.2g}")) for name, (x, (low, high)) in ranges.items()
     }
-    shown = {name: (x, float(f"{low:.3g}"), float(f"{high:.3g}")) for name, (x, low, high) in rounded.items()}
     warn_outside("the calibration of Modified Kovács", **shown)
 
 
@@ -172,7 +179,8 @@ def _errors(values: Mapping[str, Any]) -> list[Any]:
     return [_combine(row[0], row[1:], errors) for row in rows]
 
 
-def _softplus(x: Any, sharpness: float) -> Any:
+def softplus(x: Any, sharpness: float) -> Any:
+    """max(x, 0), with the corner rounded over about 1 / sharpness."""
     return np.maximum(x, 0) + np.log1p(np.exp(-sharpness * np.abs(x))) / sharpness
 
 
@@ -186,16 +194,16 @@ def curve(coordinates: Any, void_ratio: Any) -> dict[str, Any]:
     m = np.exp(np.clip(shape, -20, 3))
     h_co = np.exp(np.clip(entry, -30, 20)) * np.sqrt(1 / m + np.sqrt(2 / m))
     psi_r = np.exp(np.clip(8 + 5 * residual, -10, 30))
-    theta_s = void_ratio / (1 + void_ratio) * np.exp(-np.minimum(_softplus(0.1 + 0.1 * unfilled, 30), 3))
-    held = np.minimum(_softplus(0.15 + 0.1 * adhesion, 50) / theta_s, 3)
+    theta_s = void_ratio / (1 + void_ratio) * np.exp(-np.minimum(softplus(0.1 + 0.1 * unfilled, 30), 3))
+    held = np.minimum(softplus(0.15 + 0.1 * adhesion, 50) / theta_s, 3)
     reduction = 1 - np.log1p(MATCH / psi_r) / np.log1p(DRY_SUCTION / psi_r)
     a_c = held * (MATCH ** (1 / 6) / ADHESION_UNITS) / (reduction * np.cbrt(h_co * h_co / void_ratio))
     return {"h_co": h_co, "m": m, "a_c": a_c, "psi_r": psi_r, "theta_s": theta_s}
 
 
-def parameters(values: Mapping[str, Any], found: list[Any]) -> dict[str, Any]:
-    """The parameters of the model for a soil's checked arguments and its `predictors`."""
-    fit = regression(values)
+def parameters(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters of the model for a soil's values."""
+    fit, found = regression(values), predictors(values)
     scaled, beyond = standardise(found, fit.ranges)
     errors = _errors(values)
     coordinates = []
@@ -207,9 +215,25 @@ def parameters(values: Mapping[str, Any], found: list[Any]) -> dict[str, Any]:
     return curve(coordinates, values["void_ratio"])
 
 
-def k_sat(values: Mapping[str, Any]) -> Any:
-    """The estimate in m/s. Beyond the evidence it follows the square of grain size."""
+def _conduction(values: Mapping[str, Any], row: int) -> tuple[Any, Any]:
     fit = regression(values)
     scaled, beyond = standardise(predictors(values), fit.ranges)
-    centre = _combine(fit.k_weights[0] + beyond * (2 / math.log(10)), fit.k_weights[1:], scaled)
-    return 10 ** _combine(centre, fit.k_factor, [*_errors(values), values.get("error_k_sat")])
+    errors = [*_errors(values), *(values.get(name) for name in ERRORS[len(CURVE_ERRORS) :])]
+    centre = _combine(fit.k_weights[row, 0], fit.k_weights[row, 1:], scaled)
+    return _combine(centre, fit.k_factor[row], errors), beyond
+
+
+def k_sat(values: Mapping[str, Any]) -> Any:
+    """The estimate in m/s. Beyond the evidence it follows the square of grain size."""
+    decades, beyond = _conduction(values, 0)
+    return np.exp(math.log(10) * decades + 2 * beyond)
+
+
+def macropores(values: Mapping[str, Any]) -> Any:
+    """The estimated share of k_sat that flows in macropores."""
+    return -np.expm1(-math.log(10) * np.minimum(softplus(_conduction(values, 1)[0], 4), 6))
+
+
+def emptied(suction: Any) -> Any:
+    """The share of the macropores' flow that has stopped: 0 at saturation, and 1 once they are empty."""
+    return 1 - 1 / (1 + (np.clip(suction, 0, 1e10) / MACROPORE_SUCTION) ** 2)

@@ -250,6 +250,8 @@ class ModifiedKovacs(_Calibrated):
         error_theta_s: ArrayLike | None = None,
         error_psi_r: ArrayLike | None = None,
         error_k_sat: ArrayLike | None = None,
+        error_macropores: ArrayLike | None = None,
+        macropores: ArrayLike | None = None,
         posterior: ArrayLike | None = None,
         calibration: str | None = None,
         k_sat: ArrayLike | None = None,
@@ -261,14 +263,14 @@ class ModifiedKovacs(_Calibrated):
 
         The parameters come from a regression on measured soils, which `calibration` names. The errors are 0
         unless given; drawn as standard normal (`calibrated_error`) they give the curves that the soil could
-        have. `posterior` is what `updated` has learned from measured points.
+        have. `posterior` is what `updated` has learned from measured points. `macropores` is the share of
+        k_sat that stops within the first kPa: it is estimated unless given, and 0 leaves the plain integral.
         """
         whole = isinstance(grading, Grading) and d10 is None and cu is None
         values = checked({**({} if whole else grain_sizes(d10, cu, grading)), "void_ratio": void_ratio})
-        values |= {"grading": grading} | conductivity_settings(
-            k_sat, conductivity_method, lower_limit, tortuosity
-        )
-        errors = (error_h_co, error_m, error_a_c, error_theta_s, error_psi_r, error_k_sat)
+        values |= {"grading": grading, "macropores": macropores}
+        values |= conductivity_settings(k_sat, conductivity_method, lower_limit, tortuosity)
+        errors = (error_h_co, error_m, error_a_c, error_theta_s, error_psi_r, error_k_sat, error_macropores)
         values, derived = calibrated_values(values, errors, posterior, calibration)
         return object.__new__(cls)._finish(values, "calibrated", **derived)
 

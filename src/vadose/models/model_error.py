@@ -14,7 +14,7 @@ from vadose.models.calibration import ERRORS, regression
 from vadose.models.checks import Array, Range, numbers
 
 # A Korobov lattice. Every coordinate takes each of the DRAWS equally likely values once.
-DRAWS, MULTIPLIER = 509, 57
+DRAWS, MULTIPLIER = 509, 129
 LEVEL = Range(0, 0.99, "(]")  # the draws resolve no rarer tails, and nor do the data
 CHUNK = 512  # pairs of a soil and a suction, whose draws fill 2 MB
 
