@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vadose.errors import InputError, require
+from vadose.errors import InputError, require, warn
 from vadose.files import amounts, cells, limits
 from vadose.files.headings import unit_key
 from vadose.files.reading import Reading, counted
@@ -108,6 +108,13 @@ class _File:
                 if known.sum() < 2:
                     self.reading.skipped.append(f"{prefix}fewer than two points.")
                     continue
+                if (k := amounts.stray(size[known], passing[known])) is not None:
+                    # An AGS4 file is the laboratory's record, which its reader is not meant to correct.
+                    k = int(np.flatnonzero(known)[k])
+                    message = f"{rows[k].place}: {passing[k]:g} % at {size[k]:g} mm {amounts.STRAY}"
+                    self.reading.skipped.append(message)
+                    warn(f"Left out {message}")
+                    known[k] = False
                 grading = amounts.grading(self.reading, name, size[known], passing[known], "passing", "%")
             except InputError as error:
                 self.reading.fault(f"{prefix}{error}")

@@ -7,6 +7,7 @@ from vadose.files.reading import Reading
 from vadose.models.checks import Array
 from vadose.models.grading import Grading
 
+STRAY = "is out of line with the sizes on both sides of it: the grading falls."
 KINDS = ("passing", "retained", "cumulative-retained")
 _SLACK = 0.03  # what rounding and weighing may put on a total
 _DIP = 0.015  # what they may take off where the sieves meet the hydrometer
@@ -23,6 +24,18 @@ def judge(size: Array, amounts: Array) -> str | None:
     if steps.max(initial=0) <= _DIP and total > 1 + _SLACK:
         return "cumulative-retained"
     return "retained" if adds_up and steps.min(initial=0) < 0 else None
+
+
+def stray(size: Array, passing: Array) -> int | None:
+    """The one point without which a curve that falls would rise throughout, if there is just one."""
+    order = np.lexsort((passing, size))
+    ordered = passing[order]
+    dip = _DIP * ordered.max(initial=0)
+    falls = np.flatnonzero(np.diff(ordered) < -dip)
+    if falls.size != 1 or order.size < 6:
+        return None
+    cures = [k for k in (falls[0], falls[0] + 1) if np.diff(np.delete(ordered, k)).min() >= -dip]
+    return int(order[cures[0]]) if len(cures) == 1 else None
 
 
 def grading(reading: Reading, name: str, size: Array, amounts: Array, kind: str, unit: str) -> Grading:
@@ -43,7 +56,7 @@ def grading(reading: Reading, name: str, size: Array, amounts: Array, kind: str,
         passing = 1 - coarser / (total if pan else max(whole, total))
     size, passing = size[size > 0], passing[size > 0]
     level = np.maximum.accumulate(passing.clip(0, 1))
-    if 1e-9 < np.abs(level - passing).max(initial=0) and (level - passing).max() <= _DIP:
+    if np.abs(level - passing).max(initial=0) > 1e-9 and (level - passing).max() <= _DIP:
         reading.note("small dips and totals above 100 % levelled")
         passing = level
     return Grading(size, passing.clip(0, 1), name=name)

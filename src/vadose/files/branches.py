@@ -19,9 +19,12 @@ def split(suction: Array, water: Array) -> list[tuple[slice, str]]:
     runs = _runs(suction.tolist())
     sizes = [run.stop - run.start for run, _ in runs]
     if len(runs) > 1 and min(sizes[:-1]) >= 3 and sizes[-1] >= 2:
-        pieces = [runs[0]]
-        for (before, was), (run, rising) in pairwise(runs):
-            if _differ(suction, water, before, run, turned=was != rising):
+        turns = [was != rising for (_, was), (_, rising) in pairwise(runs)]
+        steps = zip(pairwise(run for run, _ in runs), turns, strict=True)
+        differences = [_differ(suction, water, *pair, turned) for pair, turned in steps]
+        pieces, hysteretic = [runs[0]], any(differences)
+        for (run, rising), turned, differs in zip(runs[1:], turns, differences, strict=True):
+            if differs or (turned and hysteretic):
                 pieces.append((run, rising))
             else:
                 pieces[-1] = (slice(pieces[-1][0].start, run.stop), pieces[-1][1])
@@ -67,7 +70,7 @@ def _differ(suction: Array, water: Array, first: slice, second: slice, turned: b
     rises = max(_rises(suction, water, first, second), _rises(suction, water, second, first))
     if turned:
         return shared >= 2 and (rises >= 1 or min(shared, a.size) >= 4)
-    return rises >= 2 and shared >= b.size / 2
+    return rises >= 2 and shared >= max(3, b.size / 2)
 
 
 def _checked(suction: Array, water: Array, pieces: list[tuple[slice, bool]]) -> list[tuple[slice, str]]:

@@ -18,7 +18,7 @@ _COMMENT = r"^(#|//|[%!] )"
 
 @dataclass
 class _Long(Sheet):
-    """A sheet whose first rows are in `cells` and the rest in an Arrow table of text, with nulls for blanks."""
+    """A sheet with its first rows in `cells`, and the rest in an Arrow table with nulls for blanks."""
 
     body: Any = None
 
@@ -36,7 +36,8 @@ class _Long(Sheet):
     def texts(self, column: int, start: int, stop: int) -> list[str]:
         texts = super().texts(column, start, stop)
         for chunk in self._tail(column, start, stop).chunks:
-            texts += [text or "" for text in chunk.to_pylist()]
+            found = chunk.to_pylist()
+            texts += [text or "" for text in found] if chunk.null_count else found
         return texts
 
     def floats(self, column: int, start: int, stop: int, mark: str) -> tuple[Array, NDArray[np.intp]]:
@@ -85,7 +86,7 @@ def read(source: str, data: bytes, separator: str, head: list[str], lines: int) 
     if b" " in data or (separator != "\t" and b"\t" in data) or not data.isascii():
         for k, name in enumerate(names):
             body = body.set_column(k, name, pc.utf8_trim_whitespace(body[k]))
-    marked = any(sign in data for sign in (b"#", b"//", b"% ", b"! "))
+    marked = any(sign in data for sign in (b"#", b"/", b"%", b"!"))
     top = gather(source, rows)
     if body.num_rows != lines - len(head) or top.width > width:
         return None

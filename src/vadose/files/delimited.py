@@ -26,6 +26,7 @@ def read(source: str, data: bytes, encoding: str) -> Sheet:
     separator = max(SEPARATORS, key=lambda each: _fitness(sample, each))
     lines = data.count(b"\n") + (not data.endswith(b"\n"))
     width = _usual_width(sample, separator)
+    limits.check(source, "rows", lines, limits.ROWS)
     limits.check(source, "cells", lines * width, limits.CELLS)
     sheet = None
     if separator != " " and len(data) > bulk.FROM_BYTES and lines > len(head):
@@ -69,7 +70,11 @@ def _fitness(lines: list[str], separator: str) -> tuple[bool, int, bool]:
             score += 2 * numbers - sum(bool(_DIGIT.search(cell)) for cell in cells) if numbers else 0
     if separator == " " and any("\t" in line for line in lines) and len(widths) > 1:
         score = -len(lines)  # between tabs, an empty cell or a name with spaces explains uneven rows
-    return bool(headers & widths - {1}), score if widths else -(10**6), len(widths) == 1
+    return (
+        bool(headers & widths - {1}),
+        score if widths else max(headers, default=0) - 10**6,
+        len(widths) == 1,
+    )
 
 
 def _usual_width(lines: list[str], separator: str) -> int:

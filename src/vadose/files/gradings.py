@@ -6,7 +6,8 @@ from collections import Counter
 import numpy as np
 
 from vadose.errors import InputError, unknown
-from vadose.files import ags, amounts as cumulating, series
+from vadose.files import ags, series
+from vadose.files import amounts as cumulating
 from vadose.files.measures import measure
 from vadose.files.reading import Columns, Found, Reading, counted, option
 from vadose.files.series import Kind, Series
@@ -58,10 +59,15 @@ def _from_tables(reading: Reading, given: str | None) -> list[Grading]:
             )
         inferred = " (inferred)" if each.heading.guessed and not given else ""
         reading.note(f"amounts {'retained on each size' if kind == 'retained' else kind}{inferred}")
+        size, values = each.across, each.values
+        if kind == "passing" and (k := cumulating.stray(size, values)) is not None:
+            place = each.table.place(int(each.points[min(k, each.points.size - 1)]))
+            reading.fault(f"{place}, grading {name!r}: {values[k]:g} at {size[k]:g} mm {cumulating.STRAY}")
+            size, values = np.delete(size, k), np.delete(values, k)
         try:
             if kind == "retained" and each.table.bad[each.rows].any():
                 raise InputError("With a class left out, the others cannot be added up.")
-            gradings.append(cumulating.grading(reading, name, each.across, each.values, kind, _unit(each)))
+            gradings.append(cumulating.grading(reading, name, size, values, kind, _unit(each)))
         except InputError as error:
             reading.fault(f"{each.table.place(int(each.points[0]))}, grading {name!r}: {error}")
     return gradings

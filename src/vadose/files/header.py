@@ -87,7 +87,9 @@ def _read(rows: list[list[str]], numeric: list[bool], k: int) -> Header:
             break
         merged = [_join(top, cell) for top, cell in zip(headings, rows[j], strict=True)]
         if any(_gains(top, both) for top, both in zip(headings, merged, strict=True)):
-            headings, start = merged, j + 1
+            pairs = zip(headings, merged, strict=True)
+            headings = [both if DIMENSIONS.get(both.quantity) or not top.text else top for top, both in pairs]
+            start = j + 1
     above = next((j for j in range(k - 1, max(k - 3, -1), -1) if any(rows[j])), None)
     if above is None:
         return Header(k, start, headings)

@@ -4,6 +4,9 @@ from vadose.errors import InputError
 
 FILE_BYTES = 512 * 2**20
 EXPANDED_BYTES = 512 * 2**20  # all the parts of an xlsx workbook, unzipped
+EXPANSION = 100  # unzipped to zipped size, from EXPANSION_FROM bytes on; real workbooks stay below 30
+EXPANSION_FROM = 32 * 2**20
+ROWS = 10_000_000
 LINE_CHARACTERS = 2**20
 COLUMNS = 4096
 CELLS = 64_000_000  # rows times the widest row

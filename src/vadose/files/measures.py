@@ -26,6 +26,9 @@ _SHOWN |= {
     "mgm3": "Mg/m3",
     "mmd": "mm/day",
 }
+# These headings speak for themselves, so the description passes over them.
+_CLEAN = {"d10_mm", "d50_mm", "d60_mm", "cu", "void_ratio", "porosity", "specific_gravity", "k_sat_m_s"}
+_CLEAN |= {"liquid_limit", "plastic_limit", "shrinkage_limit"}
 _LIMITS = ("liquid_limit", "plastic_limit", "shrinkage_limit")
 
 
@@ -54,11 +57,7 @@ def measure(table: Table, column: int, allowed: Range, where: Mask | None = None
     for index, own in typed.items():
         if own != unit:
             result[index] = convert(values[index], heading, own) if own in units else np.nan
-    if unit_key(heading.text) == unit_key(heading.quantity + heading.unit) and not heading.chosen:
-        plain = heading.unit or unit in ("", "fraction") or (heading.quantity in _LIMITS and unit == "%")
-    else:
-        plain = False
-    if not plain:  # a clean heading speaks for itself
+    if heading.text not in _CLEAN or heading.chosen or (unit == "%") != (heading.quantity in _LIMITS):
         table.reading.note(explain(heading, unit), table.label(column))
     held = known if where is None else known & where
     table.refuse(held & np.isnan(result), column, "is not in a unit that fits this column.")
@@ -112,9 +111,6 @@ def unit_of(reading: Reading, place: str, heading: Heading, values: Array) -> st
     dimension = DIMENSIONS[heading.quantity]
     units, given = UNITS[dimension], given_unit(reading, dimension)
     values = values[~np.isnan(values)]
-    rename = f'{option("columns")}, as in "{heading.quantity} (%s)={heading.text or "B"}"'.replace(
-        "%s", "{}", 1
-    )
     if heading.unit in units:
         if (
             given
@@ -127,13 +123,13 @@ def unit_of(reading: Reading, place: str, heading: Heading, values: Array) -> st
         ):
             raise InputError(
                 f"{place} says {_SHOWN.get(heading.unit, heading.unit)}, but {reading.units[dimension]} was "
-                f"given. Drop the option, or overrule the heading with {rename.replace('{}', given, 1)}."
+                f"given. Drop the option, or overrule the heading with {_rename(heading, given)}."
             )
         small = heading.quantity in ("porosity", "water_content", "saturation", *_LIMITS[:2])
         if small and units[heading.unit] == PERCENT and 0 < values.max() <= 1 and not heading.chosen:
             raise InputError(
                 f"{place} says percent, but no value is above 1. "
-                f"Say which is meant with {rename.replace('{}', 'fraction', 1)}."
+                f"Say which is meant with {_rename(heading, 'fraction')}."
             )
         return heading.unit
     if given:
@@ -146,10 +142,14 @@ def unit_of(reading: Reading, place: str, heading: Heading, values: Array) -> st
     if dimension in _CHOICES:
         cure = f"{option(dimension + '_unit')}: {', '.join(_CHOICES[dimension])}"
     else:
-        cure = rename.replace("{}", "g/cm3" if dimension == "density" else "%", 1)
+        cure = _rename(heading, "g/cm3" if dimension == "density" else "%")
     raise InputError(
         f"{place}: {problem}. Its values run from {values.min():g} to {values.max():g}. Give it with {cure}."
     )
+
+
+def _rename(heading: Heading, unit: str) -> str:
+    return f'{option("columns")}, as in "{heading.quantity} ({unit})={heading.text or "B"}"'
 
 
 def _infer(quantity: str, dimension: str, values: Array) -> str | None:

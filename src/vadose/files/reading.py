@@ -19,7 +19,7 @@ Item = TypeVar("Item")
 
 _AGS4 = re.compile(rb'^"?GROUP"?, ?"?\w{4}"?,*\s*^"?HEADING', re.M)
 _AGS3 = re.compile(rb'\s*"\*\*[A-Z]{4}"')
-_MODELLED = re.compile(r"(?<![a-z])(fit|fitted|fitting|model|modell?ed|simulated|predicted)(?![a-z])", re.I)
+_MODELLED = re.compile(r"(?<![a-z])(fitt|(fit|model|modell?ed|simulated|predicted)(?![a-z]))", re.I)
 
 
 class NotFoundError(InputError):
@@ -70,7 +70,7 @@ class Reading:
         return None if self.encoding else Workbook(self.source, self.data)
 
     def sheets(self, prefer: str = "") -> Iterator[Sheet]:
-        """The sheet that was asked for, else those whose title matches `prefer`, else all with measurements."""
+        """The sheet that was asked for, else those that match `prefer`, else all with measurements."""
         if self.book is None:
             sheet, self.data = delimited.read(self.source, self.data, self.encoding), b""
             yield sheet

@@ -212,8 +212,9 @@ def _conductivity(table: Table, column: int) -> Array:
 
 
 def _falls(suction: Array, water: Array) -> bool:
-    order = np.argsort(suction, kind="stable")
-    return order.size < 2 or bool(water[order[0]] >= water[order[-1]])
+    """Whether, by and large, more suction leaves less water."""
+    ordered = water[np.argsort(suction, kind="stable")]
+    return bool(ordered[0] >= ordered[-1] and ordered[0] >= np.median(ordered))
 
 
 def _guess_retention(first: Array, second: Array) -> tuple[str, str] | None:

@@ -56,6 +56,8 @@ class Series:
 
 def read(reading: Reading, kind: Kind, prefer: str = "") -> list[Series]:
     """Every series of a `kind` in the file. Those without a name take their sheet's, or the file's."""
+    if reading.is_ags:
+        raise InputError(f"{reading.source} is an AGS4 file, from which {kind.what} are not read.")
     found: list[tuple[str, list[Series]]] = []
     reasons: list[NotFoundError] = []
     for sheet in reading.sheets(prefer):
@@ -77,7 +79,7 @@ def read(reading: Reading, kind: Kind, prefer: str = "") -> list[Series]:
 
 def _from_sheet(reading: Reading, sheet: Sheet, kind: Kind) -> list[Series]:
     found: list[Series] = []
-    reason, begin = "", 0
+    reason, title, begin = "", "", 0
     wanted = (*kind.across, *kind.values, *_CURVES, "suction")
     for count in range(limits.TABLES + 1):
         limits.check(sheet.source, "tables with different headers", count + 1, limits.TABLES)
@@ -86,7 +88,7 @@ def _from_sheet(reading: Reading, sheet: Sheet, kind: Kind) -> list[Series]:
         if level is not None:
             found = list(_from_rows(reading, sheet, level, kind))
             break
-        header = _named(reading, sheet, header, kind)
+        header = _named(reading, sheet, replace(header, title=header.title or title), kind)
         pairs = _pairs(header, kind)
         reason = reason or ("" if pairs else str(header))
         if not pairs and header.score(wanted) < 2:
@@ -94,6 +96,7 @@ def _from_sheet(reading: Reading, sheet: Sheet, kind: Kind) -> list[Series]:
         used = sorted({k for pair in pairs for k in pair}) or header.columns(*wanted)
         table = Table(reading if pairs else reading.aside(), sheet, header, used)
         found += _from_columns(table, pairs, kind, stacked=bool(begin) or table.end < len(sheet))
+        title = table.sections.get(table.end - 1) or table.sections.get(table.end - 2, "")
         if (begin := table.end) >= len(sheet):
             break
     if found:
@@ -153,8 +156,8 @@ def _pairs(header: Header, kind: Kind) -> list[tuple[int, int]]:
     blocks: list[list[int]] = []
     measured = {k for k, each in enumerate(headings) if each.quantity in _CURVES}
     for k in across:
-        last = blocks[-1][-1] if blocks else -1
-        if blocks and measured.isdisjoint(range(last, k)) and not _apart(header, last, k, values):
+        before = blocks[-1][-1] if blocks else -1
+        if blocks and measured.isdisjoint(range(before, k)) and not _apart(header, before, k, values):
             blocks[-1].append(k)
         else:
             blocks.append([k])
@@ -164,11 +167,14 @@ def _pairs(header: Header, kind: Kind) -> list[tuple[int, int]]:
 
     axes = [max(block, key=merit) for block in blocks]
     labelled = {headings[k].label: k for k in axes}
-    values_first = min(measured) < axes[0] and max(measured) < axes[-1]
+    last = max(measured)
+    values_first = min(measured) < axes[0] and last < axes[-1]
     pairs = []
     for k in values:
         after = bisect(axes, k)
         nearest = axes[after if values_first or not after else after - 1]
+        if k == last and axes[-1] > k and k - 1 in measured and k - 1 not in values:
+            nearest = axes[after]  # in "h, K, theta, h" the last axis has no other values
         own = labelled.get(headings[k].label) if headings[k].label and len(labelled) == len(axes) else None
         pairs.append((nearest if own is None else own, k))
     # One series written in several ways, such as grams, percent and cumulative percent, is read once.
@@ -303,8 +309,8 @@ def _groups(table: Table, used: set[int], stacked: bool) -> dict[tuple[str, str]
     present = {k: count for count, k in enumerate(dict.fromkeys(section), 1)}
     sections, sample = [], ""
     for k, title in enumerate(titles):
-        if _without_branch(title) or not branch_of(title):
-            sample = _without_branch(title) or (f"curve {present.get(k)}" if len(present) > 1 else "")
+        if _without_branch(title) or (k in present and not branch_of(title)):
+            sample = _without_branch(title) or (f"curve {present[k]}" if len(present) > 1 else "")
         sections.append(("" if keys or (len(present) == 1 and not stacked) else sample, branch_of(title)))
     groups: dict[tuple[str, str], list[int]] = {}
     for index, (k, branch, *key) in enumerate(zip(section, _branches(table), *keys, strict=True)):

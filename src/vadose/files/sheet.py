@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import Any
 
 import numpy as np
@@ -70,7 +70,7 @@ class Sheet:
         return self.cells[: limits.HEAD_ROWS].tolist()
 
     def turn(self) -> "Sheet":
-        """The same cells with rows for columns."""
+        """The same cells with rows for columns, for a short sheet."""
         cells = self.cells.T.copy()
         cells[:, sorted(self.comments)] = ""
         return replace(self, cells=cells, comments=set(), turned=True)
@@ -98,10 +98,10 @@ def gather(source: str, rows: Iterable[list[str]]) -> Sheet:
 
     def tidy(row: list[str]) -> list[str]:
         nonlocal count, width
-        row = [cell.strip() for cell in row]
+        row = list(map(str.strip, row))
         while row and not row[-1]:
             row.pop()
-        if row and (marker := COMMENT.match(row[0])):
+        if row and row[0][:1] in "#/%!" and (marker := COMMENT.match(row[0])):
             row[0] = row[0][marker.end() :]
             comments.add(count)
         count, width = count + 1, max(width, len(row))
@@ -111,8 +111,9 @@ def gather(source: str, rows: Iterable[list[str]]) -> Sheet:
         return row
 
     stream = map(tidy, rows)
-    while block := list(islice(stream, max(16, 8 * _BLOCK // max(width, 64)))):
-        blocks.append(np.array([row + [""] * (width - len(row)) for row in block], dtype="T"))
+    while block := list(islice(stream, 256)):  # short, so that the garbage collector has little to visit
+        columns = list(zip_longest(*block, fillvalue="")) or [("",) * len(block)]
+        blocks.append(np.array(columns, dtype="T").T)
     cells = np.zeros((count, width), dtype="T")
     while blocks:
         packed = blocks.pop()

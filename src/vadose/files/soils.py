@@ -148,7 +148,7 @@ def _table(reading: Reading) -> tuple[Table, dict[str, int]]:
             reasons.append(
                 NotFoundError(
                     f"{sheet.source} has no column of soil properties, such as d10_mm, cu, void_ratio or "
-                    f'liquid_limit. {header} Name the columns with {option("columns")}, as in "name,d10_mm,cu".'
+                    f'liquid_limit. {header} Name them with {option("columns")}, as in "name,d10_mm,cu".'
                 )
             )
     candidates = [each for each in candidates if each[1].score(_WANTED) > 1] or candidates
@@ -159,7 +159,7 @@ def _table(reading: Reading) -> tuple[Table, dict[str, int]]:
         raise InputError(f"{reading.source} has soils in the sheets {titles}. Choose with {option('sheet')}.")
     sheet, header = candidates[0]
     found = {quantity: k for quantity in RANGES if (k := _column(sheet, header, quantity)) is not None}
-    table = Table(reading, sheet, header, found.values())
+    table = Table(reading, sheet, header, found.values(), keep_blank=True)
     if table.end < len(sheet):
         if headers.find(sheet, _WANTED, None, table.end).score(_WANTED):
             raise InputError(f"{sheet.place(table.end)} starts a table with other headings. Make them one.")
@@ -173,11 +173,12 @@ def _table(reading: Reading) -> tuple[Table, dict[str, int]]:
 def _column(sheet: Sheet, header: Header, quantity: str) -> int | None:
     found = header.columns(quantity, doubt=0) or header.columns(quantity, doubt=1)
     if quantity == "k_sat" and not found:
-        found = header.columns("conductivity", doubt=0)
+        # "K (mg/kg)" is potassium, but "k (10^-6 m/s)" must not be passed over.
+        found = [k for k in header.columns("conductivity", doubt=1) if "kg" not in header.headings[k].unit]
     units = [header.headings[k].unit for k in found]
     if len(set(units)) < len(units):  # in different units, they are the same values twice
         raise InputError(
-            f"{sheet.source}: {listed([header.headings[k].text for k in found])} could each be the {quantity}. "
+            f"{sheet.source}: {listed([header.headings[k].text for k in found])} could each be {quantity}. "
             f'Choose with {option("columns")}, as in "{quantity}={found[0] + 1}".'
         )
     return max(found, key=lambda k: bool(header.headings[k].unit), default=None)
@@ -227,7 +228,7 @@ class _Properties:
         for quantity in {"liquid_limit", "plastic_limit", "shrinkage_limit"} & self.values.keys():
             self.values[quantity] = np.round(100 * self.values[quantity], 12)
         unused = [each.text for k, each in enumerate(self.table.headings) if k not in self.found.values()]
-        if unused := [text for text in unused if text and not headers.parse(text).quantity == "name"]:
+        if unused := [text for text in unused if text and headers.parse(text).quantity != "name"]:
             self.table.reading.note(f"other columns: {listed(unused, 6)}")
         return self.values, self.origins
 
@@ -263,8 +264,8 @@ class _Properties:
             heading = table.headings[self.found["bulk_density"]].text
             if moisture or "liquid_limit" in self.found:
                 raise InputError(
-                    f'{table.sheet.source}: "{heading}" is dry to a soil scientist and wet to an engineer. Say '
-                    f'which with {option("columns")}: "dry_density={heading}" or "wet_density={heading}".'
+                    f'{table.sheet.source}: "{heading}" is dry to a soil scientist and wet to an engineer. '
+                    f'Choose with {option("columns")}: "dry_density={heading}" or "wet_density={heading}".'
                 )
             table.reading.note("bulk density taken as dry")
             self._fill("void_ratio", "bulk_density", lambda dry: gravity / dry - 1, reason)

@@ -40,14 +40,17 @@ class Table:
 
     `rows` holds their places in the sheet, and every array here has one element for each. `sections` holds
     the titles between them, by row, and `end` is where the sheet ends or a different table starts.
+    `keep_blank` keeps the rows that name a sample but have no number in those columns.
     """
 
-    def __init__(self, reading: Reading, sheet: Sheet, header: Header, used: Iterable[int]):
+    def __init__(
+        self, reading: Reading, sheet: Sheet, header: Header, used: Iterable[int], keep_blank: bool = False
+    ):
         self.reading, self.sheet, self.header, self.headings = reading, sheet, header, header.headings
         self.end = len(sheet)
         self.sections: dict[int, str] = {}
         self._parsed: dict[int, _Parsed] = {}
-        self._used = list(used)
+        self._used, self._keep_blank = list(used), keep_blank
         self.rows = self._data_rows()
         self.bad = np.zeros(len(self.rows), bool)
         self._refuse_shifted()
@@ -173,12 +176,12 @@ class Table:
                 title, comments = " ".join(filled), comments + has_number(texts)
                 if parse(filled[0]).branch and not has_number(texts):
                     self.sections[row] = title
+            elif self._keep_blank and any(texts[k] and cells.is_blank(texts[k]) for k in self._used):
+                keep[index] = True  # such as "NP"
             elif len(filled) == 1 or sheet.separator == " " or (gap and row > last) or filled[0][-1] == ":":
                 self.sections[row] = title = " ".join(filled)
-            elif any(index in self._parsed[column].wrong for column in self._used):
-                keep[index] = True  # to be refused, cell by cell
-            else:
-                self.reading.skipped.append(f"{sheet.place(row)}: {filled[0][:40]!r} has no values.")
+            else:  # text in place of a number is refused later, cell by cell
+                keep[index] = self._keep_blank or any(index in self._parsed[k].wrong for k in self._used)
         if comments:
             self.reading.note(f"{comments} commented out")
         return self._without_summaries(start + np.flatnonzero(keep[: self.end - start]))
@@ -223,9 +226,9 @@ class Table:
             split = any(a.lstrip("-").isdigit() and b.isdigit() for a, b in pairwise(texts))
             if split or counter or self.sheet.separator == " ":
                 self.reading.fault(
-                    f"{self.place(index)} has more numbers than there are headings, so they may have slipped: "
-                    f"look for a decimal comma or a name that needs quotation marks, or name every column with "
-                    f"{option('columns')}."
+                    f"{self.place(index)} has more numbers than headings, so they may have slipped. "
+                    "Look for a decimal comma or a name that needs quotation marks, or name every column "
+                    f"with {option('columns')}."
                 )
                 self.bad[index] = True
 

@@ -12,7 +12,7 @@ def _spell(table: dict[str, float]) -> dict[str, float]:
 
 PERCENT = 0.01
 VOLUME_UNITS = _spell(
-    {"m3m3 cm3cm3 cccc vv volvol mlml ll l3l3": 1.0, "vol% %vol %v v% %vv vv% %volume volpct": PERCENT}
+    {"m3m3 cm3cm3 cccc vv volvol mlml l3l3": 1.0, "vol% %vol %v v% %vv vv% %volume volpct": PERCENT}
 )
 MASS_UNITS = _spell({"gg gg1 kgkg kgkg1 ww": 1.0, "mass% %mass wt% %wt weight% %weight %ww": PERCENT})
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from vadose.errors import InputError
 from vadose.files import cells, measures
-from vadose.files.header import Header, choose
-from vadose.files.headings import Heading, parse, unit_key
+from vadose.files.header import Header, choose, has_number
+from vadose.files.headings import Heading, is_unit, parse, unit_key
 from vadose.files.reading import Reading, option
 from vadose.files.sheet import Sheet
 from vadose.files.table import Table
@@ -36,14 +36,24 @@ def find(reading: Reading, sheet: Sheet, across: tuple[str, ...], values: tuple[
             continue
         numbers = np.array([number for number, _, _ in levels.values()])
         typed = {unit for _, unit, _ in levels.values()}
-        steps = np.diff(numbers)
+        monotone = (numbers[1:] > numbers[:-1]).all() or (numbers[1:] < numbers[:-1]).all()
         lead = [text for k, text in enumerate(texts) if k < min(levels)]
         labelled = (lead and not any(map(cells.is_number, lead))) or typed != {""}
-        if not labelled or (len(typed) == 1 and not ((steps > 0).all() or (steps < 0).all())):
+        if not labelled or (len(typed) == 1 and not monotone):
+            return None
+        if _is_data(sheet, row, list(levels), across):
             return None
         context = [*lead, *(text for above in sheet.head[max(row - 3, 0) : row] for text in above if text)]
         return _describe(reading, sheet, row, levels, list(map(parse, context)), across[0], values)
     return None
+
+
+def _is_data(sheet: Sheet, row: int, columns: list[int], across: tuple[str, ...]) -> bool:
+    """Whether a run of numbers stands under headings of its own, or numbers samples beside an axis."""
+    above = [sheet.head[row - 1][k] for k in columns] if row else []
+    named = [text for text in above if text and not is_unit(text) and not has_number([text])]
+    axes = [k for k in range(columns[0]) if parse(sheet.head[row][k]).quantity in across]
+    return len(named) > len(columns) / 2 or any(has_number([sheet.head[row + 1][k]]) for k in axes)
 
 
 def _level(text: str, quantity: str, values: tuple[str, ...]) -> tuple[float, str, Heading] | None:

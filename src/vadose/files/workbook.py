@@ -2,6 +2,7 @@
 
 import io
 import re
+import threading
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from vadose.files import limits
 from vadose.files.sheet import Sheet, gather
 
 _ROWS = 1_048_576
+_FILTERS = threading.Lock()  # the warning filters belong to the whole process
 _LITERAL = re.compile(r'"[^"]*"|\\.')  # the parts of a number format that are only shown
 
 
@@ -20,13 +22,14 @@ class Workbook:
     """The worksheets of a workbook, each read when it is asked for."""
 
     def __init__(self, source: str, data: bytes):
-        self._source = source
+        self._source, self._cells = source, 0
         openpyxl = require("openpyxl", "files")
         with self._guard():
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 # zipfile never expands a part beyond the size that it declares.
                 size = sum(part.file_size for part in archive.infolist())
-                limits.check(source, "bytes when unzipped", size, limits.EXPANDED_BYTES)
+                most = min(limits.EXPANDED_BYTES, max(limits.EXPANSION_FROM, limits.EXPANSION * len(data)))
+                limits.check(source, "bytes when unzipped", size, most)
                 if "content.xml" in archive.namelist():
                     raise InputError(f"{source} is an OpenDocument file. Save it as xlsx or CSV.")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
@@ -38,6 +41,8 @@ class Workbook:
     def read(self, title: str) -> Sheet:
         with self._guard():
             sheet = gather(f'{self._source}, sheet "{title}"', self._rows(title))
+        self._cells += sheet.cells.size
+        limits.check(self._source, "cells", self._cells, limits.CELLS)
         sheet.title, sheet.form = title, f'sheet "{title}"'
         return sheet
 
@@ -58,7 +63,7 @@ class Workbook:
     @contextmanager
     def _guard(self) -> Iterator[None]:
         try:
-            with warnings.catch_warnings():
+            with _FILTERS, warnings.catch_warnings():
                 warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
                 yield
         except (InputError, MemoryError):
