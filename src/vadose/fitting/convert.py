@@ -1,0 +1,233 @@
+"""`convert`: the soils of one model in the form of another."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vadose import parallel
+from vadose.errors import InputError
+from vadose.fitting import unknowns
+from vadose.fitting.minimise import Minimum, descend, quietly, search
+from vadose.fitting.points import Points
+from vadose.fitting.problem import LEAST_CONDUCTIVITY, Problem, take
+from vadose.models.base import Model
+from vadose.models.checks import NON_NEGATIVE, POSITIVE, Array, numbers
+from vadose.models.grading import Grading
+from vadose.models.options import single
+
+SOILS_PER_CHUNK = 2048
+EFFORT = (1e-8, 40)
+WILTING, DRIEST = 1500.0, 5e5  # kPa
+DRAINED = (np.arange(16) + 0.5) / 16
+SPACED = np.linspace(0, 1, 8)
+NEGLIGIBLE = 1e-10  # a k_r below this moves no water that anyone could notice
+
+
+class Conversion:
+    """The result of `convert`: the new `model`, whether each soil `converged`, and how far it is off.
+
+    The errors are over the suctions that were matched, and have the shape of the batch. Those in log10 k_r
+    leave out where the original's k_r is below 1e-10.
+    """
+
+    def __init__(self, source: Model, model: Model, converged: Any, suction: Array | None):
+        self.model, self.converged = model, converged
+        self._source, self._suction = source, suction
+
+    @property
+    def water_content_rmse(self) -> Any:
+        return self._water_content[0]
+
+    @property
+    def water_content_error(self) -> Any:
+        """The greatest difference in water content."""
+        return self._water_content[1]
+
+    @property
+    def log_k_rmse(self) -> Any:
+        return self._log_k[0]
+
+    @property
+    def log_k_error(self) -> Any:
+        """The greatest difference in log10 k_r: 1 is a factor of ten."""
+        return self._log_k[1]
+
+    def __repr__(self) -> str:
+        worst = np.fmax.reduce(np.ravel(self.water_content_error), initial=0)
+        return f"<Conversion to {self.model!r}, within {worst:.2g} in water content>"
+
+    @cached_property
+    def _water_content(self) -> Array:
+        return self._errors(lambda old, new, psi: new.water_content(psi) - old.water_content(psi))
+
+    @cached_property
+    def _log_k(self) -> Array:
+        return self._errors(lambda old, new, psi: _log_k(new, psi, 0.0) - _log_k(old, psi, NEGLIGIBLE))
+
+    def _errors(self, difference: Callable[[Model, Model, Array], Array]) -> Array:
+        found = np.empty((2, math.prod(self.model.shape)))
+
+        def work(places: Array) -> None:
+            old, new = _column(self._source, places), _column(self.model, places)
+            with np.errstate(invalid="ignore"):
+                error = np.abs(difference(old, new, _suctions(old, self._suction)))
+                mean = np.nansum(error**2, axis=1) / np.sum(error >= 0, axis=1)
+            found[:, places] = np.sqrt(mean), np.fmax.reduce(error, axis=1)
+
+        _in_chunks(work, found.shape[1])
+        return found.reshape(2, *self.model.shape)
+
+
+def convert(
+    soil: Model,
+    model: Any,
+    *,
+    suction: ArrayLike | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    free: Iterable[str] = (),
+    bounds: Mapping[str, tuple[Any, Any]] | None = None,
+    conductivity_weight: float | None = None,
+) -> Conversion:
+    """The `model` that comes closest to each `soil` in water content, by least squares.
+
+    Unless `suction` lists them (kPa), each soil is matched at 24 suctions up to 1500 kPa, or further if it is
+    still wet there: 16 spaced evenly in water content, and 8 in the logarithm of suction. The porosity,
+    theta_s and k_sat carry over. `fixed`, `free` and `bounds` are as for `fit`, and broadcast to the batch.
+    A `conductivity_weight` matches k_r as well, a tenfold error counting as that much water content.
+    """
+    if not isinstance(soil, Model):
+        raise InputError(f"convert takes a soil and then a kind of model, not {soil!r:.60}.", "soil")
+
+    def flat(name: str, value: Any) -> Any:
+        return _flat(name, value, soil.shape)
+
+    given = {name: flat(name, value) for name, value in unknowns.mapping("fixed", fixed).items()}
+    limits = unknowns.pairs(bounds, flat)
+    wanted = [*([free] if isinstance(free, str) else free), *limits]
+    make = unknowns.constructor(model, [*given, *wanted], ["void_ratio"])
+    for name, value in _carried(soil, make).items():
+        if name not in wanted:
+            given.setdefault(name, flat(name, value))
+    names, held = unknowns.choose(make, given, wanted)
+    given |= held
+    weight = conductivity_weight and single("conductivity_weight", conductivity_weight, POSITIVE) ** 2
+    if "k_sat" in names or (not weight and {"tortuosity", "lower_limit"}.intersection(names)):
+        raise InputError(
+            "k_sat carries over, and to free what shapes k_r needs a conductivity_weight.", "free"
+        )
+    listed = None if suction is None else NON_NEGATIVE.check("suction", suction).ravel()
+    if listed is not None and (np.isnan(listed).any() or np.unique(listed).size < max(len(names), 2)):
+        raise InputError(f"To match {len(names)} parameters, give more suctions, and no NaN.", "suction")
+
+    count = math.prod(soil.shape)
+    values, converged = np.full((len(names), count), np.nan), np.zeros(count, bool)
+
+    def work(places: Array) -> None:
+        own = {name: take(value, places) for name, value in given.items()}
+        ends = {name: (take(low, places), take(high, places)) for name, (low, high) in limits.items()}
+        problem = _problem(_column(soil, places), listed, make, names, own, ends, weight)
+        curves = np.flatnonzero(problem.points.greatest > problem.points.least)
+        if curves.size:
+            x, products, converged[places[curves]] = _match(problem, curves)
+            x[:, ~np.isfinite(products[-1])] = np.nan
+            pairs = zip(problem.unknowns, x, strict=True)
+            values[:, places[curves]] = [each.value(row, curves) for each, row in pairs]
+            if np.isnan(x).all() and (refusal := problem.refusal(curves[0])):
+                raise refusal
+
+    with quietly():
+        _in_chunks(work, count)
+    places = np.arange(count).reshape(soil.shape)
+    arguments = {
+        name: take(value, places) for name, value in (given | dict(zip(names, values, strict=True))).items()
+    }
+    return Conversion(soil, make(**arguments), converged.reshape(soil.shape)[()], listed)
+
+
+def _in_chunks(work: Callable[[Any], None], count: int) -> None:
+    starts = range(0, count, SOILS_PER_CHUNK)
+    parallel.run(lambda start: work(np.arange(start, min(start + SOILS_PER_CHUNK, count))), starts)
+
+
+def _column(soil: Model, places: Any) -> Model:
+    """Some soils of a batch of any shape, one below the other."""
+    return soil[np.unravel_index(places[:, None], soil.shape)] if soil.shape else soil[None, None]
+
+
+def _flat(name: str, value: Any, shape: tuple[int, ...]) -> Any:
+    """One value for all soils, or a list with one for each."""
+    if value is None or isinstance(value, str):
+        return value
+    value = value if isinstance(value, Grading) else numbers(name, value)
+    if not value.shape:
+        return value
+    try:
+        places = np.broadcast_to(np.arange(math.prod(value.shape)).reshape(value.shape), shape)
+    except ValueError:
+        raise InputError(f"{name} has the shape {value.shape}, but the soils have {shape}.", name) from None
+    return value[np.unravel_index(places.ravel(), value.shape)]
+
+
+def _carried(soil: Model, make: Any) -> dict[str, Any]:
+    """What the new model takes over as it is."""
+    taken, porosity = unknowns.arguments_of(make), soil.porosity
+    values = {"theta_s": soil.theta_s, "k_sat": soil.k_sat}
+    if np.any(porosity > soil.theta_s):
+        values["porosity"] = porosity
+    if "void_ratio" in taken:
+        values["void_ratio"] = porosity / np.maximum(1 - porosity, 1e-300)
+    return {name: value for name, value in values.items() if name in taken and value is not None}
+
+
+def _suctions(soils: Model, listed: Array | None) -> Array:
+    if listed is not None:
+        return np.broadcast_to(listed, (len(soils), len(listed)))
+    wet = soils.water_content(0.0)
+    driest = np.clip(100 * soils.suction(water_content=(wet + soils.theta_r) / 2), WILTING, DRIEST)
+    draining = soils.suction(water_content=wet - (wet - soils.water_content(driest)) * DRAINED)
+    wettest = np.maximum(draining[:, :1] / 4, 1e-6)
+    return np.hstack([draining, wettest * (driest / wettest) ** SPACED])
+
+
+def _log_k(soils: Model, suction: Array, least: float) -> Array:
+    k = soils.relative_conductivity(suction)
+    return np.log10(np.where(k < least, np.nan, np.maximum(k, LEAST_CONDUCTIVITY)))
+
+
+def _problem(
+    soils: Model, listed: Array | None, make: Any, names: list[str], fixed: Any, bounds: Any, weight: Any
+) -> Problem:
+    suction = _suctions(soils, listed)
+    water, lengths = soils.water_content(suction), np.full(len(soils), suction.shape[1])
+    points, conductivity = (
+        Points(suction.ravel(), water.ravel(), np.ones(water.size), lengths, 0 * lengths),
+        None,
+    )
+    if weight:
+        log_k = _log_k(soils, suction, NEGLIGIBLE).ravel()
+        conductivity = Points(
+            points.suction, np.nan_to_num(log_k), weight * ~np.isnan(log_k), lengths, 0 * lengths
+        )
+        fixed = fixed | {"k_sat": 1.0}
+    middle = (points.least + points.greatest) / 2
+    halfway = suction[np.arange(len(soils)), np.abs(water - middle[:, None]).argmin(axis=1)]
+    guesses = {"theta_s": points.greatest, "theta_r": 0.5 * points.least}
+    plan = unknowns.plan(make, names, fixed, bounds, np.fmax(halfway, 1e-6), guesses, middle)
+    return Problem(make, fixed, plan, points, conductivity=conductivity)
+
+
+def _match(problem: Problem, curves: Any) -> Minimum:
+    """A smooth curve without noise seldom needs a second start. Only those that look astray get them all."""
+    low, high = problem.low[:, curves], problem.high[:, curves]
+    start = unknowns.starting_points(problem.unknowns, curves, 1)[..., 0]
+    found = descend(problem.products(curves), curves, start, low, high, EFFORT)
+    points = problem.points
+    close = found.products[-1] < (points.length * (0.03 * (points.greatest - points.least)) ** 2)[curves]
+    if (astray := ~(found.settled & close)).any():
+        for whole, better in zip(found, search(problem, curves[astray]), strict=True):
+            whole[..., astray] = better
+    return found

@@ -1,0 +1,145 @@
+"""`fit`: from measured points to a model, for one curve or thousands."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vadose.errors import InputError
+from vadose.fitting import unknowns
+from vadose.fitting.minimise import minimise, quietly
+from vadose.fitting.points import Groups, Points, columns, defects
+from vadose.fitting.problem import Problem
+from vadose.fitting.result import Fit
+from vadose.models.batch import one_of
+from vadose.models.checks import POSITIVE, Array, Range, refuse
+from vadose.models.options import single
+
+# What no true measurement exceeds. A computed saturation often ends a little above 1.
+CEILINGS = {"water_content": 1.0, "saturation": 1.2, "gravimetric_water_content": 10.0}
+DRY_DENSITY = Range(0.01, 10, "[]", "g/cm3")
+OF_CONDUCTIVITY = {"k_sat", "tortuosity", "lower_limit"}
+
+
+def fit(
+    model: Any,
+    suction: ArrayLike,
+    water_content: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    free: Iterable[str] = (),
+    bounds: Mapping[str, tuple[Any, Any]] | None = None,
+    weights: ArrayLike | None = None,
+    *,
+    saturation: ArrayLike | None = None,
+    gravimetric_water_content: ArrayLike | None = None,
+    dry_density: Any = None,
+    conductivity: tuple[ArrayLike, ...] | None = None,
+    conductivity_weight: float = 0.04,
+) -> Fit:
+    """Fit a `model` (a class, a constructor or its name) to points, by least squares. Suction is in kPa.
+
+    groups: a label for each point, to fit many curves at once. A matrix of points has a curve in each row.
+    fixed: arguments of the constructor, each one value or a mapping from the groups' labels to values.
+    free: arguments to fit besides the model's usual ones.
+    bounds: (low, high) by argument, which frees it too. None keeps an end's default.
+    weights: of each squared residual, such as 1 / variance.
+    saturation, gravimetric_water_content: in place of the volumetric `water_content`. The first needs a fixed
+        porosity or void ratio, and the second a `dry_density` in g/cm3 unless the model knows its own.
+    conductivity: (suction, k in m/s), and their groups if any, to fit together with retention. That frees
+        k_sat. A tenfold error in k then counts as an error of `conductivity_weight` in the retention.
+
+    A curve that cannot be fitted is NaN in the result, with a `message`. If none can, it is an error.
+    """
+    quantity, values = one_of(
+        water_content=water_content,
+        saturation=saturation,
+        gravimetric_water_content=gravimetric_water_content,
+    )
+    psi, values, weight = columns(suction, quantity, values, weights)
+    curves = Groups(groups, values.shape)
+    points = Points.sort(psi.ravel(), values.ravel(), weight.ravel(), curves.curve, len(curves))
+    fixed = {name: curves.spread(name, value) for name, value in unknowns.mapping("fixed", fixed).items()}
+    limits = unknowns.pairs(bounds, curves.spread)
+    wanted = [*([free] if isinstance(free, str) else free), *limits]
+    if conductivity is not None and "k_sat" not in fixed:
+        wanted.append("k_sat")
+
+    make = unknowns.constructor(model, [*fixed, *wanted])
+    names, held = unknowns.choose(make, fixed, wanted)
+    method, factor = _measure(make, quantity, fixed, names, curves.spread("dry_density", dry_density))
+    # What the points mean as water contents, at least well enough to start from
+    to_volume = unknowns.pore_space(fixed) if quantity == "saturation" else 1 / factor
+    to_volume = 0.4 if to_volume is None else to_volume
+
+    with np.errstate(all="ignore"):  # a curve may hold anything, and is then flagged
+        ceiling = CEILINGS[quantity] if dry_density is None else factor
+        flaws = defects(points, quantity, ceiling, len(set(names) - OF_CONDUCTIVITY))
+        guesses = {"theta_s": points.greatest * to_volume, "theta_r": 0.5 * points.least * to_volume}
+        measured_k = None
+        if conductivity is not None:
+            measured_k = _conductivities(conductivity, conductivity_weight, curves, points)
+            guesses["k_sat"] = 10**measured_k.greatest
+            lacking = (flaws == "") & (measured_k.length < max(len(set(names) & OF_CONDUCTIVITY), 1))
+            flaws[lacking] = "There are too few conductivities above 0."
+        elif needless := OF_CONDUCTIVITY.intersection(names):
+            raise InputError(f"To fit {min(needless)}, give measured conductivity too.", "conductivity")
+        _refuse_all(flaws, curves)
+        scale = np.where(flaws == "", points.halfway(), 1.0)
+        guesses = {name: np.where(flaws == "", guess, np.nan) for name, guess in guesses.items()}
+        plan = unknowns.plan(
+            make, names, fixed, limits, scale, guesses, points.mean(points.value) * to_volume
+        )
+
+    problem = Problem(make, fixed | held, plan, points, method, factor, measured_k)
+    with quietly():
+        problem.model(np.full((len(plan), len(curves)), np.nan), np.arange(len(curves)))  # checks `fixed`
+    found = minimise(problem, np.flatnonzero(flaws == ""))
+    with quietly():
+        for i in np.flatnonzero(np.isnan(found.x[0]) & (flaws == "")):
+            flaws[i] = str(problem.refusal(i) or "The model gives no values: is a fixed argument NaN?")
+    _refuse_all(flaws, curves)
+    return Fit(problem, found, curves, flaws)
+
+
+def _refuse_all(flaws: NDArray[Any], curves: Groups) -> None:
+    if np.all(flaws != ""):
+        several = curves.labels is not None and f"No curve can be fitted. {curves.labels.tolist()[0]!r}: "
+        raise InputError(f"{several or ''}{flaws[0]}")
+
+
+def _measure(
+    make: Any, quantity: str, fixed: Mapping[str, Any], names: list[str], dry_density: Any
+) -> tuple[str, Any]:
+    """The model's method that the points measure, and a factor on its values."""
+    if dry_density is not None:
+        if quantity != "gravimetric_water_content":
+            raise InputError("dry_density goes with gravimetric_water_content only.", "dry_density")
+        return "water_content", 1 / DRY_DENSITY.check("dry_density", dry_density)
+    if not hasattr(unknowns.kind_of(make), quantity):
+        raise InputError("Gravimetric water content needs the dry_density, in g/cm3.", "dry_density")
+    if quantity == "saturation" and "theta_s" in names and unknowns.pore_space(fixed) is None:
+        raise InputError(
+            "Saturation does not say how much water the soil holds: fix the porosity. "
+            "With a porosity of 1, the model's water content is the saturation.",
+            "porosity",
+        )
+    return quantity, 1.0
+
+
+def _conductivities(given: Any, weight: float, curves: Groups, retention: Points) -> Points:
+    """Measured log10 k. A reading of 0 is below what the test can see, and is skipped."""
+    if not isinstance(given, tuple | list) or len(given) not in (2, 3):
+        raise InputError("conductivity must be (suction, k) or (suction, k, groups).", "conductivity")
+    psi, k, _ = columns(given[0], "conductivity", given[1])
+    for name, values in (("suction", psi), ("conductivity", k)):
+        refuse((values < 0) | (values == math.inf), name, values, "is not a possible point of conductivity.")
+    labels = given[2] if len(given) == 3 else np.indices(k.shape)[0] if k.ndim == 2 else None
+    curve = curves.locate(labels, k.size)
+    log_k: Array = np.log10(np.where(k > 0, k, np.nan)).ravel()
+    # Against the mean weight of the retention, so that the unit of `weights` does not matter
+    share = single("conductivity_weight", weight, POSITIVE) ** 2
+    share *= retention.each(np.add, retention.weight) / retention.length
+    return Points.sort(psi.ravel(), log_k, np.asarray(share)[curve], curve, len(curves))

@@ -1,0 +1,95 @@
+"""The search for each curve's least sum of squares: many rough descents, and then one exact one."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vadose import parallel
+from vadose.errors import RangeWarning
+from vadose.fitting.points import Indices
+from vadose.fitting.problem import Problem, Products
+from vadose.fitting.unknowns import starting_points
+from vadose.kernels.lanes import WIDTH
+from vadose.kernels.least_squares import CONTROLS, RUNNING, SETTLED, STATUS, advance
+from vadose.models.checks import Array
+
+# The fall in the sum of squares at which a descent is over, as a share of it, and the most steps it may take
+ROUGH, EXACT = (1e-6, 60), (1e-12, 1000)
+CURVES_PER_CHUNK = 128
+
+
+class Minimum(NamedTuple):
+    """Coordinates, the products there, and whether the descent came to rest. The last axis is the problem."""
+
+    x: Array
+    products: Array
+    settled: NDArray[np.bool_]
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """A search passes through soils outside any evidence. Only where it ends is worth a warning."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RangeWarning)
+        yield
+
+
+def descend(
+    products: Products, curves: Indices, x: Array, low: Array, high: Array, effort: tuple[float, int]
+) -> Minimum:
+    """Descend from each column of x, within its bounds."""
+    size, count = x.shape
+    tolerance, steps = effort
+    kept, control = np.full(((size + 1) ** 2, count), np.inf), np.zeros((len(CONTROLS), count))
+    result = Minimum(np.empty_like(x), np.empty_like(kept), np.empty(count, bool))
+    which, trial, best, places = curves[None].astype(float), x.copy(), x.copy(), np.arange(count)
+    for step in range(1, steps + 1):
+        advance(tolerance, products(which, trial), low, high, trial, best, kept, control)
+        running = control[STATUS] == RUNNING
+        left = np.count_nonzero(running) if step < steps else 0
+        if left == 0 or left < 0.6 * len(places) - WIDTH:  # worth packing the lanes again
+            result.x[:, places], result.products[:, places] = best, kept
+            result.settled[places] = control[STATUS] == SETTLED
+            if left == 0:
+                break
+            state = (places, which, low, high, trial, best, kept, control)
+            places, which, low, high, trial, best, kept, control = (a.compress(running, -1) for a in state)
+    return result
+
+
+def _best_of(products: Products, curves: Indices, x: Array, low: Array, high: Array) -> Array:
+    """Where the best of the descents from x ends, for arrays by (unknown, curve, start)."""
+    flat = (np.broadcast_to(each, x.shape).reshape(len(x), -1) for each in (x, low, high))
+    found = descend(products, np.repeat(curves, x.shape[2]), *flat, ROUGH)  # type: ignore[call-arg]
+    winners = found.products[-1].reshape(x.shape[1:]).argmin(axis=1)
+    return found.x.reshape(x.shape)[:, np.arange(len(curves)), winners]
+
+
+def search(problem: Problem, curves: Indices) -> Minimum:
+    """The least minimum of each curve that any start leads to."""
+    products, low, high = problem.products(curves), problem.low[:, curves], problem.high[:, curves]
+    x = _best_of(products, curves, starting_points(problem.unknowns, curves), low[..., None], high[..., None])
+    return descend(products, curves, x, low, high, EXACT)
+
+
+def minimise(problem: Problem, curves: Indices) -> Minimum:
+    """`search` on all cores. The result covers every curve of the problem, with NaN for those left out."""
+    size, count = problem.low.shape
+    result = Minimum(
+        np.full((size, count), np.nan), np.full(((size + 1) ** 2, count), np.nan), np.zeros(count, bool)
+    )
+    curves = curves[np.argsort(problem.points.length[curves], kind="stable")]  # lanes of like length
+
+    def work(start: int) -> None:
+        part = curves[start : start + CURVES_PER_CHUNK]
+        for whole, found in zip(result, search(problem, part), strict=True):
+            whole[..., part] = found
+
+    with quietly():
+        parallel.run(work, range(0, len(curves), CURVES_PER_CHUNK))
+    result.x[:, ~np.isfinite(result.products[-1])] = np.nan
+    return result

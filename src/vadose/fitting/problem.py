@@ -1,0 +1,169 @@
+"""A model against measured curves, and the two ways to get the products that the minimiser needs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from vadose.errors import InputError
+from vadose.fitting.points import Indices, Points
+from vadose.fitting.unknowns import Constructor, Unknown, starting_points
+from vadose.kernels import least_squares
+from vadose.models.base import Model
+from vadose.models.checks import Array
+
+Products = Callable[[Array, Array], Array]
+"""From a row of curve numbers and the coordinates, a column of products for each."""
+
+NUDGE = 1e-6  # wider than the kernel's, to stand clear of the noise of a quadrature
+MOST_VALUES = 2**20
+LEAST_CONDUCTIVITY = 1e-300
+
+
+def take(value: Any, curves: Any) -> Any:
+    """Some curves' share of a value that is either common to all or held for each."""
+    return value[curves] if getattr(value, "shape", ()) else value
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`points` are measurements of `factor` times the model's `method`. `conductivity` holds log10 k."""
+
+    make: Constructor
+    fixed: dict[str, Any]
+    unknowns: list[Unknown]
+    points: Points
+    method: str = "water_content"
+    factor: Any = 1.0
+    conductivity: Points | None = None
+
+    @cached_property
+    def low(self) -> Array:
+        return np.array([each.coordinate(each.low) for each in self.unknowns])
+
+    @cached_property
+    def high(self) -> Array:
+        return np.array([each.coordinate(each.high) for each in self.unknowns])
+
+    @property
+    def kinds(self) -> list[Points]:
+        """The points of retention, and those of conductivity if there are any."""
+        return [self.points, self.conductivity] if self.conductivity else [self.points]
+
+    def measurements(self) -> list[bytes]:
+        """Equal for two problems exactly if their points are."""
+        return [
+            a.tobytes() for each in self.kinds for a in (each.suction, each.value, each.weight, each.length)
+        ]
+
+    def model(self, x: Array, curves: Any) -> Model:
+        """The soils at the coordinates x, which has a row for each unknown."""
+        free = {each.name: each.value(row, curves) for each, row in zip(self.unknowns, x, strict=True)}
+        return self.make(**{name: take(value, curves) for name, value in self.fixed.items()}, **free)
+
+    def products(self, curves: Indices) -> Products:
+        """The quickest way to the products for these curves."""
+        return self._compiled(curves) or (lambda which, x: self.shares(which[0].astype(int), x).sum(axis=0))
+
+    def shares(self, curves: Indices, x: Array) -> Array:
+        """The products of retention, and of conductivity if it was measured, through the public interface."""
+        size, blocks = len(x), self.kinds
+        found = np.empty((len(blocks), (size + 1) ** 2, len(curves)))
+        batch = max(1, MOST_VALUES // ((size + 1) * max(each.length[curves].max() for each in blocks)))
+        for start in range(0, len(curves), batch):
+            part = slice(start, start + batch)
+            nudges = np.where(x[:, part] + NUDGE > self.high[:, curves[part]], -NUDGE, NUDGE)
+            variants = x[:, None, part] + np.eye(size, size + 1)[..., None] * nudges[:, None]
+            for block, columns in enumerate(self._residuals(curves[part], variants)):
+                with np.errstate(all="ignore"):
+                    columns[:-1] = (columns[:-1] - columns[-1]) / nudges[..., None]
+                    found[block, :, part] = np.einsum("anp,bnp->abn", columns, columns).reshape(
+                        len(found[0]), -1
+                    )
+        return found
+
+    def _residuals(self, curves: Indices, variants: Array) -> list[Array]:
+        """Weighted residuals by (variant, problem, point). They are NaN where the model refuses a problem."""
+        data = [each.padded(curves) for each in self.kinds]
+        found = [np.full((variants.shape[1], *suction.shape), np.nan) for suction, _, _ in data]
+        pending = [np.arange(len(curves))]
+        while pending:
+            some = pending.pop()
+            try:
+                with np.errstate(all="ignore"):
+                    soils = self.model(variants[:, :, some, None], curves[some, None])
+                    retained = getattr(soils, self.method)(data[0][0][some])
+                    found[0][:, some] = take(self.factor, curves[some, None]) * retained
+                    if self.conductivity:
+                        k = soils.conductivity(data[1][0][some])
+                        found[1][:, some] = np.log10(np.maximum(k, LEAST_CONDUCTIVITY))
+            except InputError:
+                pending += np.array_split(some, 2) if len(some) > 1 else []
+        return [
+            (each - value) * np.sqrt(weight) for each, (_, value, weight) in zip(found, data, strict=True)
+        ]
+
+    def refusal(self, curve: int) -> InputError | None:
+        """What the model says against a curve's first start, if anything."""
+        try:
+            soil = self.model(starting_points(self.unknowns, np.array([curve]), 1)[:, 0, 0], curve)
+            if self.conductivity:
+                soil.conductivity(1.0)
+        except InputError as error:
+            return error
+        return None
+
+    def _rows(self, soils: Model) -> Array:
+        """What the kernel knows of each soil: the curve's parameters, theta_r, theta_s, and the porosity's part."""
+        scale = 1 / soils.porosity if self.method == "saturation" else 1.0
+        rows = [*soils._rows(), *soils._span("water_content"), scale]
+        return np.array([np.broadcast_to(row, soils.shape) for row in rows])
+
+    def _compiled(self, curves: Indices) -> Products | None:
+        """The kernel, if each unknown sets one of its rows and changes nothing else."""
+        size, x = len(self.unknowns), starting_points(self.unknowns, curves, 1)[..., 0]
+        one = np.full(size + 1, curves[0])
+        inward = np.where(2 * x > self.low[:, curves] + self.high[:, curves], -1e-3, 1e-3)[:, :1]
+        probes = x[:, :1] + np.eye(size, size + 1) * inward
+        try:
+            probe, soils = self.model(probes, one), self.model(x, curves)
+        except InputError:
+            return None
+        inherited = all(
+            getattr(type(probe), m) is getattr(Model, m, None) for m in (self.method, "_retained")
+        )
+        names = [*probe._curve.parameters, "theta_r", "theta_s"]
+        if self.conductivity or not inherited or any(each.name not in names for each in self.unknowns):
+            return None
+        targets, rows = (
+            np.array([names.index(each.name) for each in self.unknowns], np.int64),
+            self._rows(probe),
+        )
+        expected = np.repeat(rows[:, -1:], size + 1, axis=1)
+        expected[targets] = [each.value(row, one) for each, row in zip(self.unknowns, probes, strict=True)]
+        if not np.array_equal(rows, expected):
+            return None
+
+        points, kernel = self.points, least_squares.products(soils._curve)
+        known = np.vstack([self._rows(soils), points.first[curves], points.length[curves]])
+        known[-3] *= take(self.factor, curves)
+        origins = np.array(
+            [math.nan if each.origin is None else each.origin for each in self.unknowns], float
+        )
+        shared = (known, soils._table, self._measured, targets, origins)
+        column = np.empty(len(points.length))
+        column[curves] = np.arange(len(curves))
+
+        def products(which: Array, trial: Array) -> Array:
+            found = np.empty(((size + 1) ** 2, trial.shape[1]))
+            kernel(*shared, column[which.astype(int)], trial, found)
+            return found
+
+        return products
+
+    @cached_property
+    def _measured(self) -> Array:
+        return np.array([self.points.suction, self.points.value, np.sqrt(self.points.weight)])
