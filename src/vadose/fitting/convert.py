@@ -20,10 +20,13 @@ from vadose.models.grading import Grading
 from vadose.models.options import single
 
 SOILS_PER_CHUNK = 2048
-EFFORT = (1e-8, 40)
+EFFORT = (1e-6, 40)
 WILTING, DRIEST = 1500.0, 5e5  # kPa
-DRAINED = (np.arange(16) + 0.5) / 16
-SPACED = np.linspace(0, 1, 8)
+# Inverting a curve is costly, so only three suctions are found that way: where these shares have drained.
+DRAINED = np.array([0.03, 0.3, 0.7])
+# The rest lie between: 0 to 4 stand for a wet end, those three and the dry end, in the logarithm of suction.
+PLACES = np.concatenate([[0, 0.6], np.arange(1, 3, 0.2), 3 + np.linspace(0, 1, 12) ** 2])
+BLEND = np.maximum(1 - np.abs(PLACES - np.arange(5)[:, None]), 0)
 NEGLIGIBLE = 1e-10  # a k_r below this moves no water that anyone could notice
 
 
@@ -95,8 +98,8 @@ def convert(
     """The `model` that comes closest to each `soil` in water content, by least squares.
 
     Unless `suction` lists them (kPa), each soil is matched at 24 suctions up to 1500 kPa, or further if it is
-    still wet there: 16 spaced evenly in water content, and 8 in the logarithm of suction. The porosity,
-    theta_s and k_sat carry over. `fixed`, `free` and `bounds` are as for `fit`, and broadcast to the batch.
+    still wet there. Half of them lie where it drains most. The porosity, theta_s and k_sat carry over.
+    `fixed`, `free` and `bounds` are as for `fit`, and broadcast to the batch.
     A `conductivity_weight` matches k_r as well, a tenfold error counting as that much water content.
     """
     if not isinstance(soil, Model):
@@ -186,11 +189,14 @@ def _carried(soil: Model, make: Any) -> dict[str, Any]:
 def _suctions(soils: Model, listed: Array | None) -> Array:
     if listed is not None:
         return np.broadcast_to(listed, (len(soils), len(listed)))
-    wet = soils.water_content(0.0)
-    driest = np.clip(100 * soils.suction(water_content=(wet + soils.theta_r) / 2), WILTING, DRIEST)
-    draining = soils.suction(water_content=wet - (wet - soils.water_content(driest)) * DRAINED)
-    wettest = np.maximum(draining[:, :1] / 4, 1e-6)
-    return np.hstack([draining, wettest * (driest / wettest) ** SPACED])
+    draining = soils.suction(water_content=soils.theta_s - (soils.theta_s - soils.theta_r) * DRAINED)
+    draining = np.clip(draining, 1e-6, DRIEST) * [
+        0.98,
+        1,
+        1.02,
+    ]  # to either side, should the curve be one step
+    marks = np.hstack([draining[:, :1] / 4, draining, np.clip(30 * draining[:, -1:], WILTING, 1.5 * DRIEST)])
+    return np.exp(np.einsum("sm,mp->sp", np.log(marks), BLEND))
 
 
 def _log_k(soils: Model, suction: Array, least: float) -> Array:
@@ -226,7 +232,7 @@ def _match(problem: Problem, curves: Any) -> Minimum:
     start = unknowns.starting_points(problem.unknowns, curves, 1)[..., 0]
     found = descend(problem.products(curves), curves, start, low, high, EFFORT)
     points = problem.points
-    close = found.products[-1] < (points.length * (0.03 * (points.greatest - points.least)) ** 2)[curves]
+    close = found.products[-1] < (points.length * (0.1 * (points.greatest - points.least)) ** 2)[curves]
     if (astray := ~(found.settled & close)).any():
         for whole, better in zip(found, search(problem, curves[astray]), strict=True):
             whole[..., astray] = better

@@ -19,6 +19,8 @@ from vadose.models.checks import Array
 
 # The fall in the sum of squares at which a descent is over, as a share of it, and the most steps it may take
 ROUGH, EXACT = (1e-6, 60), (1e-12, 1000)
+HOPS, MOST_HOPS = (-2.0, -0.5, -0.1, 0.1, 0.5, 2.0), 6
+LINEAR = ("theta_s", "theta_r", "k_sat")  # the residuals are linear in their coordinates
 CURVES_PER_CHUNK = 128
 
 
@@ -61,19 +63,48 @@ def descend(
     return result
 
 
-def _best_of(products: Products, curves: Indices, x: Array, low: Array, high: Array) -> Array:
-    """Where the best of the descents from x ends, for arrays by (unknown, curve, start)."""
-    flat = (np.broadcast_to(each, x.shape).reshape(len(x), -1) for each in (x, low, high))
-    found = descend(products, np.repeat(curves, x.shape[2]), *flat, ROUGH)  # type: ignore[call-arg]
-    winners = found.products[-1].reshape(x.shape[1:]).argmin(axis=1)
-    return found.x.reshape(x.shape)[:, np.arange(len(curves)), winners]
+def _best_of(products: Products, curves: Indices, x: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """The end of each curve's best descent and its sum of squares, from arrays by (unknown, curve, start)."""
+    starts, low, high = (np.broadcast_to(each, x.shape).reshape(len(x), -1) for each in (x, low, high))
+    found = descend(products, np.repeat(curves, x.shape[2]), starts, low, high, ROUGH)
+    winners = found.products[-1].reshape(x.shape[1:]).argmin(axis=1) + np.arange(len(curves)) * x.shape[2]
+    return found.x[:, winners], found.products[-1, winners]
+
+
+def _neighbours(x: Array, low: Array, high: Array, shaping: list[int]) -> tuple[Array, Array, Array]:
+    """Starts and bounds around x: each coordinate that shapes the curve takes every hop, and is once held.
+
+    Kinks and steps leave a minimum between any two measured suctions, which a hop gets out of. A descent can
+    also stall on a kink, and holding the coordinate that makes the kink lets the others go on.
+    """
+    axes = np.eye(len(x))[:, None, shaping]
+    hops = np.concatenate([axes * hop for hop in (0, *HOPS)], axis=2)
+    held = np.concatenate([axes * (hop == 0) for hop in (0, *HOPS)], axis=2) > 0
+    x, low, high = x[..., None], low[..., None], high[..., None]
+    return np.clip(x + hops, low, high), np.where(held, x, low), np.where(held, x, high)
 
 
 def search(problem: Problem, curves: Indices) -> Minimum:
-    """The least minimum of each curve that any start leads to."""
+    """The least minimum of each curve that the starts lead to, or hops from there."""
     products, low, high = problem.products(curves), problem.low[:, curves], problem.high[:, curves]
-    x = _best_of(products, curves, starting_points(problem.unknowns, curves), low[..., None], high[..., None])
-    return descend(products, curves, x, low, high, EXACT)
+    starts = starting_points(problem.unknowns, curves)
+    x, squares = _best_of(products, curves, starts, low[..., None], high[..., None])
+    shaping = [k for k, each in enumerate(problem.unknowns) if each.name not in LINEAR]
+    hopping = np.flatnonzero(np.isfinite(squares) & bool(shaping))
+    for _ in range(MOST_HOPS):
+        if not hopping.size:
+            break
+        around = _neighbours(x[:, hopping], low[:, hopping], high[:, hopping], shaping)
+        before = squares[hopping]
+        x[:, hopping], squares[hopping] = _best_of(products, curves[hopping], *around)
+        hopping = hopping[squares[hopping] < 0.999 * before]
+    found = descend(products, curves, x, low, high, EXACT)
+
+    # A descent also comes to rest against values that the model refuses, which is no minimum.
+    sides = 1e-4 * np.hstack([np.eye(len(x)), -np.eye(len(x))])[:, None]
+    near = np.clip(found.x[..., None] + sides, low[..., None], high[..., None]).reshape(len(x), -1)
+    beside = products(np.repeat(curves, 2 * len(x))[None].astype(float), near)[-1]
+    return found._replace(settled=found.settled & np.isfinite(beside).reshape(len(curves), -1).all(axis=1))
 
 
 def minimise(problem: Problem, curves: Indices) -> Minimum:

@@ -165,7 +165,7 @@ class Fit:
         def listed(chosen: Array) -> str:
             return ", ".join(name for name, each in zip(self.parameters, chosen, strict=True) if each)
 
-        remarks = [] if settled else ["The search did not come to rest."]
+        remarks = [] if settled else ["The search ran out of steps, or into values that the model refuses."]
         remarks += [f"The points do not determine {listed(loose)}."] if loose.any() else []
         remarks += [f"On a bound: {listed(bounded)}."] if bounded.any() else []
         return " ".join(remarks)

@@ -25,10 +25,10 @@ class FredlundXing(Model):
 
     _cost = 1.5
     _searches: ClassVar = {
-        "a": Search(1e-3, 1e5, (0.5, 0.05, 1, 5), power=1),
-        "n": Search(0.1, 100, (1.5, 0.6, 4, 15)),
+        "a": Search(1e-3, 1e5, (0.5, 0.05, 3), power=1),
+        "n": Search(0.1, 100, (1.5, 0.6, 8)),
         "m": Search(0.01, 20, (0.8, 0.2)),
-        "psi_r": Search(0.1, 1e6, (3000, 30), free=False, default=3000),
+        "psi_r": Search(0.1, 1e6, (3000, 30, 3e5), free=False, default=3000),
         "theta_r": Search(0, 1, (0,), origin=None, free=False),
     }
 

@@ -20,8 +20,8 @@ class Gardner(Model):
     _curve = gardner.CURVE
     _default_method = "mualem"
     _searches: ClassVar = {
-        "alpha": Search(1e-6, 1e4, (1, 0.1, 0.5, 3), power=-1),
-        "n": Search(0.05, 100, (1.2, 0.4, 3, 8)),
+        "alpha": Search(1e-6, 1e4, (1, 0.2), power=-1),
+        "n": Search(0.05, 100, (1.2, 0.4, 5)),
     }
 
     def __init__(

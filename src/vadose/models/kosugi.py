@@ -26,8 +26,8 @@ class Kosugi(Model):
     _curve = kosugi.CURVE
     _default_method = "mualem"
     _searches: ClassVar = {
-        "psi_m": Search(1e-4, 1e6, (1, 10, 2, 0.3), power=1),
-        "sigma": Search(0.02, 10, (1.5, 4, 0.6, 0.2)),
+        "psi_m": Search(1e-4, 1e6, (1, 5), power=1),
+        "sigma": Search(0.02, 10, (1.5, 4, 0.4)),
     }
 
     def __init__(

@@ -26,8 +26,8 @@ class VanGenuchten(Model):
 
     _default_method = "mualem"
     _searches: ClassVar = {
-        "alpha": Search(1e-6, 1e4, (1, 0.4, 4, 40), power=-1),
-        "n": Search(1.001, 100, (1.5, 1.12, 3, 8), origin=1),
+        "alpha": Search(1e-6, 1e4, (1, 8), power=-1),
+        "n": Search(1.001, 100, (1.5, 1.12, 5), origin=1),
         "m": Search(1e-3, 20, (0.4, 0.05), free=False),
     }
 
