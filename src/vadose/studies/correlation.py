@@ -65,6 +65,6 @@ def copula_factor(ranks: Array, names: Sequence[str]) -> Array:
     cause = (
         f"{pairs[0]} are perfectly correlated. Use a value such as ±0.999"
         if len(pairs) == 1
-        else f"the correlations of {', '.join(pairs)} cannot all hold. Weaken one; a pair left out counts as 0"
+        else f"the correlations of {', '.join(pairs)} conflict. Weaken one; a pair left out counts as 0"
     )
     raise InputError(f"The correlation matrix is not positive definite: {cause}.", "correlation")

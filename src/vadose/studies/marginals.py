@@ -36,8 +36,8 @@ class Resampled:
         self.sorted = samples.values
 
     def value(self, score: Array) -> Array:
-        steps = ndtri(np.arange(1, self.sorted.size) / self.sorted.size)
-        return self.sorted[np.searchsorted(steps, score)]
+        rank = np.nan_to_num(ndtr(score) * self.sorted.size).astype(np.intp)
+        return np.where(np.isnan(score), np.nan, self.sorted.take(rank, mode="clip"))
 
     def score(self, value: Array) -> Array:
         distinct, counts = np.unique(self.sorted, return_counts=True)

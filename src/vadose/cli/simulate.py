@@ -1,0 +1,65 @@
+"""`vadose simulate`: a Monte Carlo study from a study file."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+
+from vadose.cli import studies
+from vadose.files.study import read_soil, read_study
+from vadose.models.checks import FRACTION
+from vadose.plot.studies import bands
+from vadose.studies.monte_carlo import monte_carlo
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    studies.add_common(parser, "the statistics")
+    studies.add_sampling(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    top = read_study(arguments.study)
+    soil, curves, table = read_soil(top), studies.curves(top), top.table("simulate")
+    table.allow("samples", "seed", "sampler", "precision", "invalid", "quantiles", "exceedance")
+    options = studies.sampling(arguments, table) | {"invalid": table.get("invalid", str, "raise")}
+    if isinstance(table.values.get("precision"), dict):
+        limits = table.table("precision")
+        options["precision"] = {name: limits.get(name, float) for name in limits.values}
+    else:
+        options["precision"] = table.get("precision", float, None)
+    with table.blame():
+        levels = FRACTION.check("quantiles", table.items("quantiles", float, [0.05, 0.5, 0.95]))
+    exceedance = table.table("exceedance").allow(*curves["outputs"])
+    thresholds = {name: exceedance.items(name, float, []) for name in curves["outputs"]}
+    studies.prepare_files(arguments, "simulate", len(curves["outputs"]) * len(curves["suction"]))
+
+    with studies.running(arguments, top) as how:
+        study = monte_carlo(
+            soil.constructor, soil.inputs, correlation=soil.correlation, **curves, **options, **how
+        )
+
+    found = {name: _statistics(study[name], levels, thresholds[name]) for name in study}
+    headings = dict.fromkeys(heading for columns in found.values() for heading in columns)
+    chunks = []
+    for name, columns in found.items():
+        suction = studies.suction_of(study, name)
+        blank = np.full(1 if suction is None else len(suction), np.nan)
+        labels = {"output": [name] * len(blank), "unit": [study.units[name]] * len(blank)}
+        values = {heading: np.atleast_1d(columns.get(heading, blank)) for heading in headings}
+        chunks.append(labels | {"suction_kPa": blank if suction is None else suction} | values)
+    studies.write_files(arguments, study, chunks, bands)
+    dropped = f", after {study.dropped:,} impossible ones were dropped" if study.dropped else ""
+    print(f"{study.model}: {study.samples:,} {study.sampler} draws with seed {study.seed}{dropped}.")
+    for name, columns in found.items():
+        brief = {key: values for key, values in columns.items() if key not in ("minimum", "maximum")}
+        studies.show(
+            f"{name} ({study.units[name]})".removesuffix(" (1)"), studies.suction_of(study, name), brief
+        )
+
+
+def _statistics(found: Any, levels: Any, thresholds: list[float]) -> dict[str, Any]:
+    columns = {name: getattr(found, name) for name in ("mean", "std", "standard_error", "minimum", "maximum")}
+    columns |= {
+        f"q{100 * level:02.10g}": each for level, each in zip(levels, found.quantile(levels), strict=True)
+    }
+    return columns | {f"above_{value:.10g}": found.exceedance(value) for value in thresholds}

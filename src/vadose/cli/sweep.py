@@ -1,0 +1,73 @@
+"""`vadose sweep`: a model over a grid of inputs, from a study file."""
+
+import argparse
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from vadose.cli import studies
+from vadose.files.study import Section, read_soil, read_study
+from vadose.plot.studies import family
+from vadose.studies.grids import Chunks
+from vadose.studies.inputs import Inputs, check_names
+from vadose.studies.results import Sweep
+from vadose.studies.sweep import sweep
+
+ROWS = 2**18  # of the table, at a time
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    studies.add_common(parser, "a row for each soil and suction")
+    parser.add_argument("--store", metavar="NAME.zarr", help="write to this Zarr store, and resume from it")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.output and arguments.output.suffix.lower() == ".zarr" and not arguments.store:
+        arguments.store, arguments.output = arguments.output, None
+    top = read_study(arguments.study)
+    table = top.table("sweep")
+    axes = {name: _axis(table, name) for name in table.values}
+    if not axes:
+        raise top.error("A sweep needs its axes, as in:\n[sweep]\nvoid_ratio = [0.6, 0.7, 0.8]")
+    soil, curves = read_soil(top, supplied=axes), studies.curves(top)
+    with table.blame():
+        check_names(soil.constructor, soil.inputs | axes)
+        others = Inputs(dict, {name: value for name, value in soil.inputs.items() if name not in axes})
+    medians = others.arguments(np.zeros(len(others.names)))
+    studies.prepare_files(arguments, "sweep", math.prod(map(len, axes.values())) * len(curves["suction"]))
+    with studies.running(arguments, top) as how:
+        result = sweep(soil.constructor, axes | medians, store=arguments.store, **curves, **how)
+    studies.write_files(arguments, result, _table(result), family)
+    sizes = " by ".join(f"{len(values):,} {name}" for name, values in axes.items())
+    print(f"{result.model}: {sizes}, at {len(result.suction):,} suctions.")
+    for name in others.names:
+        print(f"{name} is held at its median, {medians[name]:.4g}.")
+
+
+def _axis(table: Section, name: str) -> Any:
+    value = table.values[name]
+    first = value[0] if isinstance(value, list) and value else value
+    return table.items(name, str) if isinstance(first, str) else table.series(name)
+
+
+def _heading(result: Sweep, name: str) -> str:
+    """As in the table of `vadose predict`: the name, and the unit of whatever is not a fraction."""
+    unit = result.units.get(name, "1").replace("1/", "per_").replace("/", "_")
+    return name if unit in ("1", "m3_m3") else f"{name}_{unit}"
+
+
+def _table(result: Sweep) -> Iterator[dict[str, Any]]:
+    has_curves = any(studies.suction_of(result, name) is not None for name in result)
+    axes = result.axes | ({"suction": result.suction} if has_curves else {})
+    chunks = Chunks(tuple(map(len, axes.values())), ROWS)
+    for box in map(chunks.box, range(chunks.count)):
+        places = np.mgrid[box]
+        columns = {name: labels[at] for (name, labels), at in zip(axes.items(), places, strict=True)}
+        for name, values in result.items():
+            part = values[box[: values.ndim]]
+            columns[name] = np.broadcast_to(
+                part[..., None] if part.ndim < len(box) else part, places[0].shape
+            )
+        yield {_heading(result, name): values.ravel() for name, values in columns.items()}

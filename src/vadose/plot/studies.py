@@ -1,0 +1,139 @@
+"""Plots of studies: bands around a curve, Sobol indices along it, and the curves of a sweep."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from vadose.errors import InputError, unknown
+from vadose.models.checks import Range
+from vadose.plot import style
+from vadose.studies.results import Result, Sensitivity, Study, Sweep
+
+DECADES = 14  # of conductivity that a plot shows; a curve can fall by hundreds
+MOST_CURVES = 60
+
+
+def _chosen(result: Any, kind: type[Result], output: str | None) -> tuple[str, str, Any]:
+    """The output's name, its quantity, and the order of its suctions on a logarithmic axis, if it has any."""
+    if not isinstance(result, kind):
+        raise InputError(f"This plot takes the result of {kind.kind}, not {result!r:.60}.")
+    name = next(iter(result)) if output is None else output
+    if name not in result:
+        raise unknown("output", name, result)
+    record, suction = result._outputs[name], result.suction
+    if not record["curve"] and record["shape"]:
+        raise InputError(f"{name} is a row of values for each soil, and has no axis to be plotted against.")
+    order = None
+    if record["shape"]:
+        order = np.argsort(suction)[(np.sort(suction) > 0) & (np.sort(suction) < np.inf)]
+    return name, record["quantity"] or name, order
+
+
+def _trim(ax: Any) -> None:
+    """Keep a logarithmic axis to the decades that matter."""
+    top = ax.dataLim.y1
+    if ax.get_yscale() == "log" and top > 0 and ax.get_ylim()[0] < top * 10.0**-DECADES:
+        ax.set_ylim(top * 10.0**-DECADES, top * 3)
+
+
+def _masked(values: Any, quantity: str) -> Any:
+    """Zeros go far below a logarithmic axis, which cannot show them."""
+    return np.maximum(values, 1e-300) if quantity in style.LOGARITHMIC else values
+
+
+def bands(
+    study: Study,
+    output: str | None = None,
+    *,
+    ax: Any = None,
+    levels: Sequence[float] = (0.5, 0.9),
+    color: Any = style.COLOURS[0],
+    label: str | None = None,
+) -> Any:
+    """The median of an output against suction, in bands that hold these shares of the draws. Returns `ax`.
+
+    An output that is one value for each soil is drawn as its cumulative distribution. `label` names the study
+    in the legend, to tell it from others on the same axes.
+    """
+    name, quantity, order = _chosen(study, Study, output)
+    found, shares = study[name], np.sort(Range(0, 1, "(]").check("levels", levels), axis=None)[::-1]
+    if order is None:
+        ax, ranks = style.axes(ax, quantity), np.linspace(0.001, 0.999, 300)
+        ax.plot(found.quantile(ranks), ranks, color=color, label=label and style.text(label))
+        ax.set(ylabel="Share of draws below (–)", ylim=(0, 1))
+    else:
+        ax, suction = style.axes(ax, "suction", quantity), study.suction[order]
+        ends = _masked(found.quantile([(1 - shares) / 2, (1 + shares) / 2]), quantity)[..., order]
+        for i, (share, low, high) in enumerate(zip(shares, *ends, strict=True)):
+            words = None if label else f"{100 * share:g} % of draws"
+            ax.fill_between(suction, low, high, color=color, alpha=min(0.2 + 0.1 * i, 1), lw=0, label=words)
+        median = _masked(found.quantile(0.5), quantity)[order]
+        ax.plot(suction, median, color=color, label=style.text(label or "Median"))
+        _trim(ax)
+    if label or order is not None:
+        ax.legend(frameon=False)
+    return ax
+
+
+def indices(result: Sensitivity, output: str | None = None, *, ax: Any = None, level: float = 0.95) -> Any:
+    """Total and first-order Sobol indices of an output, with confidence intervals. Returns `ax`.
+
+    Suctions where the output hardly varies, by under a thousandth of its greatest spread, are left out.
+    Conductivities span too many decades for that, and lose only those where they are constant.
+    """
+    name, quantity, order = _chosen(result, Sensitivity, output)
+    found, colours = result[name], style.colours(len(result.factors))
+    labels = list(map(style.text, result.factors))
+    kinds = {
+        "Total": (found.total, *found.total_interval(level)),
+        "First order": (found.first_order, *found.first_order_interval(level)),
+    }
+    if order is None:
+        ax, places = style.axes(ax), np.arange(len(labels))
+        for i, (words, (value, _, high)) in enumerate(kinds.items()):
+            ax.bar(places + 0.4 * i - 0.2, value, 0.4, yerr=high - value, color=style.COLOURS[i], label=words)
+        ax.set_xticks(places, labels)
+    else:
+        ax, suction = style.axes(ax, "suction"), result.suction[order]
+        least = 0 if quantity in style.LOGARITHMIC else 1e-3 * np.nan_to_num(found.std).max()
+        varies = (found.std > least) & (found.total.max(axis=0) > 0)
+        for (words, values), line in zip(kinds.items(), ("-", "--"), strict=True):
+            for i, colour in enumerate(colours):
+                value, low, high = (np.where(varies, each[i], np.nan)[order] for each in values)
+                ax.fill_between(suction, low, high, color=colour, alpha=0.15, lw=0)
+                ax.plot(suction, value, line, color=colour, label=labels[i] if line == "-" else None)
+            ax.plot([], [], line, color="0.4", label=words)
+    scale = "log of " if result._record["log_conductivity"] and "conductivity" in quantity else ""
+    ax.set(ylabel="Sobol index (–)", ylim=(-0.02, 1.02), title=style.text(scale + name.replace("_", " ")))
+    ax.legend(frameon=False)
+    return ax
+
+
+def family(sweep: Sweep, output: str | None = None, *, ax: Any = None) -> Any:
+    """The curves of a sweep, or an even pick of 60. One value for each soil is drawn along the first axis."""
+    name, quantity, order = _chosen(sweep, Sweep, output)
+    axes = dict(sweep.axes)
+    if order is None:
+        across = next(iter(axes))
+        x, unit = axes.pop(across), sweep.units.get(across)
+        ax = style.axes(ax, y=quantity)
+        ax.set_xlabel(style.text(f"{across} ({unit})" if unit else across))
+    else:
+        ax, x = style.axes(ax, "suction", quantity), sweep.suction[order]
+    shape = tuple(map(len, axes.values()))
+    count = math.prod(shape)
+    picked = np.linspace(0, count - 1, min(count, MOST_CURVES)).astype(int)
+    named = set(picked[np.linspace(0, len(picked) - 1, min(len(picked), 10)).astype(int)])
+    for number, colour in zip(picked, style.colours(len(picked)), strict=True):
+        point = tuple(map(int, np.unravel_index(number, shape))) if shape else ()
+        values = sweep[name][(slice(None), *point)] if order is None else sweep[name][point][order]
+        settings = ((key, labels[i]) for (key, labels), i in zip(axes.items(), point, strict=True))
+        words = ", ".join(f"{key} {v if isinstance(v, str) else format(v, '.4g')}" for key, v in settings)
+        label = style.text(words) if number in named else None
+        ax.plot(x, _masked(values, quantity), color=colour, lw=1.2, label=label)
+    _trim(ax)
+    if axes:
+        ax.legend(frameon=False, fontsize="x-small")
+    return ax

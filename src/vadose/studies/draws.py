@@ -1,0 +1,100 @@
+"""From scores to a batch of soils, and what happens to draws that no soil could have."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from vadose.errors import InputError
+from vadose.models.checks import Array
+from vadose.studies.inputs import Inputs
+from vadose.studies.outputs import Outputs
+from vadose.studies.quiet import quiet
+
+_WINDOW = 256  # draws searched at a time for impossible ones
+
+
+def without_index(error: InputError) -> str:
+    """The message less its index, which counts within a chunk that the user never sees."""
+    return re.sub(r" at index (\d+|\([\d, ]+\))", "", str(error))
+
+
+@dataclass(frozen=True)
+class Soils:
+    """Makes batches. `invalid` is "raise" or "drop", or None in a study that cannot drop draws."""
+
+    inputs: Inputs
+    outputs: Outputs
+    invalid: str | None
+
+    def make(self, scores: Array) -> tuple[Any, Array, dict[str, Array]]:
+        """The batch, and the scores and the inputs' values of the draws that it kept."""
+        arguments = self.inputs.arguments(scores)
+        values = {name: arguments[name] for name in self.inputs.names}
+        with self.explaining(values):
+            try:
+                return self._construct(values, scores.shape[1]), scores, values
+            except InputError as error:
+                if self.invalid != "drop" or not error.index:
+                    raise
+        everything = np.arange(scores.shape[1])
+        windows = np.split(everything, everything[_WINDOW::_WINDOW])
+        kept = np.concatenate([self._possible(values, window) for window in windows])
+        values = {name: each[kept] for name, each in values.items()}
+        return self._construct(values, kept.size), scores[:, kept], values
+
+    def _construct(self, values: dict[str, Array], count: int) -> Any:
+        arguments = self.inputs.constants | values
+        if not values:  # nothing varies, but users' functions still expect a batch
+            numeric = (name for name, value in arguments.items() if isinstance(value, int | float))
+            arguments |= {name: np.full(count, arguments[name]) for name in numeric}
+        soil = self.inputs.constructor(**arguments)
+        if self.invalid == "drop":
+            self.outputs.verify(soil)
+        return soil
+
+    def _possible(self, values: dict[str, Array], places: Any) -> Any:
+        """The places that the model accepts. It alone knows its limits, and names one fault at a time."""
+        while places.size:
+            try:
+                self._construct({name: each[places] for name, each in values.items()}, places.size)
+                break
+            except InputError as error:
+                if not error.index:
+                    raise
+                places = np.delete(places, error.index[-1])
+        return places
+
+    @contextmanager
+    def explaining(self, values: dict[str, Array]) -> Iterator[None]:
+        """Add its source and the remedy to the model's refusal of a draw."""
+        try:
+            yield
+        except InputError as error:
+            name, place = error.argument, error.index[-1] if error.index else math.inf
+            if not values or place >= len(next(iter(values.values()))):  # no draw is at fault
+                raise
+            if name in values:
+                source = f"It was drawn from {self.inputs.descriptions[name]}."
+            else:
+                source = f"It came from {', '.join(f'{k} = {v[place]:.6g}' for k, v in values.items())}."
+            dropping = (
+                ', or set invalid="drop" to drop and count such draws' if self.invalid == "raise" else ""
+            )
+            raise InputError(
+                f"A draw is impossible: {without_index(error)} {source} Give the distribution bounds, as in "
+                f"normal(mean, cv, low=..., high=...){dropping}.",
+                name,
+            ) from None
+
+    def foresee(self, samples: int) -> None:
+        """Refuse now the rare draws that would end a long run later: those expected ten times or more."""
+        if self.invalid != "drop" and samples > 10**5 and self.inputs.names:
+            directions = self.inputs.factor.T  # in which each input's own score grows fastest
+            with quiet():
+                self.make(ndtri(10 / samples) * np.hstack([directions, -directions]))

@@ -1,0 +1,35 @@
+"""Silence for the `RangeWarning`s of chunks, so that a study warns once, about its first look at the soils.
+
+`warnings.catch_warnings` would silence every thread, and breaks when two use it at once. This is one filter
+instead, whose category takes in `RangeWarning` only on threads that have asked.
+"""
+
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from vadose.errors import RangeWarning
+
+_local = threading.local()
+
+
+class _ByThread(type):
+    def __subclasscheck__(cls, category: type) -> bool:
+        return getattr(_local, "quiet", False) and issubclass(category, RangeWarning)
+
+
+class _RepeatedWarning(Warning, metaclass=_ByThread):
+    pass
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Ignore `RangeWarning`s on this thread."""
+    if not warnings.filters or warnings.filters[0][2] is not _RepeatedWarning:
+        warnings.filterwarnings("ignore", category=_RepeatedWarning)
+    before, _local.quiet = getattr(_local, "quiet", False), True
+    try:
+        yield
+    finally:
+        _local.quiet = before

@@ -1,0 +1,209 @@
+"""Runs the blocks of a study as tasks, here or elsewhere, and hands their results over in order."""
+
+import functools
+import itertools
+import os
+import pickle
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager
+from typing import Any, Protocol
+
+import numpy as np
+
+from vadose import parallel
+from vadose._version import __version__
+from vadose.errors import InputError
+from vadose.studies.quiet import quiet
+
+IN_FLIGHT = 2  # tasks for each worker: one running, and one waiting
+SAVE_SECONDS = 2.0
+
+Report = Callable[[int, int], object]
+
+
+class Job(Protocol):
+    """What a worker needs. `run` may be given fewer blocks than `count`, when nobody waits for its result."""
+
+    def run(self, blocks: Iterable[int], count: int) -> Any: ...
+
+
+class Totals:
+    """What the caller keeps, and saves: `arrays` holds the result of the first `done` blocks."""
+
+    def __init__(self, blocks: int):
+        self.blocks = blocks
+        self.arrays: dict[str, Any] = {"done": np.array(0)}
+
+    @property
+    def done(self) -> int:
+        return int(self.arrays["done"])
+
+    def soils(self, blocks: int) -> int:
+        """How many soils the first blocks hold."""
+        raise NotImplementedError
+
+    def task_size(self, start: int, workers: int) -> int:
+        raise NotImplementedError
+
+    def add(self, part: Any) -> None:
+        """Take in the result of the next task."""
+        raise NotImplementedError
+
+    def enough(self) -> bool:
+        """Whether the remaining blocks can be spared."""
+        return False
+
+
+def even_size(blocks: int, workers: int, usual: int) -> int:
+    """Blocks in a task: few enough to share out evenly, and more on a large cluster, to spare the caller."""
+    return min(-(-blocks // (8 * workers)), usual * min(max(workers // 8, 1), 16))
+
+
+def _run(job: Job, blocks: range, stop: threading.Event | None = None) -> Any:
+    with quiet():
+        return job.run(itertools.takewhile(lambda _: not (stop and stop.is_set()), blocks), len(blocks))
+
+
+def _run_in_thread(job: Job, blocks: range, stop: threading.Event | None = None) -> Any:
+    with parallel.serial():
+        return _run(job, blocks, stop)
+
+
+@functools.lru_cache(maxsize=1)
+def _unpack(packed: bytes) -> Job:
+    return pickle.loads(packed)
+
+
+def _run_packed(version: str, packed: bytes, blocks: range) -> Any:
+    if version != __version__:
+        raise InputError(f"A worker has vadose {__version__}, and the caller {version}. Install one version.")
+    return _run_in_thread(_unpack(packed), blocks)
+
+
+def _pack(job: Job) -> bytes:
+    try:
+        from cloudpickle import dumps
+    except ImportError:
+        dumps = pickle.dumps
+    try:
+        return dumps(job)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"The study cannot be sent to other processes: {error}. Define its functions at the top of a "
+            "module, or install cloudpickle."
+        ) from error
+
+
+class _Workers:
+    """Our own threads, a `concurrent.futures.Executor` or a Dask client, behind one face."""
+
+    def __init__(self, job: Job, executor: Any):
+        self.executor = parallel.pool() if executor is None else executor
+        self.stop = threading.Event()
+        self.local = isinstance(self.executor, ThreadPoolExecutor)
+        self.submit: Callable[[range], Any]
+        if self.local:
+            self.submit = lambda blocks: self.executor.submit(_run_in_thread, job, blocks, self.stop)
+        else:
+            options = {"pure": False} if hasattr(executor, "nthreads") else {}
+            self.submit = functools.partial(executor.submit, _run_packed, __version__, _pack(job), **options)
+        self._counted = (-float("inf"), 1)
+
+    def count(self) -> int:
+        """A cluster may grow, so it is asked again every few seconds."""
+        client = getattr(self.executor, "_client", self.executor)
+        if not hasattr(client, "nthreads"):
+            return getattr(self.executor, "_max_workers", None) or os.cpu_count() or 1
+        if time.monotonic() > self._counted[0] + 5:
+            self._counted = time.monotonic(), max(sum(client.nthreads().values()), 1)
+        return self._counted[1]
+
+
+def _parts(job: Job, totals: Totals, executor: Any) -> Generator[tuple[int, Any], None, None]:
+    """(the end of a task's blocks, its result), in order."""
+
+    def tasks(workers: Callable[[], int]) -> Iterator[range]:
+        end = totals.done
+        while end < totals.blocks:
+            start, end = end, min(end + totals.task_size(end, workers()), totals.blocks)
+            yield range(start, end)
+
+    if executor is None and (parallel.threads() == 1 or totals.blocks - totals.done < 2):
+        yield from ((blocks.stop, _run(job, blocks)) for blocks in tasks(lambda: 1))
+        return
+    workers, waiting = _Workers(job, executor), deque[tuple[int, Any]]()
+    interrupted = False
+    try:
+        for blocks in tasks(workers.count):
+            waiting.append((blocks.stop, workers.submit(blocks)))
+            while len(waiting) > IN_FLIGHT * workers.count():
+                yield waiting[0][0], waiting.popleft()[1].result()
+        while waiting:
+            yield waiting[0][0], waiting.popleft()[1].result()
+    except KeyboardInterrupt:
+        interrupted = True
+        raise
+    finally:
+        workers.stop.set()
+        started = [future for _, future in waiting if not future.cancel()]
+        if workers.local and not interrupted:
+            wait(started)
+
+
+@contextmanager
+def _reporter(progress: bool | Report) -> Iterator[Report]:
+    if callable(progress):
+        yield progress
+    elif progress:
+        from tqdm.auto import tqdm
+
+        with tqdm(unit=" soils", unit_scale=True) as bar:
+
+            def report(done: int, total: int) -> None:
+                bar.total = total
+                bar.update(done - bar.n)
+
+            yield report
+    else:
+        yield lambda done, total: None
+
+
+def check_executor(executor: Any) -> None:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(
+            f"executor must be a Dask Client or a concurrent.futures.Executor, not {executor!r:.60}.",
+            "executor",
+        )
+
+
+def complete(
+    job: Job, totals: Totals, executor: Any, progress: bool | Report, save: Callable[[], None] | None
+) -> None:
+    """Add the remaining blocks to `totals`. `save` is called at the start, now and then, and at any end."""
+    saved, due, whole = -1, 0.0, True
+
+    def keep() -> None:
+        nonlocal saved, due
+        if save and saved != totals.done:
+            start, saved = time.monotonic(), totals.done
+            save()
+            due = time.monotonic() + max(SAVE_SECONDS, 20 * (time.monotonic() - start))
+
+    keep()
+    with _reporter(progress) as report, closing(_parts(job, totals, executor)) as parts:
+        report(totals.soils(totals.done), totals.soils(totals.blocks))
+        try:
+            while not totals.enough() and (result := next(parts, None)):
+                whole = False  # totals that Ctrl-C catches half changed must not be saved
+                totals.add(result[1])
+                totals.arrays["done"], whole = np.array(result[0]), True
+                if time.monotonic() > due:
+                    keep()
+                report(totals.soils(totals.done), totals.soils(totals.blocks))
+        finally:
+            if whole:
+                keep()
