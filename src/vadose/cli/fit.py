@@ -1,0 +1,238 @@
+"""`vadose fit`: one or several models fitted to every curve of a file."""
+
+import argparse
+import math
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import vadose as vd
+from vadose.cli import reading
+from vadose.cli.figures import check_plot, panels
+from vadose.errors import InputError, unknown
+from vadose.files.output import check_output, check_table, write_table
+from vadose.files.retention import read_conductivity, read_retention
+from vadose.files.saved_models import save_model
+from vadose.fitting.compare import Comparison, compare
+from vadose.fitting.fit import fit
+from vadose.fitting.unknowns import arguments_of, kind_of, name_of
+from vadose.models import catalog
+
+MOST_SHOWN, MOST_PLOTTED = 50, 12
+UNITS = "Suctions among the parameters are in kPa, alpha is in 1/kPa, and k_sat in m/s."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    def repeated(option: str, metavar: str, text: str) -> None:
+        parser.add_argument(option, action="append", default=[], metavar=metavar, help=text)
+
+    parser.add_argument(
+        "points", type=Path, help="a table of suction and water content, for one soil or many"
+    )
+    repeated("--model", "NAME", "van-genuchten (default), fredlund-xing, kosugi, ...; repeat it to compare")
+    repeated("--fix", "NAME=VALUE", "hold an argument, as in theta_r=0 or psi_r=none")
+    repeated("--free", "NAME", "fit an argument besides the usual ones, as in m")
+    repeated("--bound", "NAME=LOW:HIGH", "fit an argument within bounds, as in n=1.1:5")
+    parser.add_argument("--conductivity", type=Path, metavar="FILE", help="measured k, to fit jointly")
+    parser.add_argument("--output", "-o", type=Path, metavar="FILE", help=".csv, .xlsx, .json or .parquet")
+    parser.add_argument("--save", type=Path, metavar="FILE", help="the fitted model, or the best, as JSON")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help=".png, .svg or .pdf")
+    reading.add_options(parser, read_retention, read_conductivity)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    options = _options(arguments)
+    _check_outputs(arguments)
+    curves = reading.read(read_retention, arguments.points, arguments)
+    if len(kinds := {curve.kind for curve in curves}) > 1:
+        raise InputError(f"{arguments.points} mixes {' and '.join(sorted(kinds))}: fit them separately.")
+    suction, values, labels = _joined({curve.name: (curve.suction, curve.values) for curve in curves})
+    data: dict[str, Any] = {curves[0].kind: values, "groups": labels}
+    measured_k = _conductivities(arguments, curves, options) if arguments.conductivity else {}
+    if measured_k:
+        data["conductivity"] = _joined(measured_k)
+    result = compare([fit(make, suction, **data, **own) for make, own in options.items()])
+    names = [curve.name for curve in curves]
+    order = np.searchsorted(np.unique(labels), names)  # from the order of the file to that of the fits
+
+    # Files come first, so that a closed pipe cannot cost them.
+    written = []
+    if arguments.output:
+        write_table(arguments.output, [_table(result, names, order)])
+        written.append(f"Wrote the parameters to {arguments.output}.")
+    if arguments.save:
+        winner = _winner(result)
+        model = result.fits[winner].model
+        save_model(model[order] if len(names) > 1 else model[0], arguments.save, names=names)
+        written.append(f"Saved {winner} in {arguments.save}.")
+    if arguments.plot:
+        _plot(arguments.plot, result, curves[:MOST_PLOTTED], order, measured_k)
+        some = f"the first {MOST_PLOTTED}" if len(names) > MOST_PLOTTED else "all"
+        written.append(f"Plotted {some} in {arguments.plot}.")
+    print("\n".join([*_report(result, names, order), *written]))
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    taken = [path for path in (arguments.points, arguments.conductivity) if path]
+    check_plot(arguments.plot, taken)
+    if arguments.output:
+        check_table(arguments.output, inputs=taken)
+    if arguments.save:
+        check_output(arguments.save, inputs=taken)
+        if arguments.save.resolve() in [
+            path.resolve() for path in (arguments.output, arguments.plot) if path
+        ]:
+            raise InputError(f"{arguments.save} is named for two outputs. Give each its own file.")
+
+
+def _value(text: str) -> Any:
+    try:
+        return None if text.lower() in ("", "none") else float(text)
+    except ValueError:
+        return text
+
+
+def _assignments(option: str, texts: list[str]) -> Iterator[tuple[str, str]]:
+    for text in texts:
+        name, _, value = text.partition("=")
+        if not value or (option == "--bound" and value.count(":") != 1):
+            form = "NAME=LOW:HIGH" if option == "--bound" else "NAME=VALUE"
+            raise InputError(f"{option} takes {form}, not {text!r}.")
+        yield name.strip().replace("-", "_"), value.strip()
+
+
+def _options(arguments: argparse.Namespace) -> dict[Any, dict[str, Any]]:
+    """The keywords of `fit` for each model. An argument goes to every model that takes it."""
+    fixed = {name: _value(text) for name, text in _assignments("--fix", arguments.fix)}
+    bounds = {
+        name: [*map(_value, text.split(":"))] for name, text in _assignments("--bound", arguments.bound)
+    }
+    free = [name.strip().replace("-", "_") for names in arguments.free for name in names.split(",")]
+    options, known = {}, set[str]()
+    for make in map(catalog.constructor, arguments.model or ["van-genuchten"]):
+        family = [each for each in catalog.constructors().values() if make in (each, kind_of(each))]
+        known |= (taken := {name for each in family for name in arguments_of(each)})
+        own = {name: value for name, value in fixed.items() if name in taken}
+        if arguments.porosity is not None and "porosity" in taken:
+            own.setdefault("porosity", arguments.porosity)
+        options[make] = {
+            "fixed": own,
+            "free": [name for name in free if name in taken],
+            "bounds": {name: ends for name, ends in bounds.items() if name in taken},
+        }
+    for name in [*fixed, *free, *bounds]:
+        if name not in known:
+            raise unknown("argument", name, sorted(known))
+    return options
+
+
+def _joined(curves: dict[str, tuple[Any, Any]]) -> tuple[Any, Any, Any]:
+    suctions, values = zip(*curves.values(), strict=True)
+    return np.concatenate(suctions), np.concatenate(values), np.repeat(list(curves), list(map(len, values)))
+
+
+def _conductivities(arguments: argparse.Namespace, curves: Any, options: Any) -> dict[str, tuple[Any, Any]]:
+    """Measured (suction, k) by the name of its retention curve."""
+    layout = {"sheet": None, "columns": None}  # these describe the other file
+    found = reading.read(
+        read_conductivity, arguments.conductivity, argparse.Namespace(**vars(arguments) | layout)
+    )
+    k_sat = next(iter(options.values()))["fixed"].get("k_sat")
+    owners = {(curve.sample, curve.branch): curve.name for curve in curves}
+    matched = {}
+    for each in found:
+        own = [name for (sample, _), name in owners.items() if sample == each.sample]
+        name = owners.get((each.sample, each.branch)) or (own[0] if len(own) == 1 else None)
+        name = curves[0].name if len(curves) == len(found) == 1 else name
+        if name is None or name in matched:
+            raise InputError(
+                f"{arguments.conductivity}: {each.name!r} matches no retention curve of its own."
+            )
+        if each.kind != "conductivity" and not isinstance(k_sat, float):
+            raise InputError(f"{each.name!r} holds relative conductivity: add --fix k_sat=VALUE, in m/s.")
+        matched[name] = (each.suction, each.values * (1.0 if each.kind == "conductivity" else k_sat))
+    return matched
+
+
+def _winner(result: Comparison) -> str:
+    """The model that is best for the most curves."""
+    wins = Counter(name for name in result.best if name)
+    if not wins and len(result.fits) > 1:
+        raise InputError("There are too few points for AICc to choose a model to save: name just one.")
+    return wins.most_common(1)[0][0] if wins else next(iter(result.fits))
+
+
+def _table(result: Comparison, names: list[str], order: Any) -> dict[str, Any]:
+    """A row for each curve and model."""
+    parts = []
+    for model, each in result.fits.items():
+        part = {
+            "model": np.array(model),
+            "points": each.points,
+            "converged": each.converged,
+            "rmse": each.rmse,
+        }
+        if each.conductivity_rmse is not None:
+            part["rmse_log10_k"] = each.conductivity_rmse
+        part |= {"r_squared": each.r_squared, "aicc": each.aicc, "best": result.best == model}
+        errors = each.standard_errors
+        for name, value in each.model._arguments().items():
+            if isinstance(value, np.ndarray):
+                part |= {name: value} | ({f"{name}_standard_error": errors[name]} if name in errors else {})
+        parts.append(part | {"message": each.message})
+    table = {"name": np.repeat(np.array(names, object), len(parts))}
+    for column in sorted(dict.fromkeys(key for part in parts for key in part), key="message".__eq__):
+        rows = [np.broadcast_to(part.get(column, math.nan), len(names))[order] for part in parts]
+        table[column] = np.stack(rows, axis=1).ravel()
+    return table
+
+
+def _report(result: Comparison, names: list[str], order: Any) -> Iterator[str]:
+    errors = {model: each.standard_errors for model, each in result.fits.items()}
+    for name, i in zip(names[:MOST_SHOWN], order, strict=False):
+        title = "".join(c if c.isprintable() else " " for c in name[:60])
+        yield f"{title}: {next(iter(result.fits.values())).points[i]} points"
+        for model, each in sorted(
+            result.fits.items(), key=lambda item: np.nan_to_num(item[1].aicc[i], nan=np.inf)
+        ):
+            if np.isnan(each.rmse[i]):
+                yield f"  {model}: NOT fitted. {each.message[i]}"
+                continue
+            line = f"  {model}: RMSE {each.rmse[i]:.3g}, R2 {each.r_squared[i]:.4f}, AICc {each.aicc[i]:.1f}"
+            if each.conductivity_rmse is not None:
+                line += f", RMSE of log10 k {each.conductivity_rmse[i]:.3g}"
+            yield line + (" (best)" if len(result.fits) > 1 and result.best[i] == model else "")
+            for key in each.parameters:
+                yield f"    {key:<12}{getattr(each.model, key)[i]:<12.5g}+/- {errors[model][key][i]:.2g}"
+            if each.message[i]:
+                yield f"    {'' if each.converged[i] else 'NOT converged. '}{each.message[i]}"
+    if len(names) > MOST_SHOWN:
+        yield f"... and {len(names) - MOST_SHOWN:,} more curves: --output writes all."
+    if len(names) > 1:
+        for model, each in result.fits.items():
+            wins = f", best for {np.count_nonzero(result.best == model)}" if len(result.fits) > 1 else ""
+            yield f"{model} converged for {np.count_nonzero(each.converged)} of {len(names)} curves{wins}."
+    yield UNITS
+
+
+def _plot(path: Path, result: Comparison, curves: Any, order: Any, measured_k: dict[str, Any]) -> None:
+    if curves[0].kind == "gravimetric_water_content":
+        raise InputError("--plot draws volumetric water content or saturation: give --dry-density.")
+    each_has = 2 if measured_k else 1
+    with panels(path, each_has * len(curves)) as axes:
+        for place, (curve, i) in enumerate(zip(curves, order, strict=False)):
+            fitted = [each for each in result.fits.values() if not np.isnan(each.rmse[i])]
+            ax = axes[each_has * place]
+            ax.set_title(vd.plot.style.text(curve.name[:50]) + ("" if fitted else " (not fitted)"))
+            if not fitted:
+                continue
+            soils, names = [each.model[i] for each in fitted], [name_of(each.constructor) for each in fitted]
+            points = (curve.suction, curve.values)
+            vd.plot.retention(soils, ax=ax, names=names, quantity=curve.kind, measured=points)
+            if measured_k:
+                vd.plot.conductivity(
+                    soils, ax=axes[2 * place + 1], names=names, measured=measured_k[curve.name]
+                )
