@@ -5,7 +5,7 @@ The names in `__all__` are the public interface. Each loads on first use, so tha
 
 from typing import Any as _Any
 
-from vadose._version import __version__
+from vadose._version import __version__ as __version__
 
 _NAMES = {
     "errors": ["InputError", "RangeWarning"],

@@ -67,6 +67,9 @@ def serial() -> Iterator[None]:
 
 def run(work: Callable[[T], object], chunks: Sequence[T]) -> None:
     """Call `work` on every chunk, in any order. After an error or Ctrl-C no further chunk starts."""
+    if len(chunks) == 1:
+        work(chunks[0])
+        return
     remaining = list(reversed(chunks))
 
     def drain() -> None:

@@ -58,16 +58,21 @@ def terms(suction: Lanes, log_suction: Lanes) -> Suction:
 
 
 @inline
+def _series(soil: Soil, x: Lanes) -> tuple[Lanes, Lanes]:
+    u = soil.m * (x * x) * polynomial(x, EXCESS_SERIES)
+    filled = u * polynomial(u, DECAY_SERIES)
+    return filled, 1.0 - filled
+
+
+@inline
 def capillary(soil: Soil, x: Lanes) -> tuple[Lanes, Lanes]:
     """S_c and 1 - S_c."""
     small = x < soil.nearly_empty
-    filled = empty = x
-    if not every(small):
-        empty, filled = decay(soil.m * (x - quick_log(1.0 + x)))
+    if every(small):
+        return _series(soil, x)
+    empty, filled = decay(soil.m * (x - quick_log(1.0 + x)))
     if some(small):
-        u = soil.m * (x * x) * polynomial(x, EXCESS_SERIES)
-        series = u * polynomial(u, DECAY_SERIES)
-        filled, empty = where(small, (series, 1.0 - series), (filled, empty))
+        return where(small, _series(soil, x), (filled, empty))
     return filled, empty
 
 
@@ -95,9 +100,9 @@ def retention(soil: Soil, at: Suction) -> tuple[Lanes, Lanes]:
     full = x >= soil.full
     if every(full):
         return splat(1.0), splat(0.0)
-    filled, empty = capillary(soil, x)
     held = minimum(adhesion_saturation(soil, at), 1.0)
-    return where(held < 1.0, fma(held, empty, filled), 1.0), where(full, 0.0, empty * (1.0 - held))
+    filled, empty = capillary(soil, x)
+    return fma(filled, 1.0 - held, held), where(full, 0.0, empty * (1.0 - held))
 
 
 @inline
@@ -111,7 +116,7 @@ def steepness(soil: Soil, at: Suction) -> Lanes:
 
 @inline
 def kink(soil: Soil, log_suction: Lanes) -> Lanes:
-    """Where S_a reaches 1. S_a psi^(1/6) - psi^(1/6) is concave in ln(psi), so Newton descends to its root."""
+    """Where S_a reaches 1. (S_a - 1) psi^(1/6) is concave in ln(psi), so Newton descends to its root."""
     t = minimum(6.0 * log(soil.adhesion), LOG_DRY)
     moving = t > -math.inf
     while some(moving):

@@ -206,6 +206,30 @@ def total(typing: Any, x: Any) -> Any:
 
 
 @intrinsic
+def following(typing: Any, x: Any, after: Any) -> Any:
+    """In each lane the next lane of `x`, and in the last the first of `after`."""
+    places = ir.Constant(ir.VectorType(cgutils.int32_t, WIDTH), list(range(1, WIDTH + 1)))
+    return LANES(LANES, LANES), _codegen(lambda builder, x, after: builder.shuffle_vector(x, after, places))
+
+
+def _backwards(combine: Callable[..., Any]) -> Any:
+    """An intrinsic that accumulates `x` from its last lane to its first, starting from `after`'s first."""
+
+    def emit(builder: Any, x: Any, after: Any) -> Any:
+        running, results = builder.extract_element(after, cgutils.int32_t(0)), x
+        for lane in map(cgutils.int32_t, reversed(range(WIDTH))):
+            running = combine(builder, running, builder.extract_element(x, lane))
+            results = builder.insert_element(results, running, lane)
+        return results
+
+    return intrinsic(lambda typing, x, after: (LANES(LANES, LANES), _codegen(emit)))
+
+
+sum_back = _backwards(ir.IRBuilder.fadd)
+max_back = _backwards(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+@intrinsic
 def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
     """c[0] + c[1] x + c[2] x^2 + ..., in Estrin's order, whose chain of dependent steps is short."""
 

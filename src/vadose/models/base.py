@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.errors import InputError, unknown
-from vadose.kernels import conductivity, evaluation
+from vadose.kernels import conductivity, evaluation, moments
 from vadose.kernels.air_entry import tangent
 from vadose.kernels.curve import Curve
 from vadose.models.batch import Batch, one_of
@@ -16,7 +16,7 @@ from vadose.models.checks import FRACTION, NON_NEGATIVE, Array, Range, common_sh
 from vadose.models.driver import apply
 from vadose.models.search import Search
 
-METHODS = {"fredlund": conductivity.FREDLUND, "mualem": conductivity.MUALEM, "burdine": conductivity.BURDINE}
+METHODS = {"fredlund": moments.FREDLUND, "mualem": moments.MUALEM, "burdine": moments.BURDINE}
 K_SAT = Range(0, unit="m/s")
 TORTUOSITY = Range(-100, 100, "[]")
 
@@ -220,7 +220,7 @@ class Model(Batch):
         return soil
 
     def _integral(self) -> tuple[str, Any, Any]:
-        """The method, the lower limit and the tortuosity exponent, with defaults filled in, if they can work."""
+        """The method, the lower limit and the tortuosity exponent, with defaults filled in, and checked."""
         method, limit, exponent = (
             self.conductivity_method,
             self._values["lower_limit"],

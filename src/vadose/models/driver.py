@@ -38,7 +38,7 @@ def apply(
     """
     x = numbers(name, points)
     if outer and batch:
-        rows = [np.reshape(row, np.shape(row) + (1,) * x.ndim) for row in rows]
+        rows = [np.asarray(row)[(..., *(None,) * x.ndim)] for row in rows]
         batch += (1,) * x.ndim
     shape = _broadcast(batch, name, x.shape) if batch else x.shape
     result = np.empty(shape) if out is None else _checked(out, shape)
@@ -89,6 +89,16 @@ def _matrix(array: NDArray[Any], split: int) -> Callable[[slice, slice], NDArray
     return lambda rows, columns: view[rows, columns]
 
 
+def _row(row: NDArray[Any], shape: Shape) -> Callable[[slice], Any]:
+    """Runs of a parameter's values, once broadcast to `shape` and flattened."""
+    if row.size == 1:
+        return lambda soils: row.item()
+    if row.size == math.prod(shape):
+        return row.reshape(-1).__getitem__
+    block = _matrix(np.broadcast_to(row, shape), 0)
+    return lambda soils: block(slice(1), soils)
+
+
 def _in_chunks(
     kernel: Callable[..., None],
     rows: Sequence[Any],
@@ -106,7 +116,7 @@ def _in_chunks(
     if math.prod(shape[split:]) == 1 and first:
         soil_shape = shape[first:]
         out = result.reshape(-1, math.prod(soil_shape)).T
-        x = np.moveaxis(x, range(first), range(-first, 0))
+        x = x.transpose(*range(first, x.ndim), *range(first))
         point_shape, padded = shape[:first], (1,) * first + soil_shape
     else:
         soil_shape, point_shape = shape[:split], shape[split:]
@@ -115,10 +125,7 @@ def _in_chunks(
     depth = len(soil_shape)
     shared = math.prod(x.shape[:depth]) == 1
     x_block = _matrix(x if shared else np.broadcast_to(x, soil_shape + point_shape), depth)
-    row_blocks = [_matrix(np.broadcast_to(row, padded), 0) if np.size(row) > 1 else None for row in rows]
-    constants = [
-        math.nan if block else np.asarray(row).item() for row, block in zip(rows, row_blocks, strict=True)
-    ]
+    row_blocks = [_row(np.asarray(row), padded) for row in rows]
 
     soils, points = out.shape
     height = min(int(CHUNK / (cost[0] + points * cost[1])), MOST_SOILS) // WIDTH * WIDTH or WIDTH
@@ -131,7 +138,7 @@ def _in_chunks(
         target = out[these, those]
         parameters = np.empty((len(rows), len(target)))
         for i, block in enumerate(row_blocks):
-            parameters[i] = block(slice(1), these) if block else constants[i]
+            parameters[i] = block(these)
         kernel(parameters, table, _floats(x_block(slice(1) if shared else these, those)), target)
 
     parallel.run(work, range(-(-soils // height) * across))
