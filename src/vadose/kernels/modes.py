@@ -7,16 +7,23 @@ from vadose.kernels.lanes import WIDTH, Lanes, fma, splat
 from vadose.kernels.memory import load_rows, store
 
 ROUNDER = 1.5 * 2.0**52  # adding and subtracting this rounds to a whole number
-# cos(2 pi r) in powers of r^2, for |r| <= 1/2, within 2e-8. It interpolates at Chebyshev nodes.
-COSINE_SERIES = (0.9999999889445765, -19.739204466576158, 64.93911592834692, -85.45011342750767, 60.16742979194585, -25.966884612550658, 6.527705962902734)
+# cos(2 pi r) in powers of r^2, for |r| <= 1/2, within 1e-6. It interpolates at Chebyshev nodes.
+COSINE_SERIES = (
+    0.9999991998413434,
+    -19.738978175861273,
+    64.92858783993262,
+    -85.27084362689533,
+    58.786940762944745,
+    -21.065429407375632,
+)
 
 
 @inline
 def _cosine(turns: Lanes) -> Lanes:
     r = turns - ((turns + ROUNDER) - ROUNDER)
     s = r * r
-    c0, c1, c2, c3, c4, c5, c6 = COSINE_SERIES
-    return fma(fma(fma(fma(fma(fma(c6, s, c5), s, c4), s, c3), s, c2), s, c1), s, c0)
+    c0, c1, c2, c3, c4, c5 = COSINE_SERIES
+    return fma(fma(fma(fma(fma(c5, s, c4), s, c3), s, c2), s, c1), s, c0)
 
 
 @kernel(reads(2, layout="C"), reads(2), writes(2))

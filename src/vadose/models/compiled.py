@@ -40,6 +40,7 @@ __all__ = [
 
 LEAST_KR = 1e-20
 HALVINGS = 21  # of the first pieces, which leaves a step as a ramp about 1e-6 of its suction wide
+CORNER = 1e-4  # the jump in slope, against ln(suction), that keeping a piece monotone may leave at a knot
 MOST_BYTES = 2**32
 _CHUNK = 512  # soils
 _FIRST_KNOTS = np.linspace(math.log(LEAST_SUCTION), math.log(GREATEST_SUCTION), 14)
@@ -106,7 +107,9 @@ def _pack_column(soil: Model, tolerance: float) -> Soils:
     scales = np.empty((len(soil), 2))
     scales[:, :1] = math.nan if soil.k_sat is None else soil.k_sat
     scales[:, 1:] = 1.0 if deforms else 1 / soil.porosity
-    return Soils(np.concatenate(knots), np.stack(spans if deforms else [*spans, spans[WATER]], axis=1), scales)
+    return Soils(
+        np.concatenate(knots), np.stack(spans if deforms else [*spans, spans[WATER]], axis=1), scales
+    )
 
 
 def _sample(function: Callable[[Array], Array], soils: int, owner: Any, t: Array, step: float) -> Array:
@@ -136,7 +139,8 @@ def _fit(function: Callable[[Array], Array], soils: int, tolerance: float) -> tu
         # The miss in the value measures an error that is even about the middle, and in the slope an odd one.
         even = left[:, 1] + rise / 2 + (start - end) / 8 - middle[:, 1]
         odd = 1.5 * rise - (start + end) / 4 - middle[:, 2] * width
-        rough = np.abs(even) + 0.3 * np.abs(odd) > tolerance
+        corner = np.abs(start / width - left[:, 2]) + np.abs(end / width - right[:, 2])
+        rough = (np.abs(even) + 0.3 * np.abs(odd) > tolerance) | (corner > CORNER)
         if not rough.any():
             break
         owner, left, middle, right = owner[rough], left[rough], middle[rough], right[rough]

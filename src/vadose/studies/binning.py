@@ -78,7 +78,9 @@ def bin_materials(
     weights = [len(members) / len(each) for members, each in zip(cells.cells.values(), features, strict=True)]
     soils: dict[str, Model] = {}
     ids, squares, worst = np.empty(len(cells), np.int32), np.zeros(2), np.zeros(2)
-    for name, sample, points, centres in zip(cells, samples, features, _split(features, weights, n), strict=True):
+    for name, sample, points, centres in zip(
+        cells, samples, features, _split(features, weights, n), strict=True
+    ):
         typical = _typical(points, centres)
         for part, members in Layered({name: cells[name]}, {name: cells.cells[name]})._chunks():
             own = curves(part if part.shape else part[None])

@@ -53,7 +53,9 @@ class Layered:
         return iter(self.soils)
 
     def __repr__(self) -> str:
-        listed = (f"{name!r}: {type(self[name]).__name__} in {len(self.cells[name]):,} cells" for name in self)
+        listed = (
+            f"{name!r}: {type(self[name]).__name__} in {len(self.cells[name]):,} cells" for name in self
+        )
         return f"<Layered {', '.join(listed)}>"
 
     @property
@@ -146,7 +148,9 @@ def summarise(soil: Model | Layered, suction: ArrayLike, *, weights: ArrayLike |
     """Mean retention and conductivity of a field. For unequal cells, pass `weights=mesh.volumes`."""
     field = layered(soil)
     psi = np.asarray(numbers("suction", suction), float)
-    shares = per_cell("weights", NON_NEGATIVE.check("weights", 1.0 if weights is None else weights), len(field))
+    shares = per_cell(
+        "weights", NON_NEGATIVE.check("weights", 1.0 if weights is None else weights), len(field)
+    )
     if not shares.sum() > 0:
         raise InputError("The weights must be known, and not all 0.", "weights")
     shares = shares / shares.sum()

@@ -29,7 +29,9 @@ class Covariance:
                 "covariance",
             )
         if model.latlon or model.temporal or model.dim > 3:
-            raise InputError("The covariance must be in 1, 2 or 3 dimensions of space, in metres.", "covariance")
+            raise InputError(
+                "The covariance must be in 1, 2 or 3 dimensions of space, in metres.", "covariance"
+            )
         if not 0 < model.sill < math.inf:
             raise InputError(f"The covariance has a variance of {model.sill:g}: leave it at 1.", "covariance")
         self.model, self.dimensions = model, model.dim
@@ -103,34 +105,34 @@ def _white_noise(rows: Array, key: np.uint64) -> Array:
 
 
 class Scores:
-    """One realisation of several fields, which share a covariance and have the correlation `mixing mixing'`."""
+    """One realisation of independent fields that share a covariance, one for each stream."""
 
-    def __init__(
-        self, covariance: Covariance, mixing: Array, streams: Sequence[np.random.SeedSequence], modes: int
-    ):
+    def __init__(self, covariance: Covariance, streams: Sequence[np.random.SeedSequence], modes: int):
         generators = [np.random.default_rng(stream) for stream in streams]
-        self._covariance, self._mixing = covariance, mixing
+        self._covariance = covariance
         self._keys = [rng.integers(2**64, dtype=np.uint64) for rng in generators]
         self._waves = [covariance.waves(rng, modes) for rng in generators]
-        self._sites, self._weights = np.empty((0, 3)), np.empty((0, len(mixing)))
+        self._sites, self._weights = np.empty((0, 3)), np.empty((0, len(streams)))
 
-    def condition(self, points: Array, scores: Array) -> None:
-        """Add the simple cokriging of the misses at distinct `points`. `scores` is NaN where not measured.
+    def condition(self, points: Array, mixing: Array, scores: Array) -> None:
+        """Make `mixing` times the fields equal `scores` at distinct `points`, by simple cokriging of the misses.
 
-        In this dual form a point costs one covariance per borehole. GSTools' kriging costs their square, and
-        takes one variable at a time.
+        `scores` is NaN where nothing was measured. In this dual form a point costs one covariance per
+        borehole. GSTools' kriging costs their square, and takes one variable at a time.
         """
         from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
         field, site = np.nonzero(~np.isnan(scores))
-        rows, cross = self._covariance.isometric(points), self._mixing @ self._mixing.T
+        rows, cross = self._covariance.isometric(points), mixing @ mixing.T
         spatial = np.array([self._covariance.correlation(rows, point) for point in rows.T])
         matrix = spatial[np.ix_(site, site)] * cross[np.ix_(field, field)]
-        misses = (scores - self(points))[field, site]
+        misses = (scores - mixing @ self(points))[field, site]
         try:
             factor = cho_factor(matrix)
             # The data's own distance from the mean, in standard deviations given each other.
-            surprise = math.sqrt(abs(scores[field, site] @ cho_solve(factor, scores[field, site])) / len(site))
+            surprise = math.sqrt(
+                abs(scores[field, site] @ cho_solve(factor, scores[field, site])) / len(site)
+            )
             dual = cho_solve(factor, misses)
         except LinAlgError:
             surprise, dual = math.inf, np.zeros(len(site))
@@ -144,20 +146,19 @@ class Scores:
             )
         weights = np.zeros(scores.shape)
         weights[field, site] = dual
-        self._sites, self._weights = rows.T, (cross @ weights).T
+        self._sites, self._weights = rows.T, weights.T @ mixing
 
     def __call__(self, points: Array) -> Array:
         """A row of scores for each field, at (n, dimensions) points."""
-        result = np.zeros((len(self._mixing), len(points)))
+        result = np.empty((len(self._waves), len(points)))
 
         def work(start: int) -> None:
             rows = self._covariance.isometric(points[start : start + CHUNK])
-            out, own = result[:, start : start + CHUNK], np.empty((1, rows.shape[1]))
-            for waves, key, shares in zip(self._waves, self._keys, self._mixing.T, strict=True):
-                sum_modes(waves, rows, own)
+            out = result[:, start : start + CHUNK]
+            for waves, key, own in zip(self._waves, self._keys, out, strict=True):
+                sum_modes(waves, rows, own[None])
                 if self._covariance.nugget:
                     own += math.sqrt(self._covariance.nugget) * _white_noise(rows, key)
-                out += shares[:, None] * own
             for site, weights in zip(self._sites, self._weights, strict=True):
                 out += weights[:, None] * self._covariance.correlation(rows, site)
 

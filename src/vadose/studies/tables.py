@@ -91,7 +91,7 @@ def tabulate(
 
 
 def _k_sat(soil: Model) -> float:
-    if soil.k_sat is None:
+    if soil.k_sat is None or math.isnan(soil.k_sat):
         raise InputError(f"This {type(soil).__name__} has no k_sat: give it one, in m/s.", "k_sat")
     return float(soil.k_sat)
 
@@ -119,7 +119,8 @@ def _candidates(soil: Model, driest: float, floor: float, tolerances: Array) -> 
         chords = y[:, None, rough] + share * (y[:, None, rough + 1] - y[:, None, rough])
         found = curves(probes)
         missed = (_errors(chords.transpose(0, 2, 1).reshape(2, -1), found) > tolerances).any(axis=0)
-        again = missed.reshape(-1, 2).any(axis=1) & (x[rough + 1] > x[rough] * (1 + 3 * NARROWEST))
+        corner = (y[1, rough] > LEAST_KR) & (y[1, rough + 1] < LEAST_KR)  # the error in k_r can peak here
+        again = (missed.reshape(-1, 2).any(axis=1) | corner) & (x[rough + 1] > x[rough] * (1 + 3 * NARROWEST))
         x, y = np.insert(x, rough.repeat(2) + 1, probes), np.insert(y, rough.repeat(2) + 1, found, axis=1)
         rough = ((rough + 2 * np.arange(rough.size))[again, None] + np.arange(3)).ravel()
     return x, np.minimum.accumulate(y, axis=1)

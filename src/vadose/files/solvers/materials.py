@@ -92,7 +92,9 @@ def materials(solver: str, soils: Soils) -> list[Material]:
     for name, each in named:
         soil = each.soil if isinstance(each, Table) else each
         if not isinstance(soil, Model) or soil.shape:
-            raise InputError(f"The material {name!r} must be one soil or its table, not {each!r:.60}.", "soils")
+            raise InputError(
+                f"The material {name!r} must be one soil or its table, not {each!r:.60}.", "soils"
+            )
         word = stem = _word(str(name))
         number = len(found)
         while word.lower() in taken:

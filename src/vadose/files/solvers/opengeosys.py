@@ -32,7 +32,9 @@ def opengeosys(
             ):
                 curve = f"{material.word}_{name}"
                 # Against liquid_phase_pressure, OpenGeoSys would silently lose the storage term.
-                functions.append(_property(name, "Curve", curve=curve, independent_variable="capillary_pressure"))
+                functions.append(
+                    _property(name, "Curve", curve=curve, independent_variable="capillary_pressure")
+                )
                 coords, listed = (" ".join(map(number, each)) for each in (1000 * table.suction, values))
                 curves.append(_element("curve", name=curve, coords=coords, values=listed))
         if cell_fields:

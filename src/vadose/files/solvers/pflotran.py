@@ -20,13 +20,19 @@ def pflotran(folder: FilePath, soils: Soils, *, van_genuchten: bool = False) -> 
         if van_genuchten:
             alpha, n, _ = material.van_genuchten()
             porosity, residual, m = soil.theta_s, soil.theta_r / soil.theta_s, f"M {number(1 - 1 / n)}"
-            retention, conduction = ["VAN_GENUCHTEN", f"ALPHA {number(alpha / 1000)}", m], ["MUALEM_VG_LIQ", m]
+            retention, conduction = (
+                ["VAN_GENUCHTEN", f"ALPHA {number(alpha / 1000)}", m],
+                ["MUALEM_VG_LIQ", m],
+            )
         else:
             table = material.table()
             porosity = table.water_content[0]
             saturation = strictly_falling(table.water_content / porosity)
             residual = saturation[-1]
-            retention, conduction = ["LOOKUP_TABLE", f"FILE {word}_pc.dat"], ["TABLE_LIQ", f"FILE {word}_kr.dat"]
+            retention, conduction = (
+                ["LOOKUP_TABLE", f"FILE {word}_pc.dat"],
+                ["TABLE_LIQ", f"FILE {word}_kr.dat"],
+            )
             for ending, unit, values in (
                 ("pc", "Pa", 1000 * table.suction),
                 ("kr", "unitless", table.relative_conductivity),

@@ -1,0 +1,139 @@
+"""Random fields, meshes, and the cost of k_r in a solver."""
+
+import subprocess
+import sys
+import warnings
+
+import gstools
+import meshio
+import numba
+import numpy as np
+import pytest
+
+import vadose as vd
+from vadose import compiled
+
+CELLS, SHARE = 10**6, 0.03
+COVARIANCE = gstools.Exponential(dim=3, len_scale=5)
+INPUTS = {
+    "d10": vd.lognormal(0.02, 0.4),
+    "cu": vd.lognormal(8, 0.2),
+    "void_ratio": vd.normal(0.7, 0.08, low=0.4, high=0.94),
+}
+
+
+def block(side=100):
+    """A cube of hexahedra, each 1 m across."""
+    nodes = np.indices((side + 1,) * 3, float).reshape(3, -1).T
+    number = np.arange(len(nodes)).reshape((side + 1,) * 3)
+    corners = number[[0, 1, 1, 0] * 2, [0, 0, 1, 1] * 2, [0] * 4 + [1] * 4]
+    return meshio.Mesh(nodes, [("hexahedron", number[:-1, :-1, :-1].reshape(-1, 1) + corners)])
+
+
+def bare_field(points):
+    """GSTools at its best: set up beforehand, with its default 1,000 modes, on one thread."""
+    gstools.config.NUM_THREADS = 1
+    field, part = gstools.SRF(COVARIANCE, seed=1), np.ascontiguousarray(points[: int(SHARE * len(points))].T)
+    return lambda: field(part)
+
+
+def preprocess(source, path):
+    mesh = vd.mesh.Mesh(source)
+    soil = vd.random_soil(vd.ModifiedKovacs.granular, INPUTS, covariance=COVARIANCE, points=mesh, seed=1)
+    data = vd.mesh.properties(mesh, soil, water_table=95)
+    vd.mesh.write(path, mesh, data)
+    return data
+
+
+def test_field(race):
+    points = np.random.default_rng(1).uniform(0, 100, (CELLS, 3))
+    inputs = {"d10": vd.lognormal(0.02, 0.4), "cu": 8, "void_ratio": 0.7}
+    soil, scores = race(
+        "A soil at each of 1e6 scattered points, from one field of 1,000 modes",
+        lambda: vd.random_soil(
+            vd.ModifiedKovacs.granular, inputs, covariance=COVARIANCE, points=points, seed=1
+        ),
+        "GSTools, the bare field",
+        bare_field(points),
+        faster=30,
+        share=SHARE,
+        rounds=5,
+    )
+    assert np.log(soil.d10).std() / np.sqrt(np.log1p(0.4**2)) == pytest.approx(scores.std(), rel=0.1)
+
+
+def test_million_cells(race, note, tmp_path):
+    source = block()
+    data, _ = race(
+        "1e6 hexahedra: three random inputs, cell properties, van Genuchten parameters and a VTU file",
+        lambda: preprocess(source, tmp_path / "block.vtu"),
+        "GSTools, one bare field",
+        bare_field(vd.mesh.Mesh(source).centres),
+        within=1,
+        share=SHARE,
+        rounds=2,
+    )
+    note("Largest RMS error of a cell's van Genuchten curve, in water content", data["vg_rmse"].max())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_million_cells_memory(note, tmp_path):
+    run = subprocess.run([sys.executable, __file__, tmp_path / "block.vtu"], capture_output=True, check=True)
+    note(
+        "Peak memory of a process that takes 1e6 hexahedra to a VTU file",
+        int(run.stdout) / 1e6,
+        "GB",
+        at_most=2,
+    )
+
+
+def test_one_k_r_per_cell(race):
+    rng = np.random.default_rng(1)
+    soil = vd.ModifiedKovacs.granular(**{name: each.rvs(10**5, rng) for name, each in INPUTS.items()})
+    own, sweep = 10 ** rng.uniform(0, 3, 10**5), np.geomspace(0.1, 1e6, 128)
+    out = np.empty((10**5, 128))
+    race(
+        "k_r of 1e5 Modified Kovács cells, each at its own suction",
+        lambda: soil.relative_conductivity(own),
+        "As many points of our water-content sweep",
+        lambda: soil.water_content(sweep, outer=True, out=out),
+        within=500,
+        share=128,
+    )
+
+
+@numba.njit
+def own_loop(soils, suction):
+    out = np.empty(len(suction))
+    for j in range(len(suction)):
+        out[j] = compiled.relative_conductivity(soils, 0, suction[j])
+    return out
+
+
+@numba.njit
+def mualem_loop(alpha, n, suction):
+    out, m = np.empty(len(suction)), 1 - 1 / n
+    for j in range(len(suction)):
+        s = (1 + (alpha * suction[j]) ** n) ** -m
+        out[j] = np.sqrt(s) * (1 - (1 - s ** (1 / m)) ** m) ** 2
+    return out
+
+
+def test_compiled(race, note):
+    suction = 10 ** np.random.default_rng(1).uniform(-1, 4, 10**6)
+    soils = compiled.pack(vd.VanGenuchten(alpha=0.37, n=1.56, theta_s=0.43, theta_r=0.078))
+    ours, theirs = race(
+        "1e6 calls for k_r in a user's njit loop, through vadose.compiled",
+        lambda: own_loop(soils, suction),
+        "van Genuchten and Mualem's formula in the same loop",
+        lambda: mualem_loop(0.37, 1.56, suction),
+    )
+    note("Largest relative error of k_r from vadose.compiled", np.abs(ours / theirs - 1).max(), at_most=2e-4)
+
+
+if __name__ == "__main__":
+    from pathlib import Path
+
+    warnings.simplefilter("ignore", vd.RangeWarning)
+    preprocess(block(), sys.argv[1])
+    print(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])

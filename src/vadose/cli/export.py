@@ -1,0 +1,135 @@
+"""`vadose export`: material input for a seepage solver, from a table of soils or a saved model."""
+
+import argparse
+import inspect
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import vadose as vd
+from vadose.cli import reading
+from vadose.cli.soils import add_model_arguments, groups
+from vadose.errors import InputError, unknown
+from vadose.files import export
+from vadose.files.output import check_output
+from vadose.files.saved_models import read_saved
+from vadose.files.soils import read_soils
+from vadose.files.solvers.hydrus import METRES, MOST_ROWS, SECONDS
+from vadose.models.base import Model
+from vadose.studies.tables import tabulate
+
+MOST_SOILS = 100_000
+TABLE_OPTIONS = {
+    "theta_tolerance": (float, "X", "the error allowed in water content (default: 0.0002)"),
+    "log_k_tolerance": (float, "X", "the error allowed in log10 k_r (default: 0.002)"),
+    "rows": (int, "N", "the most rows of a table"),
+    "max_suction": (float, "KPA", "of the last row (default: 1e6)"),
+    "k_floor": (float, "M/S", "the least conductivity"),
+    "kr_floor": (float, "X", "the least relative conductivity"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("soils", type=Path, help="a table as for predict, or a saved model (.json)")
+    parser.add_argument("--solver", required=True, type=str.lower, choices=export.__all__)
+    parser.add_argument("--output", "-o", type=Path, metavar="FOLDER", help="default: the solver's name")
+    parser.add_argument("--soil", action="append", metavar="NAME", help="only this soil; may be repeated")
+    parser.add_argument("--k-sat", type=float, metavar="M/S", help="for soils that have none")
+    parser.add_argument(
+        "--van-genuchten",
+        action="store_true",
+        default=None,
+        help="the nearest parameters, in place of tables",
+    )
+    parser.add_argument("--length-unit", choices=list(METRES), help="of a HYDRUS project (default: cm)")
+    parser.add_argument("--time-unit", choices=list(SECONDS), help="of a HYDRUS project (default: days)")
+    tables = parser.add_argument_group("tables")
+    for name, (kind, metavar, text) in TABLE_OPTIONS.items():
+        tables.add_argument(_flag(name), type=kind, metavar=metavar, help=text)
+    add_model_arguments(parser)
+    reading.add_options(parser, read_soils)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    writer, folder = getattr(export, arguments.solver), arguments.output or Path(arguments.solver)
+    options, spacing = (
+        _given(arguments, "van_genuchten", "length_unit", "time_unit"),
+        _given(arguments, *TABLE_OPTIONS),
+    )
+    for name in options.keys() - inspect.signature(writer).parameters:
+        raise InputError(f"{_flag(name)} does not apply to {arguments.solver}.")
+    if arguments.van_genuchten and spacing:
+        raise InputError(f"{_flag(next(iter(spacing)))} is for tables, and --van-genuchten writes none.")
+    if arguments.solver == "hydrus" and spacing.setdefault("rows", MOST_ROWS) > MOST_ROWS:
+        raise InputError(f"HYDRUS takes tables of at most {MOST_ROWS} rows.")
+    if folder.is_dir():  # of the files written, only these can be read as soils
+        check_output(folder / f"{arguments.solver}.csv", inputs=[arguments.soils])
+
+    soils, lines = {}, []
+    for name, soil in _soils(arguments).items():
+        try:
+            soils[name], line = _converted(soil) if arguments.van_genuchten else _tabulated(soil, spacing)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        lines.append(f"{name}: {line}")
+    paths = writer(folder, soils, **options)
+    more = f" and {len(paths) - 3:,} more" if len(paths) > 3 else ""
+    print(*lines, f"Wrote {', '.join(path.name for path in paths[:3])}{more} to {folder}.", sep="\n")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def _errors(theta: float, log_k: float) -> str:
+    return f"within {theta:.2g} in water content and {log_k:.2g} in log10 k_r"
+
+
+def _tabulated(soil: Model, options: dict[str, Any]) -> tuple[Any, str]:
+    table = tabulate(soil, **options)
+    return table, f"{len(table)} rows, {_errors(table.theta_error, table.log_k_error)}"
+
+
+def _converted(soil: Model) -> tuple[Model, str]:
+    if isinstance(soil, vd.VanGenuchten) and "m" not in soil._given:
+        return soil, "its own parameters"
+    found = vd.convert(soil, vd.VanGenuchten)
+    return found.model, f"van Genuchten, {_errors(found.water_content_error, found.log_k_error)}"
+
+
+def _soils(arguments: argparse.Namespace) -> dict[str, Model]:
+    """The soils that were asked for, in the order of the file or of --soil, under distinct names."""
+    path = arguments.soils
+    if path.suffix.lower() == ".json":
+        if arguments.model or arguments.calibrated or arguments.path:
+            raise InputError("A saved model is already made: leave out --model, --calibrated and --path.")
+        model, listed = read_saved(path)
+        model = model._overridden(None, arguments.method, arguments.lower_limit, arguments.tortuosity)
+        places: list[Any] = [(model, index) for index in np.ndindex(model.shape)]
+        names = listed or [f"{path.stem} {i + 1}" if model.shape else path.stem for i in range(len(places))]
+    else:
+        table = reading.read(read_soils, path, arguments)
+        rows = {row: (each.soil, i) for each in groups(table, arguments) for i, row in enumerate(each.rows)}
+        places, names = [rows[row] for row in sorted(rows)], [str(table.names[row]) for row in sorted(rows)]
+    named: dict[str, Any] = {}
+    for number, (name, place) in enumerate(zip(names, places, strict=True), 1):
+        while name in named:
+            name = f"{name} ({number})"
+        named[name] = place
+    for name in arguments.soil or ():
+        if name not in named:
+            raise unknown("soil", name, list(named)[:200])
+    if len(chosen := arguments.soil or named) > MOST_SOILS:
+        raise InputError(f"{len(chosen):,} soils are too many materials for a solver: pick some with --soil.")
+    soils = {name: named[name][0][named[name][1]] for name in chosen}
+    return {
+        name: soil._overridden(
+            arguments.k_sat if soil.k_sat is None or np.isnan(soil.k_sat) else None, None, None, None
+        )
+        for name, soil in soils.items()
+    }
