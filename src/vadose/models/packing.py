@@ -42,6 +42,7 @@ RANGES = {
     "young_modulus": Range(1e6, math.inf, "[]", "kPa"),
     "poisson_ratio": POISSON_RATIO,
 }
+SIZES = (1, 0.3, 0.5, 0.7, 1.4, 2, 3)  # mm kPa. A fit needs close starts, since it cannot feel a step move.
 EVIDENCE = "the sphere-packing model, which has no adsorbed water"
 
 
@@ -63,7 +64,12 @@ class SpherePacking(Model):
     `surface_tension` is in N/m. The grains are rigid unless they have a `young_modulus`, in kPa.
     """
 
-    _searches: ClassVar = {"diameter": Search(1e-5, 1e2, (0.2, 0.5, 1, 2, 5), power=-1)}
+    _searches: ClassVar = {
+        "diameter": Search(1e-6, 100, SIZES, power=-1),
+        "d50": Search(1e-6, 100, SIZES, power=-1, free=False),
+        "drying_angle": Search(0, 80, (0, 30, 60), origin=None, free=False),
+        "wetting_angle": Search(0, 80, (5, 15, 30), origin=None, free=False),
+    }
 
     def __new__(cls, **arguments: Any) -> Self:
         if arguments:
@@ -181,7 +187,7 @@ class SpherePacking(Model):
 
     @property
     def coalescence_suction(self) -> Any:
-        """Where the menisci merge on wetting, in kPa. If graded, where a tenth of the pores are still open."""
+        """Where the menisci merge on wetting, in kPa. If graded, with a tenth of the pores still open."""
         return self._suctions()[..., 2][()]
 
     def air_entry(self) -> Any:
@@ -189,7 +195,7 @@ class SpherePacking(Model):
         return self.coalescence_suction if self._wetting_path else self.percolation_suction
 
     def capacity(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Any:
-        """-d(theta)/d(suction) between the steps, in 1/kPa, and on a step the slope of the side that holds it.
+        """-d(theta)/d(suction) between the steps, in 1/kPa. On a step it is the slope on one side of it.
 
         The steps release most of the water, and no finite slope can show that. So this does not integrate
         to the water content: `steps` has the rest. For a flow solver, convert the packing to a smooth model.

@@ -1,0 +1,86 @@
+"""The void ratio of a shrinking clay, and both branches of a sphere packing."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vadose.errors import InputError, unknown
+from vadose.models.packing import SpherePacking
+from vadose.plot import style
+from vadose.plot.curves import (
+    MOST_CURVES,
+    RETAINED,
+    Points,
+    Soils,
+    _batches,
+    _entries,
+    _finish,
+    _lines,
+    _stack,
+    _suctions,
+)
+
+
+def shrinkage(
+    soil: Any,
+    suction: ArrayLike | None = None,
+    *,
+    ax: Any = None,
+    names: Sequence[str] | None = None,
+    measured: Points | None = None,
+) -> Any:
+    """Void ratio against suction, for a `ShrinkingClay`, a curve of `vadose.shrinkage`, or a list of them.
+
+    `measured` holds suctions and void ratios.
+    """
+    batches = list(soil) if isinstance(soil, list | tuple) else [soil]
+    if not all(hasattr(each, "void_ratio_at") for each in batches):
+        raise InputError("A plot of shrinkage takes a ShrinkingClay or a curve of vadose.shrinkage.", "soil")
+    if not 0 < (count := sum(math.prod(each.shape) for each in batches)) <= MOST_CURVES:
+        raise InputError(f"A plot shows 1 to {MOST_CURVES} soils, not {count}: index the batch.", "soil")
+    ax = style.axes(ax, "suction", "void_ratio")
+    psi = _suctions([], np.logspace(-2, 6, 600) if suction is None else suction, measured)
+    curves = _stack(each.void_ratio_at(psi, outer=True) for each in batches)
+    initial = np.concatenate([np.ravel(each.void_ratio) for each in batches])
+    _lines(ax, psi, curves, names, initial, "Initial void ratio (–)")
+    _finish(ax, psi, measured)
+    ax.set_ylim(bottom=0)
+    return ax
+
+
+def branches(
+    soil: Soils,
+    suction: ArrayLike | None = None,
+    *,
+    ax: Any = None,
+    names: Sequence[str] | None = None,
+    quantity: str = "water_content",
+    measured: Points | None = None,
+) -> Any:
+    """The drying and the wetting curve of sphere packings, whichever `path` they were made with.
+
+    `quantity` is "water_content" or "saturation", and `measured` holds suctions and values of it.
+    """
+    if quantity not in RETAINED:
+        raise unknown("quantity", quantity, RETAINED)
+    batches = _batches(soil)
+    if not all(isinstance(each, SpherePacking) for each in batches):
+        raise InputError("Only a SpherePacking has a drying and a wetting branch.", "soil")
+    drying, wetting = ([each.replace(path=path) for each in batches] for path in ("drying", "wetting"))
+    ax, psi = style.axes(ax, "suction", quantity), _suctions(drying + wetting, suction, measured)
+    if suction is None:  # fine enough for steps to look upright
+        psi = np.geomspace(psi[0], psi[-1], 3000)
+    dry, wet = (
+        _stack(getattr(each, quantity)(psi, outer=True) for each in path) for path in (drying, wetting)
+    )
+    colours = _lines(ax, psi, dry, names, _entries(drying), "Air-entry suction (kPa)")
+    for curve, colour in zip(wet, colours, strict=True):
+        ax.plot(psi, curve, "--", color=colour, lw=1.1 if len(wet) <= len(style.COLOURS) else 0.5)
+    ax.plot([], [], "-", color="0.3", label="drying")
+    ax.plot([], [], "--", color="0.3", lw=1.1, label="wetting")
+    _finish(ax, psi, measured)
+    ax.set_ylim(bottom=0)
+    return ax
