@@ -13,6 +13,9 @@ TWINS = {
     "cumulative": "Size (mm),Cumulative retained (%)\n4.75,0\n2,20\n0.425,70\n0.075,95\nPan,100\n",
     "cumulative, unsaid": "Size (mm),Retained\n4.75,0\n2,20\n0.425,70\n0.075,95\n",
     "masses": "Sieve,Mass retained (g)\n#4,0\nNo. 10,100\nNo. 40,250\n#200,125\nPan,25\nTotal,500\n",
+    "units only": "cm,%\n0.0075,5\n0.0425,30\n0.2,80\n0.475,100\n",
+    "bare masses": "Sieve (mm),Mass (g)\n4.75,0\n2,100\n0.425,250\n0.075,125\nPan,25\n",
+    "wide, under titles": "Percent passing\nSample,Sieve size (mm)\n,0.075,0.425,2,4.75\nlab,5,30,80,100\n",
     "sieve numbers": "Sieve No.,% passing\n4,100\n10,80\n40,30\n200,5\n",
     "worksheet": "Sieve No.,Opening (mm),Retained (g),% Retained,Cum. % retained,% Passing\n4,4.75,0,0,0,100\n"
     "10,2,100,20,20,80\n40,0.425,250,50,70,30\n200,0.075,125,25,95,5\nPan,,25,5,100,0\n",
@@ -110,3 +113,8 @@ def test_ags4_faults(save):
     assert len(vd.read_soils(path, skip_invalid=True)) == 2
     with pytest.raises(vd.InputError, match="not valid AGS4"):
         vd.read_soils(save(AGS.replace(',"34"', "")))
+
+
+def test_the_phi_scale(save):
+    (grading,) = vd.read_gradings(save("phi,weight %\n-1,5\n0,30\n1,50\n2,15\n"))
+    assert_allclose([grading.size, grading.passing], [[0.25, 0.5, 1, 2], [0, 0.15, 0.65, 0.95]], atol=1e-15)

@@ -38,6 +38,13 @@ ONE = {
         {},
     ),
     "spaces and decimal commas": ("kPa theta\n" + rows(SUCTION, WATER, between=" ").replace(".", ","), {}),
+    "foreign headings": ("Sog (hPa),Vand\n" + rows(10 * SUCTION, WATER), {}),
+    "words between single spaces": (
+        "Matric suction (kPa) Water content (%)\n" + rows(SUCTION, 100 * WATER, between=" "),
+        {},
+    ),
+    "a column of units": ("suction,unit,theta_m3_m3\n10,hPa,.44\n10,kPa,.4\n1,bar,.25\n15,bar,.1\n", {}),
+    "remarks": ("kPa,theta,by\n1,.44,column\n10,.4,column\n100,.25,plate\n1500,.1,plate\n", {}),
     "no header": (BODY, {"suction_unit": "kPa"}),
     "title, no header, water first": ("Loam\n" + rows(WATER, SUCTION), {"suction_unit": "kPa"}),
     "details above": (
@@ -98,6 +105,14 @@ def test_many_samples(save, layout):
     assert [curve.name for curve in curves] == ["Loam", "Sand"]
     assert_allclose([curve.suction for curve in curves], [SUCTION, SUCTION])
     assert_allclose([curve.water_content for curve in curves], [WATER, DRIER])
+
+
+def test_samples_named_like_symbols(save):
+    curves = vd.read_retention(save("kPa,S1,W2\n" + rows(SUCTION, WATER, DRIER)))
+    assert [(curve.name, curve.kind) for curve in curves] == [
+        ("S1", "water_content"),
+        ("W2", "water_content"),
+    ]
 
 
 def test_depths_of_one_borehole_are_different_samples(save):
@@ -193,7 +208,12 @@ def test_relative_conductivity(save):
         ("kPa,theta\n" + BODY + "5,40\n", {}, 'row 6, column "theta"'),
         ("pF,theta\n" + BODY, {}, "outside the allowed range"),
         ("kPa,mass\n1,5\n10,20\n100,60\n", {}, "does not look like water content"),
-        ("x,y\n" + BODY, {}, '"x", "y".*--columns'),
+        ("x,y,z\n" + rows(SUCTION, WATER, DRIER), {}, '"x", "y", "z".*--columns'),
+        (
+            "id,kPa,theta\n" + rows(SUCTION, WATER, first="A,") + rows(SUCTION, 100 * WATER, first="B,"),
+            {},
+            "'A' never",
+        ),
         ("1,40\n10,30\n50,20\n", {"suction_unit": "kPa"}, "--columns"),
         ('"kPa","theta"\n"1",1.5,0.4\n"2",10.5,0.3\n', {}, "more numbers than headings"),
     ],

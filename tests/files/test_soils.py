@@ -156,6 +156,12 @@ def test_plastic_limit_from_the_index_and_non_plastic_soils(save):
     assert_array_equal(soils["plastic_limit"], [25, nan])
 
 
+def test_a_contradiction_is_put_on_record(save):
+    soils = vd.read_soils(save("e,porosity\n0.5,0.6\n1,0.5\n"))
+    assert soils["void_ratio"].tolist() == [0.5, 1]
+    assert '"porosity" contradicts it in 1 row' in soils.description
+
+
 def test_a_cell_formatted_as_percent(save):
     from openpyxl import load_workbook
 
@@ -173,7 +179,7 @@ def test_large_files_read_the_same_through_arrow(save, monkeypatch, twin):
     plain = vd.read_soils(path, skip_invalid=True)
     monkeypatch.setattr(bulk, "FROM_BYTES", 0)
     fast = vd.read_soils(path, skip_invalid=True)
-    assert len(plain.skipped) == 1
+    assert "'x' is not a number" in plain.skipped[-1]
     assert (fast.names, fast.skipped, fast.place(-1)) == (plain.names, plain.skipped, plain.place(-1))
     assert all(np.array_equal(fast[q], plain[q], equal_nan=True) for q in plain)
 

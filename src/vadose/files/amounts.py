@@ -23,7 +23,7 @@ def judge(size: Array, amounts: Array) -> str | None:
         return "passing"
     if steps.max(initial=0) <= _DIP and total > 1 + _SLACK:
         return "cumulative-retained"
-    return "retained" if adds_up and steps.min(initial=0) < 0 else None
+    return "retained" if (adds_up or size.min() == 0) and steps.min(initial=0) < 0 else None
 
 
 def stray(size: Array, passing: Array) -> int | None:

@@ -10,6 +10,7 @@ from itertools import islice
 from vadose.errors import InputError
 from vadose.files import bulk, limits
 from vadose.files.cells import is_number
+from vadose.files.headings import parse
 from vadose.files.sheet import COMMENT, Sheet, gather
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -24,6 +25,9 @@ def read(source: str, data: bytes, encoding: str) -> Sheet:
     head = list(islice(_lines(source, data), limits.HEAD_ROWS))
     sample = [line[:2000] for line in head if line.strip()]
     separator = max(SEPARATORS, key=lambda each: _fitness(sample, each))
+    if separator != " " and not data.isascii():  # names that look the same must be the same
+        data = data.replace("\u00a0".encode(), b" ")
+        head = [line.replace("\u00a0", " ") for line in head]
     lines = data.count(b"\n") + (not data.endswith(b"\n"))
     width = _usual_width(sample, separator)
     limits.check(source, "rows", lines, limits.ROWS)
@@ -125,6 +129,8 @@ def _at_spaces(lines: Iterable[str], width: int) -> Iterator[list[str]]:
         if len(found) != width and len(phrases := list(_PHRASE.finditer(line))) > 1:
             found = phrases if len(phrases) == width or len(phrases) < width < len(found) else found
         row = [match[0].strip('"') for match in found]
+        if width < len(row) <= 40 and not any(map(is_number, row)):
+            row = _headings(row, width)
         if len(row) < width and row and all(_BRACKETED.fullmatch(each) for each in line.split()):
             row = line.split()
         if len(row) >= width:
@@ -132,6 +138,16 @@ def _at_spaces(lines: Iterable[str], width: int) -> Iterator[list[str]]:
         elif "  " in line and not marker:
             row = _aligned(row, [match.span() for match in found], spans)
         yield ["# " + row[0], *row[1:]] if marker and row else row
+
+
+def _headings(words: list[str], width: int) -> list[str]:
+    """Join the words that make one heading, such as "void" and "ratio", until they fit the data."""
+    row = list(words)
+    for k in range(len(row) - 1, 0, -1):  # from the right, since "matric" and "water" lead their headings
+        both = parse(f"{row[k - 1]} {row[k]}")
+        if len(row) > width and both.quantity and not both.doubt:
+            row[k - 1 : k + 1] = [both.text]
+    return row
 
 
 def _aligned(row: list[str], own: list[tuple[int, int]], spans: list[tuple[int, int]]) -> list[str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from vadose.errors import InputError, unknown
 from vadose.files import limits
 from vadose.files.cells import is_blank, is_number, sieve
-from vadose.files.headings import Heading, branch_of, is_unit, parse
+from vadose.files.headings import Heading, branch_of, is_unit, parse, unit_key
 from vadose.files.reading import Columns, listed
 from vadose.files.sheet import Sheet, letters
 from vadose.files.vocabulary import DIMENSIONS, UNITS
@@ -72,11 +72,10 @@ def _unnamed(rows: list[list[str]], numeric: list[bool], data: list[int], width:
     counts = [sum(map(is_number, rows[k])) for k in data]
     usual = sorted(counts)[len(counts) // 2] if counts else 0
     first = next((k for k, count in zip(data, counts, strict=True) if count >= min(usual, 2)), len(rows))
-    for k in range(first - 1, max(first - 4, -1), -1):
-        units = all(is_blank(cell) or is_unit(cell) for cell in rows[k])
-        if not numeric[k] and not units and sum(map(bool, rows[k])) >= max(usual, 2):
-            return _read(rows, numeric, k)
-    return Header(first, first, [Heading()] * width)
+    near = range(first - 1, max(first - 4, -1), -1)
+    wide = [k for k in near if not numeric[k] and sum(map(bool, rows[k])) >= max(usual, 2)]
+    worded = [k for k in wide if not all(is_blank(cell) or is_unit(cell) for cell in rows[k])]
+    return _read(rows, numeric, (worded or wide)[0]) if wide else Header(first, first, [Heading()] * width)
 
 
 def _read(rows: list[list[str]], numeric: list[bool], k: int) -> Header:
@@ -162,18 +161,18 @@ def choose(sheet: Sheet, header: Header, columns: Columns) -> Header:
         if not 0 <= k < sheet.width:
             raise InputError(f"{sheet.source} has no column {column!r}. {header}", "columns")
         old = header.headings[k]
-        unit = new.unit or _own_unit(old, new.quantity)
+        unit = new.unit or own_unit(old, new.quantity)
         log = new.log or (not new.unit and old.log)
         quantity, label = new.quantity or "other", new.label
         headings[k] = Heading(old.text, quantity, unit, label, new.branch or old.branch, log, chosen=True)
     return replace(header, headings=headings)
 
 
-def _own_unit(old: Heading, quantity: str) -> str:
+def own_unit(old: Heading, quantity: str) -> str:
     """The unit in the file's heading, once the quantity is known."""
     units = UNITS.get(DIMENSIONS.get(quantity, ""), {})
     if old.unit in units:
         return old.unit
     _, bracket, rest = old.text.replace("[", "(").rpartition("(")
-    unit = parse(f"{quantity} ({rest}").unit if bracket else ""
+    unit = parse(f"{quantity} ({rest}").unit if bracket else unit_key(old.text)
     return unit if unit in units else ""

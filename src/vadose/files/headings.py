@@ -73,9 +73,11 @@ def parse(text: str) -> Heading:
     if not alias:
         return Heading(text, label=text, branch=branch_of(text))
     options = [_complete(text, alias, quantity, rest, brackets) for quantity in ALIASES[alias]]
-    if alias == "s" and outside[0] == "S":
-        options.reverse()
-    return max(options, key=lambda each: each.unit in _units(each.quantity))
+    capital = bool(outside) and len(alias) == 1 and outside[0] == alias.upper()
+    best = max(options[::-1] if capital else options, key=lambda each: each.unit in _units(each.quantity))
+    if capital and rest and best.doubt and best.unit in ("", "%"):  # "S1" and "W3" are samples
+        return Heading(text, label=text, branch=best.branch)
+    return best
 
 
 def _units(quantity: str) -> dict[str, float]:
@@ -97,7 +99,9 @@ def _find_name(found: list[str]) -> tuple[str, list[str]]:
                 measured = bool(DIMENSIONS[ALIASES[alias][0]])
                 weak = alias in ("weight", "unit", "units", "volumetric", "gravimetric", "sieve")
                 rank = not weak and (ALIASES[alias] == ["other"] or (measured and len(alias) > 2))
-                matches.append((rank, measured or not weak, len(alias), -i, j, alias))
+                rest = " ".join(low[:i] + low[j:])  # "theta_m3_m3" is not theta_m with something after it
+                whole = not rest or unit_key(rest) in _units(ALIASES[alias][0])
+                matches.append((whole, rank, measured or not weak, len(alias), -i, j, alias))
     if matches:
         *_, i, j, alias = max(matches)
         return alias, found[: -i or 0] + found[j:]

@@ -43,6 +43,10 @@ def measure(table: Table, column: int, allowed: Range, where: Mask | None = None
     if not known.any():
         return values
     units = UNITS[DIMENSIONS[heading.quantity]]
+    beside = table.headings[column + 1 : column + 2]
+    if beside and beside[0].text.lower().endswith(("unit", "units")):
+        named = {k: unit_key(text) for k, text in enumerate(table.texts(column + 1)) if known[k]}
+        typed = {k: unit for k, unit in named.items() if unit} | typed
     if not heading.unit and len(typed) == known.sum():
         heading = replace(heading, unit=next(iter(typed.values())))
     if heading.quantity == "mesh":

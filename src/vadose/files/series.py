@@ -14,7 +14,7 @@ from vadose.files import header as headers
 from vadose.files import limits, wide
 from vadose.files.cells import is_blank, is_number
 from vadose.files.header import Header
-from vadose.files.headings import Heading, branch_of
+from vadose.files.headings import Heading, branch_of, is_unit
 from vadose.files.reading import NotFoundError, Reading, option
 from vadose.files.sheet import Sheet
 from vadose.files.table import Table
@@ -22,6 +22,7 @@ from vadose.files.vocabulary import BRANCHES, DIMENSIONS, WATER
 from vadose.models.checks import Array
 
 _CURVES = (*WATER, "conductivity", "relative_conductivity", "passing", "retained")
+_AMOUNT = re.compile(r"(% ?)?(weight|wt|mass|volume|percent|fraction|frequency)\b", re.I)
 _SHORT = {"d": "drying", "dry": "drying", "w": "wetting", "wet": "wetting"}
 _BRANCH_WORDS = re.compile(rf"\b({'|'.join(BRANCHES)}|curve|branch|path|main|primary|data)\b", re.I)
 
@@ -84,7 +85,7 @@ def _from_sheet(reading: Reading, sheet: Sheet, kind: Kind) -> list[Series]:
     for count in range(limits.TABLES + 1):
         limits.check(sheet.source, "tables with different headers", count + 1, limits.TABLES)
         header = headers.find(sheet, wanted, reading.columns, begin)
-        level = None if begin or _pairs(header, kind) else wide.find(reading, sheet, kind.across, kind.values)
+        level = None if begin else _wide(reading, sheet, header, kind)
         if level is not None:
             found = list(_from_rows(reading, sheet, level, kind))
             break
@@ -110,6 +111,16 @@ def _from_sheet(reading: Reading, sheet: Sheet, kind: Kind) -> list[Series]:
     )
 
 
+def _wide(reading: Reading, sheet: Sheet, header: Header, kind: Kind) -> wide.Levels | None:
+    """The levels of a wide table, unless `header` explains the numbers below it."""
+    unheaded = sum(not each.text for each in header.headings)
+    if (pairs := _pairs(header, kind)) and (unheaded < 2 or header.start >= len(sheet) - 1):
+        return None
+    if pairs and (reading.columns or all(sheet.cell(header.start, k) for k in pairs[0])):
+        return None
+    return wide.find(reading, sheet, kind.across, kind.values)
+
+
 def _named(reading: Reading, sheet: Sheet, header: Header, kind: Kind) -> Header:
     """`header`, with quantities for the columns that the file leaves unnamed and that can be told."""
     headings = list(header.headings)
@@ -118,8 +129,14 @@ def _named(reading: Reading, sheet: Sheet, header: Header, kind: Kind) -> Header
         if others and "suction" in kind.across:  # beside another column of water, S is the suction
             headings[either[0]] = replace(headings[either[0]], quantity="suction")
             header = replace(header, headings=headings)
+    if "size" in kind.across and not header.columns(*kind.across):
+        phi = Heading("phi", "size", "phi")  # elsewhere it is the porosity
+        headings = [phi if each.text.lower() in ("phi", "φ") else each for each in headings]
+        header = replace(header, headings=headings)
     free = [k for k, each in enumerate(headings) if each.quantity in ("", "name", "place", "replicate")]
-    bare = not any(each.text or each.chosen for each in headings)
+    if "size" in kind.across:
+        free += [k for k, each in enumerate(headings) if _AMOUNT.match(each.text) and k not in free]
+    bare = not any(each.quantity not in ("", "name") or each.chosen for each in headings)
     if header.columns(*_CURVES) or not (bare or (kind.unnamed and header.columns(*kind.across))):
         return header
     table = Table(
@@ -130,14 +147,20 @@ def _named(reading: Reading, sheet: Sheet, header: Header, kind: Kind) -> Header
         first, second = map(table.peek, numeric) if len(numeric) == 2 else np.empty((2, 0))
         both = np.isfinite(first) & np.isfinite(second)
         if both.any() and (guess := kind.guess(first[both], second[both])):
-            reading.note("no header")
+            reading.note("columns told apart by their values")
             for k, quantity in zip(numeric, guess, strict=True):
-                headings[k] = Heading(quantity=quantity, guessed=True)
+                unit = headers.own_unit(headings[k], quantity)
+                headings[k] = Heading(headings[k].text, quantity, unit, guessed=True)
     else:
         for k in numeric:
             own = headings[k]
-            if k > header.columns(*kind.across)[0] and own.text and (not own.quantity or own.label):
-                label = _without_branch(own.text)
+            if (
+                k > header.columns(*kind.across)[0]
+                and own.text
+                and (not own.quantity or own.label or _AMOUNT.match(own.text))
+            ):
+                nameless = len(numeric) == 1 and (_AMOUNT.match(own.text) or is_unit(own.text))
+                label = "" if nameless else _without_branch(own.text)
                 headings[k] = replace(own, quantity=kind.unnamed, label=label, doubt=2, guessed=True)
     return replace(header, headings=headings)
 
@@ -253,7 +276,7 @@ def _key_columns(table: Table, used: set[int], per_row: bool = False) -> list[in
     if not header.columns("name"):
         free = [k for k, each in enumerate(table.headings) if not each.quantity and k not in used]
         words = [k for k in free if not is_blank(first[k]) and not is_number(first[k])]
-        named += [k for k in words if k < min(used) or per_row or not named][:1]
+        named += [k for k in words if k < min(used)][:1]  # further right, text is more often a remark
         named = named or (free[:1] if per_row else [])
     keys: list[int] = []
     labels: list[tuple[str, ...]] = [()] * len(table)
@@ -264,8 +287,8 @@ def _key_columns(table: Table, used: set[int], per_row: bool = False) -> list[in
         joined = [(*label, text) for label, text in zip(labels, texts, strict=True)]
         count = len(set(joined))
         # A specimen for each point, as with filter papers, still makes one curve.
-        useful = count > len(set(labels)) or (not keys and table.headings[k].quantity == "name")
-        if useful and (per_row or count <= max(0.6 * len(table), 1)):
+        useful = count > len(set(labels)) or (not keys and (per_row or table.headings[k].quantity == "name"))
+        if useful and (per_row or count < max(len(table), 2)):
             keys, labels = [*keys, k], joined
     if keys:
         table.reading.note(f"samples from {' and '.join(map(table.label, keys))}")

@@ -1,5 +1,6 @@
 """Tables of soils and their index properties."""
 
+import contextlib
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -222,6 +223,8 @@ class _Properties:
         self._fill("cu", "d60", lambda d60: d60 / self["d10"], "is below D10.")
         self._fill("void_ratio", "porosity", lambda n: n / (1 - n))
         self._fill("plastic_limit", "plasticity_index", lambda index: self["liquid_limit"] - index, _INDEX)
+        self._compare("cu", "d60", lambda d60: d60 / self["d10"])
+        self._compare("void_ratio", "porosity", lambda n: n / (1 - n))
         self._from_densities()
         self._order("plastic_limit", "liquid_limit", "is above the liquid limit.")
         self._order("d10", "d50", "is above D50.")
@@ -247,6 +250,17 @@ class _Properties:
         self.values[quantity] = values if missing.all() else np.where(missing, values, self[quantity])
         earlier = self.origins.get(quantity, np.int16(column))
         self.origins[quantity] = np.where(missing & ~np.isnan(values), np.int16(column), earlier)
+
+    def _compare(self, quantity: str, source: str, rule: Callable[[Array], Array]) -> None:
+        """Put it on record if a column that was passed over tells another story."""
+        table, found = self.table, self.found
+        if quantity not in found or source not in found:
+            return
+        with contextlib.suppress(InputError):
+            other = rule(measure(table, found[source], RANGES[source], np.zeros(len(table), bool)))
+            if count := int(np.sum(np.abs(other / self[quantity] - 1) > 0.2)):
+                first, second = table.label(found[quantity]), table.label(found[source])
+                table.reading.note(f"{first} used, though {second} contradicts it in {counted(count, 'row')}")
 
     def _from_densities(self) -> None:
         table, gravity = self.table, self["specific_gravity"]

@@ -159,7 +159,7 @@ class Table:
         keep[[row - start for row in sheet.comments if row >= start]] = False
         last = start + int(np.flatnonzero(keep)[-1]) if keep.any() else len(sheet)
         own = sheet.row(self.header.row) if start > self.header.row else None
-        title, gap, comments = "", False, 0
+        title, gap = "", False
         for index in np.flatnonzero(~keep).tolist():
             row, texts = start + index, sheet.row(start + index)
             gap = gap and not keep[index - 1]
@@ -173,7 +173,9 @@ class Table:
                 self.end = row
                 break
             elif row in sheet.comments:
-                title, comments = " ".join(filled), comments + has_number(texts)
+                title = " ".join(filled)
+                if all(cells.is_number(texts[k]) for k in self._used[:2]):
+                    self.reading.skipped.append(f"{sheet.place(row)}: it is marked as a comment.")
                 if parse(filled[0]).branch and not has_number(texts):
                     self.sections[row] = title
             elif self._keep_blank and any(texts[k] and cells.is_blank(texts[k]) for k in self._used):
@@ -182,8 +184,6 @@ class Table:
                 self.sections[row] = title = " ".join(filled)
             else:  # text in place of a number is refused later, cell by cell
                 keep[index] = self._keep_blank or any(index in self._parsed[k].wrong for k in self._used)
-        if comments:
-            self.reading.note(f"{comments} commented out")
         return self._without_summaries(start + np.flatnonzero(keep[: self.end - start]))
 
     def _other_units(self, row: int) -> bool:

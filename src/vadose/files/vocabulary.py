@@ -72,7 +72,7 @@ _NAMES = {
     ),
     "conductivity": (
         "conductivity",
-        "k kw kh kunsat conductivity hydraulicconductivity permeability coefficientofpermeability",
+        "k ku kw kh kunsat conductivity hydraulicconductivity permeability coefficientofpermeability",
     ),
     "relative_conductivity": (
         "share",
@@ -81,7 +81,7 @@ _NAMES = {
     ),
     "suction": (
         "suction",
-        "s h pc hm psi psim greekpsi greekpsim uauw pf suction suctionhead head pressurehead pressure "
+        "s h pc suc psi psim greekpsi greekpsim uauw pf suction suctionhead head pressurehead pressure "
         "tension potential waterpotential porewaterpressure waterpressure watertension moisturetension "
         "succion saugspannung wasserspannung matrixpotential succao tensao potencial",
     ),
@@ -113,7 +113,7 @@ _NAMES = {
     "other": (
         "",
         "thetas thetar thetasat thetares ths thr ts tr se effectivesaturation saturatedwatercontent "
-        "residualwatercontent airentry airentryvalue method note notes comment comments remark remarks "
+        "residualwatercontent airentry airentryvalue method apparatus device note notes comment comments remark remarks "
         "date time temperature source reference description model unit units weight netstress "
         "confiningpressure cellpressure airpressure electricalconductivity thermalconductivity "
         "relativedensity optimumwatercontent optimummoisturecontent samplesize",
@@ -141,7 +141,7 @@ FILLERS = _words(
 # A column with one of these words holds no measurement of its quantity.
 NOT_MEASURED = _words(
     "fit fitted fitting model modelled modeled predicted pred simulated sim vg sd std stdev stderr err "
-    "error errors residual residuals max maximum minimum method delta change flag"
+    "error errors residual residuals max maximum minimum method delta change flag count"
 )
 BRANCHES = dict.fromkeys(_words("drying desorption drainage draining drained mdc"), "drying") | dict.fromkeys(
     _words("wetting rewetting sorption adsorption absorption imbibition mwc"), "wetting"

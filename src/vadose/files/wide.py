@@ -110,6 +110,8 @@ def _describe(
         raise InputError(f"{sheet.place(row)} mixes several kinds of measurement. Keep one in each table.")
     measured = named or Heading(quantity=values[0], guessed=True)
     headings = list(map(parse, sheet.head[row]))
+    if min(levels) and headings[0].quantity in (quantity, "sieve", "mesh", *values):  # the table's corner
+        headings[0] = Heading(headings[0].text, "name")
     header = Header(row, row + 1, headings)
     if reading.columns:  # naming one column of values names them all
         header = choose(sheet, header, reading.columns)

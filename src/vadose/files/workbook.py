@@ -79,4 +79,4 @@ def _text(cell: Any) -> str:
         return ""
     if type(value) in (int, float) and "%" in (form := cell.number_format) and "%" in _LITERAL.sub("", form):
         return f"{100 * value:.15g}%"  # as its owner sees it
-    return str(value)
+    return str(value).replace("\u00a0", " ")
