@@ -62,8 +62,8 @@ class Edge(NamedTuple):
 
 @inline
 def weight(suction: Lanes, method: float) -> Lanes:
-    """M_0."""
-    return 1.0 / (suction if method == MUALEM else suction * suction)
+    """M_0. It stays finite, so that a panel of no width adds 0."""
+    return 1.0 / (suction if method == MUALEM else maximum(suction * suction, 1e-300))
 
 
 @inline
