@@ -1,3 +1,4 @@
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -53,10 +54,7 @@ def test_steep_curves_against_quadrature_of_the_derivative_form(method):
             return weight * soil.capacity(y)
 
         breaks = np.log(np.unique(np.clip([0, 20, 27, 30, 33, 40, 100, 1e3, 1e6], max(psi, 3), None)))
-        return sum(
-            quad(integrand, *ends, epsabs=0, epsrel=1e-10)[0]
-            for ends in zip(breaks, breaks[1:], strict=False)
-        )
+        return sum(quad(integrand, *ends, epsabs=0, epsrel=1e-10)[0] for ends in pairwise(breaks))
 
     psi = np.geomspace(0.03, 9e5, 64)
     chosen = [5, 20, 23, 24, 25, 26, 27, 40]

@@ -60,7 +60,7 @@ def edge_above(edges: Any, rows: int, lane: int, row: int, t: Lanes) -> tuple[Ed
 
 @inline
 def smooth_over(edges: Any, rows: int, lane: int, row: int, wet: float, dry: float) -> tuple[float, int]:
-    """The narrowest of one soil's panels between two ln(suction), or 0 if it breaks there; and a new `row`."""
+    """The narrowest of one soil's panels between two ln(suction), or 0 at a break; and a new `row`."""
     while row + 1 < rows and edges[row, lane] >= dry:
         row += 1
     narrowest = edges[row, SMOOTH + lane]

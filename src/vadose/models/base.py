@@ -12,8 +12,20 @@ from vadose.kernels import conductivity, evaluation, moments
 from vadose.kernels.air_entry import tangent
 from vadose.kernels.curve import Curve
 from vadose.models.batch import Batch, one_of
-from vadose.models.checks import FRACTION, NON_NEGATIVE, Array, Range, common_shape, numbers, refuse
+from vadose.models.checks import (
+    FRACTION,
+    GRAIN_SIZE,
+    NON_NEGATIVE,
+    SURFACE_TENSION,
+    WETTING_ANGLE,
+    Array,
+    Range,
+    common_shape,
+    numbers,
+    refuse,
+)
 from vadose.models.driver import apply
+from vadose.models.options import single
 from vadose.models.search import Search
 
 METHODS = {"fredlund": moments.FREDLUND, "mualem": moments.MUALEM, "burdine": moments.BURDINE}
@@ -142,6 +154,23 @@ class Model(Batch):
     def air_entry(self) -> Any:
         """Where the tangent at the wettest inflection of S against ln(suction) meets saturation, in kPa."""
         return self._tangent()[..., 0][()]
+
+    def pore_size_distribution(
+        self,
+        radius: ArrayLike,
+        *,
+        surface_tension: float = 0.0728,
+        contact_angle: float = 0.0,
+        outer: bool = False,
+    ) -> Any:
+        """d(theta)/dr in 1/mm, for pores of this `radius` in mm, which drain at 2 T cos(phi) / r.
+
+        The `surface_tension` is in N/m, and the `contact_angle` in degrees.
+        """
+        r = GRAIN_SIZE.check("radius", radius)
+        wetting = math.cos(math.radians(single("contact_angle", contact_angle, WETTING_ANGLE)))
+        suction = 2 * single("surface_tension", surface_tension, SURFACE_TENSION) * wetting / r
+        return self.capacity(suction, outer=outer) * (suction / r)
 
     def relative_conductivity(
         self,

@@ -21,7 +21,7 @@ def _descendants(kind: type[Model]) -> Iterator[type[Model]]:
 
 def name_of(kind: type, constructor: str = "") -> str:
     """Such as "van-genuchten" for a class, and "modified-kovacs.granular" for one of its constructors."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "-", kind.__name__).lower()
+    words = re.sub(r"(?<=[a-z])(?<!Mc)(?=[A-Z0-9])", "-", kind.__name__).lower()
     return f"{words}.{constructor.replace('_', '-')}" if constructor else words
 
 

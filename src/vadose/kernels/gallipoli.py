@@ -1,0 +1,18 @@
+"""The curve of Gallipoli, Wheeler and Karstunen (2003): van Genuchten's, with alpha = phi e^psi."""
+
+from typing import Any
+
+from vadose.kernels.curve import Curve
+from vadose.kernels.elementary import quick_log
+from vadose.kernels.jit import inline
+from vadose.kernels.lanes import fma
+from vadose.kernels.van_genuchten import Soil, inverse, retention, steepness
+
+
+@inline
+def prepare(values: Any, table: Any) -> Soil:
+    phi, psi, n, m, void_ratio = values
+    return Soil(fma(psi, quick_log(void_ratio), quick_log(phi)), n, m)
+
+
+CURVE = Curve(("phi", "psi", "n", "m", "void_ratio"), prepare, retention, steepness, inverse=inverse)

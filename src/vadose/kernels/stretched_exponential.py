@@ -1,0 +1,42 @@
+"""Eq. 8 of Fredlund and Xing (1994), divided by its value at zero suction: S = exp(-(b psi)^m)."""
+
+from typing import Any, NamedTuple
+
+from vadose.kernels.curve import Curve
+from vadose.kernels.elementary import decay, exp, log, quick_log
+from vadose.kernels.jit import inline
+from vadose.kernels.lanes import Lanes, minimum
+from vadose.kernels.van_genuchten import log_of_rest
+
+
+class Soil(NamedTuple):
+    log_b: Lanes
+    m: Lanes
+
+
+@inline
+def prepare(values: Any, table: Any) -> Soil:
+    return Soil(quick_log(values[0]), values[1])
+
+
+@inline
+def _exponent(soil: Soil, at: Any) -> Lanes:
+    return exp(minimum(soil.m * (at[1] + soil.log_b), 10.0))  # by then S is 0
+
+
+@inline
+def retention(soil: Soil, at: Any) -> tuple[Lanes, Lanes]:
+    return decay(_exponent(soil, at))
+
+
+@inline
+def steepness(soil: Soil, at: Any) -> Lanes:
+    return soil.m * _exponent(soil, at) * retention(soil, at)[0]
+
+
+@inline
+def inverse(soil: Soil, saturation: Lanes, deficit: Lanes) -> Lanes:
+    return exp(log(-log_of_rest(saturation, deficit)) / soil.m - soil.log_b)
+
+
+CURVE = Curve(("b", "m"), prepare, retention, steepness, inverse=inverse)
