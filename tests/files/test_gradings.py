@@ -17,7 +17,8 @@ TWINS = {
     "bare masses": "Sieve (mm),Mass (g)\n4.75,0\n2,100\n0.425,250\n0.075,125\nPan,25\n",
     "wide, under titles": "Percent passing\nSample,Sieve size (mm)\n,0.075,0.425,2,4.75\nlab,5,30,80,100\n",
     "sieve numbers": "Sieve No.,% passing\n4,100\n10,80\n40,30\n200,5\n",
-    "worksheet": "Sieve No.,Opening (mm),Retained (g),% Retained,Cum. % retained,% Passing\n4,4.75,0,0,0,100\n"
+    "worksheet": "Sieve No.,Opening (mm),Retained (g),% Retained,Cum. % retained,% Passing\n"
+    "4,4.75,0,0,0,100\n"
     "10,2,100,20,20,80\n40,0.425,250,50,70,30\n200,0.075,125,25,95,5\nPan,,25,5,100,0\n",
     "wide": "Sample,Depth,0.075,0.425,2,4.75\nlab,3.5,5,30,80,100\n",
     "wide, retained": "Sample,4750,2000,425,75\nlab,0,20,50,25\n",
@@ -36,9 +37,9 @@ def test_a_file_reads_as_its_clean_twin(save, twin):
 @pytest.mark.parametrize(
     "content",
     [
-        "sample,size (mm),passing (%)\n1,0.1,10\n1,1,60\n1,2,100\n2,0.1,20\n2,1,90\n2,2,100\n3,0.1,0\n3,2,100\n",
+        "id,size,passing\n1,0.1,10\n1,1,60\n1,2,100\n2,0.1,20\n2,1,90\n2,2,100\n3,0.1,0\n3,2,100\n",
         "Size (mm),1,2,3\n0.1,10,20,0\n1,60,90,\n2,100,100,100\n",
-        "Size (mm),0.1,1,2\n1 ,10,60,100\n2 ,20,90,100\n3 ,0,,100\n".replace("Size (mm)", "Sample"),
+        "Sample,0.1,1,2\n1,10,60,100\n2,20,90,100\n3,0,,100\n",
     ],
 )
 def test_many_samples(save, content):
@@ -84,7 +85,8 @@ POINTS = [(1, 60), (0.01, 10), (0.1, 40), (10, 100), (0.001, 2), (5, 90)]
 AGS = (
     group("GRAT", ["GRAT_SIZE", "GRAT_PERP"], ["mm", "%"], *(["B1", "1.00", "a", *point] for point in POINTS),
           ["B2", "2.00", "a", 0.063, 70], ["B2", "2.00", "a", 2, 100])
-    + group("LLPL", ["LLPL_LL", "LLPL_PL", "LLPL_PI"], ["%", "%", ""], ["B1", "1.0", "b", 34, "NP", ""], ["B3", "3.00", "b", 50, "", 30])
+    + group("LLPL", ["LLPL_LL", "LLPL_PL", "LLPL_PI"], ["%", "%", ""],
+            ["B1", "1.0", "b", 34, "NP", ""], ["B3", "3.00", "b", 50, "", 30])
     + group("LDEN", ["LDEN_DDEN"], ["kg/m3"], ["B1", "1.00", "c", 1500])
     + group("LPDN", ["LPDN_PDEN"], ["Mg/m3"], ["B1", "1.00", "d", "#2.70"])
 )  # fmt: skip

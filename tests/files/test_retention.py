@@ -89,7 +89,8 @@ TWO = {
     "stacked in other units": "Loam\nkPa,θ\n" + BODY + "\nSand\nh (cm),θ\n" + rows(CM, DRIER),
     "titles only": "kPa,θ\nLoam\n" + BODY + "Sand\n" + rows(SUCTION, DRIER),
     "a row each": "Sample,1 kPa,10 kPa,100 kPa,1.5 MPa\nLoam,44,40,25,10\nSand,36,30,18,8\n",
-    "a row each, by name": "id,bd,theta_1kPa,theta_10kPa,theta_100kPa,theta_1500kPa\nLoam,1.4,.44,.4,.25,.1\nSand,1.6,.36,.3,.18,.08\n",
+    "a row each, by name": "id,bd,theta_1kPa,theta_10kPa,theta_100kPa,theta_1500kPa\n"
+    "Loam,1.4,.44,.4,.25,.1\nSand,1.6,.36,.3,.18,.08\n",
     "a sheet each": {
         "Loam": [["kPa", "θ"], *zip(SUCTION, WATER, strict=True)],
         "About": [["Measured in May"]],

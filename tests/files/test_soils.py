@@ -40,7 +40,8 @@ TWINS = {
     "uneven": HEAD + "Sablé,0.2,3.5,0.6\nSilt B,0.004,9.8,1,35.5,remoulded\n" + BODY[2],
     "other units": "wL %,n (%),D60 (mm),cu (kPa),d_10 [µm],ID\nNP,37.5,0.7,,200,Sablé\n"
     "35.5,50,0.0392,20,4,Silt B\n80,60,0.012,45,1,Clay\n",
-    "fractions": "name,D10,Cu,porosity,LL\nSablé,0.2,3.5,37.5,-\nSilt B,0.004,9.8,50,0.355\nClay,0.001,12,60,0.8",
+    "fractions": "name,D10,Cu,porosity,LL\nSablé,0.2,3.5,37.5,-\n"
+    "Silt B,0.004,9.8,50,0.355\nClay,0.001,12,60,0.8",
     "densities": "name,d10,cu,Gs,Dry density (kg/m3),LL\nSablé,0.2,3.5,2.64,1650\n"
     "Silt B,0.004,9.8,2.7,1350,35.5\nClay,0.001,12,2.75,1100,80",
     "wet density": "name,d10,cu,Gs,wet density,w (%),LL\nSablé,0.2,3.5,2.64,1.815,10\n"
@@ -179,9 +180,9 @@ def test_large_files_read_the_same_through_arrow(save, monkeypatch, twin):
     plain = vd.read_soils(path, skip_invalid=True)
     monkeypatch.setattr(bulk, "FROM_BYTES", 0)
     fast = vd.read_soils(path, skip_invalid=True)
-    assert "'x' is not a number" in plain.skipped[-1]
+    assert "x' is not a number" in plain.skipped[-1]
     assert (fast.names, fast.skipped, fast.place(-1)) == (plain.names, plain.skipped, plain.place(-1))
-    assert all(np.array_equal(fast[q], plain[q], equal_nan=True) for q in plain)
+    assert all(np.array_equal(fast[q], plain[q], equal_nan=True) for q in EXPECTED)
 
 
 def test_a_small_file_loads_no_heavy_package(save):

@@ -98,7 +98,7 @@ def read_retention(
         kind, values = each.heading.quantity, each.values
         if values.size > 2 and 0 < values.max() <= 0.01 and not each.heading.chosen:
             raise InputError(
-                f"{each.table.place(int(each.points[0]))}: {each.sample!r} never holds more than 1 % of water, "
+                f"{each.table.place(int(each.points[0]))}: {each.sample!r} never holds over 1 % of water, "
                 f"as if it were in fractions among percentages. If it is right, name its column with "
                 f"{option('columns')}."
             )

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -64,16 +64,10 @@ class Soils:
     def __len__(self) -> int:
         return len(self.names)
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(QUANTITIES)
-
     def __getitem__(self, quantity: str) -> Array:
         if quantity not in QUANTITIES:
             raise unknown("column of soils", quantity, QUANTITIES)
         return self._columns.get(quantity, np.broadcast_to(np.nan, len(self)))
-
-    def keys(self) -> tuple[str, ...]:
-        return QUANTITIES
 
     def place(self, index: int, quantity: str | None = None) -> str:
         """Where a soil, or its value of `quantity`, stands in the file."""

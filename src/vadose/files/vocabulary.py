@@ -113,7 +113,8 @@ _NAMES = {
     "other": (
         "",
         "thetas thetar thetasat thetares ths thr ts tr se effectivesaturation saturatedwatercontent "
-        "residualwatercontent airentry airentryvalue method apparatus device note notes comment comments remark remarks "
+        "residualwatercontent airentry airentryvalue method apparatus device note notes comment "
+        "comments remark remarks "
         "date time temperature source reference description model unit units weight netstress "
         "confiningpressure cellpressure airpressure electricalconductivity thermalconductivity "
         "relativedensity optimumwatercontent optimummoisturecontent samplesize",
