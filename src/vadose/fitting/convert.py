@@ -12,7 +12,7 @@ from vadose import parallel
 from vadose.errors import InputError
 from vadose.fitting import unknowns
 from vadose.fitting.minimise import Minimum, descend, quietly, search
-from vadose.fitting.points import Points
+from vadose.fitting.points import Indices, Points
 from vadose.fitting.problem import LEAST_CONDUCTIVITY, Problem, take
 from vadose.models.base import Model
 from vadose.models.checks import NON_NEGATIVE, POSITIVE, Array, numbers
@@ -74,7 +74,7 @@ class Conversion:
     def _errors(self, difference: Callable[[Model, Model, Array], Array]) -> Array:
         found = np.empty((2, math.prod(self.model.shape)))
 
-        def work(places: Array) -> None:
+        def work(places: Indices) -> None:
             old, new = _column(self._source, places), _column(self.model, places)
             with np.errstate(invalid="ignore"):
                 error = np.abs(difference(old, new, _suctions(old, self._suction)))
@@ -129,7 +129,7 @@ def convert(
     count = math.prod(soil.shape)
     values, converged = np.full((len(names), count), np.nan), np.zeros(count, bool)
 
-    def work(places: Array) -> None:
+    def work(places: Indices) -> None:
         own = {name: take(value, places) for name, value in given.items()}
         ends = {name: (take(low, places), take(high, places)) for name, (low, high) in limits.items()}
         problem = _problem(_column(soil, places), listed, make, names, own, ends, weight)
@@ -151,12 +151,12 @@ def convert(
     return Conversion(soil, make(**arguments), converged.reshape(soil.shape)[()], listed)
 
 
-def _in_chunks(work: Callable[[Any], None], count: int) -> None:
+def _in_chunks(work: Callable[[Indices], None], count: int) -> None:
     starts = range(0, count, SOILS_PER_CHUNK)
     parallel.run(lambda start: work(np.arange(start, min(start + SOILS_PER_CHUNK, count))), starts)
 
 
-def _column(soil: Model, places: Any) -> Model:
+def _column(soil: Model, places: Indices) -> Model:
     """Some soils of a batch of any shape, one below the other."""
     return soil[np.unravel_index(places[:, None], soil.shape)] if soil.shape else soil[None, None]
 
@@ -226,7 +226,7 @@ def _problem(
     return Problem(make, fixed, plan, points, conductivity=conductivity)
 
 
-def _match(problem: Problem, curves: Any) -> Minimum:
+def _match(problem: Problem, curves: Indices) -> Minimum:
     """A smooth curve without noise seldom needs a second start. Only those that look astray get them all."""
     low, high = problem.low[:, curves], problem.high[:, curves]
     start = unknowns.starting_points(problem.unknowns, curves, 1)[..., 0]

@@ -98,7 +98,7 @@ def fit(
         problem.model(np.full((len(plan), len(curves)), np.nan), np.arange(len(curves)))  # checks `fixed`
     found = minimise(problem, np.flatnonzero(flaws == ""))
     with quietly():
-        for i in np.flatnonzero(np.isnan(found.x[0]) & (flaws == "")):
+        for i in np.flatnonzero(np.isnan(found.x[0]) & (flaws == "")).tolist():
             flaws[i] = str(problem.refusal(i) or "The model gives no values: is a fixed argument NaN?")
     _refuse_all(flaws, curves)
     return Fit(problem, found, curves, flaws)
@@ -140,6 +140,6 @@ def _conductivities(given: Any, weight: float, curves: Groups, retention: Points
     curve = curves.locate(labels, k.size)
     log_k: Array = np.log10(np.where(k > 0, k, np.nan)).ravel()
     # Against the mean weight of the retention, so that the unit of `weights` does not matter
-    share = single("conductivity_weight", weight, POSITIVE) ** 2
-    share *= retention.each(np.add, retention.weight) / retention.length
-    return Points.sort(psi.ravel(), log_k, np.asarray(share)[curve], curve, len(curves))
+    share = retention.each(np.add, retention.weight) / retention.length
+    share *= single("conductivity_weight", weight, POSITIVE) ** 2
+    return Points.sort(psi.ravel(), log_k, share[curve], curve, len(curves))

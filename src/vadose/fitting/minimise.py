@@ -6,11 +6,10 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vadose import parallel
 from vadose.errors import RangeWarning
-from vadose.fitting.points import Indices
+from vadose.fitting.points import Flags, Indices
 from vadose.fitting.problem import Problem, Products
 from vadose.fitting.unknowns import starting_points
 from vadose.kernels.lanes import WIDTH
@@ -29,7 +28,7 @@ class Minimum(NamedTuple):
 
     x: Array
     products: Array
-    settled: NDArray[np.bool_]
+    settled: Flags
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from vadose.models.checks import NON_NEGATIVE, Array, numbers
 from vadose.models.grading import Grading
 
 Indices = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ class Groups:
         return np.array([places[label] for label in given], int)
 
     def spread(self, name: str, value: Any) -> Any:
-        """One value for all curves, or one for each: from a mapping of labels, or one per row or per curve."""
+        """One value for all curves, or one for each: given by label, by row or by curve."""
         if value is None or isinstance(value, str | bool):
             return value
         if hasattr(value, "to_dict") and np.ndim(value) == 1 and len(value) != len(self.curve):
@@ -133,7 +134,8 @@ class Groups:
             return value
         if value.shape == self.curve.shape and isinstance(value, np.ndarray):
             least, greatest = np.full((2, len(self)), np.nan)
-            np.fmin.at(least, self.curve, value), np.fmax.at(greatest, self.curve, value)
+            np.fmin.at(least, self.curve, value)
+            np.fmax.at(greatest, self.curve, value)
             if np.any(least < greatest):
                 raise InputError(f"{name} has a value for each point, and they differ within a curve.", name)
             return least
@@ -150,13 +152,13 @@ class Groups:
 def columns(suction: Any, name: str, value: Any, weights: Any = None) -> list[Array]:
     """Suctions, values and weights in one shape: that of one curve, or a row for each."""
     x, y = numbers("suction", suction), numbers(name, value)
-    w = NON_NEGATIVE.check("weights", 1.0 if weights is None else weights)
+    w = NON_NEGATIVE.check("weights", np.ones(y.shape[-1:]) if weights is None else weights)
     if y.ndim not in (1, 2):
         raise InputError(f"{name} must be a list of points, or a row of them for each curve.", name)
     if not y.size:
         raise InputError(f"There are no points to fit: {name} is empty.", name)
     for other, array in (("suction", x), ("weights", w)):
-        if array.shape not in (y.shape, y.shape[-1:]) and array.shape + (other,) != ("weights",):
+        if array.shape not in (y.shape, y.shape[-1:]):
             raise InputError(f"{other} has the shape {array.shape}, but {name} has {y.shape}.", other)
     return [np.broadcast_to(each, y.shape).astype(float) for each in (x, y, w)]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from vadose.errors import InputError
 from vadose.fitting.points import Indices, Points
-from vadose.fitting.unknowns import Constructor, Unknown, starting_points
+from vadose.fitting.unknowns import Constructor, Unknown, kind_of, starting_points
 from vadose.kernels import least_squares
 from vadose.models.base import Model
 from vadose.models.checks import Array
@@ -117,43 +117,47 @@ class Problem:
         return None
 
     def _rows(self, soils: Model) -> Array:
-        """What the kernel knows of each soil: the curve's parameters, theta_r, theta_s, and the porosity's part."""
+        """The curve's parameters, theta_r, theta_s, and what turns water content into the `method`."""
         scale = 1 / soils.porosity if self.method == "saturation" else 1.0
         rows = [*soils._rows(), *soils._span("water_content"), scale]
         return np.array([np.broadcast_to(row, soils.shape) for row in rows])
 
+    def _targets(self, x: Array, curve: Any) -> list[int] | None:
+        """The row that each unknown sets, if a trial around x shows that it changes nothing else."""
+        size, same = len(x), np.full(len(x) + 1, curve)
+        inward = np.where(2 * x > self.low[:, curve] + self.high[:, curve], -1e-3, 1e-3)
+        probes = x[:, None] + np.eye(size, size + 1) * inward[:, None]
+        soils = self.model(probes, same)
+        names = [*soils._curve.parameters, "theta_r", "theta_s"]
+        if any(each.name not in names for each in self.unknowns):
+            return None
+        targets, rows = [names.index(each.name) for each in self.unknowns], self._rows(soils)
+        expected = np.repeat(rows[:, -1:], size + 1, axis=1)
+        expected[targets] = [each.value(row, same) for each, row in zip(self.unknowns, probes, strict=True)]
+        return targets if np.array_equal(rows, expected) else None
+
     def _compiled(self, curves: Indices) -> Products | None:
-        """The kernel, if each unknown sets one of its rows and changes nothing else."""
+        """The kernel's way, for retention that is linear in S and unknowns that are rows of the curve."""
+        kind, hooks = kind_of(self.make), (self.method, "_retained")
+        if self.conductivity or any(getattr(kind, name) is not getattr(Model, name, None) for name in hooks):
+            return None
         size, x = len(self.unknowns), starting_points(self.unknowns, curves, 1)[..., 0]
-        one = np.full(size + 1, curves[0])
-        inward = np.where(2 * x > self.low[:, curves] + self.high[:, curves], -1e-3, 1e-3)[:, :1]
-        probes = x[:, :1] + np.eye(size, size + 1) * inward
         try:
-            probe, soils = self.model(probes, one), self.model(x, curves)
+            rows = self._rows(soils := self.model(x, curves))
+            missing = np.isnan(rows).any(axis=0)
+            targets = self._targets(x[:, missing.argmin()], curves[missing.argmin()])
         except InputError:
             return None
-        inherited = all(
-            getattr(type(probe), m) is getattr(Model, m, None) for m in (self.method, "_retained")
-        )
-        names = [*probe._curve.parameters, "theta_r", "theta_s"]
-        if self.conductivity or not inherited or any(each.name not in names for each in self.unknowns):
-            return None
-        targets, rows = (
-            np.array([names.index(each.name) for each in self.unknowns], np.int64),
-            self._rows(probe),
-        )
-        expected = np.repeat(rows[:, -1:], size + 1, axis=1)
-        expected[targets] = [each.value(row, one) for each, row in zip(self.unknowns, probes, strict=True)]
-        if not np.array_equal(rows, expected):
+        if targets is None:
             return None
 
         points, kernel = self.points, least_squares.products(soils._curve)
-        known = np.vstack([self._rows(soils), points.first[curves], points.length[curves]])
-        known[-3] *= take(self.factor, curves)
+        rows[-1] *= np.where(missing, np.nan, take(self.factor, curves))  # a curve need not pass NaN on
+        known = np.vstack([rows, points.first[curves], points.length[curves]])
         origins = np.array(
             [math.nan if each.origin is None else each.origin for each in self.unknowns], float
         )
-        shared = (known, soils._table, self._measured, targets, origins)
+        shared = (known, soils._table, self._measured, np.array(targets, np.int64), origins)
         column = np.empty(len(points.length))
         column[curves] = np.arange(len(curves))
 

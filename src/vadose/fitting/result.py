@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from vadose.errors import InputError, unknown
 from vadose.fitting import statistics
 from vadose.fitting.minimise import Minimum, quietly
-from vadose.fitting.points import Groups
+from vadose.fitting.points import Flags, Groups
 from vadose.fitting.problem import Problem, take
 from vadose.fitting.unknowns import name_of
 from vadose.models.base import Model
@@ -161,8 +161,8 @@ class Fit:
             raise unknown("group", group, map(str, labels[:20]))
         return 0 if group is None else labels.index(group)
 
-    def _remarks(self, settled: bool, loose: Array, bounded: Array) -> str:
-        def listed(chosen: Array) -> str:
+    def _remarks(self, settled: bool, loose: Flags, bounded: Flags) -> str:
+        def listed(chosen: Flags) -> str:
             return ", ".join(name for name, each in zip(self.parameters, chosen, strict=True) if each)
 
         remarks = [] if settled else ["The search ran out of steps, or into values that the model refuses."]
@@ -173,9 +173,9 @@ class Fit:
     def _shaped(self, values: Any) -> Any:
         return values if self._shape else values[0]
 
-    def _by_name(self, rows: Array) -> dict[str, Any]:
+    def _by_name(self, rows: NDArray[Any]) -> dict[str, Any]:
         return dict(zip(self.parameters, map(self._shaped, rows), strict=True))
 
     @staticmethod
-    def _both(factors: Array) -> Array:
+    def _both(factors: NDArray[Any]) -> Array:
         return factors[:, :, None] * factors[:, None]

@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from vadose.fitting.points import Flags, Indices
 from vadose.models.checks import Array
 
 SINGULAR = 1e-13  # an eigenvalue of the correlation below this is lost in the error of finite differences
 
 
-def invert(normal: Array) -> tuple[Array, Array]:
+def invert(normal: Array) -> tuple[Array, Flags]:
     """Inverses of the matrices J'J over the directions that the points determine, and who lacks one."""
     normal = np.where(np.isfinite(normal), normal, 0.0)
     scale = np.sqrt(np.einsum("cii->ci", normal))
@@ -19,7 +20,7 @@ def invert(normal: Array) -> tuple[Array, Array]:
     return inverse, np.einsum("cik,ck->ci", vectors**2, lost) > 1e-6
 
 
-def covariance(products: Array, counts: Array, held: Array) -> Array:
+def covariance(products: Array, counts: Indices, held: Flags) -> Array:
     """The covariance of the coordinates that are not `held`, from products by (kind of point, curve, ...).
 
     Each kind of point has a variance of its own, so the result holds whatever their relative weight. With
@@ -39,7 +40,7 @@ def covariance(products: Array, counts: Array, held: Array) -> Array:
     return (result + result.swapaxes(1, 2)) / 2
 
 
-def aicc(squares: Array, counts: Array, parameters: int) -> Array:
+def aicc(squares: Array, counts: Indices, parameters: int) -> Array:
     """Akaike's criterion for small samples, from sums of squares by (kind of point, curve).
 
     Each variance counts as a parameter (Burnham and Anderson 2002). With too few points it is infinite.

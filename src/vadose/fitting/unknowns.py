@@ -42,7 +42,7 @@ class Unknown:
 
 
 @functools.cache
-def arguments_of(make: Constructor) -> dict[str, bool]:
+def arguments_of(make: Any) -> dict[str, bool]:
     """The arguments of a constructor, and whether each must be given."""
     listed = inspect.signature(make).parameters.values()
     return {p.name: p.default is p.empty for p in listed if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
@@ -66,7 +66,7 @@ def constructor(model: Any, named: Collection[str], offered: Collection[str] = (
 
     The `offered` arguments are at hand too, but need not be taken.
     """
-    make = catalog.constructor(model) if isinstance(model, str) else model
+    make: Any = catalog.constructor(model) if isinstance(model, str) else model
     kind = kind_of(make)
     if not (isinstance(kind, type) and issubclass(kind, Model)):
         examples = "vadose.VanGenuchten or vadose.ModifiedKovacs.granular"
@@ -148,9 +148,8 @@ def _limits(name: str, search: Search | None, bounds: tuple[Any, Any]) -> tuple[
             raise InputError(f"To fit {name}, give both of its bounds.", name)
         return Search(math.nan, math.nan, (), origin=0.0 if np.all(low > 0) else None), low, high
     if search.origin is not None:
-        if np.any((low > 0) & (low < search.origin)):
-            search = search._replace(origin=0.0)
-        low = np.where(low > search.origin, low, math.nan)
+        origin = 0.0 if np.any((low > 0) & (low < search.origin)) else search.origin
+        search, low = search._replace(origin=origin), np.where(low > origin, low, math.nan)
     return search, np.where(np.isfinite(low), low, search.low), np.where(np.isfinite(high), high, search.high)
 
 

@@ -29,7 +29,7 @@ RUNNING, SETTLED, FAILED = 0.0, 1.0, 2.0
 
 @inline
 def _solve(size: int, gram: Any, damping: Lanes, held: Any, step: Any, work: Any) -> None:
-    """Fill `step` with the damped Gauss-Newton step, but for the coordinates whose step is `held` as it is."""
+    """Fill `step` with the damped Gauss-Newton step. Coordinates that are `held` keep the step they have."""
     side = size + 1
     for i in range(size):
         for j in range(size):

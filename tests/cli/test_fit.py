@@ -1,0 +1,70 @@
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import vadose as vd
+from vadose.cli.main import main
+from vadose.files.saved_models import read_saved
+
+EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
+SUCTION = np.geomspace(0.3, 1500, 12)
+
+
+@pytest.fixture(autouse=True)
+def points(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    theta = vd.VanGenuchten(alpha=[0.1, 0.4], n=2, theta_s=0.4, theta_r=0.05).water_content(
+        SUCTION, outer=True
+    )
+    rows = [
+        f"{name},{x},{y}"
+        for name, row in zip("za", theta, strict=True)
+        for x, y in zip(SUCTION, row, strict=True)
+    ]
+    Path("lab.csv").write_text("\n".join(["sample,suction_kPa,theta", *rows, "short,1,0.4", "short,9,0.2"]))
+
+
+def test_models_are_compared_written_saved_and_plotted_in_the_files_order(capsys):
+    words = "fit lab.csv --model brooks-corey --model van-genuchten --fix n=2 -o out.csv --save m.json --plot p.png"
+    assert main(words.split()) == 0
+    rows = list(csv.DictReader(Path("out.csv").read_text(encoding="utf-8-sig").splitlines()))
+    best = [
+        (row["name"], row["model"], round(float(row["alpha"]), 6)) for row in rows if row["best"] == "True"
+    ]
+    assert best == [("z", "van-genuchten", 0.1), ("a", "van-genuchten", 0.4)]
+    assert "2 usable points" in rows[-1]["message"] and "NOT fitted" in capsys.readouterr().out
+    model, names = read_saved("m.json")
+    assert names == ["z", "a", "short"] and Path("p.png").read_bytes().startswith(b"\x89PNG")
+    assert_allclose(model.alpha, [0.1, 0.4, np.nan])
+
+
+def test_a_joint_fit_finds_the_soil_that_the_examples_were_simulated_from():
+    files = [
+        str(EXAMPLES / "laboratory.csv"),
+        "--conductivity",
+        str(EXAMPLES / "laboratory_conductivity.csv"),
+    ]
+    assert main(["fit", *files, "--model", "fredlund-xing", "--bound", "n=1:5", "--save", "m.json"]) == 0
+    soil = vd.load_model("m.json")
+    assert_allclose([soil.a, soil.n, soil.m, soil.k_sat], [18, 2.2, 0.85, 2e-6], rtol=0.2)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--model genuchten", "van-genuchten"),
+        ("--fix n", "NAME=VALUE"),
+        ("--fix n=two", "must be a number"),
+        ("--free lam", "Unknown argument"),
+        ("--bound n=2", "LOW:HIGH"),
+        ("--save lab.csv", "is the input"),
+        ("--save a.json -o a.json", "two outputs"),
+    ],
+)
+def test_bad_options_are_refused(words, message, capsys):
+    assert main(["fit", "lab.csv", *words.split()]) == 2
+    assert message in capsys.readouterr().err
+    assert [path.name for path in Path().iterdir()] == ["lab.csv"]
