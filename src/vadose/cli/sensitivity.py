@@ -35,6 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"{result.model}: {result.samples:,} {result.sampler} draws with seed {result.seed}.")
     for name, found in result.items():
         totals = dict(zip(result.factors, found.total, strict=True))
+        totals["within"] = (found.total_interval()[1] - found.total).max(axis=0)
         studies.show(f"Total indices of {name}", studies.suction_of(result, name), totals)
 
 
@@ -42,7 +43,7 @@ def _table(result: Sensitivity) -> Iterator[dict[str, Any]]:
     for name, found in result.items():
         suction = studies.suction_of(result, name)
         suction = np.full(1, np.nan) if suction is None else suction
-        columns = {}
+        columns: dict[str, Any] = {}
         for order in ("first_order", "total"):
             low, high = getattr(found, f"{order}_interval")()
             columns |= {order: getattr(found, order), f"{order}_low": low, f"{order}_high": high}

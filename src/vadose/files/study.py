@@ -170,7 +170,7 @@ def read_soil(section: Section, default: Soil | None = None, *, supplied: Iterab
     inputs = (inherited.inputs if inherited else {}) | {key: read_input(table, key) for key in table.values}
     with table.blame():
         check_names(constructor, dict.fromkeys(supplied) | inputs)
-    correlation = {}
+    correlation: dict[tuple[str, str], float] = {}
     for first in pairs.values:
         if not isinstance(pairs.values[first], dict):
             raise pairs.error("Write each pair of inputs as in: d10.cu = -0.5")

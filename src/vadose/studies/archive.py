@@ -16,6 +16,8 @@ from vadose.errors import InputError
 from vadose.studies.memory import check_memory
 
 FORMAT, VERSION = "vadose study", 1
+# Entries of a record that only tell studies apart: a digest, and a few of the study's own numbers.
+MARKS = ("fingerprint", "probe")
 
 Arrays = dict[str, NDArray[Any]]
 Record = dict[str, Any]
@@ -69,16 +71,13 @@ def read(path: FilePath) -> tuple[Record, Arrays]:
 
 
 def refuse_other(path: FilePath, stored: Record, wanted: Record) -> None:
-    """Refuse to go on with what another study left, and name what differs.
-
-    A `probe` is a few of the study's own numbers. It tells apart functions and distributions of equal names.
-    """
+    """Refuse to go on with what another study left, and name what differs."""
     wanted = json.loads(json.dumps(wanted))
     # As text, since order matters and NaN equals itself.
     differing = [
-        key for key in wanted if key != "probe" and json.dumps(stored.get(key)) != json.dumps(wanted[key])
+        key for key in wanted if key not in MARKS and json.dumps(stored.get(key)) != json.dumps(wanted[key])
     ]
-    if not differing:
+    if not differing and stored.get("fingerprint") == wanted["fingerprint"]:
         old, new = (np.array(each.get("probe", math.nan), float) for each in (stored, wanted))
         if old.shape == new.shape and np.allclose(old, new, 1e-11, 0, equal_nan=True):
             return

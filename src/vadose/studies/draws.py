@@ -1,6 +1,5 @@
 """From scores to a batch of soils, and what happens to draws that no soil could have."""
 
-import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -76,8 +75,8 @@ class Soils:
         try:
             yield
         except InputError as error:
-            name, place = error.argument, error.index[-1] if error.index else math.inf
-            if not values or place >= len(next(iter(values.values()))):  # no draw is at fault
+            name, place = error.argument, error.index[-1] if error.index else -1
+            if not 0 <= place < len(next(iter(values.values()), ())):  # no draw is at fault
                 raise
             if name in values:
                 source = f"It was drawn from {self.inputs.descriptions[name]}."

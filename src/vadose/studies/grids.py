@@ -1,8 +1,8 @@
 """The grid of a sweep, cut into chunks that are boxes of it and also runs of it in C order."""
 
-import hashlib
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from vadose.errors import InputError
 from vadose.models.checks import numbers
 from vadose.studies.draws import without_index
-from vadose.studies.inputs import Inputs, check_names, is_uncertain
+from vadose.studies.inputs import Inputs, check_names, is_array, is_uncertain
 
 Places = list[NDArray[np.intp]]  # of some soils, along each axis
 
@@ -39,7 +39,7 @@ class Grid:
                 raise InputError(
                     f"{name} is uncertain. A sweep takes one value, or an array as an axis.", name
                 )
-            if isinstance(value, list | tuple | range) or getattr(value, "shape", ()):
+            if is_array(value):
                 self.axes[name] = _axis(name, value)
         if not self.axes:
             raise InputError("A sweep needs at least one input that is an array.", "inputs")
@@ -51,15 +51,6 @@ class Grid:
         }
         for name, labels in self.labels.items():
             self.fixed.descriptions[name] = f"{len(labels)} values, {labels[0]} to {labels[-1]}"
-
-    def digests(self) -> dict[str, str]:
-        """A fingerprint of each axis."""
-
-        def content(axis: Any) -> bytes:
-            parts = [axis] if isinstance(axis, np.ndarray) else [axis.size, axis.passing]
-            return b"".join(part.tobytes() for part in parts)
-
-        return {name: hashlib.sha256(content(axis)).hexdigest()[:16] for name, axis in self.axes.items()}
 
     def batches(self, places: Places) -> Iterator[tuple[Any, Any]]:
         """(which of the places, their soils). An argument takes one text at a time, so text divides them."""
@@ -79,10 +70,16 @@ class Grid:
             arguments |= {name: np.full(len(places[0]), arguments[name]) for name in numeric}
         for i, (name, axis) in enumerate(self.axes.items()):
             arguments[name] = str(axis[places[i][0]]) if i in texts else axis[places[i]]
-        try:
+        with self.explaining(places):
             return self.fixed.constructor(**arguments)
+
+    @contextmanager
+    def explaining(self, places: Places) -> Iterator[None]:
+        """Say where in the grid the soil is that a model refuses."""
+        try:
+            yield
         except InputError as error:
-            if not error.index:
+            if not error.index or error.index[0] >= len(places[0]):
                 raise
             point = [int(each[error.index[0]]) for each in places]
             values = (

@@ -12,12 +12,17 @@ from vadose.models.checks import Array, numbers, refuse
 from vadose.studies.correlation import copula_factor, rank_matrix
 from vadose.studies.marginals import Chain, Distribution, Joint, Member, Resampled, Samples, describe
 
-__all__ = ["Inputs", "Joint", "Samples", "check_names", "is_uncertain"]
+__all__ = ["Inputs", "Joint", "Samples", "check_names", "is_array", "is_uncertain"]
 
 
 def is_uncertain(value: Any) -> bool:
     """Whether an input is a distribution, measured samples or a fitted parameter."""
     return isinstance(value, Samples | Member) or hasattr(value, "ppf") or hasattr(value, "icdf")
+
+
+def is_array(value: Any) -> bool:
+    """Whether an input holds several values."""
+    return isinstance(value, list | tuple | range) or len(getattr(value, "shape", ())) > 0
 
 
 def check_names(constructor: Callable[..., Any], inputs: Mapping[str, Any]) -> None:
@@ -51,12 +56,12 @@ class Inputs:
 
     def __init__(self, constructor: Callable[..., Any], inputs: Mapping[str, Any], correlation: Any = None):
         check_names(constructor, inputs)
-        self.constructor = constructor
+        self.constructor, self.given = constructor, dict(inputs)
         self.descriptions = {name: describe(value) for name, value in inputs.items()}
         self.names = tuple(name for name, value in inputs.items() if is_uncertain(value))
         self.constants = {name: value for name, value in inputs.items() if name not in self.names}
         for name, value in self.constants.items():
-            if isinstance(value, list | tuple | range) or getattr(value, "shape", ()):
+            if is_array(value):
                 raise InputError(
                     f"{name} is an array, which is ambiguous here. Give one value or a distribution, wrap "
                     "measured values as Samples(values), or use a sweep for a grid.",

@@ -9,7 +9,8 @@ import numpy as np
 from vadose._version import __version__
 from vadose.errors import require, unknown
 from vadose.models import catalog
-from vadose.studies.archive import Arrays, Record
+from vadose.studies.archive import MARKS, Arrays, Record
+from vadose.studies.fingerprint import fingerprint
 from vadose.studies.indices import Indices
 from vadose.studies.inputs import Inputs
 from vadose.studies.outputs import LOGARITHMIC, UNITS, Outputs
@@ -46,6 +47,7 @@ def record_of(kind: str, inputs: Inputs, outputs: Outputs, shapes: Sequence[Sequ
         "inputs": inputs.descriptions,
         "correlation": [[names[i], names[j], float(ranks[i, j])] for i, j in np.argwhere(np.triu(ranks, 1))],
         "suction": outputs.suction.tolist(),
+        "fingerprint": fingerprint(inputs.constructor, inputs.given, [each.source for each in outputs.all]),
         "outputs": {
             each.name: {"quantity": each.quantity, "curve": each.is_curve, "shape": list(shape)}
             for each, shape in zip(outputs.all, shapes, strict=True)
@@ -66,7 +68,7 @@ class Result(Mapping[str, Any]):
     __eq__, __hash__ = object.__eq__, object.__hash__
 
     def __init__(self, record: Record, arrays: Mapping[str, Any]):
-        self._record, self._arrays = {k: v for k, v in record.items() if k != "probe"}, dict(arrays)
+        self._record, self._arrays = {k: v for k, v in record.items() if k not in MARKS}, dict(arrays)
         self._outputs: dict[str, Record] = record["outputs"]
         self.model: str = record["model"]
         self.version: str = record["version"]
@@ -171,7 +173,7 @@ class Sensitivity(_Sampled):
 
     def to_xarray(self, level: float = 0.95) -> Any:
         """A Dataset with variables such as saturation_first_order and _total, and their _low and _high."""
-        variables = {}
+        variables: dict[str, Any] = {}
         for name, found in self.items():
             dimensions = ("factor", *self._dimensions(name))
             for order in ("first_order", "total"):

@@ -37,6 +37,9 @@ def open_sweep(path: FilePath) -> Sweep:
     if (folder / PROGRESS).exists() or not folder.exists():
         raise InputError(f"The sweep in {path} is not finished. Run it again to resume.")
     record, group = _record(folder), _zarr().open_group(folder.absolute(), mode="r")
+    for name in (*record["outputs"], *record["axes"]):
+        if not (folder / name).is_dir():
+            raise InputError(f"The store {path} has lost its {name}. Delete it, and run the sweep again.")
     arrays = {f"{i}.values": group[name] for i, name in enumerate(record["outputs"])}
     for name in record["axes"]:
         labels = group[name][...]

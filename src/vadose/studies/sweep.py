@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from vadose.errors import InputError
 from vadose.models.checks import Array
 from vadose.studies.archive import FilePath, stopped_by
+from vadose.studies.fingerprint import fingerprint
 from vadose.studies.grids import Chunks, Grid, Places
 from vadose.studies.memory import check_memory
 from vadose.studies.outputs import DEFAULT, Outputs
@@ -46,7 +47,8 @@ def sweep(
     if clash := [each.name for each in wanted.all if each.name in grid.axes]:
         raise InputError(f"{clash[0]} names both an axis and an output. Rename the output.", "outputs")
     shapes, probe = _first_look(grid, wanted)
-    record = record_of(Sweep.kind, grid.fixed, wanted, shapes) | {"axes": grid.digests(), "probe": probe}
+    axes = {name: fingerprint(axis) for name, axis in grid.axes.items()}
+    record = record_of(Sweep.kind, grid.fixed, wanted, shapes) | {"axes": axes, "probe": probe}
     soils = math.prod(grid.shape)
     chunks = Chunks(grid.shape, min(max(CHUNK_VALUES // max(map(math.prod, shapes)), 1), CHUNK_SOILS))
 
@@ -93,13 +95,14 @@ def _evaluate(grid: Grid, outputs: Outputs, places: Places, arrays: list[Array])
     """Fill `arrays`, which have a row for each place."""
     for which, soil in grid.batches(places):
         count = len(places[0][which])
-        for output, array in zip(outputs.all, arrays, strict=True):
-            if not output.is_curve:
-                array[which] = output.per_soil(soil, count)
-            elif isinstance(which, slice) and getattr(soil, "shape", None) == (count,):
-                output.method(soil)(outputs.suction, outer=True, out=array)
-            else:
-                array[which] = output.method(soil)(outputs.suction, outer=True)
+        with grid.explaining([each[which] for each in places]):
+            for output, array in zip(outputs.all, arrays, strict=True):
+                if not output.is_curve:
+                    array[which] = output.per_soil(soil, count)
+                elif isinstance(which, slice) and getattr(soil, "shape", None) == (count,):
+                    output.method(soil)(outputs.suction, outer=True, out=array)
+                else:
+                    array[which] = output.method(soil)(outputs.suction, outer=True)
 
 
 @dataclass(frozen=True)

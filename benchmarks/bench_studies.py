@@ -1,0 +1,156 @@
+"""Monte Carlo: against NumPy and the bare kernel, as it grows, and on a cluster."""
+
+import json
+import pickle
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from baselines import numpy_water_content
+from scipy import stats
+
+import vadose as vd
+
+SUCTION, LEVELS = np.geomspace(0.1, 1e5, 64), [0.05, 0.5, 0.95]
+INPUTS = {
+    "d10": stats.lognorm(0.3, scale=0.004),
+    "cu": stats.lognorm(0.15, scale=9.8),
+    "void_ratio": stats.uniform(0.6, 0.2),
+}
+WORK = "Monte Carlo, 1e6 soils by 64 suctions, with mean, deviation and three quantiles"
+
+
+def simulate(samples=10**6, **options):
+    options |= {"suction": SUCTION, "samples": samples, "seed": 1, "outputs": "water_content"}
+    found = vd.monte_carlo(vd.ModifiedKovacs.granular, INPUTS, **options)["water_content"]
+    return found.mean, found.std, found.quantile(LEVELS)
+
+
+def draw(count):
+    rng = np.random.default_rng(1)
+    d10, cu = rng.lognormal(np.log([[0.004], [9.8]]), [[0.3], [0.15]], (2, count))
+    return {"d10": d10, "cu": cu, "void_ratio": rng.uniform(0.6, 0.8, count)}
+
+
+def numpy_study():
+    theta = numpy_water_content(**draw(10**6), suction=SUCTION)
+    rows = np.empty(theta.shape[::-1])  # selection is much faster along rows
+    for top in range(0, len(theta), 2048):
+        rows[:, top : top + 2048] = theta[top : top + 2048].T
+    moments = np.array([(row.mean(), row.std(ddof=1)) for row in rows])
+    return *moments.T, np.quantile(rows, LEVELS, axis=1, overwrite_input=True)
+
+
+def test_against_numpy(race):
+    ours, theirs = race(WORK, simulate, "NumPy with np.quantile", numpy_study, faster=6, rounds=3)
+    for each, other in zip(ours, theirs, strict=True):
+        np.testing.assert_allclose(each, other, atol=5e-4)  # the draws differ
+
+
+def test_against_the_bare_kernel(race):
+    soils, out = vd.ModifiedKovacs.granular(**draw(8000)), np.empty((len(SUCTION), 8000))
+
+    def bare():
+        for _ in range(125):
+            soils.water_content(SUCTION[:, None], out=out)
+        return out
+
+    ours, theirs = race(WORK, simulate, "the bare kernel on as many points", bare, within=2.5)
+    np.testing.assert_allclose(ours[0], theirs.mean(axis=1), atol=0.003)
+
+
+def test_quantile_error(note):
+    options = {"suction": SUCTION, "samples": 10**5, "seed": 1, "keep_draws": True}
+    found = vd.monte_carlo(vd.ModifiedKovacs.granular, INPUTS, **options)["water_content"]
+    levels = np.linspace(0.01, 0.99, 99)
+    exact = np.quantile(found.draws, levels, axis=0)
+    error = np.abs(found.quantile(levels) - exact) / (exact[-1] - exact[0])
+    note("Monte Carlo: worst quantile error, of the 1 to 99 % range", 100 * error.max(), "%", at_most=0.1)
+
+
+def alone(*sizes):
+    """(seconds, peak MB) after each of these studies, in a process of their own."""
+    if not Path("/proc/self/status").exists():
+        pytest.skip("reads the peak memory from Linux")
+    words = [sys.executable, __file__, *map(str, sizes)]
+    return json.loads(subprocess.run(words, check=True, capture_output=True).stdout)
+
+
+def test_growth(note):
+    *small, (medium, _), (large, peak) = alone(*[10**6] * 4, 10**7, 10**8)
+    least = min(seconds for seconds, _ in small)
+    for name, seconds in (("1e6", least), ("1e7", medium), ("1e8", large)):
+        note(f"Monte Carlo: {name} soils by 64 suctions", seconds, "s")
+    note("Monte Carlo: time for each soil at 1e8, over that at 1e6", large / least / 100, at_most=1.25)
+    note("Monte Carlo: growth of peak memory from 1e6 to 1e8 soils", peak - small[0][1], "MB", at_most=50)
+
+
+def test_a_billion_soils(long, note):
+    (_, before), (seconds, peak) = alone(10**6, 10**9)
+    note("Monte Carlo: 1e9 soils by 64 suctions", seconds, "s")
+    note("Monte Carlo: peak memory at 1e9 soils", peak, "MB")
+    note("Monte Carlo: growth of peak memory from 1e6 to 1e9 soils", peak - before, "MB", at_most=50)
+
+
+def test_dask_against_threads(race, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    options |= {"host": "127.0.0.1", "local_directory": str(tmp_path)}
+    vd.set_threads(2)
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        ours, theirs = race(
+            "Monte Carlo, 2e7 soils by 64 suctions, on two Dask workers",
+            lambda: simulate(2 * 10**7, executor=client),
+            "two threads",
+            lambda: simulate(2 * 10**7),
+            faster=0.8,
+            rounds=3,
+        )
+    for each, other in zip(ours, theirs, strict=True):
+        np.testing.assert_array_equal(each, other)
+
+
+def test_the_cost_of_a_task(note):
+    """What docs/clusters.md needs to say where a large cluster hits a limit."""
+
+    class Meter:
+        _max_workers = 1
+
+        def submit(self, task, *arguments):
+            start = time.perf_counter()
+            self.packed = pickle.dumps(task(*arguments))
+            self.seconds, self.sent, self.blocks = time.perf_counter() - start, arguments[1], arguments[2]
+            return self
+
+        def result(self):
+            self.start = time.perf_counter()
+            return pickle.loads(self.packed)
+
+        def report(self, done, total):
+            if done:
+                merges.append(time.perf_counter() - self.start)
+
+    meter, merges = Meter(), []
+    simulate(2**23, executor=meter, progress=meter.report)
+    assert len(meter.blocks) == 64
+    note("Monte Carlo: a worker's time for a task of 2^20 soils", meter.seconds, "s")
+    note("Monte Carlo: size of a task", len(meter.sent) / 1e3, "kB")
+    note("Monte Carlo: size of its summary", len(meter.packed) / 1e6, "MB")
+    note("Monte Carlo: the caller's time to unpack and merge it", 1e3 * min(merges), "ms")
+
+
+if __name__ == "__main__":
+    vd.set_threads(1)
+    measured = []
+    for size in map(int, sys.argv[1:]):
+        start = time.perf_counter()
+        simulate(size)
+        peak = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
+        measured.append((time.perf_counter() - start, int(peak) * 1024 / 1e6))
+    print(json.dumps(measured))
