@@ -102,7 +102,7 @@ def solve(folder, mesh, data, rain, *, end=2e7, step=1e6, closed=False):
 
 
 def steady(soils, rain):
-    """dh/dz = q/K - 1 upwards from the water table, on the models themselves, in layers of equal thickness."""
+    """dh/dz = q/K - 1 up from the water table, on the models themselves, in layers of equal thickness."""
     heads = [0.0]
     for soil, start in zip(soils, range(0, CELLS, each := CELLS // len(soils)), strict=True):
         z = Z[start : start + each + 1]

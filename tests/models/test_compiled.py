@@ -88,16 +88,17 @@ def test_refusals(monkeypatch):
 
 USER = """
 import numba, vadose as vd
-from vadose.compiled import pack, saturation
+from vadose import compiled
 
 @numba.njit(cache=True, parallel=True)
 def total(soils):
     result = 0.0
     for i in numba.prange(2):
-        result += saturation(soils, i, 10.0)
+        result += compiled.saturation(soils, i, 10.0)
     return result
 
-print(total(pack(vd.VanGenuchten(alpha=[0.1, 0.2], n=2, theta_s=0.4))), len(total.stats.cache_hits))
+soils = compiled.pack(vd.VanGenuchten(alpha=[0.1, 0.2], n=2, theta_s=0.4))
+print(total(soils), len(total.stats.cache_hits))
 """
 
 

@@ -142,8 +142,8 @@ def _covariance(table: Section, dimensions: int) -> Any:
         nugget, turns = table.get("nugget", float, 0.0), dimensions * (dimensions - 1) // 2
         if len(lengths) not in (1, dimensions) or len(angles) > turns:
             raise table.error(
-                f"The mesh has {dimensions} dimensions, so the covariance takes 1 or {dimensions} lengths, and at "
-                f"most {turns} angles."
+                f"The mesh has {dimensions} dimensions, so the covariance takes 1 or {dimensions} lengths, "
+                f"and at most {turns} angles."
             )
         if not (
             all(1e-9 < length < 1e12 for length in lengths) and np.isfinite(angles).all() and 0 <= nugget < 1

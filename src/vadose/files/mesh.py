@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vadose.errors import InputError, require
-from vadose.studies.geometry import Mesh, labels
 from vadose.files.output import FilePath, atomic, check_output
 from vadose.models.base import Model
 from vadose.models.checks import Array, refuse
 from vadose.studies.binning import Materials
 from vadose.studies.cells import Layered, layered, per_cell, permeability
 from vadose.studies.equivalents import van_genuchten_parameters
+from vadose.studies.geometry import Mesh, labels
 from vadose.units import KPA_PER_UNIT
 
 __all__ = ["Mesh", "properties", "read", "write"]
@@ -65,11 +65,11 @@ def properties(
 ) -> dict[str, NDArray[Any]]:
     """An array for each property of the cells, by name.
 
-    Always: `porosity`, `k_sat` (m/s), `permeability` (m2), `air_entry` (kPa), `region` and `MaterialIDs`, which
-    are those of `materials` if given. With `van_genuchten`: the nearest such curve, as `vg_alpha` (1/kPa), `vg_n`,
-    `vg_theta_r` and `vg_theta_s`, and its `vg_rmse` in water content. With a `water_table`: the hydrostatic
-    `suction` (kPa), `saturation` and `water_content`. That is an elevation in m, one for each cell, or a function
-    of `mesh.centres`.
+    Always: `porosity`, `k_sat` (m/s), `permeability` (m2), `air_entry` (kPa), `region` and `MaterialIDs`,
+    which are those of `materials` if given. With `van_genuchten`: the nearest such curve, as `vg_alpha`
+    (1/kPa), `vg_n`, `vg_theta_r` and `vg_theta_s`, and its `vg_rmse` in water content. With a `water_table`:
+    the hydrostatic `suction` (kPa), `saturation` and `water_content`. The water table is an elevation in m,
+    one for each cell, or a function of `mesh.centres`.
     """
     cells = layered(soil, len(_checked(mesh)))
     if materials is not None and len(materials.ids) != len(mesh):
@@ -99,7 +99,7 @@ def properties(
 
 
 def write(path: FilePath, mesh: Mesh, data: Mapping[str, ArrayLike], *, compress: bool = False) -> None:
-    """Write a VTU file of the mesh's nodes, cells and own data, with `data` for each cell, as from `properties`.
+    """Write a VTU file of the mesh's nodes, cells and own data, with more `data`, as from `properties`.
 
     Cells of lower dimension, such as the boundary lines of a Gmsh file, are left out, as solvers require.
     `compress` makes the file smaller, and takes several times longer.

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.errors import InputError, require, unknown
-from vadose.studies.geometry import simplices
 from vadose.models.checks import Array
 from vadose.plot import style
 from vadose.studies.cells import per_cell
+from vadose.studies.geometry import simplices
 
 LABELS = {"vg_alpha": "van Genuchten α (1/kPa)", "vg_n": "van Genuchten n (–)", "MaterialIDs": "Material"}
 
@@ -37,7 +37,7 @@ def section(
     label = LABELS.get(quantity) or style.label(quantity)
     if mesh._top == 1:
         ax, order = style.axes(ax), np.argsort(mesh.centres[:, -1])
-        ax.plot(shown[order], mesh.centres[order, -1], color=style.COLOURS[0], drawstyle="steps-mid")
+        ax.plot(shown[order], mesh.centres[order, -1], color=style.COLOURS[0], marker=".", markersize=3)
         ax.set(xlabel=label, ylabel=f"{names[-1]} (m)", xscale="log" if log else "linear", xlim=limits)
         return ax
     if len(names) == 3 and normal not in names:

@@ -55,8 +55,8 @@ class Layer:
         for name, column in values.items():
             if column.shape != (len(points),):
                 raise InputError(
-                    f"The boreholes have {len(points)} points, but their {name} has the shape {column.shape}. "
-                    "Write NaN where it was not measured.",
+                    f"The boreholes have {len(points)} points, but their {name} has the shape "
+                    f"{column.shape}. Write NaN where it was not measured.",
                     "boreholes",
                 )
         own = inputs.own_scores(values)
@@ -103,12 +103,12 @@ class Layer:
             ) / covariance.model.len_scale
             if (share := np.mean(reach > 0.5)) > 0.1:
                 warn(
-                    f"{share:.0%} of the cells{name and f' of region {name!r}'} span more than half a correlation "
-                    f"length (up to {reach.max():.2g}). Each takes the value at its centre, which varies more "
-                    "than its average would: refine the mesh."
+                    f"{share:.0%} of the cells{name and f' of region {name!r}'} span more than half a "
+                    f"correlation length (up to {reach.max():.2g}). Each takes the value at its centre, "
+                    "which varies more than its average would: refine the mesh."
                 )
         # Streams go by name, so that adding a layer or an independent input changes no other.
-        streams = [np.random.SeedSequence(_key(seed, number, name, each)) for each in inputs.names]
+        streams = [np.random.SeedSequence(_key(seed, number, name or "soil", each)) for each in inputs.names]
         scores = Scores(covariance, streams, self._modes)
         if self._measured is not None:
             scores.condition(self._measured[0], inputs.factor, self._measured[1])

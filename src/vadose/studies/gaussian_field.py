@@ -1,7 +1,7 @@
 """Standard-normal random fields by the randomisation method (Kraichnan 1970), and their conditioning.
 
-A field is a sum of cosine waves whose wave numbers follow the spectrum of the covariance. Its value at a point
-depends on the waves and on that point alone, so every step here is elementwise, even where BLAS would do.
+A field is a sum of cosine waves whose wave numbers follow the spectrum of the covariance. Its value must
+depend on the waves and the point alone, so every step is elementwise, even where BLAS would do.
 """
 
 import math
@@ -115,7 +115,7 @@ class Scores:
         self._sites, self._weights = np.empty((0, 3)), np.empty((0, len(streams)))
 
     def condition(self, points: Array, mixing: Array, scores: Array) -> None:
-        """Make `mixing` times the fields equal `scores` at distinct `points`, by simple cokriging of the misses.
+        """Make `mixing` times the fields equal `scores` at distinct `points`, by cokriging the misses.
 
         `scores` is NaN where nothing was measured. In this dual form a point costs one covariance per
         borehole. GSTools' kriging costs their square, and takes one variable at a time.

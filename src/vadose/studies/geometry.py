@@ -107,7 +107,7 @@ class Mesh:
         return sum(map(len, self._blocks))
 
     def __repr__(self) -> str:
-        return f"<Mesh of {len(self):,} cells in {len(self._axes)} dimensions, regions {list(self.regions)!r:.200}>"
+        return f"<{len(self._axes)}-D Mesh of {len(self):,} cells, regions {list(self.regions)!r:.200}>"
 
     @functools.cached_property
     def volumes(self) -> Array:
@@ -177,7 +177,7 @@ class Mesh:
         for number, (name, marked) in enumerate(members.items()):
             if (other := ids[marked].min()) < number:
                 raise InputError(
-                    f"The cell sets {names[other]!r} and {name!r} overlap. List those that are regions, in `regions`."
+                    f"The cell sets {names[other]!r} and {name!r} overlap. List the right ones in `regions`."
                 )
             ids[marked] = number
         return ids, names | ({len(members): "unassigned"} if members else {})

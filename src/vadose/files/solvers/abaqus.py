@@ -21,7 +21,8 @@ def abaqus(folder: FilePath, soils: Soils) -> list[Path]:
         soil, table = material.soil, material.table()
         if table.saturation[0] < 1 - 1e-9:
             raise material.refusal(
-                f"Air stays trapped in it (S = {table.saturation[0]:.4g} at zero suction), and *SORPTION must reach 1."
+                f"Air stays trapped in it (S = {table.saturation[0]:.4g} at zero suction), "
+                "and *SORPTION must reach 1."
             )
         if soil.porosity >= 1:
             raise material.refusal("A porosity of 1 has no void ratio.")

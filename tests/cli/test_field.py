@@ -1,0 +1,117 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import gstools
+import meshio
+import numpy as np
+import pytest
+
+import vadose as vd
+from vadose.cli.main import main
+
+EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
+# Version 1 of the format, kept as users wrote it.
+STUDY = """version = 1
+model = "granular"
+[inputs]
+d10 = { distribution = "lognormal", mean = 0.02, cv = 0.3 }
+void_ratio = 0.7
+cu = 8
+[field]
+mesh = "site.msh"
+seed = 4
+water_table = [[0, 2], [24, 0]]
+van_genuchten = false
+covariance = { model = "Matern", length = [8, 2], angles = 10, nugget = 0.1, nu = 0.7 }
+boreholes = [{ at = [12, 3], d10 = 0.04 }]
+"""
+LAYERED = STUDY.replace("boreholes", "[field.layers.base]\n[field.layers.fill]\nboreholes")
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("site.msh").write_bytes((EXAMPLES / "embankment.msh").read_bytes())
+
+    def run(text, *options):
+        Path("study.toml").write_text(text)
+        return main(["field", "study.toml", *options])
+
+    return run
+
+
+def cell_data(path):
+    return {name: blocks[0] for name, blocks in meshio.read(path).cell_data.items()}
+
+
+def test_gives_what_the_library_gives(run):
+    assert run(STUDY, "--first", "7") == 0
+    mesh = vd.mesh.read("site.msh")
+    soil = vd.random_soil(
+        vd.ModifiedKovacs.granular,
+        {"d10": vd.lognormal(0.02, 0.3), "cu": 8, "void_ratio": 0.7},
+        covariance=gstools.Matern(2, 0.9, [8, 2], 0.1, angles=np.radians(10), nu=0.7),
+        boreholes={"points": [[12, 3]], "d10": [0.04]},
+        points=mesh,
+        seed=4,
+        realisation=7,
+    )
+    data, (x, z) = cell_data("realisations/realisation_0007.vtu"), mesh.centres.T
+    np.testing.assert_allclose(data["k_sat"], soil.k_sat, rtol=1e-9)
+    np.testing.assert_allclose(data["saturation"], soil.saturation(9.80665 * (z - 2 + x / 12)), rtol=1e-9)
+    assert Path("realisations/section.png").stat().st_size > 10_000
+
+
+def test_the_example(tmp_path, capsys):
+    assert main(["field", str(EXAMPLES / "embankment.toml"), "-o", str(tmp_path)]) == 0
+    first, second = (cell_data(tmp_path / f"realisation_000{i}.vtu") for i in range(2))
+    assert np.array_equal(first["k_sat"] == second["k_sat"], first["region"] == 1)
+    media = (tmp_path / "realisation_0001" / "media.xml").read_text()
+    assert media.count("<medium") == second["MaterialIDs"].max() + 1 == 24 and "vg_alpha" in second
+    output = capsys.readouterr()
+    assert "24 materials: water content off by" in output.out and "2/2" in output.err
+
+
+def test_layers_inherit_and_complete_the_soil_at_the_top(run):
+    text = LAYERED.replace("void_ratio = 0.7\n", "")
+    text = text.replace("base]", "base]\ninputs.void_ratio = 0.5").replace(
+        "fill]", "fill]\ninputs.void_ratio = 0.8"
+    )
+    assert run(text) == 0
+    data = cell_data("realisations/realisation_0000.vtu")
+    np.testing.assert_allclose(data["porosity"], np.where(data["region"] == 1, 0.5 / 1.5, 0.8 / 1.8))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (LAYERED.replace("[field.layers.base]\n", ""), "The region 'base', of 192 cells, has no soil"),
+        (LAYERED.replace("layers.base", "layers.bass"), "Did you mean 'base'"),
+        (STUDY.replace("[8, 2]", "[8, 8, 2]"), "The mesh has 2 dimensions"),
+        (STUDY.replace("[12, 3]", "[12]"), "at must have 2 coordinates"),
+        (STUDY.replace("0.04 }", "0.04 }, { at = [12, 3], d10 = 0.01 }"), "The boreholes conflict"),
+        (STUDY.replace("Matern", "Mattern"), "Did you mean 'matern'"),
+        (STUDY.replace("nu = 0.7", "nu = -1"), "[field.covariance]: nu"),
+        (STUDY.replace("covariance", "# "), "need a covariance"),
+        (STUDY.replace("[24, 0]", "[0, 0]"), "x rising"),
+        (STUDY.replace("site.msh", "gone.msh"), "no such file"),
+        (STUDY.replace("seed", "sead"), "Did you mean 'seed'"),
+        (STUDY.replace("seed", "# "), "There is no seed"),
+        (STUDY + 'solver = "hydrus"', "A solver needs materials"),
+        (STUDY.partition("[field]")[0], "no [field] table"),
+    ],
+    ids=lambda each: each[:20] if "\n" not in each else "",
+)
+def test_refusals(run, capsys, text, message):
+    assert run(text) == 2
+    assert message in capsys.readouterr().err and not list(Path().rglob("*.vtu"))
+
+
+def test_the_worked_embankment(tmp_path):
+    script = [sys.executable, EXAMPLES / "embankment.py"]
+    output = subprocess.run(script, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert (
+        0 < float(output.split("embankment, ")[1].split()[0]) < 4.67
+        and (tmp_path / "embankment.png").exists()
+    )
