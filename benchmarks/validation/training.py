@@ -12,10 +12,10 @@ import vadose as vd
 from vadose.models import calibration, model_error
 
 FOLDS = 10
-RIDGE, BAND_RIDGE, K_RIDGE = 5e-4, 2e-3, 1e-2
+RIDGE, BAND_RIDGE, K_RIDGE = {"grading": 2e-4, "d10": 1e-3}, 2e-3, 1e-2
 # Publications on the same sites count as one. The unnamed source of some soils, 999, counts as one too.
 SAME_SITES = {3: 1, 10: 9, 19: 12, 29: 28, 49: 43, 56: 55, 57: 55, 66: 34, 69: 68, 85: 84}
-METHOD, TORTUOSITY = "mualem", -1.0
+METHOD, TORTUOSITY = "mualem", (-1.0, 1.0)
 SUCTION_RANGES = (1, 10, 100, 1000)  # kPa: the limits between them
 DRIEST_K = 1600  # kPa: beyond it the reported conductivities are few, and some are extrapolated
 SELECT = {"grading": unsoda.with_grading, "d10": unsoda.with_d10}
@@ -83,7 +83,7 @@ def fit_curves(soils, kind, ranges):
     owner = np.repeat(np.arange(len(soils)), [soil.suction.size for soil in soils])
     suction, measured = (np.concatenate([getattr(s, n) for s in soils]) for n in ("suction", "water_content"))
     e, share, counts = column(soils, "void_ratio"), shares(soils), np.bincount(owner)
-    ridge = RIDGE * np.r_[0.01, np.ones(terms.shape[1] - 1)]
+    ridge = RIDGE[kind] * np.r_[0.01, np.ones(terms.shape[1] - 1)]
     nudges = 1e-5 * np.eye(6, 5, -1)[:, None]
 
     def loss(flat):
@@ -196,11 +196,16 @@ def rmse(misfit):
     return np.sqrt(np.nanmean(misfit**2, axis=-1))
 
 
+def k_design(soils, kind, ranges):
+    terms = design(soils, kind, ranges)[0]
+    return np.column_stack([terms, calibration.cleanness(list(terms.T[1:]), ranges)])
+
+
 def fit_conductivity(soils, kind, fit, method=METHOD, tortuosity=TORTUOSITY):
     """The weights of k_sat and macropores that best give k_sat, and k with k_sat measured and estimated."""
     fit = replace(fit, method=method, tortuosity=np.array(tortuosity))
     tested, soils = [soil for soil in soils if np.isfinite(soil.k_sat)], conducting(soils)
-    tested_terms, terms = (design(part, kind, fit.ranges)[0] for part in (tested, soils))
+    tested_terms, terms = (k_design(part, kind, fit.ranges) for part in (tested, soils))
     tested_k, k_sat = (np.log10(column(part, "k_sat")) for part in (tested, soils))
     suction, measured = k_points(soils)
     rest = measured - np.log10(
@@ -215,7 +220,7 @@ def fit_conductivity(soils, kind, fit, method=METHOD, tortuosity=TORTUOSITY):
 
     def loss(flat):
         level, drop = flat.reshape(2, -1)
-        lost = 1 - 10 ** -calibration.softplus(terms @ drop, 4)
+        lost = calibration.macropore_share(terms @ drop, terms[:, -1])
         implied = rest - np.log10(1 - lost[:, None] * emptied)  # the k_sat that each point asks for
         return (
             tested_share @ np.hypot(tested_terms @ level - tested_k, 0.5)
@@ -224,7 +229,7 @@ def fit_conductivity(soils, kind, fit, method=METHOD, tortuosity=TORTUOSITY):
             + K_RIDGE * (level[1:] @ level[1:] + drop[1:] @ drop[1:])
         )
 
-    start = np.pad([[-5.0], [1.0]], [(0, 0), (0, len(fit.ranges))])
+    start = np.pad([[-5.0], [1.0]], [(0, 0), (0, 1 + len(fit.ranges))])
     return replace(fit, k_weights=minimize(loss, start.ravel()).x.reshape(2, -1))
 
 
@@ -241,7 +246,8 @@ def fit_conductivity_band(soils, kind, fit):
     errors = dict(zip(calibration.CURVE_ERRORS, normal, strict=False))
     members = predict(soils, kind, fit, macropores=0)[:, None].replace(**errors)
     integral = np.log10(model_error.evaluate(members, "relative_conductivity", suction))
-    level, drop = (fit.k_weights @ design(soils, kind, fit.ranges)[0].T)[..., None]
+    terms = k_design(soils, kind, fit.ranges)
+    level, drop = (fit.k_weights @ terms.T)[..., None]
     k_sats = level + of_k_sat @ normal[:7], np.log10(column(soils, "k_sat"))[:, None]
     emptied, weight = calibration.emptied(suction).T[..., None], range_weights(suction).T
 
@@ -251,7 +257,7 @@ def fit_conductivity_band(soils, kind, fit):
 
     def loss(x):
         trial, total = varied(x), K_RIDGE * x @ x
-        lost = 1 - 10 ** -calibration.softplus(drop + trial.k_factor[1] @ normal[:7], 4)
+        lost = calibration.macropore_share(drop + trial.k_factor[1] @ normal[:7], terms[:, -1:])
         relative = integral + np.log10(1 - lost * emptied)
         for k_sat, scatter in zip(k_sats, trial.k_scatter, strict=True):
             drawn = np.sort(relative + (k_sat + scatter * normal[-1]))
@@ -278,7 +284,7 @@ def train(soils, kind):
         factor=np.diag([0.6, 1.0, 0.6, 0.8, 0.5]),
         growth=np.zeros(5),
         scatter=np.array([0.006, 0.04]),
-        k_weights=np.zeros((2, 1 + len(ranges))),
+        k_weights=np.zeros((2, 2 + len(ranges))),
         k_factor=np.zeros((2, 7)),
         k_scatter=np.zeros(2),
         tortuosity=np.array(TORTUOSITY),

@@ -51,6 +51,11 @@ class _Calibrated(Model):
         """
         return model_error.plastic_inputs()
 
+    @property
+    def has_interval(self) -> bool:
+        """Whether the model error is known, so that the soil has bands and can be `updated`."""
+        return self._constructor == "calibrated"
+
     def interval(self, suction: ArrayLike, level: float = 0.9, *, outer: bool = False) -> tuple[Any, Any]:
         """The (low, high) water contents between which a laboratory's value falls with probability `level`.
 
@@ -81,7 +86,7 @@ class _Calibrated(Model):
     @property
     def conductivity_method(self) -> str:
         """The integral that gives k_r: as given, else the model's own."""
-        if self._constructor == "calibrated" and self._values["conductivity_method"] is None:
+        if self.has_interval and self._values["conductivity_method"] is None:
             return calibration.regression(self._values).method
         return super().conductivity_method
 
@@ -89,10 +94,10 @@ class _Calibrated(Model):
     def macropores(self) -> Any:
         """The share of k_sat that stops within the first kPa: as given, else estimated; 0 unless calibrated."""
         share = self._values.get("macropores", 0.0)
-        return self._spread(calibration.macropores(self._values) if share is None else share)
+        return self._spread(calibration.conduction(self._values)["macropores"] if share is None else share)
 
     def _conducted(self, scale: Any, suction: ArrayLike, outer: bool, out: Array | None) -> Any:
-        if self._constructor != "calibrated":
+        if not self.has_interval:
             return super()._conducted(scale, suction, outer, out)
         x = numbers("suction", suction)
         x = x.copy() if out is not None and np.may_share_memory(x, out) else x
@@ -101,12 +106,12 @@ class _Calibrated(Model):
         return k[()] if out is None else out
 
     def _default_tortuosity(self, method: str) -> Any:
-        if self._constructor == "calibrated" and method == calibration.regression(self._values).method:
-            return calibration.regression(self._values).tortuosity
+        if self.has_interval and method == calibration.regression(self._values).method:
+            return calibration.conduction(self._values)["tortuosity"]
         return super()._default_tortuosity(method)
 
     def _need_calibration(self, what: str) -> None:
-        if self._constructor != "calibrated":
+        if not self.has_interval:
             raise InputError(
                 f"{what} needs a known model error: make the soil with ModifiedKovacs.calibrated."
             )

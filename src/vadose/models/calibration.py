@@ -38,10 +38,10 @@ class Regression:
     factor: Array  # (5, 5): the Cholesky factor of their errors
     growth: Array  # (5,): how the logarithm of each error's size follows the first predictor
     scatter: Array  # (2,): of a measured water content about its curve; a constant, and a share of the value
-    k_weights: Array  # (2, 1 + predictors): log10 of k_sat in m/s, and the decades of it owed to macropores
+    k_weights: Array  # (2, 2 + predictors): log10 of k_sat in m/s, and the decades of it owed to macropores
     k_factor: Array  # (2, 7): how those follow each error
     k_scatter: Array  # (2,): of log10 of a measured k about its curve, with k_sat estimated and measured
-    tortuosity: Array  # (): the default exponent of the default method
+    tortuosity: Array  # (2,): the exponent of the default method, for a structured soil and a clean sand
     method: str
 
     def __repr__(self) -> str:
@@ -95,12 +95,12 @@ def _summary(grading: Grading) -> tuple[Any, Any, Any]:
 
 
 def describe(values: Mapping[str, Any]) -> dict[str, Any]:
-    """ln(grain size), the spread of sizes and, from a grading, the root of its clay fraction."""
+    """ln(grain size), the spread of sizes and, from a grading, its clay fraction."""
     if values.get("grading") is None:
         spread = np.log(values["cu"])
         return {"_size": np.asarray(np.log(values["d10"]) + spread / 2), "_spread": np.asarray(spread)}
     size, spread, clay = _summary(values["grading"])
-    return {"_size": np.asarray(size), "_spread": np.asarray(spread), "_clay": np.asarray(np.sqrt(clay))}
+    return {"_size": np.asarray(size), "_spread": np.asarray(spread), "_clay": np.asarray(clay)}
 
 
 def predictors(values: Mapping[str, Any]) -> list[Any]:
@@ -124,7 +124,7 @@ def check_evidence(values: Mapping[str, Any]) -> None:
     else:
         ranges["the geometric mean size in mm"] = (np.exp(extremes(values["_size"])), np.exp(size))
         ranges["the standard deviation of ln(size)"] = (values["_spread"], spread)
-        ranges["the clay fraction"] = (values["_clay"] ** 2, clay[0] ** 2)
+        ranges["the clay fraction"] = (values["_clay"], clay[0])
         unseen = extremes(np.where(grading.size[..., 0] > 3 * CLAY, grading.passing[..., 0], 0))[1]
         if unseen > 0.1:
             warn(
@@ -215,23 +215,40 @@ def parameters(values: Mapping[str, Any]) -> dict[str, Any]:
     return curve(coordinates, values["void_ratio"])
 
 
-def _conduction(values: Mapping[str, Any], row: int) -> tuple[Any, Any]:
+def cleanness(scaled: list[Any], ranges: Array) -> Any:
+    """About ln(D10 / 0.05 mm) where that is positive, else 0."""
+    size, spread = (ranges[i].mean() + scaled[i] * (np.ptp(ranges[i]) / 2) for i in (0, 1))
+    to_d10 = 0.5 if len(scaled) == 3 else 1.28  # exact from C_U, and as for a lognormal grading
+    return softplus(size - to_d10 * spread - math.log(0.05), 3)
+
+
+def structure(clean: Any) -> Any:
+    """1 for soils with fines, falling to 0 for clean sands, which form no aggregates and so no macropores."""
+    return np.exp(-2 * clean)
+
+
+def macropore_share(decades: Any, clean: Any) -> Any:
+    return -np.expm1(-math.log(10) * structure(clean) * np.minimum(softplus(decades, 4), 6))
+
+
+def conduction(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The estimates of k_sat (m/s), macropores and tortuosity. Beyond the evidence k_sat follows size squared."""
     fit = regression(values)
     scaled, beyond = standardise(predictors(values), fit.ranges)
-    errors = [*_errors(values), *(values.get(name) for name in ERRORS[len(CURVE_ERRORS) :])]
-    centre = _combine(fit.k_weights[row, 0], fit.k_weights[row, 1:], scaled)
-    return _combine(centre, fit.k_factor[row], errors), beyond
-
-
-def k_sat(values: Mapping[str, Any]) -> Any:
-    """The estimate in m/s. Beyond the evidence it follows the square of grain size."""
-    decades, beyond = _conduction(values, 0)
-    return np.exp(math.log(10) * decades + 2 * beyond)
-
-
-def macropores(values: Mapping[str, Any]) -> Any:
-    """The estimated share of k_sat that flows in macropores."""
-    return -np.expm1(-math.log(10) * np.minimum(softplus(_conduction(values, 1)[0], 4), 6))
+    clean = cleanness(scaled, fit.ranges)
+    terms = [
+        1.0,
+        *scaled,
+        clean,
+        *_errors(values),
+        *(values.get(name) for name in ERRORS[len(CURVE_ERRORS) :]),
+    ]
+    level, drop = (_combine(0.0, row, terms) for row in np.hstack([fit.k_weights, fit.k_factor]))
+    return {
+        "k_sat": np.exp(math.log(10) * level + 2 * beyond),
+        "macropores": macropore_share(drop, clean),
+        "tortuosity": fit.tortuosity[1] + (fit.tortuosity[0] - fit.tortuosity[1]) * structure(clean),
+    }
 
 
 def emptied(suction: Any) -> Any:

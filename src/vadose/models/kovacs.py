@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 from vadose.errors import InputError, unknown
 from vadose.kernels import kovacs
 from vadose.kernels.evaluation import evaluation
-from vadose.models import calibration as calibrations
 from vadose.models import k_sat as estimators
 from vadose.models.base import conductivity_settings
 from vadose.models.calibrated import _Calibrated, calibrated_values
+from vadose.models.calibration import conduction
 from vadose.models.checks import (
     ATTERBERG_LIMIT,
     GRAIN_SIZE,
@@ -355,7 +355,7 @@ class ModifiedKovacs(_Calibrated):
     def _estimated_k_sat(self) -> Any:
         values = self._values
         if self._constructor == "calibrated":
-            return calibrations.k_sat(values)
+            return conduction(values)["k_sat"]
         if "d10" in values:
             return estimators.mbonimpa(d10=values["d10"], cu=values["cu"], void_ratio=values["void_ratio"])
         if "liquid_limit" in values:
