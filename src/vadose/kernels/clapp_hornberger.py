@@ -1,7 +1,7 @@
 """The power law of Clapp and Hornberger (1978), with its gradual entry (Fredlund and Xing 1994, eq. 5).
 
 Drier than the inflection S_i, psi = psi_s S^-b. Wetter, psi is the parabola in S that starts at saturation
-and joins with the same slope. With y = psi / psi_i, z = (1 - S) / (1 - S_i) and k = b (1 - S_i) / S_i, that is
+and joins with the same slope. With y = psi / psi_i, z = (1 - S) / (1 - S_i) and k = b (1 - S_i) / S_i:
 
     y = (2 - k) z - (1 - k) z^2
 """
