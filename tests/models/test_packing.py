@@ -175,6 +175,12 @@ def test_conductivity_is_exact_across_steps(soil, coarsest, path, method):
     assert_allclose(soil.relative_conductivity(suction[places], method), expected, rtol=1e-6)
 
 
+def test_the_default_lower_limit_keeps_the_drying_steps():
+    soil = uniform(diameter=0.1, void_ratio=0.6, drying_angle=89.9)
+    suction = soil.percolation_suction * np.array([0.9, 2])
+    assert_allclose(soil.relative_conductivity(suction), soil.relative_conductivity(suction, lower_limit=0))
+
+
 def test_a_step_at_zero_suction_needs_a_lower_limit():
     with pytest.raises(vd.InputError, match="lower_limit"):
         uniform(diameter=0.1, void_ratio=1.9, path="wetting").relative_conductivity(1, lower_limit=0)

@@ -126,7 +126,7 @@ def tabulate(classes: Any, bounds: Any, gradings: Any, soils: Any, table: Any) -
 @kernel(*SIGNATURE)
 def graded_suctions(parameters: Any, table: Any, x: Any, out: Any) -> None:
     """The columns are the suctions at which a tenth of the pores have passed nucleation, percolation and
-    coalescence, then T / R of the coarsest class, and the least coalescence suction. `x` is not used.
+    coalescence, then the coarsest class's lower limit, and the least coalescence. `x` is not used.
     """
     for soil in range(len(out)):
         for column in range(5):

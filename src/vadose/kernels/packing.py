@@ -52,7 +52,7 @@ class Pores(NamedTuple):
     nucleation: Lanes
     percolation: Lanes
     coalescence: Lanes
-    laplace: Lanes  # T / R
+    lower_limit: Lanes  # of the integrals: 0.1 T / R, unless that is near nucleation or past it
     reach: Lanes  # sigma per kPa
     nucleated: Lanes  # S_n
     menisci: Lanes  # S per unit of one ring's volume
@@ -83,11 +83,12 @@ def pores(diameter: Lanes, e: Lanes, tension: Lanes, dry: Wetting, wet: Wetting,
     lattice = minimum(maximum(e, VOID_RATIOS[0]), VOID_RATIOS[3])
     laplace = 2.0 * tension / diameter
     unit = laplace * lattice / e
+    nucleation = 2.0 * dry.cos * unit / _between_lattices(lattice, CAVITIES)
     return Pores(
-        2.0 * dry.cos * unit / _between_lattices(lattice, CAVITIES),
+        nucleation,
         2.0 * dry.cos * unit / _between_lattices(lattice, THROATS),
         maximum(sigma_of_filling(_between_lattices(lattice, TOUCHING), wet), 0.0) * unit,
-        laplace,
+        minimum(0.1 * laplace, 0.5 * nucleation),
         1.0 / unit,
         _between_lattices(lattice, NUCLEATED),
         (3 / (8 * math.pi)) * _between_lattices(lattice, CONTACTS) / lattice,
@@ -175,7 +176,7 @@ def uniform(ring: Any) -> Curve:
 
 @kernel(*SIGNATURE)
 def uniform_suctions(parameters: Any, table: Any, x: Any, out: Any) -> None:
-    """The columns are nucleation, percolation, coalescence, T / R, and coalescence again. `x` is not used."""
+    """The columns are the first four of `Pores`, and coalescence again. `x` is not used."""
     columns = out.T
     for start in range(0, len(out), WIDTH):
         values = load_rows(parameters, 0, 8, start)

@@ -137,7 +137,8 @@ class SpherePacking(Model):
         The grading is cut into 32 `classes_per_decade` of size, or with 0 into one class between sieves. The
         `rule` that shares the voids among them is "limit" (the default) or the paper's own "split".
         """
-        given, derived = _checked(void_ratio=void_ratio), {}
+        given = _checked(void_ratio=void_ratio)
+        derived: dict[str, Any] = {}
         if grading is None and d50 is not None and cu is not None:
             given = _checked(d50=d50, cu=cu) | given
             derived["grading"] = Grading.lognormal(d50=given["d50"], cu=given["cu"])
@@ -294,7 +295,7 @@ class SpherePacking(Model):
         return self._mixtures().table(np.array(soils, float))
 
     def _suctions(self) -> Array:
-        """Nucleation, percolation, coalescence, T / R of the coarsest grains, and the least coalescence."""
+        """Nucleation, percolation, coalescence, the default lower limit, and the least coalescence."""
         kernel = packing.uniform_suctions if self._constructor == "uniform" else graded_suctions
         return self._run(kernel, (), np.zeros(5), True, cost=(30, 0.01))
 
@@ -306,7 +307,7 @@ class SpherePacking(Model):
         return np.where(self._suctions()[..., 4] == 0, 0.0, math.inf) if self._wetting_path else math.inf
 
     def _default_lower_limit(self) -> Any:
-        return 0.1 * self._suctions()[..., 3]
+        return self._suctions()[..., 3]
 
     def _estimated_k_sat(self) -> Any:
         values = self._values

@@ -1,6 +1,6 @@
 """The void ratio of a clay that dries from saturation (Mbonimpa, Aubertin, Bussière and Maqsoud).
 
-Suctions are in kPa and limits in percent. `void_ratio` is the initial one, e_0, and `final_void_ratio` is e_s.
+Suctions are in kPa and limits in percent. `void_ratio` is the initial e_0, and `final_void_ratio` is e_s.
 """
 
 from typing import Any, NamedTuple, Self
@@ -149,7 +149,7 @@ def predict(
     shrinkage_limit: ArrayLike | None = None,
     specific_gravity: ArrayLike = GRAVITY,
 ) -> Smooth:
-    """The smooth curve from index properties (eqs. 5, 9 and 10). A measured `shrinkage_limit` replaces eq. 5."""
+    """The smooth curve from index properties (eqs. 5, 9 and 10). A `shrinkage_limit` replaces eq. 5."""
     given = index_properties(liquid_limit, plastic_limit, shrinkage_limit, void_ratio, specific_gravity)
     e_s = final_void_ratio(given)
     return Smooth(void_ratio=given["void_ratio"], final_void_ratio=e_s, **smooth_shape(given, e_s))

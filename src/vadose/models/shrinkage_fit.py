@@ -119,4 +119,8 @@ def _starts(remaining: Callable[..., Array], e: Array, held: Array, wettest: flo
     basis, known = np.stack([share, 1 - share], axis=-1), np.nan_to_num(held)
     levels = known + (np.linalg.pinv(basis * np.isnan(held)) @ (e - basis @ known)[..., None])[..., 0]
     error = np.square((basis @ levels[..., None])[..., 0] - e).sum(axis=1)
-    return np.column_stack([levels, middle, width])[np.argsort(error, kind="stable")[:STARTS]]
+    # Each minimum has its own set of points on the slope, so starts that share one would be wasted.
+    order = np.argsort(error, kind="stable")
+    slopes = np.column_stack([(share == 1).sum(axis=1), (share == 0).sum(axis=1)])[order]
+    distinct = np.sort(np.unique(slopes, axis=0, return_index=True)[1])
+    return np.column_stack([levels, middle, width])[order[np.union1d(distinct[:STARTS], [1, 2])]]

@@ -110,7 +110,7 @@ class ShrinkingClay(Model):
         return self._run(kernel, (0.0, (e_0 - e_s) / (1 + e_0)), suction, outer, out)
 
     def saturation(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Any:
-        """The share of the pores, as they are at this suction, that holds water. It may rise as they close."""
+        """Water over the pores as they are at this suction. It may rise as they close."""
         return self._falling(shrinking_clay.saturation, (0.0, 1.0), suction, outer, out)
 
     def gravimetric_water_content(
