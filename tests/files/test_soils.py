@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import vadose as vd
 from vadose.files import bulk
+from vadose.files.reading import Reading
 
 CLEAN = """name,d10_mm,cu,void_ratio,liquid_limit
 Sablé,0.2,3.5,0.6,
@@ -180,6 +181,7 @@ def test_large_files_read_the_same_through_arrow(save, monkeypatch, twin):
     plain = vd.read_soils(path, skip_invalid=True)
     monkeypatch.setattr(bulk, "FROM_BYTES", 0)
     fast = vd.read_soils(path, skip_invalid=True)
+    assert isinstance(next(Reading(path).sheets()), bulk._Long) == (twin != "uneven")
     assert "x' is not a number" in plain.skipped[-1]
     assert (fast.names, fast.skipped, fast.place(-1)) == (plain.names, plain.skipped, plain.place(-1))
     assert all(np.array_equal(fast[q], plain[q], equal_nan=True) for q in EXPECTED)
