@@ -97,6 +97,17 @@ def test_a_damaged_file_is_refused_quietly(tmp_path, capsys, name, content):
     assert capsys.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize(("name", "kind"), [("a.msh", "ansys"), ("a.dat", "tecplot"), ("a.mdpa", "mdpa")])
+def test_a_file_cut_short_does_not_hang(tmp_path, name, kind):
+    meshio.write(
+        path := tmp_path / name, meshio.Mesh(np.array(CUBE, float), [("hexahedron", [range(8)])]), kind
+    )
+    assert vd.mesh.read(path).volumes == pytest.approx([1])
+    path.write_bytes(path.read_bytes()[:170])
+    with pytest.raises(vd.InputError, match=name):
+        vd.mesh.read(path)
+
+
 def test_refusals(tmp_path):
     mesh = vd.mesh.Mesh(mixed(cell_data={"age": [[0.5], [1.5], [2, 3]]}))
     vd.mesh.write(path := tmp_path / "a.vtu", mesh, {})

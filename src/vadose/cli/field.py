@@ -6,6 +6,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from vadose.cli.figures import check_plot, panels
 from vadose.cli.progress import progress
 from vadose.errors import InputError, RangeWarning, unknown
@@ -98,5 +100,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _plot(path: Path, study: FieldStudy, values: Any, quantity: str, title: str) -> None:
     from vadose.plot.fields import section
 
-    with panels(path, 1, (8, 4)) as (ax,):
+    spans = np.ptp(study.mesh.centres, axis=0)
+    height = np.clip(2 + 7 * spans[-1] / (spans[0] or 1), 3.5, 7)
+    with panels(path, 1, (8, height)) as (ax,):
         section(study.mesh, values, quantity, ax=ax).set_title(title)

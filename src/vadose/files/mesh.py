@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -23,6 +24,15 @@ from vadose.units import KPA_PER_UNIT
 
 __all__ = ["Mesh", "properties", "read", "write"]
 
+_UNGUARDED = {
+    ".msh": "ansys",
+    ".dat": "tecplot",
+    ".tec": "tecplot",
+    ".mdpa": "mdpa",
+    ".off": "off",
+    ".ply": "ply",
+}
+
 
 def read(path: FilePath, *, regions: str | Sequence[str] | None = None) -> Mesh:
     """A mesh in any format that meshio reads, chosen by extension. See `Mesh` for `regions`."""
@@ -37,7 +47,7 @@ def read(path: FilePath, *, regions: str | Sequence[str] | None = None) -> Mesh:
             contextlib.redirect_stderr(complaints := io.StringIO()),
             warnings.catch_warnings(action="ignore"),
         ):
-            source = meshio.read(file)
+            source = _load(meshio, file)
     except (Exception, SystemExit) as error:  # its readers fail on a damaged file in every possible way
         reason = (
             complaints.getvalue() if isinstance(error, SystemExit) else f"{type(error).__name__}: {error}"
@@ -53,6 +63,35 @@ def read(path: FilePath, *, regions: str | Sequence[str] | None = None) -> Mesh:
         raise InputError(f"{path}: {error}") from None
     mesh._path = file.resolve()
     return mesh
+
+
+class _Finite(io.FileIO):
+    """A file that objects to being read on and on past its end."""
+
+    ends = 0
+
+    def readinto(self, buffer: Any, /) -> int | None:
+        size = super().readinto(buffer)
+        self.ends += not size
+        if self.ends > 100:
+            raise EOFError("the file ends too soon.")
+        return size
+
+
+def _load(meshio: Any, file: Path) -> Any:
+    """Some of meshio's readers wait for ever for the rest of a file that was cut short."""
+    suffix = file.suffix.lower()
+    if suffix in (".node", ".ele"):  # a pair of files, which the reader opens itself
+        for part in (file.with_suffix(".node"), file.with_suffix(".ele")):
+            if not re.search(rb"(?m)^[ \t]*[^#\s]", part.read_bytes()):
+                raise EOFError(f"{part.name} is empty.")
+    if suffix not in _UNGUARDED:
+        return meshio.read(file)
+    with io.BufferedReader(_Finite(file)) as stream:
+        name = _UNGUARDED[suffix]
+        if suffix == ".msh" and stream.peek(1).lstrip().startswith(b"$"):
+            return meshio.read(file, "gmsh")
+        return meshio.read(io.TextIOWrapper(stream) if name in ("tecplot", "off") else stream, name)
 
 
 def properties(

@@ -14,7 +14,8 @@ LEAST_SUCTION = 1e-9  # kPa, the first knot; from zero to here a curve is straig
 GREATEST_SUCTION = 1e7
 
 # Nothing here allocates, so the arrays need no reference counting, which would cost more than the spline.
-scalar = numba.njit(nogil=True, error_model="numpy", forceinline=True, _nrt=False)
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
+scalar: Any = numba.njit(**_OPTIONS)
 
 
 class Soils(NamedTuple):

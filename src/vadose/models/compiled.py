@@ -98,10 +98,11 @@ def _pack_column(soil: Model, tolerance: float) -> Soils:
     mismatch = np.abs(soil.saturation(probes) * soil.porosity - soil.water_content(probes))
     if deforms := bool((mismatch > 1e-12).any()):
         curves.append((soil.saturation, tolerance))
-    knots, spans = [], []
+    knots: list[Array] = []
+    spans = []
     for function, allowed in curves:
         rows, counts = _fit(function, len(soil), allowed)
-        ends = np.cumsum(counts) + sum(map(len, knots))
+        ends = np.cumsum(counts) + sum(len(each) for each in knots)
         knots.append(rows)
         spans.append(np.column_stack([ends - counts, ends - 2]))
     scales = np.empty((len(soil), 2))

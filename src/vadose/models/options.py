@@ -3,6 +3,8 @@
 import operator
 from typing import Any
 
+import numpy as np
+
 from vadose.errors import InputError
 from vadose.models.checks import Range
 
@@ -17,11 +19,6 @@ def single(name: str, value: Any, allowed: Range) -> float:
 
 def count(name: str, value: Any, least: int) -> int:
     """`value` as a whole number."""
-    if (
-        isinstance(value, bool)
-        or not hasattr(value, "__index__")
-        or getattr(value, "ndim", 0)
-        or value < least
-    ):
+    if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value) > 0 or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r:.60}.", name)
     return operator.index(value)

@@ -183,7 +183,7 @@ def random_layers(
             raise InputError(
                 f"The region {name!r} needs a Layer or a model, not {given[name]!r:.60}.", "layers"
             )
-    soils = {}
+    soils: dict[str, Any] = {}
     for name, members in cells.items():
         layer, sizes = given[name], None if extents is None else extents[members]
         try:

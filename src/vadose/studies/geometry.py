@@ -13,7 +13,7 @@ from vadose.models.checks import Array
 from vadose.studies.cells import CHUNK, Cells
 
 # Each shape as simplices of its corners, which come first among the nodes of a cell of any order.
-SIMPLICES = {
+SIMPLICES: dict[str, list[tuple[int, ...]]] = {
     "line": [(0, 1)],
     "triangle": [(0, 1, 2)],
     "quad": [(0, 1, 2), (0, 2, 3)],
@@ -45,7 +45,7 @@ def simplices(block: Any) -> list[tuple[int, ...]]:
         return [(0, i, i + 1) for i in range(1, block.data.shape[1] - 1)]
     if (shape := LAGRANGE.get(shape, shape)) not in SIMPLICES:
         raise InputError(f"Cells of the type {block.type} cannot be written back with their data intact.")
-    return list(SIMPLICES[shape])
+    return SIMPLICES[shape]
 
 
 def labels(name: str, values: Any, size: int) -> Any:

@@ -88,7 +88,8 @@ def materials(solver: str, soils: Soils) -> list[Material]:
         named = [(f"soil {number}", each) for number, each in enumerate(listed, 1)]
     if not named:
         raise InputError("There are no soils to export.", "soils")
-    found, taken = [], set()
+    found: list[Material] = []
+    taken = set()
     for name, each in named:
         soil = each.soil if isinstance(each, Table) else each
         if not isinstance(soil, Model) or soil.shape:
@@ -100,7 +101,7 @@ def materials(solver: str, soils: Soils) -> list[Material]:
         while word.lower() in taken:
             word = f"{stem}_{(number := number + 1)}"
         taken.add(word.lower())
-        found.append(Material(solver, str(name), word, soil, None if each is soil else each))
+        found.append(Material(solver, str(name), word, soil, each if isinstance(each, Table) else None))
     return found
 
 
