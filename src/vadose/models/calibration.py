@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from vadose.errors import unknown, warn
+from vadose.errors import unknown
 from vadose.kernels.kovacs import ADHESION_UNITS, DRY_SUCTION
 from vadose.models.checks import Array, extremes, warn_outside
 from vadose.models.grading import Grading
@@ -125,12 +125,8 @@ def check_evidence(values: Mapping[str, Any]) -> None:
         ranges["the geometric mean size in mm"] = (np.exp(extremes(values["_size"])), np.exp(size))
         ranges["the standard deviation of ln(size)"] = (values["_spread"], spread)
         ranges["the clay fraction"] = (values["_clay"], clay[0])
-        unseen = extremes(np.where(grading.size[..., 0] > 3 * CLAY, grading.passing[..., 0], 0))[1]
-        if unseen > 0.1:
-            warn(
-                f"{unseen:.0%} of a grading is finer than its finest size, so its clay fraction is a guess, "
-                f"which the band does not allow for. Measure down to {CLAY} mm."
-            )
+        unseen = np.where(grading.size[..., 0] > 3 * CLAY, grading.passing[..., 0], 0)
+        ranges["the clay is a guess, as the unmeasured fraction of fines"] = (unseen, (0, 0.1))
     shown = {
         name: (x, float(f"{low:.2g}"), float(f"{high:.2g}")) for name, (x, (low, high)) in ranges.items()
     }
