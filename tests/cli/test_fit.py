@@ -57,7 +57,7 @@ def test_a_joint_fit_finds_the_soil_that_the_examples_were_simulated_from():
     [
         ("--model genuchten", "van-genuchten"),
         ("--fix n", "NAME=VALUE"),
-        ("--fix n=two", "must be a number"),
+        ("--fix theta_s=two", "must be a number"),
         ("--free lam", "Unknown argument"),
         ("--bound n=2", "LOW:HIGH"),
         ("--save lab.csv", "is the input"),

@@ -90,7 +90,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
 
 def _value(text: str) -> Any:
     try:
-        return None if text.lower() in ("", "none") else float(text)
+        return None if text.lower() in ("", "none") else int(text) if text.isdecimal() else float(text)
     except ValueError:
         return text
 
@@ -151,7 +151,7 @@ def _conductivities(arguments: argparse.Namespace, curves: Any, options: Any) ->
             raise InputError(
                 f"{arguments.conductivity}: {each.name!r} matches no retention curve of its own."
             )
-        if each.kind != "conductivity" and not isinstance(k_sat, float):
+        if each.kind != "conductivity" and not isinstance(k_sat, int | float):
             raise InputError(f"{each.name!r} holds relative conductivity: add --fix k_sat=VALUE, in m/s.")
         matched[name] = (each.suction, each.values * (1.0 if each.kind == "conductivity" else k_sat))
     return matched

@@ -117,6 +117,8 @@ def convert(
             given.setdefault(name, flat(name, value))
     names, held = unknowns.choose(make, given, wanted)
     given |= held
+    with quietly():
+        make(**given, **dict.fromkeys(names, math.nan))  # the model judges what is fixed
     weight = conductivity_weight and single("conductivity_weight", conductivity_weight, POSITIVE) ** 2
     if "k_sat" in names or (not weight and {"tortuosity", "lower_limit"}.intersection(names)):
         raise InputError(
@@ -163,11 +165,9 @@ def _column(soil: Model, places: Indices) -> Model:
 
 def _flat(name: str, value: Any, shape: tuple[int, ...]) -> Any:
     """One value for all soils, or a list with one for each."""
-    if value is None or isinstance(value, str):
+    if not (isinstance(value, list | tuple) or getattr(value, "shape", ())):
         return value
     value = value if isinstance(value, Grading) else numbers(name, value)
-    if not value.shape:
-        return value
     try:
         places = np.broadcast_to(np.arange(math.prod(value.shape)).reshape(value.shape), shape)
     except ValueError:

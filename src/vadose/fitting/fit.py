@@ -69,6 +69,8 @@ def fit(
 
     make = unknowns.constructor(model, [*fixed, *wanted])
     names, held = unknowns.choose(make, fixed, wanted)
+    with quietly():
+        make(**fixed, **held, **dict.fromkeys(names, math.nan))  # the model judges what is fixed
     method, factor = _measure(make, quantity, fixed, names, curves.spread("dry_density", dry_density))
     # What the points mean as water contents, at least well enough to start from
     to_volume = unknowns.pore_space(fixed) if quantity == "saturation" else 1 / factor
@@ -94,8 +96,6 @@ def fit(
         )
 
     problem = Problem(make, fixed | held, plan, points, method, factor, measured_k)
-    with quietly():
-        problem.model(np.full((len(plan), len(curves)), np.nan), np.arange(len(curves)))  # checks `fixed`
     found = minimise(problem, np.flatnonzero(flaws == ""))
     with quietly():
         for i in np.flatnonzero(np.isnan(found.x[0]) & (flaws == "")).tolist():

@@ -117,7 +117,7 @@ class Groups:
 
     def spread(self, name: str, value: Any) -> Any:
         """One value for all curves, or one for each: given by label, by row or by curve."""
-        if value is None or isinstance(value, str | bool):
+        if not (isinstance(value, list | tuple | Mapping) or getattr(value, "shape", ())):
             return value
         if hasattr(value, "to_dict") and np.ndim(value) == 1 and len(value) != len(self.curve):
             value = value.to_dict()  # a pandas series, which is indexed by label
@@ -130,7 +130,7 @@ class Groups:
             value = Grading.stack(value)
         if not isinstance(value, Grading):
             value = numbers(name, value).astype(float)
-        if not value.shape or by_label:
+        if by_label:
             return value
         if value.shape == self.curve.shape and isinstance(value, np.ndarray):
             least, greatest = np.full((2, len(self)), np.nan)

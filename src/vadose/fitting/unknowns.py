@@ -13,7 +13,7 @@ from vadose.errors import InputError, unknown
 from vadose.kernels.least_squares import MOST
 from vadose.models import catalog
 from vadose.models.base import Model
-from vadose.models.checks import Array
+from vadose.models.checks import Array, numbers
 from vadose.models.search import SHARED, Search
 
 Constructor = Callable[..., Model]
@@ -142,7 +142,7 @@ def pore_space(fixed: Mapping[str, Any]) -> Any:
 
 def _limits(name: str, search: Search | None, bounds: tuple[Any, Any]) -> tuple[Search, Any, Any]:
     """The search for an argument, and its bounds. An end that it could never reach keeps its default."""
-    low, high = (math.nan if end is None else end for end in bounds)
+    low, high = (math.nan if end is None else numbers(f"A bound of {name}", end) for end in bounds)
     if search is None:
         if not (np.isfinite(low).all() and np.isfinite(high).all()):
             raise InputError(f"To fit {name}, give both of its bounds.", name)
