@@ -24,6 +24,7 @@ CM_PER_DAY = 0.01 / 86400  # in m/s
 PARTICLE_DENSITY = 2.65  # g/cm3, where none is reported
 # Tests with oil or a solvent. Some of them are scaled to water and some are not.
 OTHER_LIQUIDS = {2191, *range(2193, 2199), *range(2201, 2204), *range(2230, 2308)}
+NUMBERS = ("porosity", "bulk_density_g_cm3", "particle_density_g_cm3", "k_sat_cm_per_day", "D10_mm", "D60_mm")
 SPELLINGS = {"sandy laom": "sandy loam", "silty loam": "silt loam", "sandy": "sand"}
 
 
@@ -68,18 +69,17 @@ def _grading(size, passing):
 
 
 def load(folder, least_points=5):
-    """The soils that have at least so many drying points. The porosity is as reported, else from densities."""
+    """The soils with at least so many drying points. The porosity is as reported, else from densities."""
     folder = Path(folder)
     gradings = _curves(folder / "grading.csv", "diameter_mm", "fraction_passing")
     retention = _curves(folder / "retention_drying.csv", "suction_cm", "theta")
     conductivity = _curves(folder / "conductivity.csv", "suction_cm", "k_cm_per_day")
-    columns = "porosity bulk_density_g_cm3 particle_density_g_cm3 k_sat_cm_per_day D10_mm D60_mm".split()
     soils = []
     for row in _rows(folder / "soils.csv"):
         (head, theta), (k_head, k) = retention[row["code"]], conductivity[row["code"]]
         if head.size < least_points:
             continue
-        porosity, bulk, particle, k_sat, d10, d60 = (float(row[name] or "nan") for name in columns)
+        porosity, bulk, particle, k_sat, d10, d60 = (float(row[name] or "nan") for name in NUMBERS)
         particle = PARTICLE_DENSITY if math.isnan(particle) else particle
         porosity = 1 - bulk / particle if math.isnan(porosity) else porosity
         soils.append(

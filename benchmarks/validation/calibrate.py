@@ -3,7 +3,7 @@
     python benchmarks/validation/calibrate.py FOLDER                  checks that the shipped ones come out
     python benchmarks/validation/calibrate.py FOLDER --output FILE    writes them
 
-Saved models refer to a calibration by name, so a released file never changes: give new coefficients a new one.
+Saved models name their calibration, so a released file never changes: new coefficients get a new one.
 """
 
 import argparse

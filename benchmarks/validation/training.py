@@ -70,7 +70,7 @@ def predictors(soils, kind):
 
 
 def design(soils, kind, ranges):
-    """The regression's terms, with 1 first, and the coordinates that it corrects. Both have a row per soil."""
+    """The regression's terms, with 1 first, and the coordinates that it corrects. A row is a soil."""
     found = predictors(soils, kind)
     scaled, beyond = calibration.standardise(found, ranges)
     start = np.broadcast_arrays(*calibration.baseline(found, beyond))
@@ -133,7 +133,7 @@ def interval_score(measured, low, high):
 
 
 def descend(loss, count, steps):
-    """A minimum near 0, by a parabola along each axis in turn. Scores of bands are too rough for gradients."""
+    """A minimum near 0, by a parabola along each axis. Scores of bands are too rough for gradients."""
     x = np.zeros(count)
     for step in steps:
         for move in step * np.eye(count):

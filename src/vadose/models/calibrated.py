@@ -92,7 +92,7 @@ class _Calibrated(Model):
 
     @property
     def macropores(self) -> Any:
-        """The share of k_sat that stops within the first kPa: as given, else estimated; 0 unless calibrated."""
+        """The share of k_sat lost within the first kPa: as given, else estimated; 0 unless calibrated."""
         share = self._values.get("macropores", 0.0)
         return self._spread(calibration.conduction(self._values)["macropores"] if share is None else share)
 

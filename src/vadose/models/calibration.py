@@ -31,7 +31,7 @@ MACROPORE_SUCTION = 0.2  # kPa: where half of their flow has stopped; a pore 1.5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Regression:
-    """The coefficients for one kind of input: a grading, or D10 and C_U. Their names are those of the file."""
+    """The coefficients for one kind of input: a grading, or D10 and C_U. The file has the same names."""
 
     ranges: Array  # (predictors, 2): the span of the evidence
     weights: Array  # (5, 1 + predictors): the coordinates
@@ -53,9 +53,7 @@ def stored(name: str) -> dict[str, Regression]:
     """The coefficients of a named calibration, for "grading" and for "d10"."""
     text = Path(__file__).with_name(f"{name}.json").read_text(encoding="utf-8")
     return {
-        kind: Regression(
-            **{key: value if key == "method" else np.array(value) for key, value in entry.items()}
-        )
+        kind: Regression(method=entry.pop("method"), **{key: np.array(value) for key, value in entry.items()})
         for kind, entry in json.loads(text).items()
     }
 
@@ -72,20 +70,20 @@ def regression(values: Mapping[str, Any]) -> Regression:
     return stored(name)["d10" if values.get("grading") is None else "grading"]
 
 
-def _summary(grading: Grading) -> tuple[Any, Any, Any]:
+def _summary(size: Array, passing: Array) -> tuple[Any, Any, Any]:
     """The mean and the standard deviation of ln(size), by mass, and the clay fraction.
 
-    Mass below the finest size spreads evenly in ln(size) down to 0.0002 mm, or over a decade if that is wider.
+    Mass below the finest size spreads evenly in ln(size) down to 0.0002 mm, or over a decade if wider.
     Mass above the coarsest reaches 2 mm, or twice that size.
     """
-    x = np.log(grading.size)
+    x = np.log(size)
     first = np.minimum(x[..., :1] - math.log(10), math.log(2e-4))
     last = np.maximum(x[..., -1:] + math.log(2), math.log(2))
     low, high = np.concatenate([first, x], axis=-1), np.concatenate([x, last], axis=-1)
-    mass = np.diff(grading.passing, axis=-1, prepend=0, append=1)
+    mass = np.diff(passing, axis=-1, prepend=0, append=1)
 
-    def below(size: float) -> Any:
-        return mass * np.clip((math.log(size) - low + 1e-12) / (high - low + 1e-12), 0, 1)
+    def below(limit: float) -> Any:
+        return mass * np.clip((math.log(limit) - low + 1e-12) / (high - low + 1e-12), 0, 1)
 
     floor, floored = math.log(FINEST), below(FINEST)
     a, b, rest = np.maximum(low - floor, 0), np.maximum(high - floor, 0), mass - floored
@@ -99,8 +97,13 @@ def describe(values: Mapping[str, Any]) -> dict[str, Any]:
     if values.get("grading") is None:
         spread = np.log(values["cu"])
         return {"_size": np.asarray(np.log(values["d10"]) + spread / 2), "_spread": np.asarray(spread)}
-    size, spread, clay = _summary(values["grading"])
-    return {"_size": np.asarray(size), "_spread": np.asarray(spread), "_clay": np.asarray(clay)}
+    grading = values["grading"]
+    size, passing = (a.reshape(-1, a.shape[-1]) for a in (grading.size, grading.passing))
+    found = np.empty((3, len(size)))
+    for top in range(0, len(size), 1024):  # in parts that stay in the cache
+        rows = slice(top, top + 1024)
+        found[:, rows] = _summary(size[rows], passing[rows])
+    return {name: found[i].reshape(grading.shape) for i, name in enumerate(("_size", "_spread", "_clay"))}
 
 
 def predictors(values: Mapping[str, Any]) -> list[Any]:
@@ -228,7 +231,7 @@ def macropore_share(decades: Any, clean: Any) -> Any:
 
 
 def conduction(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The estimates of k_sat (m/s), macropores and tortuosity. Beyond the evidence k_sat follows size squared."""
+    """The estimates of k_sat (m/s), macropores and tortuosity. Beyond the evidence k_sat goes as size²."""
     fit = regression(values)
     scaled, beyond = standardise(predictors(values), fit.ranges)
     clean = cleanness(scaled, fit.ranges)

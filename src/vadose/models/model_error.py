@@ -48,7 +48,7 @@ def scatter(soil: Any, water_content: Any) -> Any:
 
 
 def columns(soil: Any, height: int) -> Iterator[tuple[slice, Any]]:
-    """The flattened batch in parts, each of shape (at most `height`, 1) so that it broadcasts against draws."""
+    """The flattened batch in parts of shape (at most `height`, 1), which broadcast against draws."""
     count = math.prod(soil.shape)
     for top in range(0, count, height):
         rows = slice(top, min(top + height, count))

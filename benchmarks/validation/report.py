@@ -1,0 +1,144 @@
+"""Remakes docs/validation.md and its plots from UNSODA, in a few minutes.
+
+python benchmarks/validation/report.py FOLDER
+"""
+
+import argparse
+import functools
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+import figures
+import tables
+import training
+import unsoda
+from predictions import HeldOut, from_rosetta, packing, published
+
+import vadose as vd
+
+HERE = Path(__file__).parent
+DOCS = HERE.parents[1] / "docs"
+GRADING, D10 = "calibrated, grading", "calibrated, D10"
+
+
+def retention(from_grading, from_d10):
+    every, coarse = from_grading.soils, from_d10.soils
+    fine = [soil for soil in every if soil not in coarse]
+    two = {GRADING: from_grading, "Rosetta": from_rosetta}
+    five = {"published": published, "packing": packing, D10: from_d10, **two}
+    of_coarse, of_fine = tables.errors(coarse, five), tables.errors(fine, two)
+    figures.retention(coarse, five, DOCS / "figures/validation-coarse.png", 0.6)
+    figures.retention(fine, two, DOCS / "figures/validation-fine.png", 0.8)
+    wet = np.hstack(
+        [(published(s).water_content(s.suction) - s.water_content)[s.suction < 1] for s in coarse]
+    )
+    return {
+        "coarse_count": len(coarse),
+        "fine_count": len(fine),
+        "coarse": tables.by_texture(coarse, of_coarse),
+        "fine": tables.by_texture(fine, of_fine),
+        "published": f"{of_coarse['published'].mean():.3f}",
+        "published_bias": f"{wet.mean():.2f}",
+        "d10_rmse": f"{of_coarse[D10].mean():.4f}",
+        "grading_rmse": f"{of_coarse[GRADING].mean():.4f}",
+        "rosetta_rmse": f"{of_coarse['Rosetta'].mean():.4f}",
+        "coarse_lead": tables.lead(coarse, of_coarse[GRADING], of_coarse["Rosetta"]),
+        "fine_lead": tables.lead(fine, *of_fine.values()),
+        "coarse_losses": tables.losses(coarse, of_coarse[GRADING], of_coarse["Rosetta"]),
+        "fine_losses": tables.losses(fine, *of_fine.values()),
+    }
+
+
+def updating(from_grading, from_d10):
+    soils = training.water_tests(from_grading.soils)
+    near, many = [s for s in soils if tables.has_both(s)], [s for s in soils if s.suction.size >= 8]
+    scores = tables.two_points(near, from_grading)
+    coarse = [tables.two_points(from_d10.soils, model) for model in (from_d10, from_grading)]
+    ours, theirs = scores["calibrated, updated"], scores["Rosetta, with both"]
+    return {
+        "two_points": tables.by_texture(near, scores),
+        "two_lead": tables.lead(near, ours, theirs),
+        "two_losses": tables.losses(near, ours, theirs),
+        "two_d10": f"{coarse[0]['calibrated, updated'].mean():.3f}",
+        "two_grading": f"{coarse[1]['calibrated, updated'].mean():.3f}",
+        "two_rosetta": f"{coarse[0]['Rosetta, with both'].mean():.3f}",
+        "many_count": len(many),
+        "more_points": tables.more_points(many, from_grading),
+    }
+
+
+def tested(held_out):
+    """The soils with conductivities and a measured k_sat."""
+    return [s for s in training.conducting(training.water_tests(held_out.soils)) if np.isfinite(s.k_sat)]
+
+
+def conductivity(from_grading, from_d10):
+    every, coarse = tested(from_grading), tested(from_d10)
+    rivals, coarse_rivals = tables.k_models(from_grading), tables.k_models(from_grading, from_d10)
+    figures.conductivity(every, rivals, DOCS / "figures/validation-conductivity.png")
+
+    def table(soils, models):
+        models = {f"{name}, est.": model for name, model in models.items()} | {
+            f"{name}, meas.": tables.with_k_sat(model) for name, model in models.items()
+        }
+        scores = list(tables.errors(soils, models, tables.k_error).items())
+        halves = scores[: len(scores) // 2], scores[len(scores) // 2 :]
+        return [tables.by_texture(soils, {n.rpartition(",")[0]: x for n, x in half}, 2) for half in halves]
+
+    measured = [s for s in training.water_tests(from_grading.soils) if np.isfinite(s.k_sat)]
+    ours, theirs = (
+        training.rmse(np.log10([model(soil).k_sat / soil.k_sat for soil in measured]))
+        for model in (from_grading, from_rosetta)
+    )
+    names = ("k_estimated", "k_measured", "k_coarse_estimated", "k_coarse_measured")
+    return dict(zip(names, table(every, rivals) + table(coarse, coarse_rivals), strict=True)) | {
+        "integrals": tables.integrals(every, from_grading),
+        "k_sat": f"{ours:.2f} on {len(measured)} soils, against Rosetta's {theirs:.2f}",
+    }
+
+
+def bands(from_grading, from_d10):
+    def band(make, soils, model):
+        return functools.cache(functools.partial(make, soils, model))
+
+    water = {
+        "from D10": band(tables.water_band, from_d10.soils, from_d10),
+        "from a grading, same soils": band(tables.water_band, from_d10.soils, from_grading),
+        "from a grading, all soils": band(tables.water_band, from_grading.soils, from_grading),
+    }
+    k = {
+        f"k from {name}, k_sat {how}": band(tables.k_band, tested(model), given)
+        for name, model in (("a grading", from_grading), ("D10", from_d10))
+        for how, given in (("estimated", model), ("measured", tables.with_k_sat(model)))
+    }
+    figures.coverage(water | dict(list(k.items())[:2]), DOCS / "figures/validation-coverage.png")
+    return {
+        "coverage": tables.coverage({name: each(0.9) for name, each in water.items()}, 3),
+        "k_coverage": tables.coverage({name: each(0.9) for name, each in k.items()}, 1, (1, 10, 100)),
+    }
+
+
+def write(from_grading, from_d10):
+    (DOCS / "figures").mkdir(exist_ok=True)
+    parts = {"sources": len(set(map(training.source, from_grading.soils)))}
+    for section in (retention, updating, conductivity, bands):
+        parts |= section(from_grading, from_d10)
+    page = (HERE / "page.md").read_text(encoding="utf-8").format(**parts)
+    (DOCS / "validation.md").write_text(page, encoding="utf-8")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("folder", type=Path, help="the UNSODA tables, as described in benchmarks/unsoda.py")
+    soils = unsoda.load(parser.parse_args().folder)
+    warnings.simplefilter("ignore", vd.RangeWarning)
+    write(HeldOut(soils, "grading"), HeldOut(soils, "d10"))
+
+
+if __name__ == "__main__":
+    main()
