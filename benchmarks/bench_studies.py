@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 import time
+from concurrent.futures import Executor, Future
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from baselines import numpy_water_content
 from scipy import stats
 
 import vadose as vd
+from vadose.studies.monte_carlo import BLOCK, _Totals
 
 SUCTION, LEVELS = np.geomspace(0.1, 1e5, 64), [0.05, 0.5, 0.95]
 INPUTS = {
@@ -41,13 +43,17 @@ def numpy_study():
     for top in range(0, len(theta), 2048):
         rows[:, top : top + 2048] = theta[top : top + 2048].T
     moments = np.array([(row.mean(), row.std(ddof=1)) for row in rows])
-    return *moments.T, np.quantile(rows, LEVELS, axis=1, overwrite_input=True)
+    return *moments.T, np.quantile(rows, LEVELS, axis=1, overwrite_input=True), rows
 
 
 def test_against_numpy(race):
     ours, theirs = race(WORK, simulate, "NumPy with np.quantile", numpy_study, faster=6, rounds=3)
-    for each, other in zip(ours, theirs, strict=True):
-        np.testing.assert_allclose(each, other, atol=5e-4)  # the draws differ
+    # The draws differ, so they agree within five standard errors of a difference.
+    (mean, std, quantiles), (their_mean, their_std, _, rows) = ours, theirs
+    assert np.all(np.abs([mean - their_mean, std - their_std]) < 5 * np.sqrt(2e-6) * std)
+    for level, quantile in zip(LEVELS, quantiles, strict=True):
+        error = 5 * np.sqrt(2e-6 * level * (1 - level))
+        np.testing.assert_allclose((rows < quantile[:, None]).mean(axis=1), level, atol=error)
 
 
 def test_against_the_bare_kernel(race):
@@ -116,33 +122,38 @@ def test_dask_against_threads(race, tmp_path):
         np.testing.assert_array_equal(each, other)
 
 
-def test_the_cost_of_a_task(note):
+def test_the_cost_of_a_task(note, monkeypatch):
     """What docs/clusters.md needs to say where a large cluster hits a limit."""
 
-    class Meter:
+    class Meter(Executor):
         _max_workers = 1
 
         def submit(self, task, *arguments):
-            start = time.perf_counter()
-            self.packed = pickle.dumps(task(*arguments))
-            self.seconds, self.sent, self.blocks = time.perf_counter() - start, arguments[1], arguments[2]
-            return self
+            start, future = time.perf_counter(), Future()
+            future.set_result(task(*arguments))
+            seconds, size = time.perf_counter() - start, len(pickle.dumps(future.result()))
+            tasks.append((len(arguments[2]), seconds, size))
+            sent.append(len(arguments[1]))
+            return future
 
-        def result(self):
-            self.start = time.perf_counter()
-            return pickle.loads(self.packed)
+    tasks, sent, merges, add = [], [], [], _Totals.add
 
-        def report(self, done, total):
-            if done:
-                merges.append(time.perf_counter() - self.start)
+    def timed(totals, part):
+        start = time.perf_counter()
+        add(totals, part)
+        merges.append(time.perf_counter() - start)
 
-    meter, merges = Meter(), []
-    simulate(2**23, executor=meter, progress=meter.report)
-    assert len(meter.blocks) == 64
-    note("Monte Carlo: a worker's time for a task of 2^20 soils", meter.seconds, "s")
-    note("Monte Carlo: size of a task", len(meter.sent) / 1e3, "kB")
-    note("Monte Carlo: size of its summary", len(meter.packed) / 1e6, "MB")
-    note("Monte Carlo: the caller's time to unpack and merge it", 1e3 * min(merges), "ms")
+    monkeypatch.setattr(_Totals, "add", timed)
+    monkeypatch.setattr(_Totals, "task_size", lambda totals, start: 1 if start < 8 else 512)
+    simulate((8 + 2 * 512) * BLOCK, executor=Meter())
+    costs = np.column_stack([tasks, merges])
+    (_, _, size, merge), longest = costs[:8].min(axis=0), costs[8:].min(axis=0)
+    note("Monte Carlo: a worker's time for a block of 16,384 soils", 1e3 * longest[1] / 512, "ms")
+    note("Monte Carlo: size of a task", sent[0] / 1e3, "kB")
+    note("Monte Carlo: size of a task's summary", size / 1e6, "MB")
+    note("Monte Carlo: growth of a summary with each block", (longest[2] - size) / 511 / 1e3, "kB")
+    note("Monte Carlo: the caller's time to merge a summary", 1e3 * merge, "ms")
+    note("Monte Carlo: growth of that time with each block", 1e6 * (longest[3] - merge) / 511, "µs")
 
 
 if __name__ == "__main__":

@@ -227,6 +227,30 @@ def test_impossible_draws_are_dropped_and_counted(sampler):
     assert study["conductivity"].mean == pytest.approx(study["conductivity"].draws.mean())
 
 
+def test_an_error_with_a_mask_drops_all_its_draws_at_once():
+    def positive(x):
+        calls.append(x)
+        if np.any(x < 0):
+            error = vd.InputError("x is negative", "x", (int(np.argmax(x < 0)),))
+            error.mask = x < 0
+            raise error
+        return x
+
+    calls = []
+    study = vd.monte_carlo(positive, {"x": stats.norm()}, samples=5000, seed=1, outputs=abs, invalid="drop")
+    assert study.dropped == (calls[0] < 0).sum()
+    assert len(calls) < 12
+
+
+def test_a_fit_gives_the_spread_that_refitting_would():
+    true = vd.VanGenuchten(alpha=0.1, n=1.8, theta_s=0.4, theta_r=0.06)
+    suction, rng = np.geomspace(0.5, 1500, 60), np.random.default_rng(1)
+    fitted = vd.fit(vd.VanGenuchten, suction, true.water_content(suction) + rng.normal(0, 0.003, 60))
+    found = vd.monte_carlo(vd.VanGenuchten, fitted.inputs(), suction=suction, samples=20_000, seed=1)
+    # A least-squares curve with p parameters through n points has a mean variance of p / n times theirs.
+    assert np.mean(found["water_content"].std ** 2) == pytest.approx(4 / 56 * fitted.rmse**2, rel=0.1)
+
+
 def test_a_study_warns_once():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -15,7 +15,7 @@ from vadose.studies.inputs import Inputs
 from vadose.studies.outputs import Outputs
 from vadose.studies.quiet import quiet
 
-_WINDOW = 256  # draws searched at a time for impossible ones
+_WINDOW = 256  # draws searched at a time, where an error names only the first impossible one
 
 
 def without_index(error: InputError) -> str:
@@ -41,8 +41,9 @@ class Soils:
             except InputError as error:
                 if self.invalid != "drop" or not error.index:
                     raise
+                step = _WINDOW if getattr(error, "mask", None) is None else scores.shape[1]
         everything = np.arange(scores.shape[1])
-        windows = np.split(everything, everything[_WINDOW::_WINDOW])
+        windows = np.split(everything, everything[step::step])
         kept = np.concatenate([self._possible(values, window) for window in windows])
         values = {name: each[kept] for name, each in values.items()}
         return self._construct(values, kept.size), scores[:, kept], values
@@ -58,7 +59,7 @@ class Soils:
         return soil
 
     def _possible(self, values: dict[str, Array], places: Any) -> Any:
-        """The places that the model accepts. It alone knows its limits, and names one fault at a time."""
+        """The places that the model accepts. It alone knows its limits, so it is asked until it agrees."""
         while places.size:
             try:
                 self._construct({name: each[places] for name, each in values.items()}, places.size)
@@ -66,7 +67,10 @@ class Soils:
             except InputError as error:
                 if not error.index:
                     raise
-                places = np.delete(places, error.index[-1])
+                mask: Any = getattr(error, "mask", None)
+                places = (
+                    places[~mask] if np.shape(mask) == places.shape else np.delete(places, error.index[-1])
+                )
         return places
 
     @contextmanager

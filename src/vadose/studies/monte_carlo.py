@@ -19,12 +19,11 @@ from vadose.studies.memory import check_memory
 from vadose.studies.outputs import DEFAULT, LOGARITHMIC, Outputs
 from vadose.studies.quiet import quiet
 from vadose.studies.results import Study, record_of, section
-from vadose.studies.runner import Report, Totals, check_executor, complete, even_size
+from vadose.studies.runner import Report, Totals, check_executor, complete
 from vadose.studies.sampling import MOST_SAMPLES, REPLICATES, Sampler, checked_seed, tabulated, whole_number
 from vadose.studies.summaries import PILOT, Tally
 
 BLOCK = 2**14  # draws: enough to hide Python, while their curves still fit the last-level cache
-TASK = 64  # blocks
 SUMMARY_BYTES = 10**5  # for each suction, with the copies in tasks
 
 
@@ -184,10 +183,10 @@ class _Totals(Totals):
         check_memory(needed, "The draws", "Leave out keep_draws: the statistics do not need it.")
         self.draws = {key: np.empty((self.plan.samples, *shape)) for key, shape in rows.items()}
 
-    def task_size(self, start: int, workers: int) -> int:
-        if self.record["precision"]:  # it is checked between tasks, so they must not depend on the workers
-            return min(max(start // 4, 1), 2 if self.draws else TASK)
-        return 2 if self.draws else even_size(self.blocks, workers, TASK)
+    def task_size(self, start: int) -> int | None:
+        if self.record["precision"]:  # it is checked between tasks, which must end alike on any machine
+            return min(max(start // 4, 1), 64)
+        return 1 if self.draws else None
 
     def add(self, part: _Part) -> None:
         for i, tally in enumerate(part.tallies):

@@ -1,7 +1,11 @@
-"""Runs the blocks of a study as tasks, here or elsewhere, and hands their results over in order."""
+"""Runs the blocks of a study as tasks, here or elsewhere, and hands their results over in order.
+
+No result depends on how blocks are grouped into tasks, so that is free to follow their cost.
+"""
 
 import functools
 import itertools
+import math
 import os
 import pickle
 import threading
@@ -21,6 +25,9 @@ from vadose.studies.quiet import quiet
 
 IN_FLIGHT = 2  # tasks for each worker: one running, and one waiting
 SAVE_SECONDS = 2.0
+TASK_SECONDS = 0.5  # long against a summary's journey, and short for a progress bar
+TASKS_A_SECOND = 32  # that the caller is asked to merge: a large cluster gets longer tasks
+MOST_BLOCKS = 2**12  # in a task, which also keeps its counts within 32 bits
 
 Report = Callable[[int, int], object]
 
@@ -46,8 +53,9 @@ class Totals:
         """How many soils the first blocks hold."""
         raise NotImplementedError
 
-    def task_size(self, start: int, workers: int) -> int:
-        raise NotImplementedError
+    def task_size(self, start: int) -> int | None:
+        """How many blocks the task from `start` must have, or None to go by their cost."""
+        return None
 
     def add(self, part: Any) -> None:
         """Take in the result of the next task."""
@@ -58,14 +66,12 @@ class Totals:
         return False
 
 
-def even_size(blocks: int, workers: int, usual: int) -> int:
-    """Blocks in a task: few enough to share out evenly, and more on a large cluster, to spare the caller."""
-    return min(-(-blocks // (8 * workers)), usual * min(max(workers // 8, 1), 16))
-
-
-def _run(job: Job, blocks: range, stop: threading.Event | None = None) -> Any:
+def _run(job: Job, blocks: range, stop: threading.Event | None = None) -> tuple[float, Any]:
+    """The seconds that a block took, and the task's result."""
+    start = time.perf_counter()
     with quiet():
-        return job.run(itertools.takewhile(lambda _: not (stop and stop.is_set()), blocks), len(blocks))
+        part = job.run(itertools.takewhile(lambda _: not (stop and stop.is_set()), blocks), len(blocks))
+    return max(time.perf_counter() - start, 1e-6) / len(blocks), part
 
 
 def _run_in_thread(job: Job, blocks: range, stop: threading.Event | None = None) -> Any:
@@ -126,14 +132,27 @@ class _Workers:
 def _parts(job: Job, totals: Totals, executor: Any) -> Generator[tuple[int, Any], None, None]:
     """(the end of a task's blocks, its result), in order."""
 
-    def tasks(workers: Callable[[], int]) -> Iterator[range]:
+    pace = math.inf  # seconds a block
+
+    def tasks(count: Callable[[], int]) -> Iterator[range]:
         end = totals.done
         while end < totals.blocks:
-            start, end = end, min(end + totals.task_size(end, workers()), totals.blocks)
+            affordable = max(TASK_SECONDS, count() / TASKS_A_SECOND) / pace
+            even = totals.blocks / (8 * count())
+            size = totals.task_size(end) or math.ceil(min(affordable, even, MOST_BLOCKS)) or 1
+            start, end = end, min(end + size, totals.blocks)
             yield range(start, end)
 
+    def oldest() -> tuple[int, Any]:
+        nonlocal pace
+        end, future = waiting.popleft()
+        pace, part = future.result()
+        return end, part
+
     if executor is None and (parallel.threads() == 1 or totals.blocks - totals.done < 2):
-        yield from ((blocks.stop, _run(job, blocks)) for blocks in tasks(lambda: 1))
+        for blocks in tasks(lambda: 1):
+            pace, part = _run(job, blocks)
+            yield blocks.stop, part
         return
     workers, waiting = _Workers(job, executor), deque[tuple[int, Any]]()
     interrupted = False
@@ -141,9 +160,9 @@ def _parts(job: Job, totals: Totals, executor: Any) -> Generator[tuple[int, Any]
         for blocks in tasks(workers.count):
             waiting.append((blocks.stop, workers.submit(blocks)))
             while len(waiting) > IN_FLIGHT * workers.count():
-                yield waiting[0][0], waiting.popleft()[1].result()
+                yield oldest()
         while waiting:
-            yield waiting[0][0], waiting.popleft()[1].result()
+            yield oldest()
     except KeyboardInterrupt:
         interrupted = True
         raise

@@ -16,12 +16,11 @@ from vadose.studies.inputs import Inputs
 from vadose.studies.outputs import DEFAULT, LOGARITHMIC, Outputs, Piece
 from vadose.studies.quiet import quiet
 from vadose.studies.results import Sensitivity, record_of
-from vadose.studies.runner import Report, Totals, check_executor, complete, even_size
+from vadose.studies.runner import Report, Totals, check_executor, complete
 from vadose.studies.sampling import MOST_SAMPLES, REPLICATES, Sampler, checked_seed, tabulated, whole_number
 from vadose.studies.summaries import survey
 
 BLOCK = 2**12
-TASK = 16  # blocks
 
 
 def sensitivity(
@@ -120,9 +119,6 @@ class _Totals(Totals):
 
     def soils(self, blocks: int) -> int:
         return self.plan.before(blocks) * (self.factors + 2)
-
-    def task_size(self, start: int, workers: int) -> int:
-        return even_size(self.blocks, workers, TASK)
 
     def add(self, part: list[Array]) -> None:
         with np.errstate(all="ignore"):

@@ -18,11 +18,10 @@ from vadose.studies.memory import check_memory
 from vadose.studies.outputs import DEFAULT, Outputs
 from vadose.studies.quiet import quiet
 from vadose.studies.results import Sweep, record_of
-from vadose.studies.runner import Report, Totals, check_executor, complete, even_size
+from vadose.studies.runner import Report, Totals, check_executor, complete
 from vadose.studies.store import Store, open_arrays, open_sweep
 
 CHUNK_VALUES, CHUNK_SOILS = 2**20, 2**16
-TASK = 8  # chunks
 
 Box = tuple[slice, ...]
 
@@ -143,8 +142,8 @@ class _Totals(Totals):
     def soils(self, blocks: int) -> int:
         return self.chunks.before(blocks)
 
-    def task_size(self, start: int, workers: int) -> int:
-        return 1 if self.results else even_size(self.blocks, workers, TASK)
+    def task_size(self, start: int) -> int | None:
+        return 1 if self.results else None  # a task may bring its values back
 
     def add(self, part: list[tuple[Box, list[Array]]]) -> None:
         for box, values in part:
