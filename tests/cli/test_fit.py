@@ -28,7 +28,8 @@ def points(tmp_path, monkeypatch):
 
 
 def test_models_are_compared_written_saved_and_plotted_in_the_files_order(capsys):
-    words = "fit lab.csv --model brooks-corey --model van-genuchten --fix n=2 -o out.csv --save m.json --plot p.png"
+    words = "fit lab.csv --model brooks-corey --model van-genuchten --fix n=2"
+    words += " -o out.csv --save m.json --plot p.png"
     assert main(words.split()) == 0
     rows = list(csv.DictReader(Path("out.csv").read_text(encoding="utf-8-sig").splitlines()))
     best = [

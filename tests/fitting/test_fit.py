@@ -65,6 +65,12 @@ def test_a_staircase_is_fitted():
     ).model.diameter == pytest.approx(0.3)
 
 
+def test_whole_numbers_serve_as_bounds_of_an_argument_without_a_search():
+    theta = vd.ModifiedKovacs.calibrated(**SAND, error_h_co=0.7).water_content(SUCTION)
+    options = {"fixed": SAND, "bounds": {"error_h_co": (-3, 3)}}
+    assert vd.fit(vd.ModifiedKovacs, SUCTION, theta, **options).model.error_h_co == pytest.approx(0.7)
+
+
 def test_a_class_finds_the_constructor_that_takes_the_fixed_arguments():
     assert vd.fit(vd.ModifiedKovacs, SUCTION, NOISY, fixed=SAND).constructor == vd.ModifiedKovacs.granular
     clay = {"liquid_limit": 30, "void_ratio": 0.7}

@@ -12,7 +12,7 @@ from vadose import parallel
 from vadose.errors import InputError
 from vadose.fitting import unknowns
 from vadose.fitting.minimise import Minimum, descend, quietly, search
-from vadose.fitting.points import Indices, Points
+from vadose.fitting.points import Indices, Points, is_batch
 from vadose.fitting.problem import LEAST_CONDUCTIVITY, Problem, take
 from vadose.models.base import Model
 from vadose.models.checks import NON_NEGATIVE, POSITIVE, Array, numbers
@@ -165,7 +165,7 @@ def _column(soil: Model, places: Indices) -> Model:
 
 def _flat(name: str, value: Any, shape: tuple[int, ...]) -> Any:
     """One value for all soils, or a list with one for each."""
-    if not (isinstance(value, list | tuple) or getattr(value, "shape", ())):
+    if not is_batch(value):
         return value
     value = value if isinstance(value, Grading) else numbers(name, value)
     try:

@@ -16,6 +16,11 @@ Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
 
+def is_batch(value: Any) -> bool:
+    """Whether an argument has a value for each soil. A model's own kind of sequence is one value."""
+    return type(value) in (list, tuple) or getattr(value, "shape", ()) != ()
+
+
 @dataclass(frozen=True)
 class Points:
     """Curves end to end, each in the order of its suctions. `length` and `skipped` count each one's rows."""
@@ -117,7 +122,7 @@ class Groups:
 
     def spread(self, name: str, value: Any) -> Any:
         """One value for all curves, or one for each: given by label, by row or by curve."""
-        if not (isinstance(value, list | tuple | Mapping) or getattr(value, "shape", ())):
+        if not (isinstance(value, Mapping) or is_batch(value)):
             return value
         if hasattr(value, "to_dict") and np.ndim(value) == 1 and len(value) != len(self.curve):
             value = value.to_dict()  # a pandas series, which is indexed by label

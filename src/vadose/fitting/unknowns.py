@@ -75,7 +75,7 @@ def constructor(model: Any, named: Collection[str], offered: Collection[str] = (
     def distance(option: Constructor) -> tuple[int, int]:
         return len(set(named) - set(arguments_of(option))), len(_lacking(option, [*named, *offered]))
 
-    if make is kind and (distance(make) != (0, 0) or not arguments_of(make)):
+    if make is kind and (distance(make) != (0, 0) or not arguments_of(kind)):
         known = catalog.constructors().values()
         members = [kind, *(getattr(kind, name) for name in vars(kind))]
         make = min((each for each in members if callable(each) and each in known), key=distance, default=kind)
@@ -168,7 +168,7 @@ def plan(
     """
     searches = {**SHARED, **kind_of(make)._searches}
     limits = {name: _limits(name, searches.get(name), bounds.get(name, (None, None))) for name in names}
-    ends = {name: np.array(np.broadcast_arrays(*limits[name][1:], suction)[:2]) for name in names}
+    ends = {name: np.array(np.broadcast_arrays(*limits[name][1:], suction)[:2], float) for name in names}
     wet, dry = ends.get("theta_s"), ends.get("theta_r")
     pores = 1.0 if (porosity := pore_space(fixed)) is None else porosity
     if wet is not None:
