@@ -14,7 +14,6 @@ import matplotlib.pyplot as plt
 import meshio
 
 import vadose as vd
-from vadose.plot.fields import section
 from vadose.studies import fields
 
 here, case = Path(__file__).parent, Path("embankment")
@@ -48,10 +47,10 @@ gained = (soil.water_content(suction) - data["water_content"]) @ mesh.volumes
 print(f"Of {1e-7 * 9 * 5184000:.2f} m3 of rain per metre of embankment, {gained:.2f} m3 stayed in it.")
 
 figure, axes = plt.subplots(3, figsize=(7.5, 9.6), layout="constrained")
-section(mesh, data["k_sat"], "k_sat", ax=axes[0]).set_title("One realisation")
+vd.plot.section(mesh, data["k_sat"], "k_sat", ax=axes[0]).set_title("One realisation")
 for ax, values, title in (
     (axes[1], data["saturation"], "At rest above the water table"),
     (axes[2], soil.saturation(suction), "After 60 days of 8.6 mm a day on the crest"),
 ):
-    section(mesh, values, "saturation", ax=ax, limits=(0, 1)).set_title(title)
+    vd.plot.section(mesh, values, "saturation", ax=ax, limits=(0, 1)).set_title(title)
 figure.savefig("embankment.png", dpi=150)
