@@ -17,7 +17,6 @@ import numpy as np
 from vadose.errors import unknown
 from vadose.kernels.kovacs import ADHESION_UNITS, DRY_SUCTION
 from vadose.models.checks import Array, extremes, warn_outside
-from vadose.models.grading import Grading
 
 CALIBRATIONS = ("unsoda-1",)  # the last is the default
 # One for each coordinate of the curve, in order, and two for conductivity.
