@@ -51,6 +51,7 @@ _MODULES = {
     "meniscus": "models.meniscus",
     "shrinkage": "models.shrinkage",
     "compiled": "models.compiled",
+    "fields": "studies.fields",
     "export": "files.export",
     "mesh": "files.mesh",
 }

@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.special import betainc, expit
 
 import vadose as vd
 
@@ -63,6 +64,18 @@ def test_steep_curves_against_quadrature_of_the_derivative_form(method):
     np.testing.assert_allclose(
         soil.relative_conductivity(psi, method, tortuosity=0)[chosen], expected, rtol=1e-6
     )
+
+
+@pytest.mark.parametrize("n", [3, 11, 30, 1000])
+def test_sharp_bends_against_the_incomplete_beta_function(n):
+    alpha, m, psi = np.geomspace(0.5, 2, 200), 5 / n, np.geomspace(0.3, 30, 100)
+    u = n * np.log(alpha[:, None] * psi)
+    a, b = m + 1 / n, 1 - 1 / n
+    exact = np.where(u > 0, betainc(a, b, expit(-u)), 1 - betainc(b, a, expit(u))) ** 2
+    k = vd.VanGenuchten(alpha=alpha, n=n, m=m, theta_s=0.4).relative_conductivity(
+        psi, "mualem", 1e-9, 0, outer=True
+    )
+    np.testing.assert_allclose(k[u < 600], exact[u < 600], rtol=1e-6)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from vadose.kernels.curve import SIGNATURE, Curve, bounded, unknown
-from vadose.kernels.elementary import log, power
+from vadose.kernels.elementary import exp, log, power
 from vadose.kernels.jit import Kernel, inline, kernel
 from vadose.kernels.lanes import (
     WIDTH,
@@ -43,19 +43,38 @@ def _column(x: Any, j: int, first: int) -> Lanes:
     return load(x.T, j, first) if len(x) > 1 else splat(x[0, j])
 
 
-@inline
-def _start(x: Any, first: int, method: float, lower_limit: Lanes, dry_suction: Lanes) -> Lanes:
-    """The ln(suction) at which the march starts.
+def _starter(curve: Curve) -> Any:
+    terms, retention = curve.terms, curve.retention
 
-    A curve with no dry end starts so far beyond any real suction that the rest weighs 1e-9. Only for a
-    suction beyond all reason must it start farther still.
-    """
-    farthest = maximum(lower_limit, 1e7)
-    for j in range(x.shape[1] if some(dry_suction == math.inf) else 0):
-        suction = _column(x, j, first)
-        farthest = maximum(where(suction < math.inf, suction, 0.0), farthest)
-    far = minimum(log(farthest) + (21.0 if method == MUALEM else 10.5), LOG_RANGE)
-    return where(dry_suction < math.inf, log(dry_suction) - 1e-12, far)
+    @inline
+    def start(soil: Any, x: Any, first: int, method: float, lower_limit: Lanes, dry_suction: Lanes) -> Lanes:
+        """The ln(suction) at which the march starts: the dry end, or else where the rest weighs 1e-8.
+
+        That is judged from beyond any real suction, so only one beyond all reason can move it.
+        """
+        endless = dry_suction == math.inf
+        if not some(endless):
+            return log(dry_suction) - 1e-12
+        farthest = maximum(lower_limit, 1e7)
+        for j in range(x.shape[1]):
+            suction = _column(x, j, first)
+            farthest = maximum(where(suction < math.inf, suction, 0.0), farthest)
+        t, least, going = minimum(log(farthest), LOG_RANGE), splat(-1.0), endless
+        level = (t, t)
+        while True:
+            y = exp(t)
+            here, m0 = retention(soil, terms(y, t)), weight(y, method)
+            level = where(least < 0.0, here, level)
+            # The moment is at least this, and what lies beyond y can add no more than `rest`.
+            g = drained(level, here)
+            least = maximum(m0 * g * (g if method == FREDLUND else splat(1.0)), least)
+            rest = m0 * here[0] * (2.0 * level[0] if method == FREDLUND else splat(1.0))
+            going &= (rest > 1e-8 * least) & (t < LOG_RANGE)
+            if not some(going):
+                return where(endless, t, log(dry_suction) - 1e-12)
+            t = where(going, minimum(t + 3.0, LOG_RANGE), t)
+
+    return start
 
 
 @inline
@@ -112,7 +131,7 @@ def conductivity(curve: Curve) -> _Sorting:
     """
     count, prepare, terms, retention = len(curve.parameters), curve.prepare, curve.terms, curve.retention
     place, _, panel = quadrature(curve)
-    march, link = marcher(curve), _linker(curve)
+    starter, march, link = _starter(curve), marcher(curve), _linker(curve)
 
     @kernel(*SIGNATURE)
     def integrate(parameters: Any, table: Any, x: Any, out: Any) -> None:
@@ -126,10 +145,8 @@ def conductivity(curve: Curve) -> _Sorting:
             settings = load_rows(parameters, count + 1, 5, first)
             lower_limit, tortuosity, dry_suction, order, scale = settings
             soil, missing = prepare(values, pointer(table)), unknown(values) | unknown(settings)
-            start, limit = (
-                _start(x, first, method, lower_limit, dry_suction),
-                maximum(log(lower_limit), -LOG_RANGE),
-            )
+            start = starter(soil, x, first, method, lower_limit, dry_suction)
+            limit = maximum(log(lower_limit), -LOG_RANGE)
             edges, rows, whole = march(soil, method, start, limit, order, ~missing, edges)
 
             batch = (soil, start, 1.0 / whole, tortuosity, where(missing, math.nan, scale))

@@ -6,7 +6,7 @@ from typing import Any
 
 from vadose.kernels.elementary import quick_log
 from vadose.kernels.jit import inline, reads, writes
-from vadose.kernels.lanes import Lanes, maximum, minimum, splat
+from vadose.kernels.lanes import Lanes, maximum, minimum, splat, where
 
 LEAST_SUCTION, GREATEST_SUCTION = 1e-300, 1e300
 
@@ -26,6 +26,16 @@ def plain_terms(suction: Lanes, log_suction: Lanes) -> tuple[Lanes, Lanes]:
 @inline
 def no_kink(soil: Any, log_suction: Lanes) -> Lanes:
     return splat(-math.inf)
+
+
+@inline
+def knee(place: Lanes, sharpness: Lanes, log_suction: Lanes) -> Lanes:
+    """A `kink` for a bend 1 / sharpness wide in ln(suction). One that could hide in a panel gets its own."""
+    found = splat(-math.inf)
+    for offset in (-14.0, -4.0, 0.0, 4.0, 14.0):
+        edge = place + offset / sharpness
+        found = where((sharpness > 12.0) & (edge < log_suction), edge, found)
+    return found
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ S = C / ln(e + (psi / a)^n)^m,   C = 1 - ln(1 + psi / psi_r) / ln(1 + 1e6 / psi_
 
 from typing import Any, NamedTuple
 
-from vadose.kernels.curve import Curve
+from vadose.kernels.curve import Curve, knee
 from vadose.kernels.elementary import decay, exp, log1p, quick_log, softplus
 from vadose.kernels.jit import inline
 from vadose.kernels.lanes import Lanes, fma, minimum, sqrt, where
@@ -91,5 +91,17 @@ def steepness_corrected(soil: Corrected, at: Any) -> Lanes:
     )
 
 
-PLAIN = Curve(("a", "n", "m"), prepare, retention, steepness, inverse=inverse)
-CORRECTED = Curve(("a", "n", "m", "psi_r"), prepare_corrected, retention_corrected, steepness_corrected)
+@inline
+def kink(soil: Soil, log_suction: Lanes) -> Lanes:
+    return knee(soil.log_a, soil.n, log_suction)
+
+
+@inline
+def kink_corrected(soil: Corrected, log_suction: Lanes) -> Lanes:
+    return kink(soil.plain, log_suction)
+
+
+PLAIN = Curve(("a", "n", "m"), prepare, retention, steepness, kink=kink, inverse=inverse)
+CORRECTED = Curve(
+    ("a", "n", "m", "psi_r"), prepare_corrected, retention_corrected, steepness_corrected, kink=kink_corrected
+)

@@ -6,7 +6,7 @@ from vadose.kernels.curve import Curve
 from vadose.kernels.elementary import quick_log
 from vadose.kernels.jit import inline
 from vadose.kernels.lanes import fma
-from vadose.kernels.van_genuchten import Soil, inverse, retention, steepness
+from vadose.kernels.van_genuchten import Soil, inverse, kink, retention, steepness
 
 
 @inline
@@ -15,4 +15,6 @@ def prepare(values: Any, table: Any) -> Soil:
     return Soil(fma(psi, quick_log(void_ratio), quick_log(phi)), n, m)
 
 
-CURVE = Curve(("phi", "psi", "n", "m", "void_ratio"), prepare, retention, steepness, inverse=inverse)
+CURVE = Curve(
+    ("phi", "psi", "n", "m", "void_ratio"), prepare, retention, steepness, kink=kink, inverse=inverse
+)

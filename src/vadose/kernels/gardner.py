@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from vadose.kernels.curve import Curve
+from vadose.kernels.curve import Curve, knee
 from vadose.kernels.elementary import exp, log, quick_log
 from vadose.kernels.jit import inline
 from vadose.kernels.lanes import Lanes, where
@@ -37,4 +37,9 @@ def inverse(soil: Soil, saturation: Lanes, deficit: Lanes) -> Lanes:
     return exp((log(deficit) - log(saturation)) / soil.n - soil.log_alpha)
 
 
-CURVE = Curve(("alpha", "n"), prepare, retention, steepness, inverse=inverse)
+@inline
+def kink(soil: Soil, log_suction: Lanes) -> Lanes:
+    return knee(-soil.log_alpha, soil.n, log_suction)
+
+
+CURVE = Curve(("alpha", "n"), prepare, retention, steepness, kink=kink, inverse=inverse)

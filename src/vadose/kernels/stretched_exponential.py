@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from vadose.kernels.curve import Curve
+from vadose.kernels.curve import Curve, knee
 from vadose.kernels.elementary import decay, exp, log, quick_log
 from vadose.kernels.jit import inline
 from vadose.kernels.lanes import Lanes, minimum
@@ -39,4 +39,9 @@ def inverse(soil: Soil, saturation: Lanes, deficit: Lanes) -> Lanes:
     return exp(log(-log_of_rest(saturation, deficit)) / soil.m - soil.log_b)
 
 
-CURVE = Curve(("b", "m"), prepare, retention, steepness, inverse=inverse)
+@inline
+def kink(soil: Soil, log_suction: Lanes) -> Lanes:
+    return knee(-soil.log_b, soil.m, log_suction)
+
+
+CURVE = Curve(("b", "m"), prepare, retention, steepness, kink=kink, inverse=inverse)

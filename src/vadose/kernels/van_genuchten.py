@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from vadose.kernels.curve import Curve
+from vadose.kernels.curve import Curve, knee
 from vadose.kernels.elementary import decay, exp, log, log1p, quick_log, softplus
 from vadose.kernels.jit import inline
 from vadose.kernels.lanes import Lanes, fma, maximum, minimum, where
@@ -65,5 +65,10 @@ def mualem(soil: Soil, tortuosity: Lanes, at: Any) -> Lanes:
     return exp(fma(-tortuosity * soil.m, maximum(u, 0.0) + shared, -2.0 * excess)) * bracket * bracket
 
 
-TIED = Curve(("alpha", "n"), prepare_tied, retention, steepness, inverse=inverse)
-FREE = Curve(("alpha", "n", "m"), prepare, retention, steepness, inverse=inverse)
+@inline
+def kink(soil: Soil, log_suction: Lanes) -> Lanes:
+    return knee(-soil.log_alpha, soil.n, log_suction)
+
+
+TIED = Curve(("alpha", "n"), prepare_tied, retention, steepness, kink=kink, inverse=inverse)
+FREE = Curve(("alpha", "n", "m"), prepare, retention, steepness, kink=kink, inverse=inverse)

@@ -257,7 +257,7 @@ class Model(Batch):
         )
         limit = self._default_lower_limit() if limit is None else limit
         exponent = self._default_tortuosity(method) if exponent is None else exponent
-        diverges = np.less_equal(self._wet_exponent(), 2 if method == "burdine" else 1) & (limit == 0)
+        diverges = np.less_equal(self._wet_exponent(), 2 if method == "burdine" else 1) & (limit < 1e-140)
         refuse(
             diverges,
             "lower_limit",

@@ -17,7 +17,7 @@ class Gallipoli(Model):
     """S = (1 + (phi e^psi s)^n)^-m at the suction s and the void ratio e.
 
     `phi` is in 1/kPa, and `psi` is an exponent, not a suction. One curve cannot tell the two apart, so a fit
-    needs `psi` fixed.
+    holds `psi` at 0 unless it is fixed otherwise.
     """
 
     _curve = gallipoli.CURVE
@@ -25,7 +25,7 @@ class Gallipoli(Model):
         "phi": Search(1e-8, 1e8, (1, 10, 300), power=-1),
         "n": Search(0.1, 50, (1.5, 5)),
         "m": Search(1e-3, 20, (0.4, 0.08)),
-        "psi": Search(0, 30, (3, 8), origin=None, free=False),
+        "psi": Search(0, 30, (3, 8), origin=None, free=False, default=0.0),
     }
 
     def __init__(
