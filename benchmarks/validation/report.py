@@ -67,6 +67,7 @@ def updating(from_grading, from_d10):
         "two_d10": f"{coarse[0]['calibrated, updated'].mean():.3f}",
         "two_grading": f"{coarse[1]['calibrated, updated'].mean():.3f}",
         "two_rosetta": f"{coarse[0]['Rosetta, with both'].mean():.3f}",
+        "two_coverage": tables.coverage({"given two points": tables.updated_band(soils, from_grading)}, 3),
         "many_count": len(many),
         "more_points": tables.more_points(many, from_grading),
     }

@@ -75,7 +75,7 @@ def lead(soils, ours, theirs):
     gains, counts = np.bincount(source, theirs - ours), np.bincount(source)
     picks = np.random.default_rng(0).integers(len(counts), size=(10_000, len(counts)))
     low, high = np.quantile(gains[picks].sum(axis=1) / counts[picks].sum(axis=1), [0.05, 0.95])
-    return f"{np.mean(theirs - ours):.3f} ({low:.3f} to {high:.3f})"
+    return f"{np.mean(theirs - ours):.4f} ({low:.4f} to {high:.4f})"
 
 
 def losses(soils, ours, theirs):
@@ -158,6 +158,19 @@ def two_points(soils, held_out):
         rows.append([_on_others(soil, model, used) for model in models])
     names = ["calibrated", "Rosetta", "calibrated, updated", "Rosetta, with both"]
     return dict(zip(names, np.transpose(rows), strict=True))
+
+
+def updated_band(soils, held_out):
+    """As `water_band`, for the other points of soils that were given those nearest 33 and 1500 kPa."""
+
+    def given(soil):
+        used = nearest(soil, ORDER[:2])
+        band = water_band(
+            [soil], lambda _: held_out(soil).updated(soil.suction[used], soil.water_content[used])
+        )
+        return np.delete(band, used, axis=1)
+
+    return np.hstack([given(soil) for soil in soils])
 
 
 def more_points(soils, held_out):

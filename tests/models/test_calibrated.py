@@ -263,3 +263,37 @@ def test_points_that_no_curve_meets_warn():
 def test_bad_input_is_named(call, words):
     with pytest.raises(vd.InputError, match=words):
         call()
+
+
+def test_an_updated_batch_is_saved_with_its_calibration(tmp_path):
+    soils = calibrated(**LOAM).updated([33], [[0.25], [0.3]])
+    vd.save_model(soils, tmp_path / "soils.json")
+    assert '"unsoda-1"' in (tmp_path / "soils.json").read_text()
+    assert_array_equal(vd.load_model(tmp_path / "soils.json").interval(10), soils.interval(10))
+
+
+@pytest.mark.parametrize(
+    ("inputs", "recorded"),
+    [
+        (
+            {"d10": [0.06, 3], "cu": 4, "void_ratio": 0.7},
+            [
+                [0.3647472, 0.08343342, 3.576643e-06, 2.51908e-11],
+                [0.02857018, 0.01202007, 1.096224e-08, 7.201241e-14],
+            ],
+        ),
+        (
+            {"grading": vd.Grading([0.002, 0.063, 2], [0.18, 0.6, 1]), "void_ratio": [0.8, 0.2]},
+            [
+                [0.4093263, 0.2509018, 7.574569e-08, 4.142553e-11],
+                [0.1592558, 0.1592558, 1.542106e-08, 1.715381e-09],
+            ],
+        ),
+    ],
+)
+def test_a_released_calibration_never_changes(inputs, recorded):
+    """Saved soils rely on these values, recorded at its release: water content and k at 1 and 100 kPa."""
+    errors = dict(zip(ERRORS, [0.5, -0.4, 0.3, -0.2, 0.6, -0.7, 0.8], strict=True))
+    soils = calibrated(**inputs, **errors, calibration="unsoda-1")
+    found = [soils.water_content([1, 100], outer=True), soils.conductivity([1, 100], outer=True)]
+    assert_allclose(np.hstack(found), recorded, rtol=1e-5)
