@@ -37,7 +37,7 @@ correlation = { void_ratio.k_sat = 0.2 }
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_version_1_with_every_kind_of_input(tmp_path, encoding):
-    (tmp_path / "study.toml").write_text(VERSION_1, encoding, newline="\r\n")
+    (tmp_path / "study.toml").write_text(VERSION_1.replace("model ", "model\xa0"), encoding, newline="\r\n")
     top = read_study(tmp_path / "study.toml")
     soil = read_soil(top)
     assert soil.constructor == vd.ModifiedKovacs.granular

@@ -26,6 +26,14 @@ INPUTS = {
     "void_ratio": vd.lognormal(0.7, 0.1, high=0.9),
 }
 EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "sigma_tailings.toml"
+SLOW_COMMAND = """
+import time
+from vadose.cli.main import main
+from vadose.studies import runner, summaries
+runner.SAVE_SECONDS, merge = 0, summaries.merge
+summaries.merge = lambda *arguments: (time.sleep(0.5), merge(*arguments))
+main()
+"""
 
 
 def simulate(**options):
@@ -45,6 +53,12 @@ def same(first, second):
 def expected():
     with vd.parallel.serial():
         return simulate()
+
+
+@pytest.fixture
+def study_file(tmp_path):
+    (tmp_path / "study.toml").write_text(EXAMPLE.read_text("utf-8").replace(', "conductivity"', ""), "utf-8")
+    return str(tmp_path / "study.toml")
 
 
 @pytest.fixture(scope="module")
@@ -106,10 +120,10 @@ def test_a_cluster_runs_every_kind_of_study(client, tmp_path):
         assert same(vd.sweep(GRANULAR, grid, executor=client, store=store), vd.sweep(GRANULAR, grid))
 
 
-def test_the_command_takes_a_scheduler(client, tmp_path):
+def test_the_command_takes_a_scheduler(client, study_file, tmp_path):
     for name, options in (("here.csv", []), ("there.csv", ["--scheduler", client.scheduler.address])):
         assert (
-            main(["simulate", str(EXAMPLE), "--samples", "4e4", "--output", str(tmp_path / name), *options])
+            main(["simulate", study_file, "--samples", "4e4", "--output", str(tmp_path / name), *options])
             == 0
         )
     assert (tmp_path / "here.csv").read_text() == (tmp_path / "there.csv").read_text()
@@ -165,12 +179,11 @@ def test_a_study_resumes_after_a_full_disk(tmp_path, monkeypatch, expected):
     assert same(simulate(checkpoint=tmp_path / "kept"), expected)
 
 
-def test_the_command_resumes_after_a_kill(tmp_path):
+def test_the_command_resumes_after_a_kill(study_file, tmp_path):
     kept = tmp_path / "kept"
-    words = ["simulate", str(EXAMPLE), "--samples", "1e5", "--threads", "1", "--quiet", "--output"]
-    script = "import vadose.studies.runner as r, vadose.cli.main as m; r.SAVE_SECONDS = 0; m.main()"
+    words = ["simulate", study_file, "--samples", "3e5", "--threads", "1", "--quiet", "--output"]
     resumable = [*words, str(tmp_path / "resumed.csv"), "--checkpoint", str(kept)]
-    with subprocess.Popen([sys.executable, "-c", script, *resumable]) as process:
+    with subprocess.Popen([sys.executable, "-c", SLOW_COMMAND, *resumable]) as process:
         while process.poll() is None and not (kept.exists() and blocks_done(kept)):
             time.sleep(0.01)
         process.kill()

@@ -5,14 +5,13 @@ import concurrent.futures
 import importlib.util
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from vadose.cli.figures import check_plot, panels
-from vadose.cli.progress import progress
 from vadose.errors import InputError, require
 from vadose.files.output import check_output, check_table, write_table
 from vadose.files.results import save_study
@@ -79,11 +78,8 @@ def prepare_files(arguments: argparse.Namespace, command: str, rows: int) -> Non
 @contextmanager
 def running(arguments: argparse.Namespace, top: Section) -> Iterator[dict[str, Any]]:
     """Yield a study's `executor` and `progress`."""
-    with ExitStack() as stack:
-        executor = stack.enter_context(_cluster(arguments.scheduler)) if arguments.scheduler else None
-        report = False if arguments.quiet else stack.enter_context(progress("soils"))
-        with top.blame():
-            yield {"executor": executor, "progress": report}
+    with _cluster(arguments.scheduler) if arguments.scheduler else nullcontext() as executor, top.blame():
+        yield {"executor": executor, "progress": not arguments.quiet}
 
 
 @contextmanager

@@ -145,8 +145,9 @@ def read_study(path: FilePath) -> Section:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:  # an accent in a comment, saved on Windows
         text = data.decode("cp1252", errors="replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")  # as pasted
     try:
-        top.values.update(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")))
+        top.values.update(tomllib.loads(text))
     except (ValueError, RecursionError) as error:
         raise top.error(f"This is not valid TOML: {error}.") from None
     if "version" not in top:

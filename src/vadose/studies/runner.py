@@ -13,7 +13,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,6 +21,7 @@ import numpy as np
 from vadose import parallel
 from vadose._version import __version__
 from vadose.errors import InputError
+from vadose.studies.progress import progress as bar
 from vadose.studies.quiet import quiet
 
 IN_FLIGHT = 2  # tasks for each worker: one running, and one waiting
@@ -173,22 +174,10 @@ def _parts(job: Job, totals: Totals, executor: Any) -> Generator[tuple[int, Any]
             wait(started)
 
 
-@contextmanager
-def _reporter(progress: bool | Report) -> Iterator[Report]:
+def _reporter(progress: bool | Report) -> AbstractContextManager[Report]:
     if callable(progress):
-        yield progress
-    elif progress:
-        from tqdm.auto import tqdm
-
-        with tqdm(unit=" soils", unit_scale=True) as bar:
-
-            def report(done: int, total: int) -> None:
-                bar.total = total
-                bar.update(done - bar.n)
-
-            yield report
-    else:
-        yield lambda done, total: None
+        return nullcontext(progress)
+    return bar("soils") if progress else nullcontext(lambda done, total: None)
 
 
 def check_executor(executor: Any) -> None:

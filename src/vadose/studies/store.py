@@ -69,6 +69,8 @@ class Store:
             archive.refuse_other(found, _record(found), record)
             if not self.whole:
                 self.done = self._progress()
+                for scrap in self.partial.rglob("*.partial"):  # chunks that a kill caught half written
+                    scrap.unlink()
             return
         if not self.partial.parent.is_dir():
             raise InputError(f"Cannot write {path}: the folder {self.path.parent} does not exist.", "store")
