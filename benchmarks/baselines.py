@@ -28,19 +28,29 @@ def numpy_constants(d10, cu, void_ratio):
     return h_co**2, 1 / cu, adhesion, drop, inverse_psi_r, void_ratio / (1 + void_ratio)
 
 
-def numpy_deficit(constants, psi):
-    """1 - S at `psi` in cm, with powers hoisted and every pass in place."""
+def numpy_powers(psi):
+    """What depends on the suction alone, in cm."""
+    return psi, 1 / (psi * psi), psi ** (-1 / 6)
+
+
+def numpy_deficit(constants, psi, work=(None, None)):
+    """1 - S at the `numpy_powers` of some suctions, with every pass in place.
+
+    Only absolute errors matter, so it takes the quicker `log` for `log1p`, and keeps `exp` off its slow path.
+    """
     h_co_squared, m, adhesion, drop, inverse_psi_r, _ = constants
-    x = h_co_squared * psi**-2.0
-    empty = np.log1p(x)
+    x = np.multiply(h_co_squared, psi[1], out=work[0])
+    empty = np.add(x, 1, out=work[1])
+    np.log(empty, out=empty)
     empty -= x
     empty *= m
-    np.exp(empty, out=empty)
-    held = np.multiply(inverse_psi_r, psi, out=x)
-    np.log1p(held, out=held)
+    np.exp(np.clip(empty, -60, 0, out=empty), out=empty)
+    held = np.multiply(inverse_psi_r, psi[0], out=x)
+    held += 1
+    np.log(held, out=held)
     held *= drop
     held -= adhesion
-    held *= psi ** (-1 / 6)
+    held *= psi[2]
     held += 1
     empty *= np.clip(held, 0, 1, out=held)
     return empty
@@ -50,10 +60,11 @@ def numpy_water_content(d10, cu, void_ratio, suction):
     """Every soil at every suction, in blocks that stay in the cache."""
     constants = [each[:, None] for each in numpy_constants(d10, cu, void_ratio)]
     theta = np.empty((len(d10), len(suction)))
-    height = max(1, 2**15 // len(suction))
+    height = max(1, 2**14 // len(suction))
+    powers, work = numpy_powers(suction / CM), np.empty((2, height, len(suction)))
     for top in range(0, len(d10), height):
         block = [each[top : top + height] for each in constants]
-        deficit = numpy_deficit(block, suction / CM)
+        deficit = numpy_deficit(block, powers, work[:, : len(block[0])])
         np.multiply(np.subtract(1, deficit, out=deficit), block[-1], out=theta[top : top + height])
     return theta
 
@@ -83,9 +94,9 @@ def numpy_fredlund(d10, cu, void_ratio, suction, panels=8192):
     place = np.interp(np.log(suction / CM), np.log(edges), np.arange(panels + 1))
     left = np.minimum(place.astype(int), panels - 2)
     constants = [each[:, None] for each in numpy_constants(d10, cu, void_ratio)]
-    k = np.empty((len(d10), len(suction)))
+    k, powers = np.empty((len(d10), len(suction))), numpy_powers(edges)
     for top in range(0, len(d10), 4):
-        deficit = numpy_deficit([each[top : top + 4] for each in constants], edges)
+        deficit = numpy_deficit([each[top : top + 4] for each in constants], powers)
         drained = np.diff(deficit)[:, ::-1]
         pores = drained * weight[::-1]
         total = np.cumsum(pores, axis=1)

@@ -65,11 +65,14 @@ def race(benchmark):
 
 @pytest.fixture
 def note(benchmark):
-    """Record a measured figure that is not a race, such as accuracy or memory, with its upper limit."""
+    """Record a measured figure that is not a race, such as accuracy or memory, with its limit.
 
-    def record(what, value, unit="", *, at_most=None, at_least=None):
+    Figures with a `size`, in soils, make up a curve in the plot of growth.
+    """
+
+    def record(what, value, unit="", *, at_most=None, at_least=None, size=None):
         figure = {"what": what, "value": float(value), "unit": unit, "at_most": at_most, "at_least": at_least}
-        benchmark.extra_info.setdefault("notes", []).append(figure)
+        benchmark.extra_info.setdefault("notes", []).append(figure | {"size": size})
 
     yield record
     if benchmark.stats is None:  # pytest-benchmark keeps only what has been timed

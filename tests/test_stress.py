@@ -119,9 +119,9 @@ def test_an_edit_to_a_callee_is_never_run_stale(tmp_path):
 @posix_only
 def test_ctrl_c_stops_a_long_call_between_chunks():
     process = python(
-        "import signal, numpy as np, vadose as vd\n"
+        "import signal, vadose as vd\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "soils = vd.ModifiedKovacs.granular(d10=np.full((3000, 1), 0.01), cu=np.full(3000, 4), void_ratio=0.6)\n"
+        "soils = vd.ModifiedKovacs.granular(d10=[[0.01]] * 3000, cu=[4] * 3000, void_ratio=0.6)\n"
         "soils[:9, :9].relative_conductivity(50)\n"
         "try:\n"
         "    print('ready', flush=True)\n"

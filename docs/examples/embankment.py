@@ -14,12 +14,11 @@ import matplotlib.pyplot as plt
 import meshio
 
 import vadose as vd
-from vadose.studies import fields
 
 here, case = Path(__file__).parent, Path("embankment")
 mesh = vd.mesh.read(here / "embankment.msh")
 
-fill = fields.Layer(
+fill = vd.fields.Layer(
     vd.ModifiedKovacs.granular,
     {"d10": vd.lognormal(0.012, 0.4), "cu": 9, "void_ratio": vd.normal(0.7, 0.08, low=0.5, high=0.9)},
     correlation={("d10", "void_ratio"): -0.4},
@@ -27,10 +26,10 @@ fill = fields.Layer(
     boreholes={"points": [[12, 4.4], [12, 3.1], [12, 1.6]], "d10": [0.021, 0.006, 0.011]},
 )
 base = vd.ModifiedKovacs.granular(d10=0.04, cu=5, void_ratio=0.6)
-soil = fields.random_layers({"fill": fill, "base": base}, points=mesh, seed=1)
+soil = vd.fields.random_layers({"fill": fill, "base": base}, points=mesh, seed=1)
 
 # OpenGeoSys takes porosity and permeability by cell, but curves only by material.
-materials = fields.bin_materials(soil, 40, cell_fields=True)
+materials = vd.fields.bin_materials(soil, 40, cell_fields=True)
 print(materials)
 vd.export.opengeosys(case, materials.soils, cell_fields=True)
 data = vd.mesh.properties(mesh, soil, water_table=0, materials=materials, van_genuchten=False)

@@ -53,8 +53,10 @@ def retention(
         _bands(ax, psi, batches, bands, scales, colours, level)
     if air_entry:
         heights = np.concatenate([np.ravel(getattr(each, quantity)(each.air_entry())) for each in batches])
-        ax.scatter(_entries(batches), heights, 22 if len(curves) < 9 else 8, colours, "v", zorder=3, lw=0)
-        ax.scatter([], [], 22, "0.3", "v", lw=0, label="air entry")
+        ax.scatter(
+            _entries(batches), heights, 22 if len(curves) < 9 else 8, colours, marker="v", zorder=3, lw=0
+        )
+        ax.scatter([], [], 22, "0.3", marker="v", lw=0, label="air entry")
     _finish(ax, psi, measured)
     ax.set_ylim(bottom=0)
     return ax
