@@ -111,10 +111,10 @@ def test_dask_against_threads(race, tmp_path):
         distributed.Client(cluster) as client,
     ):
         ours, theirs = race(
-            "Monte Carlo, 2e7 soils by 64 suctions, on two Dask workers",
-            lambda: simulate(2 * 10**7, executor=client),
+            "Monte Carlo, 1e7 soils by 64 suctions, on two Dask workers",
+            lambda: simulate(10**7, executor=client),
             "two threads",
-            lambda: simulate(2 * 10**7),
+            lambda: simulate(10**7),
             faster=0.8,
             rounds=3,
         )
