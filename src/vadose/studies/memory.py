@@ -1,12 +1,38 @@
-"""Refusing at once what would not fit in memory."""
+"""Refusing at once what would not fit in memory, and reusing what does."""
 
 import contextlib
+import ctypes
 import math
 import os
 import re
+import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 from vadose.errors import InputError
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # options of glibc's mallopt
+
+
+@contextlib.contextmanager
+def reusing() -> Iterator[None]:
+    """Let the allocator keep freed arrays for a while, even in a Dask worker.
+
+    Dask tells glibc to hand all freed memory back. Every temporary array then costs page faults, which take
+    half as long again as the study itself.
+    """
+    setting = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
+    if mallopt is None or not setting.isdigit():
+        yield
+        return
+    mallopt(_TRIM_THRESHOLD, 2**26)
+    mallopt(_MMAP_THRESHOLD, 2**25)
+    try:
+        yield
+    finally:
+        mallopt(_TRIM_THRESHOLD, min(int(setting), 2**31 - 1))
+        mallopt(_MMAP_THRESHOLD, 2**17)
 
 
 def available() -> float:

@@ -21,6 +21,7 @@ import numpy as np
 from vadose import parallel
 from vadose._version import __version__
 from vadose.errors import InputError
+from vadose.studies import memory
 from vadose.studies.progress import progress as bar
 from vadose.studies.quiet import quiet
 
@@ -88,7 +89,8 @@ def _unpack(packed: bytes) -> Job:
 def _run_packed(version: str, packed: bytes, blocks: range) -> Any:
     if version != __version__:
         raise InputError(f"A worker has vadose {__version__}, and the caller {version}. Install one version.")
-    return _run_in_thread(_unpack(packed), blocks)
+    with memory.reusing():
+        return _run_in_thread(_unpack(packed), blocks)
 
 
 def _pack(job: Job) -> bytes:
