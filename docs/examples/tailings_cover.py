@@ -31,11 +31,10 @@ for name, void_ratio, colour in (("Loose", 0.8, "#D55E00"), ("Compacted", 0.62, 
     )
     label = f"{name}, e ≈ {void_ratio}"
     vd.plot.bands(study, ax=curves, color=colour, label=label)
-    chances.plot(height, stays_wet, color=colour, label=label)
+    chances.plot(height, stays_wet, color=colour)
 
 curves.axhline(CRITERION, color="0.3", linestyle=":")
 curves.set(xscale="linear", title="Median, with 50 % and 90 % of soils")
 chances.axhline(0.95, color="0.3", linestyle=":")
 chances.set(xlabel="Height above the water table (m)", ylabel="Probability of saturation above 85 %")
-chances.legend(frameon=False, loc="center right")
 figure.savefig("tailings_cover.png", dpi=150)
