@@ -31,9 +31,18 @@ from vadose.kernels.lanes import (
 )
 from vadose.kernels.march import FIELDS, LOG_RANGE, WIDEST, edge_above, marcher, smooth_over
 from vadose.kernels.memory import element, load, load_rows, pick, pointer, stack, store
-from vadose.kernels.moments import FREDLUND, MUALEM, NARROW_NODES, NARROW_RULE, drained, quadrature, weight
+from vadose.kernels.moments import (
+    FREDLUND,
+    MUALEM,
+    NARROW_NODES,
+    NARROW_RULE,
+    SHORT_RULE,
+    drained,
+    quadrature,
+    weight,
+)
 
-LINK = 0.35  # a link may span this share of the panels around it
+LINK, SHORT_LINK = 0.4, 0.14  # the share of the panels around it that each of the two rules may span
 FEW = WIDTH // 2  # points: too few to fill the lanes
 
 
@@ -92,12 +101,12 @@ def _linker(curve: Curve) -> Any:
 
     @inline
     def link(
-        soil: Any, method: float, nodes: Any, width: Lanes, dry_m0: Lanes, level: Any, drier: Any
+        rule: Any, soil: Any, method: float, nodes: Any, width: Lanes, dry_m0: Lanes, level: Any, drier: Any
     ) -> Any:
         """M_1 and M_k at ascending suctions, each from the next, and the last from the first of `drier`."""
         drier_level, drier_m1, drier_moment = drier
         d = drained(level, (following(level[0], drier_level[0]), following(level[1], drier_level[1])))
-        first, own, _ = integrate(NARROW_RULE, nodes, soil, method, level, d, dry_m0, width)
+        first, own, _ = integrate(rule, nodes, soil, method, level, d, dry_m0, width)
         if method != FREDLUND:
             return drier_m1, sum_back(fma(d, dry_m0, own), drier_moment)
         m1 = sum_back(fma(d, dry_m0, first), drier_m1)
@@ -163,19 +172,25 @@ def conductivity(curve: Curve) -> _Sorting:
                 suction = load(x, 0, j) if along else _column(x, j, first)
                 within, t = bounded(minimum(suction, math.inf))  # NaN stands among the driest
                 at, m0, width = terms(within, t), weight(within, method), following(t, drier_t) - t
-                needed = element(max_back(width, zero), 0) / LINK if along else math.inf
-                nodes = stack((at, t), NARROW_NODES)
-                if needed < WIDEST:
-                    place(NARROW_RULE, nodes, method, t, width)
+                widest = element(max_back(width, zero), 0) if along else math.inf
+                narrow, short = stack((at, t), NARROW_NODES), stack((at, t), NARROW_NODES)
+                if widest < LINK * WIDEST:
+                    place(NARROW_RULE, narrow, method, t, width)
+                    place(SHORT_RULE, short, method, t, width)
 
                 for i in range(held):
                     own, driest, per_whole, exponent, factor = members[i]
                     level, smooth = retention(own, at), 0.0
-                    if needed < WIDEST:
+                    if widest < LINK * WIDEST:
                         span = (element(t, 0), element(drier_t, 0))
                         smooth, link_rows[i] = smooth_over(edges, rows, i, link_rows[i], *span)
-                    if needed < smooth:
-                        m1, moment = link(own, method, nodes, width, following(m0, drier_m0), level, drier[i])
+                    if widest < LINK * smooth:
+                        rule, nodes = (
+                            (SHORT_RULE, short) if widest < SHORT_LINK * smooth else (NARROW_RULE, narrow)
+                        )
+                        m1, moment = link(
+                            rule, own, method, nodes, width, following(m0, drier_m0), level, drier[i]
+                        )
                     else:
                         edge, edge_rows[i] = edge_above(edges, rows, i if along else -1, edge_rows[i], t)
                         m1, m2, _, _ = panel(own, method, edge, t, level)

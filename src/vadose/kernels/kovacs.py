@@ -19,10 +19,6 @@ LOG_DRY = math.log(DRY_SUCTION)
 # Eq. 17 takes both h_co and psi in cm, so it holds in kPa with this factor.
 ADHESION_UNITS = KPA_PER_CM**-0.5
 
-# (x - ln(1 + x)) / x^2 and (1 - exp(-u)) / u, to full precision for x < 1/64 and u < 1/8192
-EXCESS_SERIES = (1 / 2, -1 / 3, 1 / 4, -1 / 5, 1 / 6, -1 / 7, 1 / 8, -1 / 9)
-DECAY_SERIES = (1.0, -1 / 2, 1 / 6, -1 / 24)
-
 
 class Soil(NamedTuple):
     h_co_squared: Lanes
@@ -31,13 +27,28 @@ class Soil(NamedTuple):
     adhesion_drop: Lanes
     inverse_psi_r: Lanes
     full: Lanes  # from this x on, 1 - S_c is under 1e-19 and counts as 0
-    nearly_empty: Lanes  # below this x, the series replace a logarithm and an exponential
+    nearly_empty: Lanes  # below this x, a series replaces a logarithm and an exponential
+    series: Any  # S_c / x^2 in powers of x
 
 
 class Suction(NamedTuple):
     psi: Lanes
     inverse_square: Lanes
     inverse_sixth_root: Lanes
+
+
+@inline
+def _coefficients(m: Lanes) -> Any:
+    """Taylor's, for S_c / x^2. Below `nearly_empty` the rest is under 2e-13 of S_c, and 3e-17 in all."""
+    return (
+        m * (1 / 2),
+        m * (-1 / 3),
+        m * polynomial(m, (1 / 4, -1 / 8)),
+        m * polynomial(m, (-1 / 5, 1 / 6)),
+        m * polynomial(m, (1 / 6, -13 / 72, 1 / 48)),
+        m * polynomial(m, (-1 / 7, 11 / 60, -1 / 24)),
+        m * polynomial(m, (1 / 8, -29 / 160, 17 / 288, -1 / 384)),
+    )
 
 
 @inline
@@ -48,7 +59,7 @@ def prepare(values: Any, table: Any) -> Soil:
     adhesion_drop = adhesion / log1p(DRY_SUCTION * inverse_psi_r)
     full = 50.0 / m + 1.6  # since x - ln(1 + x) > 0.9 x - 1.41
     nearly_empty = (1 / 64) / sqrt(maximum(m, 1.0))
-    return Soil(h_co_squared, m, adhesion, adhesion_drop, inverse_psi_r, full, nearly_empty)
+    return Soil(h_co_squared, m, adhesion, adhesion_drop, inverse_psi_r, full, nearly_empty, _coefficients(m))
 
 
 @inline
@@ -59,8 +70,7 @@ def terms(suction: Lanes, log_suction: Lanes) -> Suction:
 
 @inline
 def _series(soil: Soil, x: Lanes) -> tuple[Lanes, Lanes]:
-    u = soil.m * (x * x) * polynomial(x, EXCESS_SERIES)
-    filled = u * polynomial(u, DECAY_SERIES)
+    filled = (x * x) * polynomial(x, soil.series)
     return filled, 1.0 - filled
 
 

@@ -18,7 +18,7 @@ from vadose.kernels.moments import BURDINE, FREDLUND, Edge, carry, drained, quad
 # Bounds on a panel's roughness. The first kept errors under 2e-7 on random soils, steep ones included.
 # The second resolves even a panel that hardly counts, so that k_r stays smooth where it is nearly flat.
 OF_MOMENT, OF_PANEL = 2e-5, 3e-2
-NEGLIGIBLE = 1e-14
+NEGLIGIBLE = 1e-10
 NARROWEST, WIDEST = 1e-9, 4.0  # in ln(suction)
 LOG_RANGE = 330.0  # psi^-2 stays a normal float within this range of ln(psi)
 FIELDS = len(Edge._fields)

@@ -29,12 +29,12 @@ FREDLUND, MUALEM, BURDINE = 0.0, 1.0, 2.0
 
 
 def _lobatto(*positive: float) -> Any:
-    """The Lobatto rule on [0, 1], from its inner abscissae above 0 on [-1, 1].
+    """The Lobatto rule on [0, 1], from its inner abscissae from 0 up on [-1, 1].
 
     Its columns are the nodes, the weights, and the weights times the two highest Legendre polynomials that
     it can tell apart. Those give 0 for a smooth integrand, and so measure what the rule cannot resolve.
     """
-    x = np.array([-1, *(-each for each in reversed(positive)), 0, *positive, 1])
+    x = np.array(sorted({-1, *(-each for each in positive), *positive, 1}))
     legendre = [np.ones_like(x), x]
     for n in range(1, len(x) - 1):
         legendre.append(((2 * n + 1) * x * legendre[n] - n * legendre[n - 1]) / (n + 1))
@@ -43,8 +43,9 @@ def _lobatto(*positive: float) -> Any:
 
 
 # A Lobatto rule's end points are free here: the integrand is 0 at the wet end, and known at the dry end.
-WIDE_RULE = _lobatto(0.3631174638261782, 0.6771862795107377, 0.8997579954114602)  # degree 15
-NARROW_RULE = _lobatto(math.sqrt(3 / 7))  # degree 7
+WIDE_RULE = _lobatto(0, 0.3631174638261782, 0.6771862795107377, 0.8997579954114602)  # degree 15
+NARROW_RULE = _lobatto(0, math.sqrt(3 / 7))  # degree 7
+SHORT_RULE = _lobatto(math.sqrt(1 / 5))  # degree 5
 WIDE_NODES, NARROW_NODES = len(WIDE_RULE) - 2, len(NARROW_RULE) - 2
 
 

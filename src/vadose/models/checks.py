@@ -45,7 +45,9 @@ def refuse(bad: ArrayLike, name: str, values: ArrayLike, reason: str) -> None:
     index = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
     place = f" at index {index[0] if len(index) == 1 else index}" if index else ""
     value = np.broadcast_to(values, bad.shape)[index]
-    raise InputError(f"{name} = {value:.10g}{place} {reason}", name, index)
+    error = InputError(f"{name} = {value:.10g}{place} {reason}", name, index)
+    error._mask = bad
+    raise error
 
 
 @dataclass(frozen=True)

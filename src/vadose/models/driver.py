@@ -18,6 +18,7 @@ Shape = tuple[int, ...]
 # hide Python, and short enough to share out evenly and to answer Ctrl-C.
 CHUNK = 2**20
 MOST_SOILS = 2**13  # so that a chunk's parameters stay in the second-level cache
+HUGE_PAGE = 2**18  # floats
 
 
 def apply(
@@ -41,7 +42,7 @@ def apply(
         rows = [np.asarray(row)[(..., *(None,) * x.ndim)] for row in rows]
         batch += (1,) * x.ndim
     shape = _broadcast(batch, name, x.shape) if batch else x.shape
-    result = np.empty(shape) if out is None else _checked(out, shape)
+    result = _allocated(shape) if out is None else _checked(out, shape)
     if out is not None and np.may_share_memory(x, out):
         x = x.copy()
     if not batch and 0 < x.size * cost[1] <= CHUNK:  # spare one soil the planning below
@@ -60,6 +61,16 @@ def _broadcast(batch: Shape, name: str, points: Shape) -> Shape:
             "For every soil at every value, pass outer=True.",
             name,
         ) from None
+
+
+def _allocated(shape: Shape) -> Array:
+    """A new array. A large one covers whole huge pages: small ones at its ends would cost 5 % of a sweep."""
+    size = math.prod(shape)
+    if size < 16 * HUGE_PAGE:
+        return np.empty(shape)
+    buffer = np.empty(size + 2 * HUGE_PAGE)
+    start = -(buffer.ctypes.data // 8) % HUGE_PAGE
+    return buffer[start : start + size].reshape(shape)
 
 
 def _checked(out: Any, shape: Shape) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.errors import InputError, unknown
-from vadose.kernels import kovacs
+from vadose.kernels import granular, kovacs
 from vadose.kernels.evaluation import evaluation
 from vadose.models import k_sat as estimators
 from vadose.models.base import conductivity_settings
@@ -27,6 +27,7 @@ from vadose.models.checks import (
     refuse,
     warn_outside,
 )
+from vadose.models.driver import apply
 from vadose.models.grading import Grading
 from vadose.models.search import Search
 from vadose.units import KPA_PER_CM
@@ -164,22 +165,7 @@ class ModifiedKovacs(_Calibrated):
             cu=(ratio, 1.3, 35),
             void_ratio=(e, 0.267, 0.944),
         )
-        diameter = (1 + 1.17 * np.log10(ratio)) * size
-        gravity = _given_or(values, "specific_gravity", GRAVITY)
-        surface = values["specific_surface"]
-        if surface is None:
-            surface = _given_or(values, "shape_factor", SHAPE_FACTOR) / 1000 / gravity / diameter
-        derived = {
-            "equivalent_diameter": diameter,
-            "specific_gravity": gravity,
-            "specific_surface": surface,
-            "h_co": _capillary_rise(values, gravity, surface),
-            "m": 1 / ratio if m is None else values["m"],
-            "a_c": _given_or(values, "a_c", 0.01),
-            "psi_r": 0.42 * 10**1.26 * KPA_PER_CM * (e * diameter) ** -1.26
-            if psi_r is None
-            else values["psi_r"],
-        }
+        derived = _granular_presets(values)
         if grading is not None:
             values |= {"grading": grading, "d10": None, "cu": None}
             derived |= {"d10": size, "cu": ratio}
@@ -225,7 +211,7 @@ class ModifiedKovacs(_Calibrated):
             void_ratio=(e, 0.372, 0.942),
         )
         surface = 0.2 * limit**1.45 if specific_surface is None else values["specific_surface"]
-        h_co = _capillary_rise(values, values["specific_gravity"], surface)
+        h_co = _rise_factor(values, values["specific_gravity"]) * surface / e
         derived = {
             "specific_surface": surface,
             "h_co": h_co,
@@ -378,6 +364,27 @@ def residual_suction(h_co: Any) -> Any:
     return 0.86 * KPA_PER_CM**-0.2 * h_co**1.2
 
 
-def _capillary_rise(values: dict[str, Any], gravity: Any, surface: Any) -> Any:
-    """Eq. 4, in kPa. A specific gravity times a specific surface in m2/g is 1e4 / cm."""
-    return (1e4 * RISE_PER_SURFACE * KPA_PER_CM * _wetting(values) * gravity) * surface / values["void_ratio"]
+def _rise_factor(values: dict[str, Any], gravity: Any) -> Any:
+    """h_co e / S_m by eq. 4, in kPa. A specific gravity times a specific surface in m2/g is 1e4 / cm."""
+    return 1e4 * RISE_PER_SURFACE * KPA_PER_CM * _wetting(values) * gravity
+
+
+def _granular_presets(values: dict[str, Any]) -> dict[str, Any]:
+    """The parameters that follow from the arguments of `granular`, where those do not set them."""
+    e, gravity = values["void_ratio"], _given_or(values, "specific_gravity", GRAVITY)
+    rise = _rise_factor(values, gravity)
+    rows = [
+        values["d10"],
+        values["cu"],
+        e,
+        _given_or(values, "shape_factor", SHAPE_FACTOR) / 1000 / gravity,
+        rise,
+    ]
+    shape = np.broadcast(*rows).shape
+    slots = np.zeros((len(granular.RESULTS),) + (1,) * len(shape))
+    results = apply(granular.presets, rows, ModifiedKovacs._table, shape, "", slots)
+    presets = {name: results[i, ...] for i, name in enumerate(granular.RESULTS)}
+    if values["specific_surface"] is not None:
+        presets["h_co"] = rise * values["specific_surface"] / e
+    presets |= {"a_c": 0.01, "specific_gravity": gravity}
+    return {name: _given_or(values, name, preset) for name, preset in presets.items()}

@@ -41,7 +41,7 @@ class Soils:
             except InputError as error:
                 if self.invalid != "drop" or not error.index:
                     raise
-                step = _WINDOW if getattr(error, "mask", None) is None else scores.shape[1]
+                step = _WINDOW if error._mask is None else scores.shape[1]
         everything = np.arange(scores.shape[1])
         windows = np.split(everything, everything[step::step])
         kept = np.concatenate([self._possible(values, window) for window in windows])
@@ -67,7 +67,7 @@ class Soils:
             except InputError as error:
                 if not error.index:
                     raise
-                mask: Any = getattr(error, "mask", None)
+                mask = error._mask
                 places = (
                     places[~mask] if np.shape(mask) == places.shape else np.delete(places, error.index[-1])
                 )
