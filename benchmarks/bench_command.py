@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 EXAMPLE = Path(__file__).parents[1] / "docs" / "examples" / "aubertin_soils.csv"
-PREDICT = [sys.executable, "-m", "vadose", "predict", "--threads", "1"]
+PREDICT = [sys.executable, "-m", "vadose", "predict"]
 CACHED = """
 import numba, numpy as np
 
@@ -70,7 +70,7 @@ def test_a_million_soils_to_parquet(race, note, tmp_path, suctions):
         pd.read_csv(source)
         table.to_parquet(tmp_path / "pandas.parquet")
 
-    work = f"`vadose predict`, 1e6 soils at {suctions} suctions to Parquet"
+    work = f"`vadose predict`, 1e6 soils at {suctions} suctions to Parquet, on all cores"
     race(
         work,
         lambda: run(*words),

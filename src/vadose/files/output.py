@@ -250,9 +250,11 @@ def _arrow(column: Column) -> Any:
 
     if isinstance(column, Labels):
         used = column[:]
-        encoded = [text.encode(errors="replace") for text in _strings(used)]
-        offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
-        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+        texts = _strings(used)
+        joined = "".join(texts)
+        encoded = texts if joined.isascii() else [text.encode(errors="replace") for text in texts]
+        offsets = np.append(0, np.fromiter(map(len, encoded), np.int64, len(encoded)).cumsum())
+        buffers = [None, pa.py_buffer(offsets), pa.py_buffer(joined.encode(errors="replace"))]
         # Two soils may share a name, but a Parquet dictionary must hold each text once.
         unique = pa.Array.from_buffers(pa.large_string(), len(encoded), buffers).dictionary_encode()
         codes = np.frombuffer(unique.indices.buffers()[1] or b"", np.int32, len(encoded))[used.codes]

@@ -23,6 +23,7 @@ import numba
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 # Constants are frozen into machine code as callees are, so a kernel depends on all that its file imports.
 _IMPORT = re.compile(rb"^from (vadose[\w.]*) import", re.MULTILINE)
@@ -74,7 +75,9 @@ class DiskCache(NullCache):
             stored = self._path(target_context.codegen()).read_bytes()
             seal, content = stored[:32], stored[32:]
             if seal == self._seal(content):
-                target_context.refresh()
+                # Finished code needs only the allocator. Numba's own cache sets up its whole compiler
+                # here, which takes longer than all the rest of a short command.
+                rtsys.initialize(target_context)
                 return CompileResult._rebuild(target_context, *pickle.loads(content))
         _announce()
         return None
