@@ -37,7 +37,7 @@ def _identify(function: Any) -> None:
         function.__qualname__ = f"{function.__name__}_{digest(function.__qualname__, names)}"
     try:
         function.sources = sources(function.__module__).union(*(each.sources for each in callees))
-    except (OSError, AttributeError, TypeError):  # typed at a prompt, or calling something that was
+    except (OSError, KeyError, AttributeError, TypeError):  # typed at a prompt, or calling something that was
         function.sources = None
 
 
