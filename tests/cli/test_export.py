@@ -35,9 +35,12 @@ def test_a_saved_model():
     assert Path("out/materials.in").read_text().splitlines()[3:] == ["0.078 0.43 0.036 2 0.001 0.5 b"]
 
 
+@pytest.mark.filterwarnings("default::vadose.errors.RangeWarning")
 def test_conversion_reports_its_error(capsys):
     assert main(["export", "soils.csv", "--solver", "pflotran", "--van-genuchten"]) == 0
-    assert "sand: van Genuchten, within 0.0" in capsys.readouterr().out
+    said = capsys.readouterr()
+    assert "sand: van Genuchten, within 0.0" in said.out
+    assert "warning: The van Genuchten parameters match water content only" in said.err
 
 
 def test_table_options():

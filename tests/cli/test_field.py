@@ -68,19 +68,20 @@ def test_the_example(tmp_path, capsys):
     first, second = (cell_data(tmp_path / f"realisation_000{i}.vtu") for i in range(2))
     assert np.array_equal(first["k_sat"] == second["k_sat"], first["region"] == 1)
     media = (tmp_path / "realisation_0001" / "media.xml").read_text()
-    assert media.count("<medium") == second["MaterialIDs"].max() + 1 == 24 and "vg_alpha" in second
+    assert media.count("<medium") == second["MaterialIDs"].max() + 1 == 24 and "vg_alpha" not in second
     output = capsys.readouterr()
     assert "24 materials: water content off by" in output.out and "2/2" in output.err
 
 
 def test_layers_inherit_and_complete_the_soil_at_the_top(run):
-    text = LAYERED.replace("void_ratio = 0.7\n", "")
+    text = LAYERED.replace("void_ratio = 0.7\n", "").replace("van_genuchten = false\n", "")
     text = text.replace("base]", "base]\ninputs.void_ratio = 0.5").replace(
         "fill]", "fill]\ninputs.void_ratio = 0.8"
     )
     assert run(text) == 0
     data = cell_data("realisations/realisation_0000.vtu")
     np.testing.assert_allclose(data["porosity"], np.where(data["region"] == 1, 0.5 / 1.5, 0.8 / 1.8))
+    assert {"vg_alpha", "vg_log_k_error"} <= data.keys()
 
 
 @pytest.mark.parametrize(

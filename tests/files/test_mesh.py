@@ -83,6 +83,19 @@ def test_properties_survive_the_file(tmp_path):
     assert np.abs(nearest.water_content(psi) - sand.water_content(psi)).max() < 3 * found["vg_rmse"][2] < 0.03
 
 
+@pytest.mark.filterwarnings("error::vadose.errors.RangeWarning")
+def test_van_genuchten_parameters_own_up_to_their_conductivity():
+    mesh, sand = vd.mesh.Mesh(mixed()), vd.ModifiedKovacs.granular(d10=0.1, cu=4, void_ratio=0.6)
+    assert vd.mesh.properties(mesh, LOAM)["vg_log_k_error"].max() < 1e-3
+    with pytest.warns(vd.RangeWarning, match="k_r is off by more than a factor of ten in 3 of 3 cells"):
+        data = vd.mesh.properties(mesh, sand)
+    nearest = vd.VanGenuchten(**{key: data[f"vg_{key}"][0] for key in ("alpha", "n", "theta_r", "theta_s")})
+    psi = np.geomspace(0.1, 1500, 200)
+    psi = psi[sand.relative_conductivity(psi) > 1e-10]
+    worst = np.abs(np.log10(nearest.relative_conductivity(psi) / sand.relative_conductivity(psi))).max()
+    assert 5 < 0.7 * worst < data["vg_log_k_error"][0] < 1.02 * worst
+
+
 def test_the_example_mesh():
     mesh = vd.mesh.read(EMBANKMENT)
     assert list(mesh.regions) == ["base", "fill"] and mesh.volumes.sum() == pytest.approx(5 * (24 + 9) / 2)

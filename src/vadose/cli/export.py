@@ -17,7 +17,8 @@ from vadose.files.saved_models import read_saved
 from vadose.files.soils import read_soils
 from vadose.files.solvers.hydrus import METRES, MOST_ROWS, SECONDS
 from vadose.models.base import Model
-from vadose.studies.tables import tabulate
+from vadose.studies.equivalents import warn_of_conductivity
+from vadose.studies.tables import Table, tabulate
 
 MOST_SOILS = 100_000
 TABLE_OPTIONS = {
@@ -28,6 +29,8 @@ TABLE_OPTIONS = {
     "k_floor": (float, "M/S", "the least conductivity"),
     "kr_floor": (float, "X", "the least relative conductivity"),
 }
+
+Prepared = tuple[Model | Table, str, float, float]  # for a writer; in words; errors in theta and log10 k_r
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--van-genuchten",
         action="store_true",
         default=None,
-        help="the nearest parameters, in place of tables",
+        help="the nearest parameters in water content, in place of tables; their k_r can be far off",
     )
     parser.add_argument("--length-unit", choices=list(METRES), help="of a HYDRUS project (default: cm)")
     parser.add_argument("--time-unit", choices=list(SECONDS), help="of a HYDRUS project (default: days)")
@@ -66,14 +69,18 @@ def run(arguments: argparse.Namespace) -> None:
     if folder.is_dir():  # of the files written, only these can be read as soils
         check_output(folder / f"{arguments.solver}.csv", inputs=[arguments.soils])
 
-    soils, lines = {}, []
+    soils, lines, log_k_errors = {}, [], []
     for name, soil in _soils(arguments).items():
         try:
-            soils[name], line = _converted(soil) if arguments.van_genuchten else _tabulated(soil, spacing)
+            found = _converted(soil) if arguments.van_genuchten else _tabulated(soil, spacing)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-        lines.append(f"{name}: {line}")
+        soils[name], form, theta, log_k = found
+        lines.append(f"{name}: {form}, within {theta:.2g} in water content and {log_k:.2g} in log10 k_r")
+        log_k_errors.append(log_k)
     paths = writer(folder, soils, **options)
+    if arguments.van_genuchten:
+        warn_of_conductivity(log_k_errors, "soils")
     more = f" and {len(paths) - 3:,} more" if len(paths) > 3 else ""
     print(*lines, f"Wrote {', '.join(path.name for path in paths[:3])}{more} to {folder}.", sep="\n")
 
@@ -86,20 +93,16 @@ def _given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
-def _errors(theta: float, log_k: float) -> str:
-    return f"within {theta:.2g} in water content and {log_k:.2g} in log10 k_r"
-
-
-def _tabulated(soil: Model, options: dict[str, Any]) -> tuple[Any, str]:
+def _tabulated(soil: Model, options: dict[str, Any]) -> Prepared:
     table = tabulate(soil, **options)
-    return table, f"{len(table)} rows, {_errors(table.theta_error, table.log_k_error)}"
+    return table, f"{len(table)} rows", table.theta_error, table.log_k_error
 
 
-def _converted(soil: Model) -> tuple[Model, str]:
+def _converted(soil: Model) -> Prepared:
     if isinstance(soil, vd.VanGenuchten) and "m" not in soil._given:
-        return soil, "its own parameters"
+        return soil, "its own parameters", 0.0, 0.0
     found = vd.convert(soil, vd.VanGenuchten)
-    return found.model, f"van Genuchten, {_errors(found.water_content_error, found.log_k_error)}"
+    return found.model, "van Genuchten", found.water_content_error, found.log_k_error
 
 
 def _soils(arguments: argparse.Namespace) -> dict[str, Model]:

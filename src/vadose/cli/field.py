@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from vadose.cli.figures import check_plot, panels
-from vadose.cli.progress import progress
 from vadose.errors import InputError, RangeWarning, unknown
 from vadose.files import export, mesh
 from vadose.files.field_study import FieldStudy, read_field_study
@@ -17,6 +16,7 @@ from vadose.files.output import check_output
 from vadose.files.solvers.materials import made
 from vadose.models.options import count
 from vadose.studies.binning import bin_materials
+from vadose.studies.progress import progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -106,9 +106,10 @@ def properties(
 
     Always: `porosity`, `k_sat` (m/s), `permeability` (m2), `air_entry` (kPa), `region` and `MaterialIDs`,
     which are those of `materials` if given. With `van_genuchten`: the nearest such curve, as `vg_alpha`
-    (1/kPa), `vg_n`, `vg_theta_r` and `vg_theta_s`, and its `vg_rmse` in water content. With a `water_table`:
-    the hydrostatic `suction` (kPa), `saturation` and `water_content`. The water table is an elevation in m,
-    one for each cell, or a function of `mesh.centres`.
+    (1/kPa), `vg_n`, `vg_theta_r` and `vg_theta_s`, its `vg_rmse` in water content, and its largest error in
+    log10 k_r, `vg_log_k_error`, which warns above 1. With a `water_table`: the hydrostatic `suction` (kPa),
+    `saturation` and `water_content`. The water table is an elevation in m, one for each cell, or a function
+    of `mesh.centres`.
     """
     cells = layered(soil, len(_checked(mesh)))
     if materials is not None and len(materials.ids) != len(mesh):

@@ -48,7 +48,7 @@ def bin_materials(
 
     Each material is the soil of its most typical cell, and stays within one region. With `cell_fields`, the
     solver keeps each cell's own porosity and k_sat, so only the shapes of the curves count. They are
-    compared at `suction` (kPa), by default 0 and 23 values from the air entry to the dry range.
+    compared at `suction` (kPa), by default 0 and 23 values from the air entry to 30 times that.
     """
     cells = layered(soil)
     if count("n", n, 1) < len(cells.soils):

@@ -61,7 +61,8 @@ class Material:
         soil = self.soil
         if not isinstance(soil, VanGenuchten):
             raise self.refusal(
-                f"It is a {type(soil).__name__}: write it as a table, or vadose.convert it to van Genuchten."
+                f"It is a {type(soil).__name__}: write it as a table. Or vadose.convert it to van Genuchten, "
+                "and look at the log_k_error, which can be many decades."
             )
         if self.given is not None:
             raise self.refusal("It is a table: pass the model itself for van Genuchten's parameters.")
