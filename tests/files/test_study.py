@@ -109,3 +109,26 @@ def test_the_example_rounds_the_published_specimens():
     for name, column in (("d10", "d10_mm"), ("cu", "cu"), ("void_ratio", "void_ratio")):
         assert inputs[name].mean() == pytest.approx(sigma[column].mean(), rel=0.01)
         assert inputs[name].std() == pytest.approx(sigma[column].std(ddof=1), rel=0.1)
+
+
+def soil_of(tmp_path, text):
+    (tmp_path / "study.toml").write_text(f"version = 1\n{text}")
+    top = read_study(tmp_path / "study.toml")
+    return top, read_soil(top)
+
+
+def test_the_models_own_error(tmp_path):
+    text = 'model = "calibrated"\nmodel_error = true\ninputs = {d10 = 0.1, cu = 4, void_ratio = 0.6}\n'
+    top, soil = soil_of(tmp_path, text + "field.off.model_error = false\nfield.own.inputs.error_m = 1")
+    assert list(soil.inputs) == ["d10", "cu", "void_ratio", *vd.ModifiedKovacs.calibrated_error()]
+    assert soil.inputs["error_m"].std() == 1
+    assert list(read_soil(top.table("field").table("off"), soil).inputs) == ["d10", "cu", "void_ratio"]
+    assert read_soil(top.table("field").table("own"), soil).inputs == soil.inputs | {"error_m": 1}
+    with pytest.raises(vd.InputError, match=r"only for modified-kovacs.calibrated and .*plastic"):
+        soil_of(tmp_path, text.replace("calibrated", "granular"))
+
+
+def test_none_gives_the_uncorrected_fredlund_xing_curve(tmp_path):
+    inputs = 'inputs = {a = 10, n = 2, m = 1, psi_r = "none", theta_s = 0.4, theta_r = 0.1}'
+    _, soil = soil_of(tmp_path, f'model = "fredlund-xing"\n{inputs}')
+    assert soil.constructor(**soil.inputs).water_content(10) == pytest.approx(0.1 + 0.3 / np.log(np.e + 1))

@@ -141,7 +141,8 @@ MIXED = Inputs(
 def test_values_give_their_scores_back(z):
     values = MIXED.arguments(z)
     assert values.pop("k") == "text"
-    np.testing.assert_allclose(MIXED.scores(values), z, atol=1e-8)
+    own = MIXED.own_scores(values)
+    np.testing.assert_allclose([own[name] for name in MIXED.names], MIXED.factor @ z, atol=1e-8)
 
 
 def test_dependent_inputs_form_groups():

@@ -152,3 +152,16 @@ def test_a_sweep_warns_once():
 def test_bad_grids_are_named(changes, words):
     with pytest.raises(vd.InputError, match=words):
         vd.sweep(GRANULAR, GRID | changes, suction=20, outputs="conductivity")
+
+
+def test_a_models_own_table_is_no_axis():
+    soil = vd.PoreSizeCurve.from_suctions(stats.uniform(0, 100), theta_s=0.4)
+    for make, fixed in ((vd.PoreSizeCurve, {"table": soil.table, "theta_s": 0.4}), (soil.replace, {})):
+        found = vd.sweep(make, fixed | {"scale": [1, 2]}, suction=50)
+        np.testing.assert_allclose(found["saturation"], [0.5, 0.75], rtol=1e-8)
+        assert found.model.startswith("pore-size-curve")
+
+
+def test_an_axis_gets_no_other_models_unit():
+    found = vd.sweep(vd.Williams, {"a": [0.1, 0.3], "b": -4, "theta_s": 0.4}, suction=50)
+    assert "a" not in found.units

@@ -24,7 +24,7 @@ from vadose.studies.inputs import Samples, check_names
 VERSION = 1
 MOST_BYTES = 2**24
 MOST_STEPS = 10**7
-SOIL_KEYS = ("model", "inputs", "correlation")
+SOIL_KEYS = ("model", "model_error", "inputs", "correlation")
 COMMANDS = ("simulate", "sweep", "sensitivity", "field")
 DISTRIBUTIONS = ("normal", "lognormal", "uniform", "loguniform", "triangular")
 REQUIRED: Any = object()
@@ -124,7 +124,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Soil:
-    """What `model`, [inputs] and [correlation] say, as the studies take it."""
+    """What `model`, `model_error`, [inputs] and [correlation] say, as the studies take it."""
 
     constructor: Callable[..., Model]
     inputs: dict[str, Any]
@@ -169,6 +169,11 @@ def read_soil(section: Section, default: Soil | None = None, *, supplied: Iterab
         constructor = inherited.constructor if inherited else catalog.constructor(section.get("model", str))
     table, pairs = section.table("inputs"), section.table("correlation")
     inputs = (inherited.inputs if inherited else {}) | {key: read_input(table, key) for key in table.values}
+    if "model_error" in section:
+        errors = _model_error(section, constructor)
+        inputs = {key: value for key, value in inputs.items() if key in table or key not in errors}
+        if section.get("model_error", bool):
+            inputs |= {key: value for key, value in errors.items() if key not in inputs}
     with table.blame():
         check_names(constructor, dict.fromkeys(supplied) | inputs)
     correlation: dict[tuple[str, str], float] = {}
@@ -183,11 +188,23 @@ def read_soil(section: Section, default: Soil | None = None, *, supplied: Iterab
     return Soil(constructor, inputs, correlation or None)
 
 
+def _model_error(section: Section, constructor: Any) -> dict[str, Any]:
+    """The inputs that draw a model's own error. A constructor NAME offers them as its class's NAME_error."""
+
+    def offer(make: Any) -> Any:
+        return getattr(getattr(make, "__self__", None), f"{make.__name__}_error", None)
+
+    if offer(constructor) is None and section.get("model_error", bool):
+        known = " and ".join(name for name, make in catalog.constructors().items() if offer(make))
+        raise section.error(f"The model_error is known only for {known}.")
+    return (offer(constructor) or dict)()
+
+
 def read_input(section: Section, key: str) -> Any:
-    """One input: a constant, a distribution, measured samples, or a grading."""
+    """One input: a constant, a distribution, measured samples, or a grading. "none" stands for None."""
     value = section.values[key]
     if isinstance(value, str | bool):
-        return value
+        return None if str(value).lower() == "none" else value
     if isinstance(value, list):
         raise section.error(
             f"{key} is a list, which is ambiguous here. Write measured values as {key} = "

@@ -21,8 +21,8 @@ def is_uncertain(value: Any) -> bool:
 
 
 def is_array(value: Any) -> bool:
-    """Whether an input holds several values."""
-    return isinstance(value, list | tuple | range) or len(getattr(value, "shape", ())) > 0
+    """Whether an input holds several values. A model's own kind of sequence is one value."""
+    return type(value) in (list, tuple, range) or len(getattr(value, "shape", ())) > 0
 
 
 def check_names(constructor: Callable[..., Any], inputs: Mapping[str, Any]) -> None:
@@ -119,18 +119,6 @@ class Inputs:
             outside = ~np.isfinite(score) & ~np.isnan(values[name])
             refuse(outside, name, values[name], f"is not inside its distribution, {self.descriptions[name]}.")
         return scores
-
-    def scores(self, measured: Mapping[str, ArrayLike]) -> Array:
-        """The inverse of `arguments`, from measured values of every uncertain input."""
-        own = self.own_scores(measured)
-        if missing := [name for name in self.names if name not in own]:
-            raise InputError(f"There are no measured values of {' and '.join(missing)}.", missing[0])
-        rows = np.array(np.broadcast_arrays(*(own[name] for name in self.names)))
-        for i in range(len(rows)):
-            for j in np.flatnonzero(self.factor[i, :i]):
-                rows[i] -= self.factor[i, j] * rows[j]
-            rows[i] /= self.factor[i, i]
-        return rows
 
     def groups(self) -> list[list[int]]:
         """The rows of scores, in sets that are independent of each other."""

@@ -16,23 +16,24 @@ from vadose.studies.inputs import Inputs
 from vadose.studies.outputs import LOGARITHMIC, UNITS, Outputs
 from vadose.studies.summaries import Statistics
 
-# The unit system, for the inputs that can be the axes of a sweep. Others have no unit, or an unknown one.
+# The units of a sweep's axes. A name such as `a`, whose unit depends on the model, is better left without.
 _INPUT_UNITS = {
-    "mm": ("d10", "diameter"),
-    "kPa": ("h_co", "psi_r", "psi_b", "a", "lower_limit", "young_modulus"),
+    "mm": ("d10", "d50", "diameter"),
+    "kPa": ("h_co", "psi_r", "psi_b", "psi_m", "psi_s", "half_suction", "lower_limit", "young_modulus"),
     "1/kPa": ("alpha",),
     "m/s": ("k_sat",),
     "m2/g": ("specific_surface",),
     "N/m": ("surface_tension",),
-    "percent": ("liquid_limit", "plastic_limit"),
-    "degrees": ("contact_angle", "wetting_angle"),
+    "percent": ("liquid_limit", "plastic_limit", "shrinkage_limit"),
+    "degrees": ("contact_angle", "drying_angle", "wetting_angle"),
 }
 INPUT_UNITS = {name: unit for unit, names in _INPUT_UNITS.items() for name in names}
 
 
 def _name(function: Callable[..., Any]) -> str:
-    kind = getattr(function, "__self__", function)
-    if isinstance(kind, type) and kind.__module__.startswith("vadose."):
+    owner = getattr(function, "__self__", function)  # a class, or the soil whose `replace` this is
+    kind = owner if isinstance(owner, type) else type(owner)
+    if kind.__module__.startswith("vadose."):
         return catalog.name_of(kind, "" if kind is function else function.__name__)
     return getattr(function, "__name__", type(function).__name__)
 
