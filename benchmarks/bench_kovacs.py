@@ -9,6 +9,10 @@ import numpy as np
 import pytest
 
 import vadose as vd
+from vadose.kernels.elementary import decay, quick_log
+from vadose.kernels.jit import kernel, writes
+from vadose.kernels.lanes import WIDTH
+from vadose.kernels.memory import load, store
 
 SOILS, SUCTION = baselines.granular_soils(100_000), np.geomspace(0.1, 1e5, 128)
 THETA = "Modified Kovács water content, 1e5 soils at 128 suctions"
@@ -127,3 +131,36 @@ def test_growth_and_memory(note, name, function):
     working = tracemalloc.get_traced_memory()[1] - result.nbytes
     tracemalloc.stop()
     note(f"Modified Kovács {name}: memory beyond the result, 1e5 soils", working / 1e6, "MB", at_most=100)
+
+
+@kernel(writes(2))
+def logarithms(values):
+    for _ in range(2000):
+        for start in range(0, 512, WIDTH):
+            store(values, 1, start, quick_log(load(values, 0, start)))
+
+
+@kernel(writes(2))
+def exponentials(values):
+    for _ in range(2000):
+        for start in range(0, 512, WIDTH):
+            store(values, 1, start, decay(load(values, 0, start))[1])
+
+
+def test_where_the_time_goes(note):
+    def best(function, count=128e5):
+        return 1e9 * min(timeit.repeat(function, number=1, repeat=15)) / count
+
+    soils, out, cached = vd.ModifiedKovacs.granular(**SOILS), np.empty((100_000, 128)), np.ones((2, 512))
+    parts = {
+        "water content, in all": best(water_content),
+        "of that, making the batch": best(lambda: vd.ModifiedKovacs.granular(**SOILS)),
+        "of that, the kernel, with `out=`": best(lambda: soils.water_content(SUCTION, outer=True, out=out)),
+        "allocating and filling as large an array": best(lambda: np.full(out.shape, 0.3)),
+        "one logarithm, in the first-level cache": best(lambda: logarithms(cached), 2000 * 512),
+        "one exponential, likewise": best(lambda: exponentials(cached), 2000 * 512),
+        "k_r, in all": best(lambda: conductivity(first(10_000)), 128e4),
+        "of that, the march of each soil": best(lambda: soils[:10_000].relative_conductivity(0.0), 128e4),
+    }
+    for name, value in parts.items():
+        note(f"Profile: {name}", value, "ns a point")

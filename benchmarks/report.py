@@ -14,6 +14,7 @@ from vadose.plot.style import COLOURS
 
 HERE = Path(__file__).parent
 DOCS, RECORDS = HERE.parent / "docs", HERE.parent / ".benchmarks"
+PROFILE = "Profile: "
 HEADLINES = "test_water_content_against or test_conductivity_against"
 # Numba and NumPy are both held back, so that the ratio is the one that such a processor would see.
 WITHOUT_AVX512 = {
@@ -179,7 +180,10 @@ def main():
             hardware=f"{cpu['brand_raw']}, {cpu['count']} cores, with {vectors}",
             software=f"Python {records[0]['machine_info']['python_version']}, {packages}",
             races=race_table(races(records)),
-            notes=note_table(notes(records)),
+            notes=note_table(note for note in notes(records) if not note["what"].startswith(PROFILE)),
+            profile=note_table(note for note in notes(records) if note["what"].startswith(PROFILE)).replace(
+                PROFILE, ""
+            ),
             processors="\n\n".join(sections),
         )
     )

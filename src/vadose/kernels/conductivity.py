@@ -19,6 +19,7 @@ from vadose.kernels.jit import Kernel, inline, kernel
 from vadose.kernels.lanes import (
     WIDTH,
     Lanes,
+    every,
     fma,
     following,
     max_back,
@@ -181,6 +182,10 @@ def conductivity(curve: Curve) -> _Sorting:
                 for i in range(held):
                     own, driest, per_whole, exponent, factor = members[i]
                     level, smooth = retention(own, at), 0.0
+                    row, column = (first + i, j) if along else (j, first)
+                    if every((level[1] == 0.0) & (suction == suction)):  # saturated, as all that follow are
+                        store(target, row, column, factor)
+                        continue
                     if widest < LINK * WIDEST:
                         span = (element(t, 0), element(drier_t, 0))
                         smooth, link_rows[i] = smooth_over(edges, rows, i, link_rows[i], *span)
@@ -199,6 +204,6 @@ def conductivity(curve: Curve) -> _Sorting:
                             moment = max_back(moment, drier[i][2]) if along else maximum(drier[i][2], moment)
                     drier[i] = level, m1, moment
                     k = _relative(suction, level, moment * per_whole, exponent, method) * factor
-                    store(target, first + i if along else j, j if along else first, k)
+                    store(target, row, column, k)
 
     return _Sorting(integrate)
