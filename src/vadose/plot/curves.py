@@ -142,13 +142,21 @@ def _entries(batches: list[Model]) -> Array:
 
 
 def _suctions(batches: list[Model], suction: ArrayLike | None, measured: Points | None) -> Array:
-    """Those given, or whole decades from well below the air entry and the measurements to dryness."""
+    """Those given, or whole decades from before any drainage or measurement to dryness."""
     if suction is not None:
         given = np.sort(numbers("suction", suction), axis=None)
         if not (given := given[(given > 0) & (given < np.inf)]).size:
             raise InputError("A logarithmic axis needs some suctions above 0.", "suction")
         return given
-    marks = np.append(_entries(batches) / 5, [] if measured is None else measured[0])
+    decades = np.logspace(-4, 0, 5)
+    drained = _stack(each.effective_saturation(decades, outer=True) for each in batches) < 0.995
+    marks = np.concatenate(
+        [
+            _entries(batches) / 5,
+            decades[drained.any(axis=0)] / 9,
+            np.ravel([] if measured is None else measured[0]),
+        ]
+    )
     return np.logspace(max(np.floor(np.log10(marks[marks > 0].min(initial=1.0))), -4), 6, 600)
 
 
@@ -187,7 +195,7 @@ def _bands(ax: Any, psi: Array, batches: Any, bands: Any, scales: Any, colours: 
     ]
     lows, highs = (_stack(each[side] for each in ends) for side in (0, 1))
     for low, high, colour in zip(lows, highs, colours, strict=True):
-        ax.fill_between(psi, low, high, color=colour, alpha=max(0.25 / math.sqrt(len(lows)), 0.01), lw=0)
+        ax.fill_between(psi, low, high, color=colour, alpha=max(0.25 / len(lows) ** 0.7, 0.005), lw=0)
     ax.fill_between([], [], [], color="0.3", alpha=0.2, lw=0, label=f"{100 * level:g} % band")
 
 
