@@ -69,3 +69,16 @@ def test_bad_options_are_refused(words, message, capsys):
     assert main(["fit", "lab.csv", *words.split()]) == 2
     assert message in capsys.readouterr().err
     assert [path.name for path in Path().iterdir()] == ["lab.csv"]
+
+
+def test_mixed_branches_are_not_fitted_unasked(capsys):
+    theta = vd.VanGenuchten(alpha=[0.05, 0.5], n=1.6, theta_s=0.4).water_content(SUCTION, outer=True)
+    rows = [f"both,{x},{y}" for x, pair in zip(SUCTION, theta.T, strict=True) for y in pair]
+    with Path("lab.csv").open("a") as file:
+        file.write("\n" + "\n".join(rows))
+    assert main(["fit", "lab.csv"]) == 2
+    assert "'both' seems to mix drying and wetting" in capsys.readouterr().err
+    assert main(["fit", "lab.csv", "--skip-invalid"]) == 0
+    assert "both" not in capsys.readouterr().out
+    assert main(["fit", "lab.csv", "--allow-mixed"]) == 0
+    assert "both: 24 points" in capsys.readouterr().out

@@ -124,3 +124,14 @@ def test_examples_are_copied_but_never_over_a_users_file(tmp_path):
     assert main(["examples", str(tmp_path)]) == 0
     assert (tmp_path / "sigma_tailings.toml").read_text() == "mine"
     assert len(vd.read_soils(tmp_path / "aubertin_soils.csv")) == 63
+
+
+def test_gradings_alone_need_a_void_ratio(tmp_path, capsys):
+    path, output = tmp_path / "sieves.csv", tmp_path / "out.csv"
+    path.write_text("size_mm,passing\n0.05,10\n0.2,60\n2,100\n")
+    assert main(["predict", str(path)]) == 2
+    assert "--void-ratio" in capsys.readouterr().err
+    assert main(["predict", str(path), "--void-ratio", "0.6", "--suction", "5", "-o", str(output)]) == 0
+    (row,) = csv.DictReader(output.read_text(encoding="utf-8-sig").splitlines())
+    expected = vd.ModifiedKovacs.granular(d10=0.05, cu=4, void_ratio=0.6).water_content(5)
+    assert float(row["water_content"]) == pytest.approx(expected)

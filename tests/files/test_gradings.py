@@ -120,3 +120,34 @@ def test_ags4_faults(save):
 def test_the_phi_scale(save):
     (grading,) = vd.read_gradings(save("phi,weight %\n-1,5\n0,30\n1,50\n2,15\n"))
     assert_allclose([grading.size, grading.passing], [[0.25, 0.5, 1, 2], [0, 0.15, 0.65, 0.95]], atol=1e-15)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Sieve No.,Opening (mm),Mass retained (g)\n10,2,40\n40,0.425,220\n200,0.075,200\nPan,-,40\n",
+        "IS sieve,Weight retained (g)\n2 mm,40\n425 micron,220\n75 µ,200\nPan,40\n",
+        "Sample,<75,75-425,425-2000,>2000\nA,8,40,44,8\n",
+    ],
+)
+def test_pans_and_classes(save, content):
+    (grading,) = vd.read_gradings(save(content))
+    assert_allclose([grading.size, grading.passing], [[0.075, 0.425, 2], [0.08, 0.48, 0.92]])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "name,e,0.01,0.1,1\nA,0.6,10,60,100\nB,,20,60,100\n",
+        "name,porosity,size_mm,passing\nA,0.375,0.01,10\nA,,0.1,60\nA,,1,100\nB,,0.01,20\nB,,1,100\n",
+    ],
+)
+def test_gradings_make_soils(save, content):
+    soils = vd.read_soils(save(content), void_ratio=0.7)
+    assert (soils.names, soils.gradings.shape) == (["A", "B"], (2,))
+    assert_allclose([soils["d10"], soils["cu"], soils["void_ratio"]], [[0.01, nan], [10, nan], [0.6, 0.7]])
+
+
+def test_a_soil_without_a_grading_stays_in_the_table(save):
+    soils = vd.read_soils(save("name,LL,e,0.01,0.1,1\nclay,50,0.9,,,\nsand,NP,0.6,10,60,100\n"))
+    assert_allclose([soils["liquid_limit"], soils["d10"]], [[50, nan], [nan, 0.01]])

@@ -216,7 +216,7 @@ def test_relative_conductivity(save):
             "'A' never",
         ),
         ("1,40\n10,30\n50,20\n", {"suction_unit": "kPa"}, "--columns"),
-        ('"kPa","theta"\n"1",1.5,0.4\n"2",10.5,0.3\n', {}, "more numbers than headings"),
+        ('"kPa","theta"\n1,1.5,0.4\n2,10.5,0.3\n', {}, "more numbers than headings"),
     ],
 )
 def test_refusals_name_the_cause(save, content, options, message):
@@ -229,3 +229,51 @@ def test_blank_and_bad_points_are_counted(save):
     assert len(curves[0]) == 4
     assert len(curves.skipped) == 2
     assert "2 left out" in curves.description
+
+
+POINTS = "1,0.42\n10,0.38\n100,0.22\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "# Plot 4, gravimetric samples are elsewhere\nsuction_kPa,water content\n" + POINTS,
+        "# suction in cm is in the other file, wetting too\nsuction_kPa,theta\n" + POINTS,
+        "suction_kPa,theta\n# by pressure plate, gravimetric\n" + POINTS,
+        "suction,theta\n# kPa,-\n" + POINTS,
+        "id,MatricSuction_kPa,VolWaterContent\nA,1,0.42\nA,10,0.38\nA,100,0.22\n",
+        "log10(h) [kPa],theta\n0,0.42\n1,0.38\n2,0.22\n",
+        '"suction_kPa" "theta"\n"1" 1 0.42\n"2" 10 0.38\n"3" 100 0.22\n',
+        "id,Sat,1/100 bar,1/10 bar,1 bar\nA,0.45,0.42,0.38,0.22\n",
+        "id,kPa_1,kPa_10,kPa_100\nA,42,38,22\n",
+    ],
+)
+def test_comments_and_exported_headings_change_nothing(save, content):
+    (curve,) = vd.read_retention(save(content))
+    assert curve.branch == "unknown"
+    assert_allclose([curve.suction, curve.water_content], [[1, 10, 100], [0.42, 0.38, 0.22]])
+
+
+def test_levels_in_headings_need_a_unit_and_are_not_replicates(save):
+    path = save("id,theta_0,theta_33,theta_1500\nA,0.4,0.3,0.1\n")
+    with pytest.raises(vd.InputError, match="suction-unit"):
+        vd.read_retention(path)
+    assert vd.read_retention(path, "kPa")[0].suction.tolist() == [0, 33, 1500]
+    (curve,) = vd.read_retention(save("id,pF_0,pF_1_8,pF_4_2\nA,0.4,0.3,0.1\n"))
+    assert_allclose(curve.suction, 0.0980665 * 10 ** np.array([0, 1.8, 4.2]))
+    with pytest.raises(vd.InputError, match="found no columns"):
+        vd.read_retention(save("id,theta_1,theta_2,theta_3\nA,0.4,0.3,0.1\n"), "kPa")
+
+
+def test_a_wavering_tensiometer_is_no_wetting_branch(save):
+    suction = [1, 2, 3, 4, 5.2, 4.7, 3.6, 3.3, 4.2, 5, 6, 9, 30, 100]
+    rows = "".join(f"{x},{0.58 - 0.005 * k:.3f}\n" for k, x in enumerate(suction))
+    (curve,) = vd.read_retention(save("kpa,vwc\n" + rows))
+    assert len(curve) == len(suction)
+
+
+def test_water_content_beside_saturation_may_be_by_mass(save):
+    path = save("Suction (kPa),Water content (%),Sr (%)\n1,30,100\n10,28,94\n100,20,72\n")
+    with pytest.raises(vd.InputError, match="by volume or by mass"):
+        vd.read_retention(path)
+    assert vd.read_retention(path, columns="w=2")[0].kind == "gravimetric_water_content"

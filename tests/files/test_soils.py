@@ -191,3 +191,9 @@ def test_a_small_file_loads_no_heavy_package(save):
     code = "import sys, vadose; vadose.read_soils(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code, save(CLEAN)], text=True).split()
     assert not {"pandas", "pyarrow", "scipy", "openpyxl", "numba"} & set(loaded)
+
+
+@pytest.mark.parametrize("heading", ["N", "phi", "φ (°)", "phi' (deg)", "E"])
+def test_blow_counts_angles_and_moduli_are_no_pore_space(save, heading):
+    soils = vd.read_soils(save(f"name,LL,{heading},dry density,Gs\nA,40,32,1.5,2.7\n"))
+    assert soils["void_ratio"] == pytest.approx([0.8])

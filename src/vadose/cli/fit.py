@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -40,6 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--output", "-o", type=Path, metavar="FILE", help=".csv, .xlsx, .json or .parquet")
     parser.add_argument("--save", type=Path, metavar="FILE", help="the fitted model, or the best, as JSON")
     parser.add_argument("--plot", type=Path, metavar="FILE", help=".png, .svg or .pdf")
+    parser.add_argument(
+        "--allow-mixed", action="store_true", help="fit points as one curve even if they look like two"
+    )
     reading.add_options(parser, read_retention, read_conductivity)
 
 
@@ -47,8 +51,11 @@ def run(arguments: argparse.Namespace) -> None:
     options = _options(arguments)
     _check_outputs(arguments)
     curves = reading.read(read_retention, arguments.points, arguments)
+    curves = _unmixed(curves, arguments)
     if len(kinds := {curve.kind for curve in curves}) > 1:
         raise InputError(f"{arguments.points} mixes {' and '.join(sorted(kinds))}: fit them separately.")
+    if arguments.plot and "gravimetric_water_content" in kinds:
+        raise InputError("--plot draws volumetric water content or saturation: give --dry-density.")
     suction, values, labels = _joined({curve.name: (curve.suction, curve.values) for curve in curves})
     data: dict[str, Any] = {curves[0].kind: values, "groups": labels}
     measured_k = _conductivities(arguments, curves, options) if arguments.conductivity else {}
@@ -73,6 +80,23 @@ def run(arguments: argparse.Namespace) -> None:
         some = f"the first {MOST_PLOTTED}" if len(names) > MOST_PLOTTED else "all"
         written.append(f"Plotted {some} in {arguments.plot}.")
     print("\n".join([*_report(result, names, order), *written]))
+
+
+def _unmixed(curves: Any, arguments: argparse.Namespace) -> Any:
+    """The curves to fit. One that seems to hold both drying and wetting is refused, or left out."""
+    kept = [curve for curve in curves if curve.branch != "mixed" or arguments.allow_mixed]
+    for curve in curves:
+        if curve.branch == "mixed" and not arguments.allow_mixed:
+            message = (
+                f"{arguments.points}: {curve.name!r} seems to mix drying and wetting, or several samples."
+            )
+            if not (arguments.skip_invalid and kept):
+                raise InputError(
+                    f'{message} Tell them apart in a column headed "branch" or "sample". If it is only '
+                    "scatter, add --allow-mixed; --skip-invalid fits the other curves."
+                )
+            print(f"Left out {message}", file=sys.stderr)
+    return kept
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
@@ -219,8 +243,6 @@ def _report(result: Comparison, names: list[str], order: Any) -> Iterator[str]:
 
 
 def _plot(path: Path, result: Comparison, curves: Any, order: Any, measured_k: dict[str, Any]) -> None:
-    if curves[0].kind == "gravimetric_water_content":
-        raise InputError("--plot draws volumetric water content or saturation: give --dry-density.")
     each_has = 2 if measured_k else 1
     with panels(path, each_has * len(curves)) as axes:
         for place, (curve, i) in enumerate(zip(curves, order, strict=False)):

@@ -3,6 +3,7 @@
 import argparse
 import inspect
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -26,6 +27,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "what the amounts of a grading are, where its headings do not say",
     },
     "specific_gravity": {"type": float, "metavar": "GS", "help": "for soils that have none"},
+    "void_ratio": {"type": float, "metavar": "E", "help": "for soils that have none"},
     "porosity": {"type": float, "metavar": "N", "help": "turns saturation into volumetric water content"},
     "dry_density": {
         "type": float,
@@ -55,7 +57,9 @@ def keywords(arguments: argparse.Namespace, reader: Callable[..., Any]) -> dict[
 
 def read(reader: Callable[..., Result], path: Any, arguments: argparse.Namespace) -> Result:
     """Read `path`, and say on the standard error how it was read and what was left out."""
-    result: Any = reader(path, **keywords(arguments, reader))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Left out ")  # it is listed below
+        result: Any = reader(path, **keywords(arguments, reader))
     print(f"Read {result.description}", file=sys.stderr)
     # Whoever asks for bad rows to be skipped gets them all; other lists are only of titles and blanks.
     shown = result.skipped if getattr(arguments, "skip_invalid", False) else result.skipped[:_LISTED]

@@ -136,10 +136,15 @@ def groups(soils: "Soils", arguments: argparse.Namespace) -> list[Group]:
             found += _made(recipe, columns, rows, (*recipe.needs, *names), options, refuse)
     for row in np.flatnonzero(left).tolist():
         wanted = dict.fromkeys(", ".join(recipe.needs) for recipe in recipes)
-        absent = min(
-            ([name for name in r.needs if not columns.known(name)[row]] for r in recipes[::-1]), key=len
-        )
-        refuse(row, absent[0], f"there is no {absent[0]}. The model needs ({') or ('.join(wanted)}).")
+        lacking = [[name for name in r.needs if not columns.known(name)[row]] for r in recipes[::-1]]
+        graded = columns.known("grading")[row]
+        absent = min(lacking, key=lambda names: (graded and "liquid_limit" in names, len(names)))
+        cure = ""
+        if "void_ratio" in absent:
+            absent, cure = ["void_ratio"], " Assume one with --void-ratio."
+        elif graded and {"d10", "cu"} & set(absent):
+            cure = " Its grading does not reach from 10 % to 60 % passing."
+        refuse(row, absent[0], f"there is no {absent[0]}.{cure} The model needs ({') or ('.join(wanted)}).")
     if not found:
         raise InputError("No row is left to work on.")
     return found

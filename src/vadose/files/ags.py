@@ -154,8 +154,7 @@ def soils(
             reading.note("the first result where a sample has several")
         else:
             values[sample] = {}
-            d10, d50, d60 = (_diameter(grading, percent) for percent in (10, 50, 60))
-            for quantity, value in {"d10": d10, "d50": d50, "cu": d60 / d10}.items():
+            for quantity, value in amounts.diameters(grading).items():
                 keep(sample, quantity, value, place)
     for heading, (quantity, dimension, allowed) in _FIELDS.items():
         for row in file.rows(heading[:4]):
@@ -196,11 +195,6 @@ def soils(
     batch = Grading.stack(map(curves.get, samples)) if graded else None
     description = reading.describe(counted(len(samples), "soil"))
     return unique(list(map(_name, samples))), description, reading.skipped, batch, columns, locate
-
-
-def _diameter(grading: Grading, percent: float) -> float:
-    measured = grading.passing[0] <= percent / 100 <= grading.passing[-1]
-    return float(grading.diameter(percent)) if measured else np.nan
 
 
 def _derive(own: dict[str, float], places: dict[str, str], assumed: float) -> None:

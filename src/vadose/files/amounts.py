@@ -38,6 +38,15 @@ def stray(size: Array, passing: Array) -> int | None:
     return int(order[cures[0]]) if len(cures) == 1 else None
 
 
+def diameters(grading: Grading) -> dict[str, float]:
+    """D10, D50 and C_U, with NaN where the measured points do not reach them."""
+    d10, d50, d60 = (
+        float(grading.diameter(x)) if grading.passing[0] <= x / 100 <= grading.passing[-1] else np.nan
+        for x in (10, 50, 60)
+    )
+    return {"d10": d10, "d50": d50, "cu": d60 / d10}
+
+
 def grading(reading: Reading, name: str, size: Array, amounts: Array, kind: str, unit: str) -> Grading:
     """A grading from sizes in mm, with 0 for the pan. `unit` is "%", "fraction", "mass", or "" if unknown."""
     order = np.lexsort((amounts if kind == "passing" else -amounts, size))

@@ -16,7 +16,7 @@ def split(suction: Array, water: Array) -> list[tuple[slice, str]]:
     Points stay together unless they sweep over the same suctions again and find other water contents,
     or clearly turn back. So shuffled rows, and a second method for the dry end, make one curve.
     """
-    runs = _runs(suction.tolist())
+    runs = _steadied(_runs(suction.tolist()), water)
     sizes = [run.stop - run.start for run, _ in runs]
     if len(runs) > 1 and min(sizes[:-1]) >= 3 and sizes[-1] >= 2:
         turns = [was != rising for (_, was), (_, rising) in pairwise(runs)]
@@ -53,6 +53,18 @@ def _runs(suction: list[float]) -> list[tuple[slice, bool]]:
         runs.append((slice(start, stop), bool(rising)))
         start = stop
     return runs
+
+
+def _steadied(runs: list[tuple[slice, bool]], water: Array) -> list[tuple[slice, bool]]:
+    """`runs`, without the turns of a wavering tensiometer, through which the soil goes on drying."""
+    kept = runs[:1]
+    for run, rising in runs[1:]:
+        before, was = kept[-1]
+        if was and np.all(water[run] <= water[before.stop - 1]):
+            kept[-1] = (slice(before.start, run.stop), True)
+        else:
+            kept.append((run, rising))
+    return kept
 
 
 def _rises(suction: Array, water: Array, dry: slice, wet: slice) -> int:

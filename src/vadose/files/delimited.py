@@ -28,6 +28,9 @@ def read(source: str, data: bytes, encoding: str) -> Sheet:
     if separator != " " and not data.isascii():  # names that look the same must be the same
         data = data.replace("\u00a0".encode(), b" ")
         head = [line.replace("\u00a0", " ") for line in head]
+    if _has_row_names(head, separator):
+        corner = '""' + separator
+        data, head[0] = corner.encode() + data, corner + head[0]
     lines = data.count(b"\n") + (not data.endswith(b"\n"))
     width = _usual_width(sample, separator)
     limits.check(source, "rows", lines, limits.ROWS)
@@ -42,6 +45,13 @@ def read(source: str, data: bytes, encoding: str) -> Sheet:
     sheet.separator = separator
     sheet.form = f"separated by {SEPARATORS[separator]}" + ("" if encoding == "UTF-8" else f", {encoding}")
     return sheet
+
+
+def _has_row_names(head: list[str], separator: str) -> bool:
+    """Whether the rows are numbered as R writes them: in quotation marks, and with no heading."""
+    if len(head) < 2 or not (head[0].startswith('"') and head[1].startswith('"1"' + separator)):
+        return False
+    return len(_split(head[1][:2000], separator)) == len(_split(head[0][:2000], separator)) + 1
 
 
 def _lines(source: str, data: bytes) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,22 +35,23 @@ def read_gradings(
     `amounts` is "passing", "retained" (on each sieve) or "cumulative-retained", for a file that does not
     say. The other options are those of `read_soils`. The list has a `description` and `skipped` too.
     """
-    if amounts is not None and amounts not in cumulating.KINDS:
-        raise unknown("kind of amounts", amounts, cumulating.KINDS)
     reading = Reading(path, sheet, columns, decimal, skip_invalid, {"size": size_unit})
-    gradings = ags.gradings(reading) if reading.is_ags else _from_tables(reading, amounts)
+    gradings = ags.gradings(reading) if reading.is_ags else list(from_tables(reading, amounts))
     if not gradings:
         raise InputError(f"{reading.source} has no valid grading. {''.join(reading.skipped[:1])}".strip())
     points = counted(sum(each.size.size for each in gradings), "point")
     return reading.found(gradings, f"{counted(len(gradings), 'grading')}, {points}")
 
 
-def _from_tables(reading: Reading, given: str | None) -> list[Grading]:
-    found = series.read(reading, _GRADINGS)
+def from_tables(reading: Reading, given: str | None, guess: bool = True) -> dict[Grading, Series]:
+    """Each valid grading, and where it stands. `guess` takes two unnamed columns for sizes and amounts."""
+    if given is not None and given not in cumulating.KINDS:
+        raise unknown("kind of amounts", given, cumulating.KINDS)
+    found = series.read(reading, _GRADINGS if guess else replace(_GRADINGS, guess=lambda *_: None))
     # Samples that do not show what their amounts are go by the others in the file.
     votes = Counter(cumulating.judge(each.across, each.values) for each in found if each.heading.guessed)
     usual = next((kind for kind, _ in votes.most_common() if kind), None)
-    gradings = []
+    gradings = {}
     for each, name in zip(found, series.unique([each.sample for each in found]), strict=True):
         kind = given or (usual if each.heading.guessed else _stated(each))
         if kind is None:
@@ -67,7 +69,7 @@ def _from_tables(reading: Reading, given: str | None) -> list[Grading]:
         try:
             if kind == "retained" and each.table.bad[each.rows].any():
                 raise InputError("With a class left out, the others cannot be added up.")
-            gradings.append(cumulating.grading(reading, name, size, values, kind, _unit(each)))
+            gradings[cumulating.grading(reading, name, size, values, kind, _unit(each))] = each
         except InputError as error:
             reading.fault(f"{each.table.place(int(each.points[0]))}, grading {name!r}: {error}")
     return gradings

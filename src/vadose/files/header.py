@@ -43,13 +43,14 @@ def find(sheet: Sheet, wanted: Collection[str], columns: Columns = None, begin: 
     """The row from `begin` on that names the most `wanted` quantities, with its rows of units."""
     rows = [sheet.row(k) for k in range(begin, min(begin + limits.HEAD_ROWS, len(sheet)))]
     numeric = [has_number(row) for row in rows]
-    data = [k for k, found in enumerate(numeric) if found and begin + k not in sheet.comments]
+    comments = {k for k in range(len(rows)) if begin + k in sheet.comments}
+    data = [k for k, found in enumerate(numeric) if found and k not in comments]
     named = _references(columns)
-    best, best_rank = None, (0.0, False)
+    best, best_rank = None, (0.0, False, False)
     for k, row in enumerate(rows):
         if numeric[k] and (k and numeric[k - 1]) and not any(parse(cell).quantity in wanted for cell in row):
             continue
-        header = _read(rows, numeric, k)
+        header = _read(rows, numeric, comments, k)
         # "Porosity, 0.4" is a detail of the sample, not a heading.
         values = {j - 1 for j, cell in enumerate(row) if numeric[k] and is_number(cell)}
         cells = [each for j, each in enumerate(header.headings) if j not in values or len(values) > 1]
@@ -57,17 +58,23 @@ def find(sheet: Sheet, wanted: Collection[str], columns: Columns = None, begin: 
         hints = any(each.quantity in wanted for each in cells) + sum(each.casefold() in named for each in row)
         below = next((rows[j] for j in data if j >= header.start), [])
         fits = sum(map(bool, row)) >= sum(map(is_number, below))
-        if (rank := (score + hints / 2, fits)) > best_rank and rank[0] and (score > 1 or fits):
+        if (
+            (rank := (score + hints / 2, fits, k not in comments)) > best_rank
+            and rank[0]
+            and (score > 1 or fits)
+        ):
             if best is not None and best_rank[0] > 2 and any(best.start <= j < k for j in data):
                 break  # a second table
             best, best_rank = header, rank
     if best is None:
-        best = _unnamed(rows, numeric, data, sheet.width)
+        best = _unnamed(rows, numeric, comments, data, sheet.width)
     best.row, best.start = best.row + begin, best.start + begin
     return choose(sheet, best, columns) if columns else best
 
 
-def _unnamed(rows: list[list[str]], numeric: list[bool], data: list[int], width: int) -> Header:
+def _unnamed(
+    rows: list[list[str]], numeric: list[bool], comments: set[int], data: list[int], width: int
+) -> Header:
     """The text above the first full row of numbers, if it covers them, or else no header."""
     counts = [sum(map(is_number, rows[k])) for k in data]
     usual = sorted(counts)[len(counts) // 2] if counts else 0
@@ -75,15 +82,24 @@ def _unnamed(rows: list[list[str]], numeric: list[bool], data: list[int], width:
     near = range(first - 1, max(first - 4, -1), -1)
     wide = [k for k in near if not numeric[k] and sum(map(bool, rows[k])) >= max(usual, 2)]
     worded = [k for k in wide if not all(is_blank(cell) or is_unit(cell) for cell in rows[k])]
-    return _read(rows, numeric, (worded or wide)[0]) if wide else Header(first, first, [Heading()] * width)
+    if not wide:
+        return Header(first, first, [Heading()] * width)
+    return _read(rows, numeric, comments, (worded or wide)[0])
 
 
-def _read(rows: list[list[str]], numeric: list[bool], k: int) -> Header:
-    """Row `k` as a header, with units or second lines below it, and names of groups above it."""
+def _read(rows: list[list[str]], numeric: list[bool], comments: set[int], k: int) -> Header:
+    """Row `k` as a header, with units or second lines below it, and names of groups above it.
+
+    A comment is prose, whose commas part no columns. It joins a header only to give bare units below it.
+    """
     headings, start = list(map(parse, rows[k])), k + 1
     for j in range(k + 1, min(k + 4, len(rows))):
         if numeric[j]:
             break
+        if (j in comments) != (k in comments) and not all(
+            is_blank(c.strip("()[]")) or is_unit(c) for c in rows[j]
+        ):
+            continue
         merged = [_join(top, cell) for top, cell in zip(headings, rows[j], strict=True)]
         if any(_gains(top, both) for top, both in zip(headings, merged, strict=True)):
             pairs = zip(headings, merged, strict=True)
@@ -93,7 +109,7 @@ def _read(rows: list[list[str]], numeric: list[bool], k: int) -> Header:
     if above is None:
         return Header(k, start, headings)
     groups = [cell for cell in rows[above] if cell]
-    if len(groups) > 1 and not groups[0].endswith(":"):
+    if len(groups) > 1 and not groups[0].endswith(":") and (k in comments or above not in comments):
         group = ""
         for j, cell in enumerate(rows[above]):
             group, own = cell or group, headings[j]

@@ -18,6 +18,8 @@ _UNIT_FILLERS = re.compile(
 )
 _PAIR = re.compile(r"(\w+)-(\w+)\s*\((\1|\2)\)")  # "h-K(K)": the K column of the table of K against h
 _SCALE = re.compile(r"(?<![a-z\d])(?<!log )(10 ?[\^⁻−-]|1e[+-]?\d)|[×*] ?10|(?<![a-z])x ?10|10[⁰¹²³⁴-⁹]")
+_CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})")
+_ANGLE = re.compile(r"[°º'′’]|\bdeg", re.I)  # phi is then a friction angle
 _LONGEST = 120
 
 
@@ -67,7 +69,11 @@ def parse(text: str) -> Heading:
         inner = parse("theta" if pair[3] == "t" else pair[3])
         return replace(inner, text=text, label=f"{pair[1]}-{pair[2]}")
     outside, brackets = tokens(_BRACKETS.sub(" ", text)), _BRACKETS.findall(text)
+    if brackets and "".join(outside).lower() in ("log", "log10", "lg"):  # "log10(h) [cm]"
+        outside, brackets = [*outside, *tokens(brackets[0])], brackets[1:]
     alias, rest = _find_name(outside)
+    if not alias:
+        alias, rest = _find_name([word for token in outside for word in _CAMEL.split(token)])
     if not alias or ALIASES[alias] == ["name"]:
         alias, rest = _imply_name(outside, brackets) or (alias, rest)
     if not alias:
@@ -140,6 +146,8 @@ def _complete(text: str, alias: str, quantity: str, rest: list[str], brackets: l
             quantity = "water_content"
     rest, remarks = _meaningful(rest, quantity), _meaningful(remarks, quantity)
     if {token.lower() for token in rest + remarks} & words.NOT_MEASURED or "min" in every - {unit[-3:]}:
+        return Heading(text, "other")
+    if quantity == "porosity" and alias == "phi" and _ANGLE.search(text):
         return Heading(text, "other")
     label = " ".join(rest + remarks)
     plain = DIMENSIONS[quantity] in ("", "ratio", "share")

@@ -94,12 +94,12 @@ class Reading:
             raise InputError(f"{self.source}: {unknown('sheet', wanted, titles)}", "sheet")
         return title
 
-    def nothing(self, what: str, reasons: list[NotFoundError]) -> InputError:
+    def nothing(self, what: str, reasons: list[NotFoundError]) -> NotFoundError:
         """The error for a file in which no sheet holds `what`."""
         if len(reasons) == 1:
-            return InputError(str(reasons[0]))
+            return reasons[0]
         titles = listed(self.book.titles if self.book else [])
-        return InputError(
+        return NotFoundError(
             f"{self.source}: found no {what} in the sheets {titles}. Choose one with {option('sheet')}, "
             f"and name its columns with {option('columns')}."
         )

@@ -8,6 +8,7 @@ import numpy as np
 
 from vadose.errors import InputError
 from vadose.files import branches, series
+from vadose.files.headings import tokens
 from vadose.files.measures import measure
 from vadose.files.reading import Columns, Found, Reading, counted, option
 from vadose.files.series import Kind, Series
@@ -201,7 +202,11 @@ def _suction(table: Table, column: int) -> Array:
 
 def _water(table: Table, column: int) -> Array:
     heading = table.headings[column]
-    if heading.quantity == "moisture":
+    # Beside a degree of saturation or a void ratio, "water content (%)" is likely to be an engineer's w.
+    plain = "".join(tokens(heading.text)).lower() == "watercontent%" and not heading.chosen
+    if heading.quantity == "moisture" or (
+        plain and table.header.columns("saturation", "void_ratio", doubt=1)
+    ):
         raise InputError(
             f"{table.sheet.source}: {table.label(column)} could be by volume or by mass. Say which with "
             f'{option("columns")}: "theta={column + 1}" or "w={column + 1}".'

@@ -22,7 +22,9 @@ from vadose.files.vocabulary import BRANCHES, DIMENSIONS, WATER
 from vadose.models.checks import Array
 
 _CURVES = (*WATER, "conductivity", "relative_conductivity", "passing", "retained")
-_AMOUNT = re.compile(r"(% ?)?(weight|wt|mass|volume|percent|fraction|frequency)\b", re.I)
+_AMOUNT = re.compile(
+    r"(% ?)?(weight|wt|mass|volume|percent|(particle.)?fraction|frequency|cumulative)\b", re.I
+)
 _SHORT = {"d": "drying", "dry": "drying", "w": "wetting", "wet": "wetting"}
 _BRANCH_WORDS = re.compile(rf"\b({'|'.join(BRANCHES)}|curve|branch|path|main|primary|data)\b", re.I)
 

@@ -3,15 +3,16 @@
 import contextlib
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from vadose.errors import InputError, unknown
+from vadose.files import ags, gradings, limits
 from vadose.files import header as headers
-from vadose.files import limits
+from vadose.files.amounts import diameters
 from vadose.files.cells import is_blank, is_number
-from vadose.files.header import Header
+from vadose.files.header import Header, has_number
 from vadose.files.measures import measure
 from vadose.files.reading import Columns, NotFoundError, Reading, counted, listed, option
 from vadose.files.sheet import Sheet
@@ -42,6 +43,9 @@ QUANTITIES = (
     *("specific_gravity", "k_sat"),
 )
 _WANTED = (*RANGES, "conductivity")
+_PORE_SPACE = ("void_ratio", "porosity", "dry_density", "bulk_density", "wet_density")
+_SYMBOLS = ("N", "E", "phi", "Phi", "PHI", "φ", "ϕ", "Φ")
+_ACCOUNTED = ("name", "size", "sieve", "mesh", "passing", "retained")
 _MOISTURE = ("gravimetric", "moisture", "water_content")
 
 
@@ -84,15 +88,18 @@ def read_soils(
     columns: Columns = None,
     size_unit: str | None = None,
     conductivity_unit: str | None = None,
+    amounts: str | None = None,
     specific_gravity: float | None = None,
+    void_ratio: float | None = None,
     decimal: str | None = None,
     skip_invalid: bool = False,
 ) -> Soils:
     """Read soils and their index properties from delimited text, an xlsx workbook or an AGS4 file.
 
     `sheet` is a title, or a number from 1. `columns` names columns that are not recognised, as
-    `{"d10 (um)": "C"}`. The units are for columns that state none, and `specific_gravity` is for soils
-    without one. `decimal` is "." or ",". With `skip_invalid`, bad rows are listed instead of refused.
+    `{"d10 (um)": "C"}`. The units are for columns that state none, and `specific_gravity` and
+    `void_ratio` for soils without one. `decimal` is "." or ",". With `skip_invalid`, bad rows are listed
+    instead of refused. A table of gradings gives a soil for each, with `amounts` as in `read_gradings`.
     """
     units = {"size": size_unit, "conductivity": conductivity_unit}
     reading = Reading(path, sheet, columns, decimal, skip_invalid, units)
@@ -100,11 +107,66 @@ def read_soils(
     if specific_gravity is not None:
         assumed = float(SPECIFIC_GRAVITY.check("specific_gravity", specific_gravity))
         reading.note(f"specific gravity {assumed:g} where there is none")
-    if reading.is_ags:
-        from vadose.files import ags
+    if void_ratio is not None:
+        void_ratio = float(VOID_RATIO.check("void_ratio", void_ratio))
+        reading.note(f"void ratio {void_ratio:g} where there is none")
+    soils = Soils(*ags.soils(reading, assumed)) if reading.is_ags else _from_tables(reading, assumed, amounts)
+    if void_ratio is not None:
+        soils._columns["void_ratio"] = np.where(
+            np.isnan(soils["void_ratio"]), void_ratio, soils["void_ratio"]
+        )
+    return soils
 
-        return Soils(*ags.soils(reading, assumed))
-    table, found = _table(reading)
+
+def _from_tables(reading: Reading, assumed: float, amounts: str | None) -> Soils:
+    """From a row for each soil, with gradings in place of D10 and D50 if it has neither."""
+    notes = dict(reading.notes)
+    try:
+        sheet, header = _header(reading)
+    except NotFoundError:
+        with contextlib.suppress(NotFoundError):
+            return _from_gradings(replace(reading, notes=notes), assumed, amounts)
+        raise
+    by_row: dict[int, Grading] = {}
+    if not header.columns("d10", "d50"):
+        with contextlib.suppress(NotFoundError):
+            if sum(has_number([each.text]) for each in header.headings) > 2:
+                found = gradings.from_tables(replace(reading, sheet=sheet.title), amounts, guess=False)
+                by_row = {int(each.table.rows[each.points[0]]): grading for grading, each in found.items()}
+            elif header.columns("size", "sieve", "mesh") and header.columns("passing", "retained"):
+                return _from_gradings(replace(reading, sheet=sheet.title), assumed, amounts)
+    return _from_rows(reading, sheet, header, assumed, by_row)
+
+
+def _from_gradings(reading: Reading, assumed: float, amounts: str | None) -> Soils:
+    """A soil for each grading, with the properties that other columns give in its rows."""
+    found = gradings.from_tables(reading, amounts, guess=False)
+    if not found:
+        raise InputError(f"{reading.source} has no valid grading. {reading.skipped[0]}")
+    beside = {
+        table: _Properties(table, _found(table.sheet, table.header), assumed).collect()[0]
+        for table in dict.fromkeys(each.table for each in found.values())
+    }
+    columns = {quantity: np.full(len(found), np.nan) for quantity in QUANTITIES}
+    for index, (grading, each) in enumerate(found.items()):
+        rows = each.rows[~each.table.bad[each.rows]]
+        own = {quantity: np.unique(column[rows]) for quantity, column in beside[each.table].items()}
+        for quantity, values in own.items():
+            if np.isfinite(values).sum() > 1:
+                raise InputError(f"{reading.source}: {grading.name!r} has more than one {quantity}.")
+        stated = {quantity: values[0] for quantity, values in own.items() if np.isfinite(values).any()}
+        for quantity, value in (diameters(grading) | stated).items():
+            columns[quantity][index] = value
+    places = [each.table.place(int(each.points[0])) for each in found.values()]
+    limits.check(reading.source, "cells", len(found) * max(each.size.size for each in found), limits.CELLS)
+    names, description = [each.name for each in found], reading.describe(counted(len(found), "graded soil"))
+    return Soils(names, description, reading.skipped, Grading.stack(found), columns, lambda k, _: places[k])
+
+
+def _from_rows(
+    reading: Reading, sheet: Sheet, header: Header, assumed: float, by_row: dict[int, Grading]
+) -> Soils:
+    table, found = _table(reading, sheet, header)
     values, origins = _Properties(table, found, assumed).collect()
     names = _names(table)
     rows, headings, spot = table.rows, table.headings, Sheet(table.sheet.source, np.empty((0, 0)))
@@ -117,18 +179,26 @@ def read_soils(
     if not names:
         reason = f"no valid soil. {reading.skipped[0]}" if reading.skipped else "a header, but no soils."
         raise InputError(f"{table.sheet.source} has {reason}")
+    batch = None
+    if by_row:
+        own = [by_row.get(row) for row in rows.tolist()]
+        batch, sizes = Grading.stack(own), [{} if each is None else diameters(each) for each in own]
+        for quantity in ("d10", "d50", "cu"):
+            derived, stated = [each.get(quantity, np.nan) for each in sizes], values.get(quantity, np.nan)
+            values[quantity] = np.where(np.isnan(stated), derived, stated)
 
     def place(index: int, quantity: str) -> str:
         column = int(origins[quantity][index]) if quantity in origins else -1
         cell = () if column < 0 else (column, headings[column].text)
         return spot.place(int(rows[index]), *cell)
 
-    description = reading.describe(f"{counted(len(names), 'soil')}; {table.sheet.form}")
-    return Soils(names, description, reading.skipped, None, values, place)
+    reading.notes.pop(sheet.form, None)
+    description = reading.describe(f"{counted(len(names), 'soil')}; {sheet.form}")
+    return Soils(names, description, reading.skipped, batch, values, place)
 
 
-def _table(reading: Reading) -> tuple[Table, dict[str, int]]:
-    """The one table of soils in the file, and the column of each quantity."""
+def _header(reading: Reading) -> tuple[Sheet, Header]:
+    """The one table of soils in the file."""
     candidates, reasons = [], []
     for sheet in reading.sheets():
         header = headers.find(sheet, _WANTED, reading.columns)
@@ -152,8 +222,12 @@ def _table(reading: Reading) -> tuple[Table, dict[str, int]]:
     if len(candidates) > 1:
         titles = listed([sheet.title for sheet, _ in candidates])
         raise InputError(f"{reading.source} has soils in the sheets {titles}. Choose with {option('sheet')}.")
-    sheet, header = candidates[0]
-    found = {quantity: k for quantity in RANGES if (k := _column(sheet, header, quantity)) is not None}
+    return candidates[0]
+
+
+def _table(reading: Reading, sheet: Sheet, header: Header) -> tuple[Table, dict[str, int]]:
+    """The rows of soils, and the column of each quantity."""
+    found = _found(sheet, header)
     table = Table(reading, sheet, header, found.values(), keep_blank=True)
     if table.end < len(sheet):
         if headers.find(sheet, _WANTED, None, table.end).score(_WANTED):
@@ -163,6 +237,24 @@ def _table(reading: Reading) -> tuple[Table, dict[str, int]]:
         f"{sheet.place(row)}: {title[:40]!r} has no values." for row, title in table.sections.items() if title
     ]
     return table, found
+
+
+def _found(sheet: Sheet, header: Header) -> dict[str, int]:
+    """The column of each quantity.
+
+    To an engineer N is a blow count, phi a friction angle and E a modulus, so such a symbol gives way to
+    any other source of the void ratio.
+    """
+    found = {quantity: k for quantity in RANGES if (k := _column(sheet, header, quantity)) is not None}
+    sources = {q: header.headings[k] for q, k in found.items() if q in _PORE_SPACE}
+    doubtful = [q for q, each in sources.items() if each.text in _SYMBOLS and not each.chosen]
+    if len(doubtful) < len(sources):
+        found = {quantity: k for quantity, k in found.items() if quantity not in doubtful}
+    return found
+
+
+def _is_word(text: str) -> bool:
+    return bool(text) and not has_number([text])
 
 
 def _column(sheet: Sheet, header: Header, quantity: str) -> int | None:
@@ -224,8 +316,8 @@ class _Properties:
         self._order("d10", "d50", "is above D50.")
         for quantity in {"liquid_limit", "plastic_limit", "shrinkage_limit"} & self.values.keys():
             self.values[quantity] = np.round(100 * self.values[quantity], 12)
-        unused = [each.text for k, each in enumerate(self.table.headings) if k not in self.found.values()]
-        if unused := [text for text in unused if text and headers.parse(text).quantity != "name"]:
+        rest = [each for k, each in enumerate(self.table.headings) if k not in self.found.values()]
+        if unused := [each.text for each in rest if each.quantity not in _ACCOUNTED and _is_word(each.text)]:
             self.table.reading.note(f"other columns: {listed(unused, 6)}")
         return self.values, self.origins
 

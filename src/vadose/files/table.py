@@ -23,6 +23,7 @@ Mask = NDArray[np.bool_]
 _SUMMARY = re.compile(
     r"(grand |sub)?totals?|sum|summe|mean|average|avg|median|st\.? ?d?\.? ?dev\.?|std", re.I
 )
+_SIZES = ("size", "sieve", "mesh")
 _PAN = re.compile(r"(bottom )?pan|receiver|base|fond|schale", re.I)
 
 
@@ -137,7 +138,7 @@ class Table:
         if not self.sheet.separator:
             mark = self.reading.decimal or ("," if "," in cells.decimal_marks(self._sample(column)) else "")
         texts = self.sheet.texts(column, start, len(self.sheet)) if odd.size else []
-        sized = self.headings[column].quantity in ("size", "sieve", "mesh")
+        sized = self.headings[column].quantity in _SIZES
         known: dict[str, tuple[float, str] | str] = {}
         for index in odd.tolist():
             text = texts[index]
@@ -149,6 +150,12 @@ class Table:
                 values[index] = cell[0]
                 if cell[1]:
                     parsed.units[index] = cell[1]
+        if sized:  # "Pan" may stand in the column of sieve numbers, beside a blank opening
+            for index in np.flatnonzero(np.isnan(values)).tolist():
+                if index not in parsed.wrong and any(
+                    map(_PAN.fullmatch, self.sheet.row(start + index)[:column])
+                ):
+                    values[index], parsed.units[index] = 0.0, "mm"
         return parsed
 
     def _data_rows(self) -> NDArray[np.intp]:
@@ -169,7 +176,7 @@ class Table:
                 gap = True
             elif texts == own and not self._other_units(row):
                 self.sections[row] = title
-            elif texts == own or self._is_header(texts):
+            elif texts == own or self._is_header(texts, row in sheet.comments):
                 self.end = row
                 break
             elif row in sheet.comments:
@@ -195,8 +202,9 @@ class Table:
             for k, j in zip(first, again, strict=True)
         )
 
-    def _is_header(self, texts: list[str]) -> bool:
-        named = [each for each in map(parse, texts) if DIMENSIONS.get(each.quantity) and each.doubt < 2]
+    def _is_header(self, texts: list[str], comment: bool) -> bool:
+        most = 0 if comment else 1  # prose may mention quantities too
+        named = [each for each in map(parse, texts) if DIMENSIONS.get(each.quantity) and each.doubt <= most]
         return len(named) > 1 and not has_number(texts)
 
     def _without_summaries(self, rows: NDArray[np.intp]) -> NDArray[np.intp]:

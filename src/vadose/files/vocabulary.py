@@ -22,7 +22,7 @@ UNITS = {
     | _spell({"pf": KPA_PER_CM, "mm": KPA_PER_CM / 10, "ft": KPA_PER_CM * 30.48, "mbar mb millibar": 0.1})
     | _spell({"cbar cb centibar centibars jkg1 knm2": 1.0, "bars": 100.0, "atm": 101.325, "nm2": 1e-3})
     | _spell({"psf": KPA_PER_UNIT["psi"] / 144, "mmhg": 0.133322387415, "cmhg": 1.33322387415}),
-    "size": _spell({"mm": 1.0, "um micron microns micrometre micrometer": 1e-3, "nm": 1e-6, "cm": 10.0})
+    "size": _spell({"mm": 1.0, "um u micron microns micrometre micrometer": 1e-3, "nm": 1e-6, "cm": 10.0})
     | _spell({"m": 1e3, "in inch inches": 25.4, "phi": 1.0}),
     "conductivity": {
         length + time + power: metres / seconds
@@ -83,20 +83,26 @@ _NAMES = {
         "suction",
         "s h pc suc psi psim greekpsi greekpsim uauw pf suction suctionhead head pressurehead pressure "
         "tension potential waterpotential porewaterpressure waterpressure watertension moisturetension "
-        "succion saugspannung wasserspannung matrixpotential succao tensao potencial",
+        "swp preshead succion saugspannung wasserspannung matrixpotential succao tensao "
+        "potencial 吸力 基质吸力",
     ),
     "water_content": (
         "share",
         "theta thetav thetaw th vwc vmc wc swc watercontent volumetricwatercontent volumetric "
-        "volumetricmoisturecontent soilmoisture wassergehalt teneureneau",
+        "volumetricmoisturecontent soilmoisture wrc wassergehalt teneureneau "
+        "体积含水率",
     ),
-    "saturation": ("share", "s sr sw sat saturation degreeofsaturation watersaturation saturationdegree"),
-    "gravimetric": ("share", "w gwc gmc thetag thetam gravimetric gravimetricwatercontent"),
-    "moisture": ("share", "mc nmc moisture moisturecontent"),
+    "saturation": (
+        "share",
+        "s sr sw sat saturation degreeofsaturation watersaturation saturationdegree graudesaturacao "
+        "gradodesaturacion degredesaturation sattigungsgrad 饱和度",
+    ),
+    "gravimetric": ("share", "w gwc gmc thetag thetam gravimetric gravimetricwatercontent 质量含水率"),
+    "moisture": ("share", "mc nmc moisture moisturecontent umidade humedad 含水率"),
     "size": (
         "size",
         "d size diameter diam dia grainsize particlesize sievesize particlediameter graindiameter "
-        "opening sieveopening aperture meshsize korngrosse korndurchmesser tamis",
+        "opening sieveopening aperture meshsize korngrosse korndurchmesser siebweite maschenweite tamis",
     ),
     "sieve": ("size", "sieve sieves"),
     "mesh": ("ratio", "mesh sieveno sievenumber meshno meshnumber"),
@@ -106,9 +112,12 @@ _NAMES = {
         "",
         "name samplename soilname sample sampleid sampleno soilid soil material specimen code id label",
     ),
-    "place": ("", "site location locaid borehole bh hole boring profile plot core horizon layer"),
+    "place": (
+        "",
+        "site station location locaid borehole bh hole boring profile plot core ring horizon layer",
+    ),
     "depth": ("", "depth sampledepth samptop"),
-    "replicate": ("", "replicate rep treatment test curve series run"),
+    "replicate": ("", "replicate rep treatment texture test curve series run"),
     "branch": ("", "branch path direction process cycle phase"),
     "other": (
         "",
@@ -132,8 +141,8 @@ def _words(text: str) -> frozenset[str]:
 
 
 WATER = ("water_content", "saturation", "gravimetric", "moisture")
-VOLUME_WORDS = _words("vol volumetric volume volumique")
-MASS_WORDS = _words("w grav gravimetric mass weight massique")
+VOLUME_WORDS = _words("vol volumetric volume volumique volumetrica")
+MASS_WORDS = _words("w grav gravimetric mass weight massique gravimetrica")
 FILLERS = _words(
     "of the in by per soil water matric matrix capillary total applied measured observed obs lab mean "
     "average avg value initial natural negative abs unsaturated coefficient coeff solids cumulative cum "

@@ -9,13 +9,18 @@ from vadose.errors import InputError
 from vadose.files import cells, measures
 from vadose.files.header import Header, choose, has_number
 from vadose.files.headings import Heading, is_unit, parse, unit_key
-from vadose.files.reading import Reading, option
-from vadose.files.sheet import Sheet
+from vadose.files.reading import Reading, listed, option
+from vadose.files.sheet import Sheet, letters
 from vadose.files.table import Table
 from vadose.files.vocabulary import DIMENSIONS, MESHES, UNITS
 from vadose.models.checks import Array
 
-_LEVEL = re.compile(r"(?P<before>\D*?)(?P<number>-?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?)[ _]*(?P<after>.*)")
+_LEVEL = re.compile(
+    r"(?P<before>\D*?)(?P<number>-?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?)"
+    r"(?:/(?P<parts>[1-9]\d*))?[ _]*(?P<after>.*)"
+)
+_SPELLED_POINT = re.compile(r"(?<=pf\d)_(?=\d)|(?<=pf_\d)_(?=\d)", re.I)  # as in pF_1_8
+_CLASS = re.compile(r"(\d*[.,]?\d+) ?(?:[^\W\d]+ ?)?[-–] ?(\d*[.,]?\d+)(.*)")
 _UNIT = re.compile(r"[^\W\d_]+")
 
 
@@ -31,7 +36,8 @@ class Levels:
 def find(reading: Reading, sheet: Sheet, across: tuple[str, ...], values: tuple[str, ...]) -> Levels | None:
     """The first row that is a run of three or more rising or falling levels, if the table is wide."""
     for row, texts in enumerate(sheet.head[:-1]):
-        levels = {k: level for k, text in enumerate(texts) if (level := _level(text, across[0], values))}
+        labels = _class_limits(texts) if across[0] == "size" else texts
+        levels = {k: level for k, text in enumerate(labels) if (level := _level(text, across[0], values))}
         if len(levels) < 3:
             continue
         numbers = np.array([number for number, _, _ in levels.values()])
@@ -39,13 +45,34 @@ def find(reading: Reading, sheet: Sheet, across: tuple[str, ...], values: tuple[
         monotone = (numbers[1:] > numbers[:-1]).all() or (numbers[1:] < numbers[:-1]).all()
         lead = [text for k, text in enumerate(texts) if k < min(levels)]
         labelled = (lead and not any(map(cells.is_number, lead))) or typed != {""}
-        if not labelled or (len(typed) == 1 and not monotone):
+        counted = typed == {""} and numbers.tolist() == list(range(1, numbers.size + 1))
+        replicates = counted and not has_number(texts)  # "theta_1", "theta_2", "theta_3"
+        if not labelled or replicates or (len(typed) == 1 and not monotone):
             return None
         if _is_data(sheet, row, list(levels), across):
             return None
-        context = [*lead, *(text for above in sheet.head[max(row - 3, 0) : row] for text in above if text)]
-        return _describe(reading, sheet, row, levels, list(map(parse, context)), across[0], values)
+        # A lone "Sat" beside "10 kPa" and "33 kPa" is one more column, and says nothing about the others.
+        beside = [text for k, text in enumerate(lead) if not k or not cells.is_number(sheet.cell(row + 1, k))]
+        context = [*beside, *(text for above in sheet.head[max(row - 3, 0) : row] for text in above if text)]
+        found = _describe(reading, sheet, row, levels, list(map(parse, context)), across[0], values)
+        idle = [k for k, each in enumerate(found.header.headings) if each.quantity in ("", *values)]
+        if idle := [k for k in idle if k and k not in levels and cells.is_number(sheet.cell(row + 1, k))]:
+            reading.note(f"not read: {listed([texts[k] or letters(k) for k in idle], 6)}")
+        return found
     return None
+
+
+def _class_limits(texts: list[str]) -> list[str]:
+    """Headings of classes, such as "<2", "2-63" and "63-200 µm", as the sizes on which each is retained."""
+    classes = {
+        k: match for k, text in enumerate(texts) if len(text) < 40 and (match := _CLASS.fullmatch(text))
+    }
+    if len(classes) < 2:
+        return texts
+    limits = [("0" if text.startswith("<") else text.removeprefix(">").strip()) for text in texts]
+    for k, match in classes.items():
+        limits[k] = min(match[1], match[2], key=lambda end: float(end.replace(",", "."))) + match[3]
+    return [f"> {limit}" if k in classes or limit != texts[k] else limit for k, limit in enumerate(limits)]
 
 
 def _is_data(sheet: Sheet, row: int, columns: list[int], across: tuple[str, ...]) -> bool:
@@ -62,7 +89,7 @@ def _level(text: str, quantity: str, values: tuple[str, ...]) -> tuple[float, st
         return 0.0, "mm", Heading()
     if quantity == "size" and (opening := cells.sieve(text)):
         return opening, "mm", Heading()
-    if len(text) > 60 or not (match := _LEVEL.fullmatch(text)):
+    if len(text) > 60 or not (match := _LEVEL.fullmatch(_SPELLED_POINT.sub(".", text))):
         return None
     before, after, unit = match["before"], match["after"], ""
     if (word := _UNIT.match(after)) and unit_key(word[0]) in UNITS[quantity]:
@@ -71,9 +98,13 @@ def _level(text: str, quantity: str, values: tuple[str, ...]) -> tuple[float, st
         unit, before = "pf", before[: before.lower().rindex("pf")]
     words = re.sub(r"\b(at|than)\b|[_@()\[\]]", " ", f"{before} {after}".replace("_", " ")).strip()
     rest = parse(words.replace("<", " passing ").replace(">", " retained "))
-    if words not in ("", "%") and (rest.quantity not in values or not unit):
+    if match["parts"] and not unit:  # a date, unlike "1/3 bar"
         return None
-    return float(match["number"].replace(",", ".")), unit, rest
+    if quantity == rest.quantity == "suction" and not rest.doubt:  # "h100", or "kPa_33"
+        unit, rest = unit or rest.unit, Heading()
+    elif words not in ("", "%") and (rest.quantity not in values or (rest.doubt and not unit)):
+        return None
+    return float(match["number"].replace(",", ".")) / int(match["parts"] or 1), unit, rest
 
 
 def _describe(
