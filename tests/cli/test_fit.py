@@ -82,3 +82,14 @@ def test_mixed_branches_are_not_fitted_unasked(capsys):
     assert "both" not in capsys.readouterr().out
     assert main(["fit", "lab.csv", "--allow-mixed"]) == 0
     assert "both: 24 points" in capsys.readouterr().out
+
+
+def test_saturation_is_fitted_as_it_stands_or_with_a_void_ratio(capsys):
+    saturation = (1 + (0.1 * SUCTION) ** 2) ** -0.5
+    np.savetxt("sr.csv", np.c_[SUCTION, saturation], delimiter=",", header="suction_kPa,Sr")
+    for extra, theta_s in (([], 1), (["--fix", "void_ratio=0.6"], 0.375), (["--fix", "theta_s=0.4"], 0.4)):
+        assert main(["fit", "sr.csv", "-o", "out.csv", *extra]) == 0
+        (row,) = csv.DictReader(Path("out.csv").read_text(encoding="utf-8-sig").splitlines())
+        assert_allclose([float(row["alpha"]), float(row["theta_s"])], [0.1, theta_s], rtol=1e-6)
+        assert ("degrees of saturation" in capsys.readouterr().out) == (not extra)
+    assert main(["fit", "sr.csv", "--save", "model.json"]) == 2

@@ -19,7 +19,7 @@ from vadose.files.retention import read_conductivity, read_retention
 from vadose.files.saved_models import save_model
 from vadose.fitting.compare import Comparison, compare
 from vadose.fitting.fit import fit
-from vadose.fitting.unknowns import arguments_of, kind_of, name_of
+from vadose.fitting.unknowns import arguments_of, kind_of, name_of, pore_space
 from vadose.models import catalog
 
 MOST_SHOWN, MOST_PLOTTED = 50, 12
@@ -54,8 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
     curves = _unmixed(curves, arguments)
     if len(kinds := {curve.kind for curve in curves}) > 1:
         raise InputError(f"{arguments.points} mixes {' and '.join(sorted(kinds))}: fit them separately.")
-    if arguments.plot and "gravimetric_water_content" in kinds:
-        raise InputError("--plot draws volumetric water content or saturation: give --dry-density.")
+    remarks = _settle_measure(arguments, curves[0].kind, options)
     suction, values, labels = _joined({curve.name: (curve.suction, curve.values) for curve in curves})
     data: dict[str, Any] = {curves[0].kind: values, "groups": labels}
     measured_k = _conductivities(arguments, curves, options) if arguments.conductivity else {}
@@ -79,7 +78,7 @@ def run(arguments: argparse.Namespace) -> None:
         _plot(arguments.plot, result, curves[:MOST_PLOTTED], order, measured_k)
         some = f"the first {MOST_PLOTTED}" if len(names) > MOST_PLOTTED else "all"
         written.append(f"Plotted {some} in {arguments.plot}.")
-    print("\n".join([*_report(result, names, order), *written]))
+    print("\n".join([*_report(result, names, order), *remarks, *written]))
 
 
 def _unmixed(curves: Any, arguments: argparse.Namespace) -> Any:
@@ -97,6 +96,26 @@ def _unmixed(curves: Any, arguments: argparse.Namespace) -> Any:
                 )
             print(f"Left out {message}", file=sys.stderr)
     return kept
+
+
+def _settle_measure(arguments: argparse.Namespace, kind: str, options: dict[Any, Any]) -> list[str]:
+    """Make the models ready for points that are not volumetric. Returns what the report must then say."""
+    if kind == "gravimetric_water_content":
+        if arguments.plot or not all(hasattr(kind_of(make), kind) for make in options):
+            raise InputError(f"{arguments.points} holds gravimetric water content: give --dry-density.")
+        return []
+    unscaled = [
+        own["fixed"]
+        for make, own in options.items()
+        if kind == "saturation"
+        and "porosity" in arguments_of(make)
+        and not own["fixed"].keys() & {"porosity", "theta_s"}
+    ]
+    if unscaled and arguments.save:
+        raise InputError(f"{arguments.points} holds saturation, so a saved model needs --porosity.")
+    for fixed in unscaled:
+        fixed["porosity"] = 1.0
+    return ["Without --porosity, theta_s and theta_r are degrees of saturation."] if unscaled else []
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
@@ -135,20 +154,25 @@ def _options(arguments: argparse.Namespace) -> dict[Any, dict[str, Any]]:
         name: [*map(_value, text.split(":"))] for name, text in _assignments("--bound", arguments.bound)
     }
     free = [name.strip().replace("-", "_") for names in arguments.free for name in names.split(",")]
+    stated = {name: value for name, value in fixed.items() if isinstance(value, int | float) and value > 0}
+    porosity = pore_space({"porosity": arguments.porosity} | stated)
     options, known = {}, set[str]()
     for make in map(catalog.constructor, arguments.model or ["van-genuchten"]):
         family = [each for each in catalog.constructors().values() if make in (each, kind_of(each))]
         known |= (taken := {name for each in family for name in arguments_of(each)})
         own = {name: value for name, value in fixed.items() if name in taken}
-        if arguments.porosity is not None and "porosity" in taken:
-            own.setdefault("porosity", arguments.porosity)
+        if porosity is not None and not own.keys() & {"porosity", "void_ratio"}:
+            if "porosity" in taken:
+                own["porosity"] = porosity
+            elif "void_ratio" in taken and porosity < 1 and "void_ratio" not in [*free, *bounds]:
+                own["void_ratio"] = porosity / (1 - porosity)
         options[make] = {
             "fixed": own,
             "free": [name for name in free if name in taken],
             "bounds": {name: ends for name, ends in bounds.items() if name in taken},
         }
     for name in [*fixed, *free, *bounds]:
-        if name not in known:
+        if name not in known and not (name in ("porosity", "void_ratio") and name in stated):
             raise unknown("argument", name, sorted(known))
     return options
 
