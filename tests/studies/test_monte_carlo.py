@@ -232,7 +232,7 @@ def test_an_error_with_a_mask_drops_all_its_draws_at_once():
         calls.append(x)
         if np.any(x < 0):
             error = vd.InputError("x is negative", "x", (int(np.argmax(x < 0)),))
-            error.mask = x < 0
+            error._mask = x < 0
             raise error
         return x
 

@@ -165,3 +165,13 @@ def test_a_models_own_table_is_no_axis():
 def test_an_axis_gets_no_other_models_unit():
     found = vd.sweep(vd.Williams, {"a": [0.1, 0.3], "b": -4, "theta_s": 0.4}, suction=50)
     assert "a" not in found.units
+
+
+def test_a_soil_of_which_only_text_varies():
+    soil = vd.ModifiedKovacs.granular(d10=0.1, cu=4, void_ratio=0.6)
+    methods, outputs = ["mualem", "fredlund"], ["conductivity", lambda soils: soils.conductivity(5)]
+    found = vd.sweep(soil.replace, {"conductivity_method": methods}, suction=5, outputs=outputs)
+    for values in found.values():
+        np.testing.assert_allclose(values, [soil.conductivity(5, method=each) for each in methods], 1e-9)
+    with pytest.raises(vd.InputError, match="Did you mean 'd10'"):
+        vd.sweep(soil.replace, {"d1": [0.1, 0.2]})

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from vadose.errors import InputError
 from vadose.models.checks import Array
-from vadose.studies.inputs import Inputs
+from vadose.studies.inputs import Inputs, repeated
 from vadose.studies.outputs import Outputs
 from vadose.studies.quiet import quiet
 
@@ -49,11 +49,7 @@ class Soils:
         return self._construct(values, kept.size), scores[:, kept], values
 
     def _construct(self, values: dict[str, Array], count: int) -> Any:
-        arguments = self.inputs.constants | values
-        if not values:  # nothing varies, but users' functions still expect a batch
-            numeric = (name for name, value in arguments.items() if isinstance(value, int | float))
-            arguments |= {name: np.full(count, arguments[name]) for name in numeric}
-        soil = self.inputs.constructor(**arguments)
+        soil = repeated(self.inputs.constructor(**self.inputs.constants, **values), count)
         if self.invalid == "drop":
             self.outputs.verify(soil)
         return soil

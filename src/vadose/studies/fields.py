@@ -14,7 +14,7 @@ from vadose.models.options import count
 from vadose.studies.binning import bin_materials
 from vadose.studies.cells import Cells, Layered, summarise
 from vadose.studies.gaussian_field import Covariance, Scores
-from vadose.studies.inputs import Inputs
+from vadose.studies.inputs import Inputs, repeated
 
 __all__ = ["Layer", "Layered", "bin_materials", "random_layers", "random_soil", "summarise"]
 
@@ -125,7 +125,7 @@ class Layer:
             ) from None
         if not isinstance(soil, Model):
             raise InputError(f"The constructor must return a model, not {soil!r:.60}.", "constructor")
-        return soil if soil.shape else soil[None][np.zeros(len(points), np.intp)]
+        return repeated(soil, len(points))
 
 
 def random_soil(

@@ -49,6 +49,8 @@ def _members(thing: Any) -> Any:
             return thing.size, thing.passing
         case Batch():
             return thing._arguments().values()
+        case types.MethodType():  # such as a soil's `replace`
+            return [thing.__self__]
         case functools.partial():
             return thing.func, thing.args, thing.keywords
         case types.CodeType():

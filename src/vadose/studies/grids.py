@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from vadose.errors import InputError
 from vadose.models.checks import numbers
 from vadose.studies.draws import without_index
-from vadose.studies.inputs import Inputs, check_names, is_array, is_uncertain
+from vadose.studies.inputs import Inputs, check_names, is_array, is_uncertain, repeated
 
 Places = list[NDArray[np.intp]]  # of some soils, along each axis
 
@@ -65,13 +65,10 @@ class Grid:
 
     def _soils(self, places: Places, texts: list[int]) -> Any:
         arguments = dict(self.fixed.constants)
-        if len(texts) == len(places):  # only text varies, but users' functions still expect a batch
-            numeric = (name for name, value in arguments.items() if isinstance(value, int | float))
-            arguments |= {name: np.full(len(places[0]), arguments[name]) for name in numeric}
         for i, (name, axis) in enumerate(self.axes.items()):
             arguments[name] = str(axis[places[i][0]]) if i in texts else axis[places[i]]
         with self.explaining(places):
-            return self.fixed.constructor(**arguments)
+            return repeated(self.fixed.constructor(**arguments), len(places[0]))
 
     @contextmanager
     def explaining(self, places: Places) -> Iterator[None]:

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.errors import InputError, unknown
+from vadose.models.batch import Batch
 from vadose.models.checks import Array, numbers, refuse
 from vadose.studies.correlation import copula_factor, rank_matrix
 from vadose.studies.marginals import Chain, Distribution, Joint, Member, Resampled, Samples, describe
 
-__all__ = ["Inputs", "Joint", "Samples", "check_names", "is_array", "is_uncertain"]
+__all__ = ["Inputs", "Joint", "Samples", "check_names", "is_array", "is_uncertain", "repeated"]
 
 
 def is_uncertain(value: Any) -> bool:
@@ -23,6 +24,11 @@ def is_uncertain(value: Any) -> bool:
 def is_array(value: Any) -> bool:
     """Whether an input holds several values. A model's own kind of sequence is one value."""
     return type(value) in (list, tuple, range) or len(getattr(value, "shape", ())) > 0
+
+
+def repeated(soil: Any, count: int) -> Any:
+    """A batch of `count`, also where no number varied and the constructor gave one soil."""
+    return soil[None][np.zeros(count, np.intp)] if isinstance(soil, Batch) and not soil.shape else soil
 
 
 def check_names(constructor: Callable[..., Any], inputs: Mapping[str, Any]) -> None:
@@ -38,10 +44,13 @@ def check_names(constructor: Callable[..., Any], inputs: Mapping[str, Any]) -> N
     except ValueError:  # a built-in, such as dict
         return
     named = {p.name: p for p in parameters if p.kind in (p.KEYWORD_ONLY, p.POSITIONAL_OR_KEYWORD)}
-    if not any(p.kind == p.VAR_KEYWORD for p in parameters):
-        for name in inputs:
-            if name not in named:
-                raise unknown("input", name, named)
+    known = None if any(p.kind == p.VAR_KEYWORD for p in parameters) else named
+    if isinstance(soil := getattr(constructor, "__self__", None), Batch) and constructor == soil.replace:
+        make = getattr(type(soil), soil._constructor, type(soil))
+        known = dict(inspect.signature(make).parameters)
+    for name in inputs:
+        if known is not None and name not in known:
+            raise unknown("input", name, known)
     if missing := [name for name, p in named.items() if p.default is p.empty and name not in inputs]:
         raise InputError(f"The inputs lack {' and '.join(missing)}, which the model needs.", missing[0])
 
