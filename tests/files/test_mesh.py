@@ -96,6 +96,17 @@ def test_van_genuchten_parameters_own_up_to_their_conductivity():
     assert 5 < 0.7 * worst < data["vg_log_k_error"][0] < 1.02 * worst
 
 
+def test_an_earlier_soil_leaves_nothing_behind(tmp_path):
+    mesh = vd.mesh.Mesh(mixed())
+    vd.mesh.write(
+        tmp_path / "a.vtu", mesh, vd.mesh.properties(mesh, LOAM, water_table=0) | {"age": [1, 2, 3]}
+    )
+    mesh = vd.mesh.read(tmp_path / "a.vtu")
+    data = vd.mesh.properties(mesh, LOAM.replace(n=3), van_genuchten=False)
+    vd.mesh.write(tmp_path / "b.vtu", mesh, data)
+    assert set(meshio.read(tmp_path / "b.vtu").cell_data) == {*data, "age"}
+
+
 def test_the_example_mesh():
     mesh = vd.mesh.read(EMBANKMENT)
     assert list(mesh.regions) == ["base", "fill"] and mesh.volumes.sum() == pytest.approx(5 * (24 + 9) / 2)

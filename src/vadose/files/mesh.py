@@ -18,12 +18,13 @@ from vadose.models.base import Model
 from vadose.models.checks import Array, refuse
 from vadose.studies.binning import Materials
 from vadose.studies.cells import Layered, layered, per_cell, permeability
-from vadose.studies.equivalents import van_genuchten_parameters
+from vadose.studies.equivalents import COLUMNS, van_genuchten_parameters
 from vadose.studies.geometry import Mesh, labels
 from vadose.units import KPA_PER_UNIT
 
 __all__ = ["Mesh", "properties", "read", "write"]
 
+_OPTIONAL = ("suction", "saturation", "water_content", *COLUMNS)
 _UNGUARDED = {
     ".msh": "ansys",
     ".dat": "tecplot",
@@ -150,7 +151,9 @@ def write(path: FilePath, mesh: Mesh, data: Mapping[str, ArrayLike], *, compress
     check_output(path, inputs=[mesh._path] if mesh._path else [])
     if not isinstance(data, Mapping):
         raise InputError("data must map names to values for each cell: see vadose.mesh.properties.", "data")
-    arrays = {name: mesh._data(name) for name in source.cell_data if name not in data}
+    # A file that `properties` filled before holds those of another soil, and none of them may outlive it.
+    stale = _OPTIONAL if "air_entry" in data and "air_entry" in source.cell_data else ()
+    arrays = {name: mesh._data(name) for name in source.cell_data if name not in (*data, *stale)}
     for name, given in data.items():
         arrays[name] = values = np.asarray(given)
         if values.dtype.kind not in "fiub" or values.shape[:1] != (len(mesh),):

@@ -10,12 +10,13 @@ from vadose.models.van_genuchten import VanGenuchten
 from vadose.studies.cells import Layered
 
 PARAMETERS = ("alpha", "n", "theta_r", "theta_s")
-TOLERATED = 1.0  # decades of k_r, which is about the error of a predicted k_r
+COLUMNS = tuple(f"vg_{name}" for name in (*PARAMETERS, "rmse", "log_k_error"))
+TOLERATED = 1.0  # decades of k_r
 
 
 def van_genuchten_parameters(soil: Layered) -> dict[str, Array]:
     """Each cell's parameters, their RMS error in water content, and their largest in log10 k_r."""
-    found = {f"vg_{name}": np.empty(len(soil)) for name in (*PARAMETERS, "rmse", "log_k_error")}
+    found = {name: np.empty(len(soil)) for name in COLUMNS}
     for region, cells in soil.cells.items():
         conversion = convert(soil[region], VanGenuchten)
         for name in PARAMETERS:
