@@ -64,7 +64,6 @@ def run(arguments: argparse.Namespace) -> None:
     reports = []
     with progress("realisations") as report, warnings.catch_warnings():
         for done in range(total):
-            report(done, total)
             path = folder / f"realisation_{first + done:04d}.vtu"
             check_output(path, inputs=study.inputs)
             soil, materials = study.realise(seed, first + done), None
@@ -87,7 +86,7 @@ def run(arguments: argparse.Namespace) -> None:
             if plot and not done:
                 _plot(plot, study, data[arguments.show], arguments.show, f"Seed {seed}, realisation {first}")
             warnings.simplefilter("ignore", RangeWarning)  # the later realisations would repeat them
-        report(total, total)
+            report(done + 1, total)  # the bar starts here, so that no warning breaks into it
     print(
         *reports,
         f"Wrote {total:,} realisation{'s' * (total > 1)} of {len(study.mesh):,} cells to {folder}.",

@@ -9,6 +9,7 @@ import numpy as np
 from vadose.cli import studies
 from vadose.files.study import read_soil, read_study
 from vadose.plot.studies import indices
+from vadose.studies.outputs import LOGARITHMIC
 from vadose.studies.results import Sensitivity
 from vadose.studies.sensitivity import sensitivity
 
@@ -36,7 +37,8 @@ def run(arguments: argparse.Namespace) -> None:
     for name, found in result.items():
         totals = dict(zip(result.factors, found.total, strict=True))
         totals["within"] = (found.total_interval()[1] - found.total).max(axis=0)
-        studies.show(f"Total indices of {name}", studies.suction_of(result, name), totals)
+        scale = "log10 " if options["log_conductivity"] and name in LOGARITHMIC else ""
+        studies.show(f"Total indices of {scale}{name}", studies.suction_of(result, name), totals)
 
 
 def _table(result: Sensitivity) -> Iterator[dict[str, Any]]:

@@ -11,7 +11,12 @@ from vadose.plot import style
 from vadose.studies.cells import per_cell
 from vadose.studies.geometry import simplices
 
-LABELS = {"vg_alpha": "van Genuchten α (1/kPa)", "vg_n": "van Genuchten n (–)", "MaterialIDs": "Material"}
+LABELS = {
+    "vg_alpha": "van Genuchten α (1/kPa)",
+    "vg_n": "van Genuchten n (–)",
+    "vg_log_k_error": "Error of the van Genuchten relative conductivity (decades)",
+    "MaterialIDs": "Material",
+}
 
 
 def section(

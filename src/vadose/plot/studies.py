@@ -13,6 +13,7 @@ from vadose.studies.results import Result, Sensitivity, Study, Sweep
 
 DECADES = 14  # of conductivity that a plot shows; a curve can fall by hundreds
 MOST_CURVES = 60
+MORE_COLOURS = ("#882255", "#999933", "#332288", "#8C510A")
 
 
 def _chosen(result: Any, kind: type[Result], output: str | None) -> tuple[str, str, Any]:
@@ -84,7 +85,9 @@ def indices(result: Sensitivity, output: str | None = None, *, ax: Any = None, l
     Conductivities span too many decades for that, and lose only those where they are constant.
     """
     name, quantity, order = _chosen(result, Sensitivity, output)
-    found, colours = result[name], style.colours(len(result.factors))
+    found, count = result[name], len(result.factors)
+    # Factors have no order, so the gradient that `style` gives to many curves would not tell them apart.
+    colours = [*style.COLOURS, *MORE_COLOURS][:count] if count <= 12 else style.colours(count)
     labels = list(map(style.text, result.factors))
     kinds = {
         "Total": (found.total, *found.total_interval(level)),
@@ -94,7 +97,8 @@ def indices(result: Sensitivity, output: str | None = None, *, ax: Any = None, l
         ax, places = style.axes(ax), np.arange(len(labels))
         for i, (words, (value, _, high)) in enumerate(kinds.items()):
             ax.bar(places + 0.4 * i - 0.2, value, 0.4, yerr=high - value, color=style.COLOURS[i], label=words)
-        ax.set_xticks(places, labels)
+        slanted = {"rotation": 35, "ha": "right"} if count * max(map(len, labels)) > 40 else {}
+        ax.set_xticks(places, labels, **slanted)
     else:
         ax, suction = style.axes(ax, "suction"), result.suction[order]
         least = 0 if quantity in style.LOGARITHMIC else 1e-3 * np.nan_to_num(found.std).max()
@@ -107,7 +111,7 @@ def indices(result: Sensitivity, output: str | None = None, *, ax: Any = None, l
             ax.plot([], [], line, color="0.4", label=words)
     scale = "log of " if result._record["log_conductivity"] and "conductivity" in quantity else ""
     ax.set(ylabel="Sobol index (–)", ylim=(-0.02, 1.02), title=style.text(scale + name.replace("_", " ")))
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, **({"fontsize": "x-small", "ncols": 3} if count > 5 else {}))
     return ax
 
 
