@@ -127,10 +127,11 @@ def test_the_phi_scale(save):
     [
         "Sieve No.,Opening (mm),Mass retained (g)\n10,2,40\n40,0.425,220\n200,0.075,200\nPan,-,40\n",
         "IS sieve,Weight retained (g)\n2 mm,40\n425 micron,220\n75 µ,200\nPan,40\n",
+        "Sieve (mm),% passing,Diameter (mm),% finer\n2,92,0.075,8\n0.425,48,,\n",
         "Sample,<75,75-425,425-2000,>2000\nA,8,40,44,8\n",
     ],
 )
-def test_pans_and_classes(save, content):
+def test_pans_classes_and_hydrometers(save, content):
     (grading,) = vd.read_gradings(save(content))
     assert_allclose([grading.size, grading.passing], [[0.075, 0.425, 2], [0.08, 0.48, 0.92]])
 
@@ -151,3 +152,17 @@ def test_gradings_make_soils(save, content):
 def test_a_soil_without_a_grading_stays_in_the_table(save):
     soils = vd.read_soils(save("name,LL,e,0.01,0.1,1\nclay,50,0.9,,,\nsand,NP,0.6,10,60,100\n"))
     assert_allclose([soils["liquid_limit"], soils["d10"]], [[50, nan], [nan, 0.01]])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        AGS.replace('"LDEN"\r', '"LDEN" \r'),
+        AGS.replace('"', "").replace("\r", ",,,\r"),
+        AGS.replace('"', "").replace(",", ";"),
+    ],
+    ids=["a space after one group", "padded", "semicolons"],
+)
+def test_ags4_that_went_through_an_editor(save, content):
+    soils = vd.read_soils(save(content))
+    assert_allclose([soils[each][0] for each in ("d10", "liquid_limit", "void_ratio")], [0.01, 34, 0.8])

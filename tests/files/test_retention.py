@@ -208,7 +208,7 @@ def test_relative_conductivity(save):
         ("kPa,theta\n" + BODY + "-5,0.4\n", {}, "row 6.*negative among positive"),
         ("kPa,theta\n" + BODY + "5,40\n", {}, 'row 6, column "theta"'),
         ("pF,theta\n" + BODY, {}, "outside the allowed range"),
-        ("kPa,mass\n1,5\n10,20\n100,60\n", {}, "does not look like water content"),
+        ("kPa,reading\n1,5\n10,20\n100,60\n", {}, "does not look like water content"),
         ("x,y,z\n" + rows(SUCTION, WATER, DRIER), {}, '"x", "y", "z".*--columns'),
         (
             "id,kPa,theta\n" + rows(SUCTION, WATER, first="A,") + rows(SUCTION, 100 * WATER, first="B,"),
@@ -277,3 +277,10 @@ def test_water_content_beside_saturation_may_be_by_mass(save):
     with pytest.raises(vd.InputError, match="by volume or by mass"):
         vd.read_retention(path)
     assert vd.read_retention(path, columns="w=2")[0].kind == "gravimetric_water_content"
+
+
+def test_weighings_and_models_are_not_taken_for_samples(save):
+    (curve,) = vd.read_retention(save("kPa,Loam,van Genuchten,Fitted\n1,0.4,0.41,0.4\n10,0.3,0.29,0.3\n"))
+    assert curve.name == "Loam"
+    with pytest.raises(vd.InputError, match="found no columns"):
+        vd.read_retention(save("Suction (kPa),Wet mass (g),Outflow (ml)\n1,98,40\n10,92,30\n100,85,20\n"))

@@ -197,3 +197,9 @@ def test_a_small_file_loads_no_heavy_package(save):
 def test_blow_counts_angles_and_moduli_are_no_pore_space(save, heading):
     soils = vd.read_soils(save(f"name,LL,{heading},dry density,Gs\nA,40,32,1.5,2.7\n"))
     assert soils["void_ratio"] == pytest.approx([0.8])
+
+
+@pytest.mark.parametrize("extra", ["Diameter (mm),% passing No. 200,x", "2019,2020,2021"])
+def test_other_columns_are_not_taken_for_a_grading(save, extra):
+    soils = vd.read_soils(save(f"name,LL,e,{extra}\nA,40,0.8,50,70,1\nB,45,0.9,50,80,2\n"))
+    assert (soils.gradings, soils["void_ratio"].tolist()) == (None, [0.8, 0.9])

@@ -15,6 +15,7 @@ from vadose.cli import reading
 from vadose.cli.figures import check_plot, panels
 from vadose.errors import InputError, unknown
 from vadose.files.output import check_output, check_table, write_table
+from vadose.files.reading import counted
 from vadose.files.retention import read_conductivity, read_retention
 from vadose.files.saved_models import save_model
 from vadose.fitting.compare import Comparison, compare
@@ -242,7 +243,7 @@ def _report(result: Comparison, names: list[str], order: Any) -> Iterator[str]:
     errors = {model: each.standard_errors for model, each in result.fits.items()}
     for name, i in zip(names[:MOST_SHOWN], order, strict=False):
         title = "".join(c if c.isprintable() else " " for c in name[:60])
-        yield f"{title}: {next(iter(result.fits.values())).points[i]} points"
+        yield f"{title}: {counted(next(iter(result.fits.values())).points[i], 'point')}"
         for model, each in sorted(
             result.fits.items(), key=lambda item: np.nan_to_num(item[1].aicc[i], nan=np.inf)
         ):

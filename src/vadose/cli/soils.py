@@ -136,7 +136,8 @@ def groups(soils: "Soils", arguments: argparse.Namespace) -> list[Group]:
             found += _made(recipe, columns, rows, (*recipe.needs, *names), options, refuse)
     for row in np.flatnonzero(left).tolist():
         wanted = dict.fromkeys(", ".join(recipe.needs) for recipe in recipes)
-        lacking = [[name for name in r.needs if not columns.known(name)[row]] for r in recipes[::-1]]
+        fullest = sorted(recipes, key=lambda recipe: -len(recipe.needs))
+        lacking = [[name for name in r.needs if not columns.known(name)[row]] for r in fullest]
         graded = columns.known("grading")[row]
         absent = min(lacking, key=lambda names: (graded and "liquid_limit" in names, len(names)))
         cure = ""

@@ -1,5 +1,6 @@
 """AGS4 files: gradings, Atterberg limits, densities and permeabilities, joined by sample."""
 
+import csv
 import io
 import logging
 from collections.abc import Callable, Iterator
@@ -10,7 +11,7 @@ import numpy as np
 from vadose.errors import InputError, require, warn
 from vadose.files import amounts, cells, limits
 from vadose.files.headings import unit_key
-from vadose.files.reading import Reading, counted
+from vadose.files.reading import AGS4, Reading, counted
 from vadose.files.series import unique
 from vadose.files.vocabulary import UNITS
 from vadose.models.checks import ATTERBERG_LIMIT, GRAIN_SIZE, SPECIFIC_GRAVITY, VOID_RATIO, Array, Range
@@ -61,6 +62,21 @@ class _Row:
         return value
 
 
+def _tidied(data: bytes) -> Iterator[str]:
+    """The lines as the standard has them. A spreadsheet pads them, and may save with another separator."""
+    found = AGS4.search(data[:2000])
+    separator, width = found[1].decode() if found else ",", 0
+    for line in data.decode().split("\n"):
+        row = [
+            cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        ]
+        while row and not row[-1] and (len(row) > width or row[0] in ("", "GROUP", "HEADING")):
+            row.pop()
+        width = len(row) if row[:1] == ["HEADING"] else width
+        # A space stands in for each blank line, which would end a group even in its middle.
+        yield (",".join('"' + cell.replace('"', '""') + '"' for cell in row) or " ") + "\n"
+
+
 class _File:
     def __init__(self, reading: Reading):
         self.reading = reading
@@ -69,9 +85,8 @@ class _File:
         limits.check(
             reading.source, "cells", reading.data.count(b",") + reading.data.count(b"\n"), limits.CELLS
         )
-        # A space stands in for each blank line, which would end a group even in its middle.
-        text = "".join(line + "\n" if line else " \n" for line in reading.data.decode().split("\n"))
         try:
+            text = "".join(_tidied(reading.data))
             self.groups = library.AGS4_to_dict(io.StringIO(text), get_line_numbers=True)[0]
         except Exception as error:  # besides its own error, it lets KeyError, IndexError and others out
             reason = str(error)[:200] if isinstance(error, library.AGS4Error) else "a row is out of place."

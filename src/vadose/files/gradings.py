@@ -48,6 +48,7 @@ def from_tables(reading: Reading, given: str | None, guess: bool = True) -> dict
     if given is not None and given not in cumulating.KINDS:
         raise unknown("kind of amounts", given, cumulating.KINDS)
     found = series.read(reading, _GRADINGS if guess else replace(_GRADINGS, guess=lambda *_: None))
+    found = _joined(reading, found)
     # Samples that do not show what their amounts are go by the others in the file.
     votes = Counter(cumulating.judge(each.across, each.values) for each in found if each.heading.guessed)
     usual = next((kind for kind, _ in votes.most_common() if kind), None)
@@ -73,6 +74,20 @@ def from_tables(reading: Reading, given: str | None, guess: bool = True) -> dict
         except InputError as error:
             reading.fault(f"{each.table.place(int(each.points[0]))}, grading {name!r}: {error}")
     return gradings
+
+
+def _joined(reading: Reading, found: list[Series]) -> list[Series]:
+    """Sieve and hydrometer results side by side make one grading: two unnamed curves that share no sizes."""
+    if [each.sample for each in found] != ["curve 1", "curve 2"]:
+        return found
+    fine, coarse = sorted(found, key=lambda each: each.across.max())
+    same = fine.table is coarse.table and fine.heading.quantity == coarse.heading.quantity == "passing"
+    if not same or fine.across.max() > coarse.across.min() or _unit(fine) != _unit(coarse):
+        return found
+    reading.note("coarse and fine sizes joined")
+    across, values = np.append(fine.across, coarse.across), np.append(fine.values, coarse.values)
+    points = np.append(fine.points, coarse.points)
+    return [replace(fine, sample=reading.stem, across=across, values=values, points=points)]
 
 
 def _stated(each: Series) -> str:

@@ -17,7 +17,7 @@ from vadose.files.workbook import Workbook
 Columns = str | Sequence[str | None] | Mapping[str, str | int | None] | None
 Item = TypeVar("Item")
 
-_AGS4 = re.compile(rb'^"?GROUP"?, ?"?\w{4}"?,*\s*^"?HEADING', re.M)
+AGS4 = re.compile(rb'^"?GROUP"?([,;\t]) ?"?\w{4}[",;\s]*^"?HEADING', re.M)
 _AGS3 = re.compile(rb'\s*"\*\*[A-Z]{4}"')
 _MODELLED = re.compile(r"(?<![a-z])(fitt|(fit|model|modell?ed|simulated|predicted)(?![a-z]))", re.I)
 
@@ -63,7 +63,7 @@ class Reading:
 
     @property
     def is_ags(self) -> bool:
-        return bool(self.encoding and _AGS4.search(self.data[:2000]))
+        return bool(self.encoding and AGS4.search(self.data[:2000]))
 
     @cached_property
     def book(self) -> Workbook | None:

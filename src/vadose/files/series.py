@@ -14,17 +14,18 @@ from vadose.files import header as headers
 from vadose.files import limits, wide
 from vadose.files.cells import is_blank, is_number
 from vadose.files.header import Header
-from vadose.files.headings import Heading, branch_of, is_unit
+from vadose.files.headings import Heading, branch_of, is_unit, tokens
 from vadose.files.reading import NotFoundError, Reading, option
 from vadose.files.sheet import Sheet
 from vadose.files.table import Table
-from vadose.files.vocabulary import BRANCHES, DIMENSIONS, WATER
+from vadose.files.vocabulary import BRANCHES, DIMENSIONS, NOT_MEASURED, WATER
 from vadose.models.checks import Array
 
 _CURVES = (*WATER, "conductivity", "relative_conductivity", "passing", "retained")
 _AMOUNT = re.compile(
     r"(% ?)?(weight|wt|mass|volume|percent|(particle.)?fraction|frequency|cumulative)\b", re.I
 )
+_WEIGHED = re.compile(r"[(\[](g|kg|ml|cm[3³])[)\]]|\b(mass|weight)\b", re.I)
 _SHORT = {"d": "drying", "dry": "drying", "w": "wetting", "wet": "wetting"}
 _BRANCH_WORDS = re.compile(rf"\b({'|'.join(BRANCHES)}|curve|branch|path|main|primary|data)\b", re.I)
 
@@ -154,6 +155,7 @@ def _named(reading: Reading, sheet: Sheet, header: Header, kind: Kind) -> Header
                 unit = headers.own_unit(headings[k], quantity)
                 headings[k] = Heading(headings[k].text, quantity, unit, guessed=True)
     else:
+        numeric = [k for k in numeric if not _is_something_else(headings[k].text, kind)]
         for k in numeric:
             own = headings[k]
             if (
@@ -165,6 +167,12 @@ def _named(reading: Reading, sheet: Sheet, header: Header, kind: Kind) -> Header
                 label = "" if nameless else _without_branch(own.text)
                 headings[k] = replace(own, quantity=kind.unnamed, label=label, doubt=2, guessed=True)
     return replace(header, headings=headings)
+
+
+def _is_something_else(text: str, kind: Kind) -> bool:
+    """Whether an unknown heading is that of a model or of raw readings, rather than a sample's name."""
+    words = {token.lower() for token in tokens(text)}
+    return bool(words & NOT_MEASURED or (kind.unnamed in WATER and _WEIGHED.search(text)))
 
 
 def _pairs(header: Header, kind: Kind) -> list[tuple[int, int]]:

@@ -128,13 +128,14 @@ def _from_tables(reading: Reading, assumed: float, amounts: str | None) -> Soils
             return _from_gradings(replace(reading, notes=notes), assumed, amounts)
         raise
     by_row: dict[int, Grading] = {}
-    if not header.columns("d10", "d50"):
-        with contextlib.suppress(NotFoundError):
-            if sum(has_number([each.text]) for each in header.headings) > 2:
-                found = gradings.from_tables(replace(reading, sheet=sheet.title), amounts, guess=False)
-                by_row = {int(each.table.rows[each.points[0]]): grading for grading, each in found.items()}
-            elif header.columns("size", "sieve", "mesh") and header.columns("passing", "retained"):
-                return _from_gradings(replace(reading, sheet=sheet.title), assumed, amounts)
+    if header.columns("d10", "d50"):
+        return _from_rows(reading, sheet, header, assumed, by_row)
+    with contextlib.suppress(NotFoundError):
+        if sum(has_number([each.text]) for each in header.headings) > 2:
+            found = gradings.from_tables(replace(reading, sheet=sheet.title), amounts, guess=False)
+            by_row = {int(each.table.rows[each.points[0]]): grading for grading, each in found.items()}
+        elif header.columns("size", "sieve", "mesh") and header.columns("passing", "retained", doubt=0):
+            return _from_gradings(replace(reading, sheet=sheet.title), assumed, amounts)
     return _from_rows(reading, sheet, header, assumed, by_row)
 
 

@@ -117,7 +117,7 @@ _NAMES = {
         "site station location locaid borehole bh hole boring profile plot core ring horizon layer",
     ),
     "depth": ("", "depth sampledepth samptop"),
-    "replicate": ("", "replicate rep treatment texture test curve series run"),
+    "replicate": ("", "replicate rep treatment test curve series run"),
     "branch": ("", "branch path direction process cycle phase"),
     "other": (
         "",
@@ -126,7 +126,7 @@ _NAMES = {
         "comments remark remarks "
         "date time temperature source reference description model unit units weight netstress "
         "confiningpressure cellpressure airpressure electricalconductivity thermalconductivity "
-        "relativedensity optimumwatercontent optimummoisturecontent samplesize",
+        "relativedensity optimumwatercontent optimummoisturecontent samplesize rh relativehumidity",
     ),
 }
 DIMENSIONS = {quantity: dimension for quantity, (dimension, _) in _NAMES.items()}
@@ -151,7 +151,8 @@ FILLERS = _words(
 # A column with one of these words holds no measurement of its quantity.
 NOT_MEASURED = _words(
     "fit fitted fitting model modelled modeled predicted pred simulated sim vg sd std stdev stderr err "
-    "error errors residual residuals max maximum minimum method delta change flag count"
+    "error errors residual residuals max maximum minimum method delta change flag count "
+    "genuchten xing corey kosugi"
 )
 BRANCHES = dict.fromkeys(_words("drying desorption drainage draining drained mdc"), "drying") | dict.fromkeys(
     _words("wetting rewetting sorption adsorption absorption imbibition mwc"), "wetting"

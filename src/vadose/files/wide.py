@@ -45,8 +45,8 @@ def find(reading: Reading, sheet: Sheet, across: tuple[str, ...], values: tuple[
         monotone = (numbers[1:] > numbers[:-1]).all() or (numbers[1:] < numbers[:-1]).all()
         lead = [text for k, text in enumerate(texts) if k < min(levels)]
         labelled = (lead and not any(map(cells.is_number, lead))) or typed != {""}
-        counted = typed == {""} and numbers.tolist() == list(range(1, numbers.size + 1))
-        replicates = counted and not has_number(texts)  # "theta_1", "theta_2", "theta_3"
+        counted = typed == {""} and (np.diff(numbers) == 1).all() and (numbers[0] == 1 or numbers[0] > 1900)
+        replicates = counted and (numbers[0] > 1 or not has_number(texts))  # years, or "theta_1", "theta_2"
         if not labelled or replicates or (len(typed) == 1 and not monotone):
             return None
         if _is_data(sheet, row, list(levels), across):
