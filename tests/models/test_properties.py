@@ -17,7 +17,7 @@ from vadose.models import catalog
 SCALE, INVERSE = (1e-30, 1e30, 0.1, 1e4), (1e-30, 1e30, 1e-4, 10)
 VOIDS, SIZE, CU = (1e-6, 100, 0.2, 2), (1e-9, 1e4, 1e-3, 2), (1, 1e9, 1, 100)
 THETA = {"theta_s": (1e-3, 1, 0.3, 0.6), "theta_r": (1e-9, 0.5, 1e-3, 0.2)}
-N, M = (0.01, 1e3, 1.05, 15), (1e-9, 1e3, 0.1, 5)
+N, M = (0.01, 1e3, 1.05, 15), (1e-4, 1e3, 0.1, 5)
 PACKED = {"void_ratio": (1e-3, 100, 0.3, 2), "wetting_angle": (1e-3, 89, 1, 40)}
 PORES = vd.PoreSizeCurve.from_suctions(stats.beta(2.5, 3, 1, 200), theta_s=0.4)
 CASES = {

@@ -80,7 +80,7 @@ def capillary(soil: Soil, x: Lanes) -> tuple[Lanes, Lanes]:
     small = x < soil.nearly_empty
     if every(small):
         return _series(soil, x)
-    empty, filled = decay(soil.m * (x - quick_log(1.0 + x)))
+    empty, filled = decay(soil.m * (x - log1p(x)))
     if some(small):
         return where(small, _series(soil, x), (filled, empty))
     return filled, empty
@@ -93,7 +93,7 @@ def capillary_saturation(soil: Soil, at: Suction) -> Lanes:
 
 @inline
 def adhesion_saturation(soil: Soil, at: Suction) -> Lanes:
-    reduction = quick_log(fma(at.psi, soil.inverse_psi_r, 1.0))
+    reduction = log1p(at.psi * soil.inverse_psi_r)
     return maximum(fma(-soil.adhesion_drop, reduction, soil.adhesion), 0.0) * at.inverse_sixth_root
 
 

@@ -117,7 +117,7 @@ def marcher(curve: Curve) -> Any:
             width = minimum(where(accepted & (t == stop), maximum(width, resized), resized), WIDEST)
 
             # Wetter still, 1 - S falls as suction^order, and what it adds is known in closed form.
-            rest = m0 * (level[1] * level[1] if method == FREDLUND else level[1])
+            rest = m0 * level[1] * level[1] if method == FREDLUND else m0 * level[1]
             spent = (level[1] == 0.0) | ((order > critical) & (rest <= NEGLIGIBLE * moment))
             finished = accepted & (spent | (t <= limit))
             tail = where(finished & ~spent & (t <= -LOG_RANGE), rest / (1.0 - critical / order), tail)

@@ -14,7 +14,7 @@ from vadose.models.search import Search
 
 ALPHA = Range(1e-30, 1e30, "[]", "1/kPa")
 N = Range(0.01, 1e3, "[]")
-M = Range(1e-9, 1e3, "[]")
+M = Range(1e-4, 1e3, "[]")
 
 
 class VanGenuchten(Model):
