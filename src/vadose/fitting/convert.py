@@ -1,5 +1,6 @@
 """`convert`: the soils of one model in the form of another."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
@@ -61,7 +62,10 @@ class Conversion:
 
     def __repr__(self) -> str:
         worst = np.fmax.reduce(np.ravel(self.water_content_error), initial=0)
-        return f"<Conversion to {self.model!r}, within {worst:.2g} in water content>"
+        errors = f"{worst:.2g} in water content"
+        with contextlib.suppress(InputError):  # a curve may have no k_r without a lower limit
+            errors += f" and {np.fmax.reduce(np.ravel(self.log_k_error), initial=0):.2g} in log10 k_r"
+        return f"<Conversion to {self.model!r}, within {errors}>"
 
     @cached_property
     def _water_content(self) -> Array:
