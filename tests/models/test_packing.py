@@ -234,7 +234,7 @@ def test_chunks_of_classes_agree_with_the_whole_table():
     class Whole(Model):
         _curve, _table, _rows = batch._curve, batch._table, batch._rows
 
-    whole = Whole()._keep({"theta_r": 0.0, "theta_s": batch.theta_s})
+    whole = object.__new__(Whole)._keep({"theta_r": 0.0, "theta_s": batch.theta_s})
     assert_array_equal(batch.water_content(SUCTION, outer=True), whole.water_content(SUCTION, outer=True))
 
 
@@ -243,6 +243,18 @@ def test_k_sat_is_estimated_only_from_a_measured_d10():
     assert graded(grading=SAND, void_ratio=0.7).k_sat == expected
     with pytest.warns(vd.RangeWarning, match="30% of a grading is finer"):
         assert graded(grading=vd.Grading([0.05, 1], [0.3, 1]), void_ratio=0.7).k_sat is None
+
+
+def test_a_grading_without_d10_costs_only_its_own_k_sat():
+    short, flat = vd.Grading([0.05, 1], [0.05, 0.5]), vd.Grading([0.05, 1], [0, 0])
+    soils = graded(grading=vd.Grading.stack([short, SAND, flat, None]), void_ratio=0.7)
+    assert_allclose(soils.conductivity(5), [np.nan, soils[1].conductivity(5), np.nan, np.nan], rtol=1e-12)
+
+
+@pytest.mark.parametrize("kind", [vd.SpherePacking, vd.Model])
+def test_a_class_without_a_constructor_of_its_own_says_what_to_call(kind):
+    with pytest.raises(vd.InputError, match="Make a soil with"):
+        kind()
 
 
 @pytest.mark.parametrize(

@@ -75,6 +75,10 @@ class Model(Batch):
     _cost: float = 1.0  # of one evaluation, against a plain formula
     _default_method: ClassVar[str] = "fredlund"
     _searches: ClassVar[Mapping[str, Search]] = {}  # theta_s and theta_r need none
+    _makers: ClassVar[str] = "one of the models, such as ModifiedKovacs.granular or VanGenuchten"
+
+    def __init__(self, **arguments: Any):
+        raise InputError(f"Make a soil with {self._makers}.")
 
     def _rows(self) -> list[Any]:
         """The values of the curve's parameters."""

@@ -32,7 +32,7 @@ def constructors() -> dict[str, Callable[..., Model]]:
         importlib.import_module(module.name)
     found: dict[str, Callable[..., Model]] = {}
     for kind in _descendants(Model):
-        if kind.__init__ is not object.__init__:
+        if kind.__init__ is not Model.__init__:
             found[name_of(kind)] = kind
         for name, method in inspect.getmembers(kind, inspect.ismethod):
             if not name.startswith("_") and str(method.__annotations__.get("return")).endswith("Self"):

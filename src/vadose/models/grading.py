@@ -187,6 +187,11 @@ class Grading:
         size = np.concatenate([self.size[..., :1] / 10, self.size, 2 * self.size[..., -1:]], axis=-1)
         return size, np.diff(self.passing, axis=-1, prepend=0, append=1)
 
+    def _covers(self, low: float, high: float) -> Any:
+        """Whether `diameter` answers from `low` to `high` percent. An unknown grading does, with NaN."""
+        first, last = self.passing[..., 0], self.passing[..., -1]
+        return ~((low / 100 < first - _ROUNDING) | (high / 100 > last + _ROUNDING))
+
     def _unmeasured_fines(self) -> float:
         """The greatest fraction, in the batch, that is finer than the finest size."""
         return np.fmax.reduce(self.passing[..., 0], axis=None, initial=0)

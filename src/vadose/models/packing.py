@@ -70,11 +70,7 @@ class SpherePacking(Model):
         "drying_angle": Search(0, 80, (0, 30, 60), origin=None, free=False),
         "wetting_angle": Search(0, 80, (5, 15, 30), origin=None, free=False),
     }
-
-    def __new__(cls, **arguments: Any) -> Self:
-        if arguments:
-            raise InputError("Make a packing with SpherePacking.uniform or SpherePacking.graded.")
-        return super().__new__(cls)
+    _makers = "SpherePacking.uniform or SpherePacking.graded"
 
     @classmethod
     def uniform(
@@ -313,11 +309,16 @@ class SpherePacking(Model):
         values = self._values
         if self._constructor == "uniform":
             return estimators.mbonimpa(d10=values["diameter"], cu=1.0, void_ratio=values["void_ratio"])
-        try:
-            d10, cu = values["grading"].d10, values["grading"].cu
-            return estimators.mbonimpa(d10=d10, cu=cu, void_ratio=values["void_ratio"])
-        except InputError:  # D10 or D60 was not measured
+        grading = values["grading"]
+        unmeasured = ~grading._covers(10, 60)
+        if not unmeasured.any():
+            d10, cu = grading.d10, grading.cu
+        elif unmeasured.all():
             return None
+        else:
+            d10, d60 = (grading.diameter(np.where(unmeasured, np.nan, percent)) for percent in (10, 60))
+            cu = d60 / d10
+        return estimators.mbonimpa(d10=d10, cu=cu, void_ratio=values["void_ratio"])
 
 
 def _contacts(path: str, *values: ArrayLike | None) -> dict[str, Any]:
