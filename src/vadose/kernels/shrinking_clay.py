@@ -14,6 +14,7 @@ from vadose.kernels import kovacs
 from vadose.kernels.curve import SIGNATURE, Curve, unknown
 from vadose.kernels.elementary import decay, exp, quick_log
 from vadose.kernels.jit import inline, kernel
+from vadose.kernels.kovacs import LOG_DRY  # a name from it, so that the cache sees it change
 from vadose.kernels.lanes import WIDTH, Lanes, fma, maximum, minimum, some, splat, sqrt, where
 from vadose.kernels.memory import load_rows, store
 
@@ -174,7 +175,7 @@ def landmarks(parameters: Any, table: Any, x: Any, out: Any) -> None:
         fast = root > 0.0
         first = clay.log_half_suction + quick_log(clay.e_0 / root) / clay.beta
         stride = (clay.log_half_suction + quick_log(root / clay.e_s) / clay.beta - first) / SCAN
-        turn, rises = splat(kovacs.LOG_DRY), splat(0.0)
+        turn, rises = splat(LOG_DRY), splat(0.0)
         for point in range(SCAN if some(fast) else 0, 0, -1):
             t = fma(stride, point, first)
             state = _state(clay, _at(t))
@@ -182,7 +183,7 @@ def landmarks(parameters: Any, table: Any, x: Any, out: Any) -> None:
             turn = where(fast & (_emptying(clay, state)[0] < 0.0), t, turn)
             rises = where(fast & (emptying < -0.99 * closing), 1.0, rises)  # with a margin for the stride
 
-        turns, recovery = turn < kovacs.LOG_DRY, turn
+        turns, recovery = turn < LOG_DRY, turn
         if some(turns):
             wet = turn - stride
             for _ in range(24):
@@ -191,7 +192,7 @@ def landmarks(parameters: Any, table: Any, x: Any, out: Any) -> None:
                 wet, turn = where(turns, where(rising, (wet, middle), (middle, turn)), (wet, turn))
         least, deficit = where(turns, _saturation(clay, _at(turn)), (splat(0.0), splat(1.0)))
         if some(turns):
-            recovery = where(turns, _passing(clay, deficit, turn, splat(kovacs.LOG_DRY)), recovery)
+            recovery = where(turns, _passing(clay, deficit, turn, splat(LOG_DRY)), recovery)
         onset = _passing(clay, splat(0.0), splat(WETTEST), turn)
         for column, value in enumerate((onset, turn, recovery, least, deficit, rises)):
             store(columns, column, start, where(unknown(values), math.nan, value))
