@@ -23,7 +23,7 @@ def test_van_genuchten_water_content(race, note):
         lambda: pedon.Genuchten(k_s=1, **soils).theta(SUCTION),
         faster=2.5,
     )
-    note("greatest difference from pedon", np.abs(ours - theirs).max(), at_most=1e-14)
+    note("van Genuchten: greatest difference from pedon", np.abs(ours - theirs).max(), at_most=1e-14)
 
 
 def test_fredlund_xing_conductivity(race):

@@ -53,7 +53,7 @@ def test_van_genuchten(unsoda, race, note):
     )
     rmse, theta_s = np.array([unsatfit_van_genuchten(soil) for soil in soils]).T
     share = 100 * np.mean(ours.rmse <= AS_GOOD * rmse)
-    note("RMSE within 0.1 % of unsatfit's, or better", share, "% of curves", at_least=99)
+    note("van Genuchten: RMSE within 0.1 % of unsatfit's, or better", share, "% of curves", at_least=99)
     note("unsatfit's theta_s is above 1", np.sum(theta_s > 1), "curves")
     rmse[theta_s > 1] = [unsatfit_van_genuchten(soils[i], 1)[0] for i in np.flatnonzero(theta_s > 1)]
     share = 100 * np.mean(ours.rmse <= AS_GOOD * rmse)
@@ -126,4 +126,4 @@ def test_conversion(note):
     start = time.process_time()
     found = vd.convert(soils, vd.VanGenuchten)
     note("a million Modified Kovács soils to van Genuchten", time.process_time() - start, "s", at_most=15)
-    note("conversions that converged", 100 * found.converged.mean(), "%")
+    note("Conversions to van Genuchten that converged", 100 * found.converged.mean(), "%")

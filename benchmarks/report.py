@@ -102,7 +102,7 @@ def race_table(found):
 def note_table(found):
     def row(note):
         most, least, value = note["at_most"], note["at_least"], note["value"]
-        target = f"≤ {most:g}" if most is not None else f"≥ {least:g}" if least is not None else ""
+        target = ", ".join(f"{sign} {end:g}" for sign, end in (("≥", least), ("≤", most)) if end is not None)
         met = (most is None or value <= most) and (least is None or value >= least)
         return [
             note["what"],
@@ -110,7 +110,8 @@ def note_table(found):
             target + ("" if met else " **missed**"),
         ]
 
-    return table(["figure", "measured", "target"], (row(note) for note in found if note["size"] is None))
+    rows = {note["what"]: row(note) for note in found if note["size"] is None}
+    return table(["figure", "measured", "target"], rows.values())
 
 
 def plot(found, figures, path):
@@ -120,7 +121,7 @@ def plot(found, figures, path):
     labels = [f"{race['work'].partition(',')[0][:48]}\nagainst {race['baseline'][:42]}" for race in found]
     gains = [race["baseline_seconds"] / race["seconds"] for race in found]
     bars.bar_label(
-        bars.barh(range(len(found)), gains, color=COLOURS[0]), list(map(number, gains)), padding=8, size=8
+        bars.barh(range(len(found)), gains, color=COLOURS[0]), list(map(number, gains)), padding=14, size=8
     )
     bars.plot(
         [race["faster"] for race in found],
