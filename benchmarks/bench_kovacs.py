@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 import vadose as vd
-from vadose.kernels.elementary import decay, quick_log
-from vadose.kernels.jit import kernel, writes
-from vadose.kernels.lanes import WIDTH
-from vadose.kernels.memory import load, store
+from vadose.kernels.simd.access import load, store
+from vadose.kernels.simd.elementary import decay, quick_log
+from vadose.kernels.simd.jit import kernel, writes
+from vadose.kernels.simd.lanes import WIDTH
 
 SOILS, SUCTION = baselines.granular_soils(100_000), np.geomspace(0.1, 1e5, 128)
 THETA = "Modified Kovács water content, 1e5 soils at 128 suctions"

@@ -109,7 +109,7 @@ def test_an_edit_to_a_callee_is_never_run_stale(tmp_path):
     site = shutil.copytree(Path(vd.__file__).parent, tmp_path / "vadose")
     settings = {"PYTHONPATH": tmp_path, "VADOSE_CACHE_DIR": tmp_path / "cache"}
     assert compiles(python(ONE_KERNEL, **settings))
-    callee = site / "kernels" / "elementary.py"
+    callee = site / "kernels" / "simd" / "elementary.py"
     callee.write_text(
         callee.read_text(encoding="utf-8").replace("LN2_LOW = ", "LN2_LOW = 0.01 + "), encoding="utf-8"
     )

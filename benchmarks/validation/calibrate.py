@@ -20,7 +20,7 @@ import training
 import unsoda
 
 import vadose as vd
-from vadose.models import calibration
+from vadose.models.kovacs import calibration
 
 TOLERANCE = 0.01  # the curve has a kink, so where the search stops depends a little on rounding
 

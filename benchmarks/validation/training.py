@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.stats import norm, qmc
 
 import vadose as vd
-from vadose.models import calibration, model_error
+from vadose.models.kovacs import calibration, model_error
 
 FOLDS = 10
 RIDGE, BAND_RIDGE, K_RIDGE = {"grading": 2e-4, "d10": 1e-3}, 2e-3, 1e-2

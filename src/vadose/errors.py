@@ -6,7 +6,6 @@ import sys
 import warnings
 from collections.abc import Iterable
 from types import FrameType, ModuleType
-from typing import Any
 
 
 class InputError(ValueError):
@@ -14,8 +13,6 @@ class InputError(ValueError):
 
     Where one value is at fault, `argument` is the name it was passed under and `index` its position.
     """
-
-    _mask: Any = None  # every place that is at fault, where that is known
 
     def __init__(self, message: str, argument: str | None = None, index: tuple[int, ...] | None = None):
         super().__init__(message)

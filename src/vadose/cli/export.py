@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 import vadose as vd
-from vadose.cli import reading
-from vadose.cli.soils import add_model_arguments, groups
+from vadose.cli.shared import file_options as reading
+from vadose.cli.shared.model_options import add_model_arguments, groups
+from vadose.common.writing import check_output
 from vadose.errors import InputError, unknown
-from vadose.files import export
-from vadose.files.output import check_output
+from vadose.fields.equivalents import warn_of_conductivity
 from vadose.files.saved_models import read_saved
-from vadose.files.soils import read_soils
-from vadose.files.solvers.hydrus import METRES, MOST_ROWS, SECONDS
 from vadose.models.base import Model
-from vadose.studies.equivalents import warn_of_conductivity
-from vadose.studies.tables import Table, tabulate
+from vadose.readers.index_properties import read_soils
+from vadose.solvers import export
+from vadose.solvers.formats.hydrus import METRES, MOST_ROWS, SECONDS
+from vadose.solvers.tables import Table, tabulate
 
 MOST_SOILS = 100_000
 TABLE_OPTIONS = {

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from vadose.cli.figures import check_plot, panels
+from vadose.cli.shared.figures import check_plot, panels
+from vadose.common.checks import count
+from vadose.common.progress import progress
+from vadose.common.writing import check_output
 from vadose.errors import InputError, RangeWarning, unknown
-from vadose.files import export, mesh
+from vadose.fields import mesh
+from vadose.fields.binning import bin_materials
 from vadose.files.field_study import FieldStudy, read_field_study
-from vadose.files.output import check_output
-from vadose.files.solvers.materials import made
-from vadose.models.options import count
-from vadose.studies.binning import bin_materials
-from vadose.studies.progress import progress
+from vadose.solvers import export
+from vadose.solvers.formats.materials import made
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,17 +11,18 @@ from typing import Any
 import numpy as np
 
 import vadose as vd
-from vadose.cli import reading
-from vadose.cli.figures import check_plot, panels
+from vadose.cli.shared import file_options as reading
+from vadose.cli.shared.figures import check_plot, panels
+from vadose.common.table_writers import check_table, write_table
+from vadose.common.writing import check_output
 from vadose.errors import InputError, unknown
-from vadose.files.output import check_output, check_table, write_table
-from vadose.files.reading import counted
-from vadose.files.retention import read_conductivity, read_retention
 from vadose.files.saved_models import save_model
 from vadose.fitting.compare import Comparison, compare
 from vadose.fitting.fit import fit
 from vadose.fitting.unknowns import arguments_of, kind_of, name_of, pore_space
 from vadose.models import catalog
+from vadose.readers.reading import counted
+from vadose.readers.retention import read_conductivity, read_retention
 
 MOST_SHOWN, MOST_PLOTTED = 50, 12
 UNITS = "Suctions among the parameters are in kPa, alpha is in 1/kPa, and k_sat in m/s."

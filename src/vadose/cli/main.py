@@ -59,7 +59,7 @@ def main(words: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             arguments = _parse(sys.argv[1:] if words is None else words)
             if arguments.threads is not None:
-                from vadose.parallel import set_threads
+                from vadose.common.parallel import set_threads
 
                 set_threads(arguments.threads)
             arguments.run(arguments)

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 import vadose as vd
-from vadose.cli import reading
-from vadose.cli.figures import check_plot, panels
-from vadose.cli.soils import Group, add_model_arguments, groups
+from vadose.cli.shared import file_options as reading
+from vadose.cli.shared.figures import check_plot, panels
+from vadose.cli.shared.model_options import Group, add_model_arguments, groups
+from vadose.common.checks import Array
+from vadose.common.table_writers import Labels, check_table, write_table
 from vadose.errors import InputError
-from vadose.files.output import Labels, check_table, write_table
-from vadose.files.soils import read_soils
-from vadose.models.checks import Array
+from vadose.readers.index_properties import read_soils
 from vadose.units import SUCTION_UNITS, convert
 
 DEFAULT_SUCTIONS = np.array(

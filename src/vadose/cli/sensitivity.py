@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from vadose.cli import studies
-from vadose.files.study import read_soil, read_study
+from vadose.cli.shared import study_options as studies
+from vadose.files.study_file import read_soil, read_study
 from vadose.plot.studies import indices
 from vadose.studies.outputs import LOGARITHMIC
 from vadose.studies.results import Sensitivity

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from vadose.cli import studies
-from vadose.files.study import read_soil, read_study
-from vadose.models.checks import FRACTION
+from vadose.cli.shared import study_options as studies
+from vadose.common.checks import FRACTION
+from vadose.files.study_file import read_soil, read_study
 from vadose.plot.studies import bands
 from vadose.studies.monte_carlo import monte_carlo
 

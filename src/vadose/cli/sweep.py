@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from vadose.cli import studies
-from vadose.files.study import Section, read_soil, read_study
+from vadose.cli.shared import study_options as studies
+from vadose.files.study_file import Section, read_soil, read_study
 from vadose.plot.studies import family
 from vadose.studies.grids import Chunks
-from vadose.studies.inputs import Inputs, check_names
 from vadose.studies.results import Sweep
 from vadose.studies.sweep import sweep
+from vadose.uncertainty.inputs import Inputs, check_names
 
 ROWS = 2**18  # of the table, at a time
 

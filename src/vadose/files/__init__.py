@@ -1,1 +1,1 @@
-"""Laboratory files in; tables, meshes and solver input out."""
+"""Saved models, saved studies and study files."""

@@ -9,18 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from vadose.common.checks import Array, count
+from vadose.common.writing import FilePath
 from vadose.errors import InputError, require, unknown
-from vadose.files import export
-from vadose.files.mesh import Mesh, read
-from vadose.files.output import FilePath
-from vadose.files.study import SOIL_KEYS, Section, Soil, read_soil, read_study
+from vadose.fields.layered import Layered
+from vadose.fields.mesh import Mesh, read
+from vadose.fields.random_fields import Layer, random_layers
+from vadose.files.study_file import SOIL_KEYS, Section, Soil, read_soil, read_study
 from vadose.models import catalog
 from vadose.models.base import Model
-from vadose.models.checks import Array
-from vadose.models.options import count
-from vadose.studies.cells import Layered
-from vadose.studies.fields import Layer, random_layers
-from vadose.studies.inputs import is_uncertain
+from vadose.solvers import export
+from vadose.uncertainty.inputs import is_uncertain
 
 KEYS = (
     "mesh",

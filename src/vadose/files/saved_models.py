@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from vadose._version import __version__
+from vadose.common import limits
+from vadose.common.writing import FilePath, atomic
 from vadose.errors import InputError, unknown
-from vadose.files import limits
-from vadose.files.output import FilePath, atomic
 from vadose.models import catalog
 from vadose.models.base import Model
-from vadose.models.grading import Grading, _Lognormal
+from vadose.soil.grading import Grading, _Lognormal
 
 FORMAT, VERSION = "vadose-model", 1
 NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no such numbers, so in an array they are text

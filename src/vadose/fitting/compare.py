@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vadose.errors import InputError
-from vadose.fitting.result import Fit
+from vadose.fitting.fitted import Fit
 from vadose.fitting.unknowns import name_of
 
 

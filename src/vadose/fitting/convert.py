@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose import parallel
+from vadose.common import parallel
+from vadose.common.checks import NON_NEGATIVE, POSITIVE, Array, numbers, single
 from vadose.errors import InputError
 from vadose.fitting import unknowns
 from vadose.fitting.minimise import Minimum, descend, quietly, search
 from vadose.fitting.points import Indices, Points, is_batch
 from vadose.fitting.problem import LEAST_CONDUCTIVITY, Problem, take
 from vadose.models.base import Model
-from vadose.models.checks import NON_NEGATIVE, POSITIVE, Array, numbers
-from vadose.models.grading import Grading
-from vadose.models.options import single
+from vadose.soil.grading import Grading
 
 SOILS_PER_CHUNK = 2048
 EFFORT = (1e-6, 40)

@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vadose.common.batch import one_of
+from vadose.common.checks import POSITIVE, Array, Range, refuse, single
 from vadose.errors import InputError
 from vadose.fitting import unknowns
+from vadose.fitting.fitted import Fit
 from vadose.fitting.minimise import minimise, quietly
 from vadose.fitting.points import Groups, Points, columns, defects
 from vadose.fitting.problem import Problem
-from vadose.fitting.result import Fit
-from vadose.models.batch import one_of
-from vadose.models.checks import POSITIVE, Array, Range, refuse
-from vadose.models.options import single
 
 # What no true measurement exceeds. A computed saturation often ends a little above 1.
 CEILINGS = {"water_content": 1.0, "saturation": 1.2, "gravimetric_water_content": 10.0}

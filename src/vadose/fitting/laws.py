@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vadose.common.checks import FRACTION, POSITIVE, SUCTION_SCALE, Array, Range, common_shape, refuse, single
 from vadose.errors import InputError, unknown
-from vadose.models.checks import FRACTION, POSITIVE, SUCTION_SCALE, Array, Range, common_shape, refuse
-from vadose.models.options import single
 
 __all__ = [
     "averjanov",

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vadose import parallel
+from vadose.common import parallel
+from vadose.common.checks import Array
 from vadose.errors import RangeWarning
 from vadose.fitting.points import Flags, Indices
 from vadose.fitting.problem import Problem, Products
 from vadose.fitting.unknowns import starting_points
-from vadose.kernels.lanes import WIDTH
-from vadose.kernels.least_squares import CONTROLS, RUNNING, SETTLED, STATUS, advance
-from vadose.models.checks import Array
+from vadose.kernels.fitting.least_squares import CONTROLS, RUNNING, SETTLED, STATUS, advance
+from vadose.kernels.simd.lanes import WIDTH
 
 # The fall in the sum of squares at which a descent is over, as a share of it, and the most steps it may take
 ROUGH, EXACT = (1e-6, 60), (1e-12, 1000)

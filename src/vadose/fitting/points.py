@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vadose.common.checks import NON_NEGATIVE, Array, numbers
 from vadose.errors import InputError
-from vadose.models.checks import NON_NEGATIVE, Array, numbers
-from vadose.models.grading import Grading
+from vadose.soil.grading import Grading
 
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from vadose.common.checks import Array, refused_rows
 from vadose.errors import InputError
 from vadose.fitting.points import Indices, Points
 from vadose.fitting.unknowns import Constructor, Unknown, kind_of, starting_points
-from vadose.kernels import least_squares
+from vadose.kernels.fitting import least_squares
 from vadose.models.base import Model
-from vadose.models.checks import Array
 
 Products = Callable[[Array, Array], Array]
 """From a row of curve numbers and the coordinates, a column of products for each."""
@@ -89,19 +89,17 @@ class Problem:
         """Weighted residuals by (variant, problem, point). They are NaN where the model refuses a problem."""
         data = [each.padded(curves) for each in self.kinds]
         found = [np.full((variants.shape[1], *suction.shape), np.nan) for suction, _, _ in data]
-        pending = [np.arange(len(curves))]
-        while pending:
-            some = pending.pop()
-            try:
-                with np.errstate(all="ignore"):
-                    soils = self.model(variants[:, :, some, None], curves[some, None])
-                    retained = getattr(soils, self.method)(data[0][0][some])
-                    found[0][:, some] = take(self.factor, curves[some, None]) * retained
-                    if self.conductivity:
-                        k = soils.conductivity(data[1][0][some])
-                        found[1][:, some] = np.log10(np.maximum(k, LEAST_CONDUCTIVITY))
-            except InputError:
-                pending += np.array_split(some, 2) if len(some) > 1 else []
+
+        def fill(some: Indices) -> None:
+            with np.errstate(all="ignore"):
+                soils = self.model(variants[:, :, some, None], curves[some, None])
+                retained = getattr(soils, self.method)(data[0][0][some])
+                if self.conductivity:
+                    k = soils.conductivity(data[1][0][some])
+                    found[1][:, some] = np.log10(np.maximum(k, LEAST_CONDUCTIVITY))
+                found[0][:, some] = take(self.factor, curves[some, None]) * retained
+
+        refused_rows(fill, np.arange(len(curves)))
         return [
             (each - value) * np.sqrt(weight) for each, (_, value, weight) in zip(found, data, strict=True)
         ]

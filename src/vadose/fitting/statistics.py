@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from vadose.common.checks import Array
 from vadose.fitting.points import Flags, Indices
-from vadose.models.checks import Array
 
 SINGULAR = 1e-13  # an eigenvalue of the correlation below this is lost in the error of finite differences
 

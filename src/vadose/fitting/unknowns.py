@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from vadose.common.checks import Array, numbers
 from vadose.errors import InputError, unknown
-from vadose.kernels.least_squares import MOST
+from vadose.kernels.fitting.least_squares import MOST
 from vadose.models import catalog
 from vadose.models.base import Model
-from vadose.models.checks import Array, numbers
 from vadose.models.search import SHARED, Search
 
 Constructor = Callable[..., Model]

@@ -7,12 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.errors import InputError, unknown
-from vadose.kernels import conductivity, evaluation, moments
-from vadose.kernels.air_entry import tangent
-from vadose.kernels.curve import Curve
-from vadose.models.batch import Batch, one_of
-from vadose.models.checks import (
+from vadose.common.batch import Batch, one_of
+from vadose.common.checks import (
     FRACTION,
     GRAIN_SIZE,
     NON_NEGATIVE,
@@ -23,9 +19,13 @@ from vadose.models.checks import (
     common_shape,
     numbers,
     refuse,
+    single,
 )
+from vadose.errors import InputError, unknown
+from vadose.kernels.generic import conductivity, evaluation, moments
+from vadose.kernels.generic.air_entry import tangent
+from vadose.kernels.generic.curve import Curve
 from vadose.models.driver import apply
-from vadose.models.options import single
 from vadose.models.search import Search
 
 METHODS = {"fredlund": moments.FREDLUND, "mualem": moments.MUALEM, "burdine": moments.BURDINE}

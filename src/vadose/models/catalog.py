@@ -28,7 +28,7 @@ def name_of(kind: type, constructor: str = "") -> str:
 @functools.cache
 def constructors() -> dict[str, Callable[..., Model]]:
     """Every way to make a model: each class with an `__init__`, and its class methods that return `Self`."""
-    for module in pkgutil.iter_modules(models.__path__, f"{models.__name__}."):
+    for module in pkgutil.walk_packages(models.__path__, f"{models.__name__}."):
         importlib.import_module(module.name)
     found: dict[str, Callable[..., Model]] = {}
     for kind in _descendants(Model):

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vadose import parallel
+from vadose.common import parallel
+from vadose.common.checks import Array, numbers
 from vadose.errors import InputError
-from vadose.kernels.lanes import WIDTH
-from vadose.models.checks import Array, numbers
+from vadose.kernels.simd.lanes import WIDTH
 
 Shape = tuple[int, ...]
 

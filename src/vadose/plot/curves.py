@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vadose.common.checks import Array, numbers
 from vadose.errors import InputError, unknown
 from vadose.models.base import Model
-from vadose.models.checks import Array, numbers
-from vadose.models.grading import Grading
 from vadose.plot import style
+from vadose.soil.grading import Grading
 
-Soils = Model | Sequence[Model]
+Plotted = Model | Sequence[Model]
 Points = tuple[ArrayLike, ArrayLike]
 
 MOST_CURVES = 2000
@@ -22,7 +22,7 @@ RETAINED = ("water_content", "saturation", "effective_saturation")
 
 
 def retention(
-    soil: Soils,
+    soil: Plotted,
     suction: ArrayLike | None = None,
     *,
     ax: Any = None,
@@ -63,7 +63,7 @@ def retention(
 
 
 def conductivity(
-    soil: Soils,
+    soil: Plotted,
     suction: ArrayLike | None = None,
     *,
     ax: Any = None,
@@ -120,7 +120,7 @@ def gradings(
     return ax
 
 
-def _batches(soil: Soils) -> list[Model]:
+def _batches(soil: Plotted) -> list[Model]:
     batches = [soil] if isinstance(soil, Model) else list(soil)
     if not all(isinstance(each, Model) for each in batches):
         raise InputError("A plot takes a model, or a list of models.", "soil")

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vadose.common.checks import Array
 from vadose.errors import InputError, require, unknown
-from vadose.models.checks import Array
+from vadose.fields.geometry import simplices
+from vadose.fields.layered import per_cell
 from vadose.plot import style
-from vadose.studies.cells import per_cell
-from vadose.studies.geometry import simplices
 
 LABELS = {
     "vg_alpha": "van Genuchten α (1/kPa)",

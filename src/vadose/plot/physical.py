@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.errors import InputError, unknown
-from vadose.models.packing import SpherePacking
+from vadose.models.spheres.packing import SpherePacking
 from vadose.plot import style
 from vadose.plot.curves import (
     MOST_CURVES,
     RETAINED,
+    Plotted,
     Points,
-    Soils,
     _batches,
     _entries,
     _finish,
@@ -52,7 +52,7 @@ def shrinkage(
 
 
 def branches(
-    soil: Soils,
+    soil: Plotted,
     suction: ArrayLike | None = None,
     *,
     ax: Any = None,

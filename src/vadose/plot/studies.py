@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from vadose.common.checks import Range
 from vadose.errors import InputError, unknown
-from vadose.models.checks import Range
 from vadose.plot import style
 from vadose.studies.results import Result, Sensitivity, Study, Sweep
 

@@ -1,1 +1,1 @@
-"""Uncertain inputs, Monte Carlo, sweeps, sensitivity and random fields."""
+"""Monte Carlo studies, sweeps and sensitivity."""

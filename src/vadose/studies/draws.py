@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from vadose.common.checks import Array, refused_rows
+from vadose.common.quiet import quiet
 from vadose.errors import InputError
-from vadose.models.checks import Array
-from vadose.studies.inputs import Inputs, repeated
 from vadose.studies.outputs import Outputs
-from vadose.studies.quiet import quiet
-
-_WINDOW = 256  # draws searched at a time, where an error names only the first impossible one
+from vadose.uncertainty.inputs import Inputs, repeated
 
 
 def without_index(error: InputError) -> str:
@@ -24,7 +22,7 @@ def without_index(error: InputError) -> str:
 
 
 @dataclass(frozen=True)
-class Soils:
+class Batches:
     """Makes batches. `invalid` is "raise" or "drop", or None in a study that cannot drop draws."""
 
     inputs: Inputs
@@ -41,10 +39,12 @@ class Soils:
             except InputError as error:
                 if self.invalid != "drop" or not error.index:
                     raise
-                step = _WINDOW if error._mask is None else scores.shape[1]
         everything = np.arange(scores.shape[1])
-        windows = np.split(everything, everything[step::step])
-        kept = np.concatenate([self._possible(values, window) for window in windows])
+        impossible = refused_rows(
+            lambda some: self._construct({name: each[some] for name, each in values.items()}, some.size),
+            everything,
+        )
+        kept = np.delete(everything, impossible)
         values = {name: each[kept] for name, each in values.items()}
         return self._construct(values, kept.size), scores[:, kept], values
 
@@ -53,21 +53,6 @@ class Soils:
         if self.invalid == "drop":
             self.outputs.verify(soil)
         return soil
-
-    def _possible(self, values: dict[str, Array], places: Any) -> Any:
-        """The places that the model accepts. It alone knows its limits, so it is asked until it agrees."""
-        while places.size:
-            try:
-                self._construct({name: each[places] for name, each in values.items()}, places.size)
-                break
-            except InputError as error:
-                if not error.index:
-                    raise
-                mask = error._mask
-                places = (
-                    places[~mask] if np.shape(mask) == places.shape else np.delete(places, error.index[-1])
-                )
-        return places
 
     @contextmanager
     def explaining(self, values: dict[str, Array]) -> Iterator[None]:

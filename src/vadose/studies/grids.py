@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vadose.common.checks import numbers
 from vadose.errors import InputError
-from vadose.models.checks import numbers
 from vadose.studies.draws import without_index
-from vadose.studies.inputs import Inputs, check_names, is_array, is_uncertain, repeated
+from vadose.uncertainty.inputs import Inputs, check_names, is_array, is_uncertain, repeated
 
 Places = list[NDArray[np.intp]]  # of some soils, along each axis
 

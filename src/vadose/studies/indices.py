@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from vadose.models.checks import Array, Range
+from vadose.common.checks import Array, Range
 
 COUNT, FIRST, SECOND, FACTORS = range(4)  # where the sums are; each factor has three from FACTORS on
 _LEVEL = Range(0, 1)

@@ -9,19 +9,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vadose.common.checks import POSITIVE, Array
+from vadose.common.memory import check_memory
+from vadose.common.quiet import quiet
 from vadose.errors import InputError, unknown
-from vadose.models.checks import POSITIVE, Array
 from vadose.studies import summaries
-from vadose.studies.archive import Arrays, Checkpoint, FilePath, Record
-from vadose.studies.draws import Soils
-from vadose.studies.inputs import Inputs
-from vadose.studies.memory import check_memory
+from vadose.studies.draws import Batches
 from vadose.studies.outputs import DEFAULT, LOGARITHMIC, Outputs
-from vadose.studies.quiet import quiet
 from vadose.studies.results import Study, record_of, section
-from vadose.studies.runner import Report, Totals, check_executor, complete
-from vadose.studies.sampling import MOST_SAMPLES, REPLICATES, Sampler, checked_seed, tabulated, whole_number
+from vadose.studies.running.archive import Arrays, Checkpoint, FilePath, Record
+from vadose.studies.running.runner import Report, Totals, check_executor, complete
 from vadose.studies.summaries import PILOT, Tally
+from vadose.uncertainty.inputs import Inputs
+from vadose.uncertainty.sampling import (
+    MOST_SAMPLES,
+    REPLICATES,
+    Sampler,
+    checked_seed,
+    tabulated,
+    whole_number,
+)
 
 BLOCK = 2**14  # draws: enough to hide Python, while their curves still fit the last-level cache
 SUMMARY_BYTES = 10**5  # for each suction, with the copies in tasks
@@ -73,7 +80,7 @@ def monte_carlo(
     )
     limits = _limits(precision, wanted)
     plan = Sampler.plan(sampler, checked_seed(stored.seed(seed)), samples, len(given.names), BLOCK)
-    soils = Soils(tabulated(given, samples), wanted, invalid)
+    soils = Batches(tabulated(given, samples), wanted, invalid)
     shapes, frames = _pilot(soils, plan)
     if not limits:
         soils.foresee(samples)
@@ -109,7 +116,7 @@ def _limits(precision: Any, outputs: Outputs) -> dict[str, float]:
     return limits
 
 
-def _pilot(soils: Soils, plan: Sampler) -> tuple[list[tuple[int, ...]], list[Array]]:
+def _pilot(soils: Batches, plan: Sampler) -> tuple[list[tuple[int, ...]], list[Array]]:
     """Each output's shape and bins, from the first draws. Only here can the model warn."""
     kept: list[Array] = []
     with quiet():
@@ -146,7 +153,7 @@ class _Part:
 
 @dataclass(frozen=True)
 class _Job:
-    soils: Soils
+    soils: Batches
     plan: Sampler
     frames: list[Array]
     keep: bool

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vadose.common.checks import Array, numbers
 from vadose.errors import InputError, unknown
-from vadose.models.checks import Array, numbers
 
 UNITS = {
     "saturation": "1",

@@ -9,12 +9,12 @@ import numpy as np
 from vadose._version import __version__
 from vadose.errors import require, unknown
 from vadose.models import catalog
-from vadose.studies.archive import MARKS, Arrays, Record
-from vadose.studies.fingerprint import fingerprint
 from vadose.studies.indices import Indices
-from vadose.studies.inputs import Inputs
 from vadose.studies.outputs import LOGARITHMIC, UNITS, Outputs
+from vadose.studies.running.archive import MARKS, Arrays, Record
+from vadose.studies.running.fingerprint import fingerprint
 from vadose.studies.summaries import Statistics
+from vadose.uncertainty.inputs import Inputs
 
 # The units of a sweep's axes. A name such as `a`, whose unit depends on the model, is better left without.
 _INPUT_UNITS = {

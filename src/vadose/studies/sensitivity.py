@@ -7,18 +7,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vadose.common.checks import Array
+from vadose.common.quiet import quiet
 from vadose.errors import InputError
-from vadose.models.checks import Array
-from vadose.studies.archive import Checkpoint, FilePath
-from vadose.studies.draws import Soils
+from vadose.studies.draws import Batches
 from vadose.studies.indices import FACTORS, sums_of
-from vadose.studies.inputs import Inputs
 from vadose.studies.outputs import DEFAULT, LOGARITHMIC, Outputs, Piece
-from vadose.studies.quiet import quiet
 from vadose.studies.results import Sensitivity, record_of
-from vadose.studies.runner import Report, Totals, check_executor, complete
-from vadose.studies.sampling import MOST_SAMPLES, REPLICATES, Sampler, checked_seed, tabulated, whole_number
+from vadose.studies.running.archive import Checkpoint, FilePath
+from vadose.studies.running.runner import Report, Totals, check_executor, complete
 from vadose.studies.summaries import survey
+from vadose.uncertainty.inputs import Inputs
+from vadose.uncertainty.sampling import (
+    MOST_SAMPLES,
+    REPLICATES,
+    Sampler,
+    checked_seed,
+    tabulated,
+    whole_number,
+)
 
 BLOCK = 2**12
 
@@ -55,7 +62,7 @@ def sensitivity(
     if not given.names:
         raise InputError("A sensitivity study needs at least one uncertain input.", "inputs")
     plan = Sampler.plan(sampler, checked_seed(stored.seed(seed)), samples, 2 * len(given.names), BLOCK, True)
-    soils, groups = Soils(tabulated(given, 2 * samples), wanted, None), given.groups()
+    soils, groups = Batches(tabulated(given, 2 * samples), wanted, None), given.groups()
 
     first = range(min(plan.blocks, BLOCK // plan.size))
     soil, scores, values = soils.make(np.hstack([plan.scores(i)[: len(given.names)] for i in first]))
@@ -78,7 +85,7 @@ def sensitivity(
     return Sensitivity(record, totals.arrays)
 
 
-def _pieces(soils: Soils, soil: Any, values: dict[str, Array], logarithms: bool) -> Iterator[Piece]:
+def _pieces(soils: Batches, soil: Any, values: dict[str, Array], logarithms: bool) -> Iterator[Piece]:
     with soils.explaining(values):
         for output, rows, piece in soils.outputs.pieces(soil, len(values[soils.inputs.names[0]])):
             if logarithms and output.quantity in LOGARITHMIC:
@@ -89,7 +96,7 @@ def _pieces(soils: Soils, soil: Any, values: dict[str, Array], logarithms: bool)
 
 @dataclass(frozen=True)
 class _Job:
-    soils: Soils
+    soils: Batches
     plan: Sampler
     groups: list[list[int]]
     shifts: list[Array]

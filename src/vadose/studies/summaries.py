@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vadose.common.checks import FRACTION, Array, numbers, refuse
 from vadose.errors import InputError
-from vadose.kernels.tally import (
+from vadose.kernels.studies.tally import (
     AT_GREATEST,
     AT_LEAST,
     CENTRE,
@@ -29,7 +30,6 @@ from vadose.kernels.tally import (
     TAIL,
     tally,
 )
-from vadose.models.checks import FRACTION, Array, numbers, refuse
 
 PILOT = 2**13  # enough that its 2 % quantile is above the 1 % quantile of the whole, but for odds of 1e-14
 NARROWEST = 2e-8  # the least half-range, which keeps errors below 1e-9

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vadose.common.checks import Array
+from vadose.common.memory import check_memory
+from vadose.common.quiet import quiet
 from vadose.errors import InputError
-from vadose.models.checks import Array
-from vadose.studies.archive import FilePath, stopped_by
-from vadose.studies.fingerprint import fingerprint
 from vadose.studies.grids import Chunks, Grid, Places
-from vadose.studies.memory import check_memory
 from vadose.studies.outputs import DEFAULT, Outputs
-from vadose.studies.quiet import quiet
 from vadose.studies.results import Sweep, record_of
-from vadose.studies.runner import Report, Totals, check_executor, complete
-from vadose.studies.store import Store, open_arrays, open_sweep
+from vadose.studies.running.archive import FilePath, stopped_by
+from vadose.studies.running.fingerprint import fingerprint
+from vadose.studies.running.runner import Report, Totals, check_executor, complete
+from vadose.studies.running.store import Store, open_arrays, open_sweep
 
 CHUNK_VALUES, CHUNK_SOILS = 2**20, 2**16
 

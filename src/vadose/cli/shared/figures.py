@@ -1,0 +1,34 @@
+"""The `--plot` option: checked before the work starts, drawn without a display, and saved atomically."""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from vadose.common.writing import FilePath, atomic, check_output
+from vadose.errors import require, unknown
+
+FORMATS = (".png", ".svg", ".pdf", ".jpg", ".eps", ".tif")
+
+
+def check_plot(path: FilePath | None, inputs: Iterable[FilePath] = ()) -> None:
+    """Refuse now whatever would stop `panels` from saving to `path` later."""
+    if path is not None:
+        check_output(path, inputs=inputs)
+        if Path(path).suffix.lower() not in FORMATS:
+            raise unknown("plot extension", Path(path).suffix, FORMATS)
+        require("matplotlib", "plot")
+
+
+@contextmanager
+def panels(path: FilePath, count: int, size: tuple[float, float] = (5.5, 4.2)) -> Iterator[list[Any]]:
+    """Yield `count` axes, each of `size` inches, and then save their figure."""
+    columns = count if count <= 3 else math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
+    figure = require("matplotlib.figure", "plot").Figure(
+        (size[0] * columns, size[1] * rows), layout="constrained"
+    )
+    yield [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    with atomic(path) as temporary:
+        figure.savefig(temporary, dpi=150)

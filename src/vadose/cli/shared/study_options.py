@@ -1,0 +1,135 @@
+"""What `simulate`, `sweep` and `sensitivity` share: their options, the cluster, and the files they write."""
+
+import argparse
+import concurrent.futures
+import importlib.util
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vadose.cli.shared.figures import check_plot, panels
+from vadose.common.table_writers import check_table, write_table
+from vadose.common.writing import check_output
+from vadose.errors import InputError, require
+from vadose.files.saved_studies import save_study
+from vadose.files.study_file import Section
+from vadose.studies.outputs import DEFAULT, Outputs
+from vadose.studies.results import Result
+
+SHOWN = 11  # suctions on the terminal
+
+
+def add_common(parser: argparse.ArgumentParser, table: str) -> None:
+    parser.add_argument("study", type=Path, help="a TOML study file")
+    parser.add_argument(
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help=f"{table}, as .csv, .xlsx, .json or .parquet; or .npz for vadose.load_study",
+    )
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="a figure, as .png, .svg or .pdf")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    parser.add_argument("--quiet", action="store_true", help="show no progress bar")
+    parser.epilog = "With no file named, a table and a plot named after the study go in the current folder."
+
+
+def add_sampling(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--samples", type=float, metavar="N", help="in place of the file's, such as 1e6")
+    parser.add_argument("--seed", type=int, metavar="N", help="in place of the file's")
+    parser.add_argument("--checkpoint", type=Path, metavar="FILE", help="keep the totals here, and resume")
+
+
+def sampling(arguments: argparse.Namespace, table: Section) -> dict[str, Any]:
+    """The options of a sampled study that the file or the command line gives."""
+    kinds = {"samples": int, "seed": int, "sampler": str}
+    options = {key: table.get(key, kind) for key, kind in kinds.items() if key in table}
+    given = {key: getattr(arguments, key) for key in ("samples", "seed", "checkpoint")}
+    return options | {key: value for key, value in given.items() if value is not None}
+
+
+def curves(top: Section) -> dict[str, Any]:
+    """`suction` and `outputs`, checked."""
+    outputs = top.items("outputs", str, list(DEFAULT))
+    with top.blame():
+        checked = Outputs(outputs, top.series("suction", "log") if "suction" in top else None)
+    return {"suction": checked.suction, "outputs": outputs}
+
+
+def prepare_files(arguments: argparse.Namespace, command: str, rows: int) -> None:
+    """Fill in the default files, and refuse now whatever could not be written later."""
+    kept = getattr(arguments, "checkpoint", None)
+    if not (arguments.output or arguments.plot or getattr(arguments, "store", None)):
+        name = f"{arguments.study.stem}_{command}"
+        arguments.output = Path(f"{name}.csv" if rows <= 10**6 else f"{name}.npz")
+        arguments.plot = Path(f"{name}.png") if importlib.util.find_spec("matplotlib") else None
+    inputs = [arguments.study, *filter(None, [kept])]
+    if kept:
+        check_output(kept, inputs=[arguments.study])
+    if arguments.output and arguments.output.suffix.lower() == ".npz":
+        check_output(arguments.output, inputs=inputs)
+    elif arguments.output:
+        check_table(arguments.output, inputs=inputs, rows=rows)
+    check_plot(arguments.plot, inputs)
+
+
+@contextmanager
+def running(arguments: argparse.Namespace, top: Section) -> Iterator[dict[str, Any]]:
+    """Yield a study's `executor` and `progress`."""
+    with _cluster(arguments.scheduler) if arguments.scheduler else nullcontext() as executor, top.blame():
+        yield {"executor": executor, "progress": not arguments.quiet}
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Any]:
+    distributed = require("distributed", "cluster")
+    try:
+        client = distributed.Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach the Dask scheduler at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            print(f"Waiting for a worker to join {address}.", file=sys.stderr)
+        try:
+            yield client
+        except (distributed.KilledWorker, concurrent.futures.CancelledError) as error:
+            raise ConnectionError(f"The cluster at {address} failed: {error}") from None
+
+
+def show(title: str, suction: Any, columns: Mapping[str, Sequence[float]]) -> None:
+    """A short table on the terminal, at some of the suctions. Without them it has one row."""
+    if suction is not None:
+        rows = np.linspace(0, len(suction) - 1, min(len(suction), SHOWN)).round().astype(int)
+        columns = {"kPa": suction[rows]} | {name: np.asarray(each)[rows] for name, each in columns.items()}
+    cells = [[name, *(f"{value:.4g}" for value in np.atleast_1d(each))] for name, each in columns.items()]
+    widths = [max(map(len, column)) + 2 for column in cells]
+    print(f"\n{title}")
+    for row in zip(*cells, strict=True):
+        print("".join(map(str.rjust, row, widths)))
+
+
+def suction_of(result: Result, name: str) -> Any:
+    """The suctions of an output, or None if it is one value for each soil."""
+    return result.suction if result._outputs[name]["curve"] else None
+
+
+def write_files(
+    arguments: argparse.Namespace,
+    result: Result,
+    table: Iterable[Mapping[str, Any]],
+    draw: Callable[..., Any],
+) -> None:
+    """The files come before the terminal's summary, so that a closed pipe loses nothing."""
+    if arguments.output and arguments.output.suffix.lower() == ".npz":
+        save_study(result, arguments.output)
+    elif arguments.output:
+        write_table(arguments.output, table)
+    if arguments.plot:
+        with panels(arguments.plot, len(result)) as axes:
+            for name, ax in zip(result, axes, strict=True):
+                draw(result, name, ax=ax)
+    written = (getattr(arguments, key, None) for key in ("store", "output", "plot"))
+    print(f"Wrote {' and '.join(str(each) for each in written if each)}.")

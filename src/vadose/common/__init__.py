@@ -1,0 +1,1 @@
+"""What every package uses: checks, batches, threads, progress, limits and atomic writing."""

@@ -1,0 +1,173 @@
+"""Standard-normal random fields by the randomisation method (Kraichnan 1970), and their conditioning.
+
+A field is a sum of cosine waves whose wave numbers follow the spectrum of the covariance. Its value must
+depend on the waves and the point alone, so every step is elementwise, even where BLAS would do.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from vadose.common import parallel
+from vadose.common.checks import Array
+from vadose.errors import InputError, require
+from vadose.kernels.fields.modes import sum_modes
+
+CHUNK = 2**13  # points
+
+
+class Covariance:
+    """What a field needs of a GSTools model. Only its shape counts: the variance is scaled to 1."""
+
+    def __init__(self, model: Any):
+        if not isinstance(model, require("gstools", "field").CovModel):
+            raise InputError(
+                f"covariance must be a GSTools model, such as gstools.Exponential(dim=2, len_scale=5), "
+                f"not {model!r:.60}.",
+                "covariance",
+            )
+        if model.latlon or model.temporal or model.dim > 3:
+            raise InputError(
+                "The covariance must be in 1, 2 or 3 dimensions of space, in metres.", "covariance"
+            )
+        if not 0 < model.sill < math.inf:
+            raise InputError(f"The covariance has a variance of {model.sill:g}: leave it at 1.", "covariance")
+        self.model, self.dimensions = model, model.dim
+        self.nugget = model.nugget / model.sill
+        self.stretch = model.isometrize(np.eye(model.dim))
+        if self.nugget < 1:
+            self._log_radii, self._shares = _spectrum(model)
+
+    def isometric(self, points: Array) -> Array:
+        """(n, dimensions) points as three rows of coordinates in which the covariance is isotropic."""
+        rows = np.zeros((3, len(points)))
+        for i, j in np.ndindex(self.stretch.shape):
+            rows[i] += self.stretch[i, j] * points[:, j]
+        return rows
+
+    def correlation(self, rows: Array, point: Array) -> Array:
+        """Between isometric points and one more."""
+        distance = np.sqrt(sum((row - at) ** 2 for row, at in zip(rows, point, strict=True)))
+        smooth = (1 - self.nugget) * self.model.correlation(distance) if self.nugget < 1 else 0.0
+        return np.where(distance == 0, 1.0, smooth)
+
+    def waves(self, rng: np.random.Generator, modes: int) -> Array:
+        """Rows for `sum_modes`. Rayleigh amplitudes with uniform phases make each point exactly normal."""
+        if self.nugget == 1:
+            return np.empty((0, 5))
+        # One wave number from each equal share of the spectrum keeps every realisation close to the model.
+        shares = (np.arange(modes) + rng.random(modes)) / modes
+        radii = np.exp(np.interp(shares, self._shares, self._log_radii)) / (2 * math.pi)
+        directions = rng.standard_normal((modes, self.dimensions))
+        rows = np.zeros((modes, 5))
+        rows[:, : self.dimensions] = directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
+        rows[:, 3] = rng.random(modes)
+        rows[:, 4] = rng.rayleigh(math.sqrt((1 - self.nugget) / modes), modes)
+        return rows
+
+
+def _spectrum(model: Any) -> tuple[Array, Array]:
+    """ln(k), and the share of the variance at wave numbers below k.
+
+    That share is the integral of correlation(u / k) times the transform of a ball, over u. A smooth taper
+    makes it converge for every model. GSTools samples most spectra by a Markov chain instead, which would
+    take longer than a field of 100,000 points.
+    """
+    from scipy.special import j1
+
+    edges = np.concatenate([[0], np.geomspace(1e-6, 1, 24)[:-1], np.arange(1, 91, 1.5)])
+    nodes, weights = np.polynomial.legendre.leggauss(5)
+    half = np.diff(edges)[:, None] / 2
+    u = (edges[:-1, None] + half * (nodes + 1)).ravel()
+    ball = (2 / np.pi * np.sin(u) / u, j1(u), 2 / np.pi * (np.sin(u) / u - np.cos(u)))[model.dim - 1]
+    radii = np.geomspace(1e-5, 1e6, 440) / model.len_scale
+    correlations = model.correlation((u / radii[:, None]).ravel()).reshape(len(radii), -1)
+    shares = (correlations * (ball * (half * weights).ravel() * np.exp(-((u / 50) ** 6)))).sum(axis=1)
+    rising = np.maximum.accumulate(shares.clip(0, 1))
+    if not (model.check_dim(model.dim) and np.abs(rising - shares).max() < 0.1):
+        raise InputError(f"{model.name} is not a valid covariance in {model.dim} dimensions.", "covariance")
+    return np.log(radii), rising
+
+
+def _white_noise(rows: Array, key: np.uint64) -> Array:
+    """A normal value for each position, from a hash of its bits (the mixer of SplitMix64)."""
+    from scipy.special import ndtri
+
+    state = np.full(rows.shape[1], key)
+    for row in rows:
+        state += (row + 0.0).view(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+        state = (state ^ state >> 30) * np.uint64(0xBF58476D1CE4E5B9)
+        state = (state ^ state >> 27) * np.uint64(0x94D049BB133111EB)
+        state ^= state >> 31
+    return ndtri(((state >> 12) + 0.5) * 2.0**-52)
+
+
+class Scores:
+    """One realisation of independent fields that share a covariance, one for each stream."""
+
+    def __init__(self, covariance: Covariance, streams: Sequence[np.random.SeedSequence], modes: int):
+        generators = [np.random.default_rng(stream) for stream in streams]
+        self._covariance = covariance
+        self._keys = [rng.integers(2**64, dtype=np.uint64) for rng in generators]
+        self._waves = [covariance.waves(rng, modes) for rng in generators]
+        self._sites, self._weights = np.empty((0, 3)), np.empty((0, len(streams)))
+
+    def condition(self, points: Array, mixing: Array, scores: Array) -> None:
+        """Make `mixing` times the fields equal `scores` at distinct `points`, by cokriging the misses.
+
+        `scores` is NaN where nothing was measured. In this dual form a point costs one covariance per
+        borehole. GSTools' kriging costs their square, and takes one variable at a time.
+        """
+        from scipy.linalg import LinAlgError, cho_factor, cho_solve
+
+        field, site = np.nonzero(~np.isnan(scores))
+        rows, cross = self._covariance.isometric(points), mixing @ mixing.T
+        spatial = np.array([self._covariance.correlation(rows, point) for point in rows.T])
+        matrix = spatial[np.ix_(site, site)] * cross[np.ix_(field, field)]
+        misses = (scores - mixing @ self(points))[field, site]
+        try:
+            factor = cho_factor(matrix)
+            # The data's own distance from the mean, in standard deviations given each other.
+            surprise = math.sqrt(
+                abs(scores[field, site] @ cho_solve(factor, scores[field, site])) / len(site)
+            )
+            dual = cho_solve(factor, misses)
+        except LinAlgError:
+            surprise, dual = math.inf, np.zeros(len(site))
+        if surprise > 30 or np.abs(matrix @ dual - misses).max() > 1e-8:
+            a, b = _worst_pair(spatial, scores)
+            raise InputError(
+                f"The boreholes conflict with the covariance: those at {points[a].tolist()} and "
+                f"{points[b].tolist()} are too close together for it. Add a nugget, shorten the correlation "
+                "length, or merge them.",
+                "boreholes",
+            )
+        weights = np.zeros(scores.shape)
+        weights[field, site] = dual
+        self._sites, self._weights = rows.T, weights.T @ mixing
+
+    def __call__(self, points: Array) -> Array:
+        """A row of scores for each field, at (n, dimensions) points."""
+        result = np.empty((len(self._waves), len(points)))
+
+        def work(start: int) -> None:
+            rows = self._covariance.isometric(points[start : start + CHUNK])
+            out = result[:, start : start + CHUNK]
+            for waves, key, own in zip(self._waves, self._keys, out, strict=True):
+                sum_modes(waves, rows, own[None])
+                if self._covariance.nugget:
+                    own += math.sqrt(self._covariance.nugget) * _white_noise(rows, key)
+            for site, weights in zip(self._sites, self._weights, strict=True):
+                out += weights[:, None] * self._covariance.correlation(rows, site)
+
+        parallel.run(work, range(0, len(points), CHUNK))
+        return result
+
+
+def _worst_pair(spatial: Array, scores: Array) -> tuple[int, int]:
+    """The two sites that differ most for their correlation."""
+    gaps = np.nansum((scores[:, :, None] - scores[:, None, :]) ** 2, axis=0) + 1e-12
+    strain = np.triu(gaps / np.maximum(1 - spatial, 1e-17), 1)
+    return divmod(int(strain.argmax()), len(strain))

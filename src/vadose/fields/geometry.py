@@ -1,0 +1,183 @@
+"""The cells of a mesh as geometry: where they are, how large, and in which region."""
+
+import functools
+import math
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from vadose.common.checks import Array
+from vadose.errors import InputError, require, unknown
+from vadose.fields.layered import CHUNK, Cells
+
+# Each shape as simplices of its corners, which come first among the nodes of a cell of any order.
+SIMPLICES: dict[str, list[tuple[int, ...]]] = {
+    "line": [(0, 1)],
+    "triangle": [(0, 1, 2)],
+    "quad": [(0, 1, 2), (0, 2, 3)],
+    "tetra": [(0, 1, 2, 3)],
+    "pyramid": [(0, 1, 2, 4), (0, 2, 3, 4)],
+    "wedge": [(0, 1, 2, 3), (1, 2, 3, 4), (2, 3, 4, 5)],
+    "hexahedron": [(0, 1, 2, 6), (0, 2, 3, 6), (0, 3, 7, 6), (0, 7, 4, 6), (0, 4, 5, 6), (0, 5, 1, 6)],
+}
+LAGRANGE = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra"}
+REGION_DATA = (
+    "region",
+    "MaterialIDs",
+    "gmsh:physical",
+    "medit:ref",
+    "avsucd:material",
+    "nastran:ref",
+    "netgen:index",
+    "tetgen:ref",
+    "cell_tags",
+    "CellEntityIds",
+    "material",
+)
+
+
+def simplices(block: Any) -> list[tuple[int, ...]]:
+    """How a meshio cell block's shape divides."""
+    shape = re.sub(r"^vtk_lagrange_|\d+$", "", block.type.lower())
+    if shape == "polygon":
+        return [(0, i, i + 1) for i in range(1, block.data.shape[1] - 1)]
+    if (shape := LAGRANGE.get(shape, shape)) not in SIMPLICES:
+        raise InputError(f"Cells of the type {block.type} cannot be written back with their data intact.")
+    return SIMPLICES[shape]
+
+
+def labels(name: str, values: Any, size: int) -> Any:
+    """Cell data as the numbers of regions or materials."""
+    whole = values.dtype.kind in "fiub" and np.all(
+        (np.abs(values * 1.0) < 2**31) & (values == np.floor(values))
+    )
+    if not whole or values.size != size:
+        raise InputError(f"The cell data {name!r} cannot mark regions: it is not one whole number per cell.")
+    return values.ravel().astype(np.int32)
+
+
+class Mesh:
+    """The cells of the highest dimension in a `meshio.Mesh`, in its order, with coordinates in m.
+
+    `centres` has a column for each axis along which the mesh extends, and the last of them points up.
+    `regions` maps names to the numbers of their cells. They come from the cell data named by the argument
+    `regions`, or from the cell sets that it lists; by default, from whichever the mesh has.
+    """
+
+    _path: Any = None  # the file that it was read from
+
+    def __init__(self, source: Any, *, regions: str | Sequence[str] | None = None):
+        if not isinstance(source, require("meshio", "field").Mesh):
+            raise InputError(
+                f"A Mesh is made from a meshio.Mesh, not {source!r:.60}. For a file, use read()."
+            )
+        self._top = max((block.dim for block in source.cells if len(block)), default=0)
+        if not self._top:
+            raise InputError("The mesh has no cells.")
+        self._source = source
+        self._kept = [i for i, block in enumerate(source.cells) if block.dim == self._top and len(block)]
+        self._blocks = [source.cells[i] for i in self._kept]
+        points = np.asarray(source.points, float)
+        if points.ndim != 2 or not 1 <= points.shape[1] <= 3 or not np.isfinite(points).all():
+            raise InputError("The mesh's nodes must have 1 to 3 coordinates, all finite.")
+        for block in self._blocks:
+            corners, nodes = 1 + np.max(simplices(block), initial=2 if block.dim > 1 else 1), block.data
+            whole = nodes.ndim == 2 and nodes.dtype.kind in "iu" and nodes.shape[1] >= corners
+            if not (whole and 0 <= nodes.min() <= nodes.max() < len(points)):
+                raise InputError(f"The mesh's {block.type} cells refer to nodes that it does not have.")
+        spans = np.ptp(points, axis=0)
+        self._axes = np.flatnonzero(spans > 1e-9 * spans.max())
+        if len(self._axes) < self._top:
+            raise InputError(
+                f"The mesh's cells have {self._top} dimensions, but its nodes span {len(self._axes)}."
+            )
+        self._nodes = np.ascontiguousarray(points[:, self._axes])
+        self._ids, self._names = self._find_regions(regions)
+        self.centres: Array = np.concatenate([sum(nodes) / len(nodes) for _, nodes in self._corners()])
+        order = np.argsort(self._ids, kind="stable")
+        ids, starts = np.unique(self._ids[order], return_index=True)
+        names = [self._names.get(each, str(each)) for each in ids.tolist()]
+        if len(set(names)) < len(names):
+            raise InputError(f"Two regions of the mesh share a name: {', '.join(names)}.")
+        self.regions: dict[str, Cells] = dict(zip(names, np.split(order, starts[1:]), strict=True))
+
+    def __len__(self) -> int:
+        return sum(map(len, self._blocks))
+
+    def __repr__(self) -> str:
+        return f"<{len(self._axes)}-D Mesh of {len(self):,} cells, regions {list(self.regions)!r:.200}>"
+
+    @functools.cached_property
+    def volumes(self) -> Array:
+        """Each cell's length, area or volume, taking its edges as straight."""
+        parts = []
+        for block, nodes in self._corners():
+            edges = [
+                np.stack([nodes[i] - nodes[first] for i in rest], 1) for first, *rest in simplices(block)
+            ]
+            if self._top == 2:  # signed, for polygons that are not convex
+                a, b = np.pad(edges, [(0, 0)] * 3 + [(0, 3 - len(self._axes))]).transpose(2, 0, 1, 3)
+                parts.append(np.linalg.norm(np.cross(a, b).sum(axis=0), axis=1))
+            elif self._top == 3:
+                parts.append(sum(np.abs((np.cross(e[:, 0], e[:, 1]) * e[:, 2]).sum(axis=1)) for e in edges))
+            else:
+                parts.append(np.linalg.norm(edges[0][:, 0], axis=1))
+        return np.concatenate(parts) / math.factorial(self._top)
+
+    @functools.cached_property
+    def extents(self) -> Array:
+        """Each cell's size along each axis."""
+        return np.concatenate([np.ptp(nodes, axis=0) for _, nodes in self._corners()])
+
+    def _corners(self) -> Iterator[tuple[Any, Array]]:
+        """A block, and the coordinates [corner, cell, axis] of a few of its cells, until all are done."""
+        for block in self._blocks:
+            corners = 1 + np.max(simplices(block))
+            for start in range(0, len(block), CHUNK):
+                yield (
+                    block,
+                    self._nodes.take(block.data[start : start + CHUNK, :corners].T.astype(np.intp), axis=0),
+                )
+
+    def _data(self, name: str) -> Any:
+        return np.concatenate([self._source.cell_data[name][i] for i in self._kept])
+
+    def _find_regions(self, choice: str | Sequence[str] | None) -> tuple[Any, dict[int, str]]:
+        """Each cell's region as a number, and the names of those numbers that have one."""
+        source = self._source
+        sets = [name for name in source.cell_sets if not name.startswith("gmsh:")]
+        if choice is None:
+            present = (name for name in REGION_DATA if name in source.cell_data)
+            choice = next((name for name in present if not sets or name == "gmsh:physical"), None)
+        if not isinstance(choice, str):
+            return self._from_sets(sets, choice)
+        if choice not in source.cell_data:
+            raise unknown("cell data", choice, source.cell_data)
+        tags = source.field_data.items() if choice == "gmsh:physical" else ()
+        named = {int(tag[0]): name for name, tag in tags if np.shape(tag) == (2,) and tag[1] == self._top}
+        return labels(choice, self._data(choice), len(self)), named
+
+    def _from_sets(self, sets: list[str], chosen: Sequence[str] | None) -> tuple[Any, dict[int, str]]:
+        starts = np.cumsum([0, *map(len, self._blocks)])
+        members = {}
+        for name in sets if chosen is None else chosen:
+            if name not in sets:
+                raise unknown("cell set", name, sets)
+            by_block, marked = self._source.cell_sets[name], np.zeros(len(self), bool)
+            for i, start, end in zip(self._kept, starts, starts[1:], strict=False):
+                if i < len(by_block) and by_block[i] is not None:
+                    marked[start:end][np.asarray(by_block[i], np.intp)] = True
+            if marked.any():
+                members[name] = marked
+        if chosen is None:  # a set of everything, beside the real regions, is common
+            members = {n: m for n, m in members.items() if not m.all()} or dict(list(members.items())[:1])
+        ids, names = np.full(len(self), len(members), np.int32), dict(enumerate(members))
+        for number, (name, marked) in enumerate(members.items()):
+            if (other := ids[marked].min()) < number:
+                raise InputError(
+                    f"The cell sets {names[other]!r} and {name!r} overlap. List the right ones in `regions`."
+                )
+            ids[marked] = number
+        return ids, names | ({len(members): "unassigned"} if members else {})

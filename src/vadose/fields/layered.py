@@ -1,0 +1,162 @@
+"""The soils of many cells: layers of different models as one whole, and averages over them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vadose.common.checks import NON_NEGATIVE, Array, numbers
+from vadose.errors import InputError, unknown
+from vadose.models.base import Model
+
+CHUNK = 2**14  # cells
+
+Cells = NDArray[np.intp]
+
+
+class Layered:
+    """A soil for each of n cells, where each region has a model of its own.
+
+    `soils` maps a region's name to its model, which is one soil or a batch with one for each of its cells,
+    and `cells` maps it to the numbers of those cells. Methods take one suction (kPa), or one for each cell.
+    """
+
+    def __init__(self, soils: Mapping[str, Model], cells: Mapping[str, Cells]):
+        self.soils, self.cells = dict(soils), dict(cells)
+        self.shape = (sum(map(len, self.cells.values())),)
+        for name, members in self.cells.items():
+            if self.soils[name].shape not in ((), members.shape):
+                raise InputError(
+                    f"The region {name!r} has {len(members):,} cells, but its soils have the shape "
+                    f"{self.soils[name].shape}. Give one soil, or one for each cell."
+                )
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, region: str | int) -> Model:
+        if str(region) not in self.soils:
+            raise unknown("region", region, self.soils)
+        return self.soils[str(region)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.soils)
+
+    def __repr__(self) -> str:
+        listed = (
+            f"{name!r}: {type(self[name]).__name__} in {len(self.cells[name]):,} cells" for name in self
+        )
+        return f"<Layered {', '.join(listed)}>"
+
+    @property
+    def porosity(self) -> Array:
+        return self._gather(lambda soil, _: soil.porosity)
+
+    @property
+    def k_sat(self) -> Array:
+        """In m/s."""
+        for name, soil in self.soils.items():
+            if soil.k_sat is None:
+                raise InputError(f"The soil of region {name!r} has no k_sat: give it one, in m/s.", "k_sat")
+        return self._gather(lambda soil, _: soil.k_sat)
+
+    def air_entry(self) -> Array:
+        """In kPa."""
+        return self._gather(lambda soil, _: soil.air_entry())
+
+    def water_content(self, suction: ArrayLike) -> Array:
+        return self._at("water_content", suction)
+
+    def saturation(self, suction: ArrayLike) -> Array:
+        return self._at("saturation", suction)
+
+    def capacity(self, suction: ArrayLike) -> Array:
+        """In 1/kPa."""
+        return self._at("capacity", suction)
+
+    def relative_conductivity(self, suction: ArrayLike) -> Array:
+        return self._at("relative_conductivity", suction)
+
+    def conductivity(self, suction: ArrayLike) -> Array:
+        """In m/s."""
+        return self._at("conductivity", suction)
+
+    def _at(self, method: str, suction: ArrayLike) -> Array:
+        values = per_cell("suction", suction, len(self))
+        return self._gather(lambda soil, cells: getattr(soil, method)(values[cells]))
+
+    def _gather(self, function: Callable[[Model, Cells], Any]) -> Array:
+        result = np.empty(self.shape)
+        for name, cells in self.cells.items():
+            result[cells] = function(self.soils[name], cells)
+        return result
+
+    def _chunks(self) -> Iterator[tuple[Model, Cells]]:
+        """The soils a few cells at a time, which bounds the memory of whatever takes many suctions."""
+        for name, cells in self.cells.items():
+            soil = self.soils[name]
+            for start in range(0, len(cells), CHUNK):
+                yield soil[start : start + CHUNK] if soil.shape else soil, cells[start : start + CHUNK]
+
+
+def layered(soil: Model | Layered, size: int | None = None) -> Layered:
+    """A model as one region, checked to suit `size` cells."""
+    if not isinstance(soil, Model | Layered):
+        raise InputError(f"soil must be a model or the result of random_layers, not {soil!r:.60}.", "soil")
+    if len(soil.shape) > 1 or soil.shape == (0,) or (size is not None and soil.shape not in ((), (size,))):
+        wanted = "one soil per cell" if size is None else f"one soil for each of the {size:,} cells"
+        raise InputError(f"The soils have the shape {soil.shape}: give {wanted}.", "soil")
+    if isinstance(soil, Layered):
+        return soil
+    return Layered({"soil": soil}, {"soil": np.arange(soil.shape[0] if soil.shape else size or 1)})
+
+
+def per_cell(name: str, value: ArrayLike, size: int) -> Array:
+    values = numbers(name, value)
+    if values.shape not in ((), (size,)):
+        raise InputError(f"{name} has the shape {values.shape}: give one value, or {size:,}.", name)
+    return np.broadcast_to(values, size)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Averages over cells at each `suction` (kPa).
+
+    `water_content` is the mean, and `saturation` is that over the mean porosity. The other three are means of
+    conductivity (m/s): flow along layers sees the `arithmetic` one, and flow across them the `harmonic`.
+    """
+
+    suction: Array
+    water_content: Array
+    saturation: Array
+    arithmetic: Array
+    geometric: Array
+    harmonic: Array
+
+
+def summarise(soil: Model | Layered, suction: ArrayLike, *, weights: ArrayLike | None = None) -> Summary:
+    """Mean retention and conductivity of a field. For unequal cells, pass `weights=mesh.volumes`."""
+    field = layered(soil)
+    psi = np.asarray(numbers("suction", suction), float)
+    shares = per_cell(
+        "weights", NON_NEGATIVE.check("weights", 1.0 if weights is None else weights), len(field)
+    )
+    if not shares.sum() > 0:
+        raise InputError("The weights must be known, and not all 0.", "weights")
+    shares = shares / shares.sum()
+    sums = np.zeros((4, psi.size))
+    for part, cells in field._chunks():
+        counted = np.flatnonzero(shares[cells])
+        column = part[counted, None] if part.shape else part[None, None]
+        share = shares[cells[counted]] if part.shape else shares[cells].sum(keepdims=True)
+        for start in range(0, psi.size if counted.size else 0, 64):
+            these = slice(start, start + 64)
+            k = column.conductivity(psi.ravel()[these])
+            with np.errstate(divide="ignore", over="ignore"):  # a dry cell makes two of the means 0
+                terms = (column.water_content(psi.ravel()[these]), k, np.log(k), 1 / k)
+                sums[:, these] += [np.einsum("i,ij->j", share, term) for term in terms]
+    theta, k, log_k, resistance = sums.reshape(4, *psi.shape)
+    porosity = np.sum(shares * field.porosity, where=shares > 0)
+    return Summary(psi[()], theta, theta / porosity, k, np.exp(log_k), 1 / resistance)

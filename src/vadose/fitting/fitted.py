@@ -1,0 +1,180 @@
+"""What a fit found, and how far to trust it."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vadose.common.checks import Array, Range, single
+from vadose.errors import InputError, unknown
+from vadose.fitting import statistics
+from vadose.fitting.minimise import Minimum, quietly
+from vadose.fitting.points import Flags, Groups
+from vadose.fitting.problem import Problem, take
+from vadose.fitting.unknowns import name_of
+from vadose.models.base import Model
+
+LEVEL = Range(0, 1)
+
+
+class Fit:
+    """The result of `fit`. Each figure is a scalar for one curve, and otherwise an array along `groups`.
+
+    model: the fitted soils. One that could not be fitted is NaN.
+    parameters: the names of the fitted arguments, in the order of `covariance`.
+    converged: whether the search came to rest at a minimum that determines every parameter.
+    message: why not, or which parameters sit on a bound. It is empty if there is nothing to say.
+    at_bound, standard_errors: by the name of the parameter.
+    rmse, r_squared: of the measured retention, with its weights. `conductivity_rmse` is in log10 k.
+    aicc: lower is better, among fits to the same points.
+    points, skipped: how many rows were used, and how many left out for a NaN or a weight of 0.
+    """
+
+    def __init__(self, problem: Problem, found: Minimum, groups: Groups, defects: NDArray[Any]):
+        self._problem, self._x, self._shape = problem, found.x, groups.shape
+        self.groups = groups.labels
+        self.parameters = tuple(each.name for each in problem.unknowns)
+        self._every = np.arange(len(groups))
+        self.model: Model = (
+            problem.model(found.x, self._every) if self._shape else problem.model(found.x[:, 0], 0)
+        )
+
+        kinds = problem.kinds
+        products, fitted = found.products[None], np.flatnonzero(~np.isnan(found.x[0]))
+        if problem.conductivity:
+            products = np.full((2, *found.products.shape), np.nan)
+            with quietly():
+                products[..., fitted] = problem.shares(fitted, found.x[:, fitted])
+        side = len(found.x) + 1
+        products = np.where(np.isnan(found.x[0]), np.nan, products)
+        self._products = products.swapaxes(1, 2).reshape(len(kinds), -1, side, side)
+        self._counts = np.array([each.length for each in kinds])
+        self._bounded = ((found.x <= problem.low) | (found.x >= problem.high)).T
+
+        points, squares = problem.points, self._products[..., -1, -1]
+        means = squares / [each.each(np.add, each.weight) for each in kinds]
+        self.rmse = self._shaped(np.sqrt(means[0]))
+        self.conductivity_rmse = self._shaped(np.sqrt(means[1])) if problem.conductivity else None
+        with np.errstate(all="ignore"):
+            self.r_squared = self._shaped(1 - means[0] / points.mean(points.centred(points.value) ** 2))
+        self.aicc = self._shaped(statistics.aicc(means * self._counts, self._counts, side - 1))
+        self.points = self._shaped(self._counts.sum(axis=0))
+        self.skipped = self._shaped(sum(each.skipped for each in kinds))
+        self.at_bound = self._by_name(self._bounded.T)
+
+        _, loose = statistics.invert(self._products[..., :-1, :-1].sum(axis=0) * self._both(~self._bounded))
+        loose &= ~self._bounded
+        self.converged = self._shaped(found.settled & ~loose.any(axis=1))
+        messages = defects.copy()
+        for i in fitted[(~found.settled | (loose | self._bounded).any(axis=1))[fitted]]:
+            messages[i] = self._remarks(found.settled[i], loose[i], self._bounded[i])
+        self.message = self._shaped(messages)
+
+    @property
+    def covariance(self) -> Array:
+        """Of the parameters in their own units, on the last two axes."""
+        pairs = zip(self._problem.unknowns, self._x, strict=True)
+        slopes = np.array([np.ones_like(x) if each.origin is None else np.exp(x) for each, x in pairs]).T
+        return self._shaped(self._covariance * self._both(slopes))
+
+    @property
+    def standard_errors(self) -> dict[str, Any]:
+        """Infinite for a parameter that the points leave open, and NaN with no point to spare."""
+        return self._by_name(np.sqrt(np.einsum("...ii->i...", self.covariance)).reshape(self._x.shape))
+
+    def confidence_intervals(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
+        """(low, high) for each parameter, by Student's t in the coordinates of the search, within bounds."""
+        reach = self._student(single("level", level, LEVEL)) * np.sqrt(np.einsum("cii->ic", self._covariance))
+        with np.errstate(over="ignore"):
+            return {
+                each.name: tuple(self._shaped(each.value(x + sign * half, self._every)) for sign in (-1, 1))
+                for each, x, half in zip(self._problem.unknowns, self._x, reach, strict=True)
+            }
+
+    def inputs(self, group: Any = None) -> dict[str, Any]:
+        """The constructor's arguments for a study, with the fitted ones uncertain. `group` picks one curve.
+
+        They are jointly normal in the coordinates of the search, cut off at their bounds, and widened so
+        that 90 % of the normal spans 90 % of Student's t. A parameter that sits on a bound stays there.
+        """
+        from scipy.special import ndtri
+
+        from vadose.uncertainty.inputs import Joint
+
+        i = self._place(group)
+        if not np.ravel(self.converged)[i]:
+            raise InputError(f"This fit gives no uncertainty to draw from. {np.ravel(self.message)[i]}")
+        held, problem = self._bounded[[i]], self._problem
+        spread = statistics.covariance(self._products[:, [i]], self._counts[:, [i]], held)[0]
+        spread *= (self._student(0.9, held.sum())[i] / ndtri(0.95)) ** 2
+        values = {name: take(value, i) for name, value in problem.fixed.items()}
+        pairs = zip(problem.unknowns, self._x[:, i], strict=True)
+        values |= {each.name: float(each.value(x, i)) for each, x in pairs}
+        drawn = np.flatnonzero(~held[0])
+        unknowns = [problem.unknowns[k] for k in drawn]
+        joint = Joint(
+            [each.name for each in unknowns],
+            self._x[drawn, i],
+            spread[np.ix_(drawn, drawn)],
+            origins=[each.origin for each in unknowns],
+            bounds=[(each.low[i], each.high[i]) for each in unknowns],
+        )
+        return values | joint.members()
+
+    @property
+    def constructor(self) -> Any:
+        """The constructor that was fitted, which takes `inputs()`."""
+        return self._problem.make
+
+    def __repr__(self) -> str:
+        title = f"Fit of {name_of(self.constructor)} to"
+        if self._shape:
+            converged, median = np.count_nonzero(self.converged), np.nanmedian(self.rmse)
+            return f"<{title} {len(self._every)} curves: {converged} converged, median RMSE {median:.3g}>"
+        lines = [f"{title} {self.points} points" + (f" ({self.skipped} skipped)" if self.skipped else "")]
+        for name, error in self.standard_errors.items():
+            lines.append(f"  {name:<12}{getattr(self.model, name):<12.5g}+/- {error:.2g}")
+        lines.append(f"  RMSE {self.rmse:.3g}, R2 {self.r_squared:.5f}, AICc {self.aicc:.1f}")
+        if self.conductivity_rmse is not None:
+            lines[-1] += f", RMSE of log10 k {self.conductivity_rmse:.3g}"
+        lines.append(f"  {'Converged.' if self.converged else 'NOT converged.'} {self.message}".rstrip())
+        return "\n".join(lines)
+
+    @cached_property
+    def _covariance(self) -> Array:
+        result = statistics.covariance(self._products, self._counts, np.zeros_like(self._bounded))
+        return np.where(np.isnan(self._x[0])[:, None, None], np.nan, result)
+
+    def _student(self, level: float, held: int = 0) -> Array:
+        from scipy.special import stdtrit
+
+        spare = self._counts.sum(axis=0) - len(self.parameters) + held
+        return stdtrit(np.where(spare > 0, spare, np.nan), (1 + level) / 2)
+
+    def _place(self, group: Any) -> int:
+        labels = [None] if self.groups is None else self.groups.tolist()
+        if group is None and len(labels) > 1:
+            raise InputError("This fit holds several curves: name one of its groups.", "group")
+        if group is not None and group not in labels:
+            raise unknown("group", group, map(str, labels[:20]))
+        return 0 if group is None else labels.index(group)
+
+    def _remarks(self, settled: bool, loose: Flags, bounded: Flags) -> str:
+        def listed(chosen: Flags) -> str:
+            return ", ".join(name for name, each in zip(self.parameters, chosen, strict=True) if each)
+
+        remarks = [] if settled else ["The search ran out of steps, or into values that the model refuses."]
+        remarks += [f"The points do not determine {listed(loose)}."] if loose.any() else []
+        remarks += [f"On a bound: {listed(bounded)}."] if bounded.any() else []
+        return " ".join(remarks)
+
+    def _shaped(self, values: Any) -> Any:
+        return values if self._shape else values[0]
+
+    def _by_name(self, rows: NDArray[Any]) -> dict[str, Any]:
+        return dict(zip(self.parameters, map(self._shaped, rows), strict=True))
+
+    @staticmethod
+    def _both(factors: NDArray[Any]) -> Array:
+        return factors[:, :, None] * factors[:, None]

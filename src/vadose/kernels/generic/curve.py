@@ -1,0 +1,78 @@
+"""What a model's kernel file provides. Every other kernel is written in terms of it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from vadose.kernels.simd.elementary import quick_log
+from vadose.kernels.simd.jit import inline, reads, writes
+from vadose.kernels.simd.lanes import Lanes, maximum, minimum, splat, where
+
+LEAST_SUCTION, GREATEST_SUCTION = 1e-300, 1e300
+
+SIGNATURE = (reads(2), reads(1), reads(2), writes(2))
+"""The arguments of every generic kernel: (parameters, table, x, out).
+
+`parameters` has a column per soil: the curve's own rows, then those that the kernel names. `table` is
+contiguous and shared by all soils. `out` has a row per soil, and so has `x` unless all share one row.
+"""
+
+
+@inline
+def plain_terms(suction: Lanes, log_suction: Lanes) -> tuple[Lanes, Lanes]:
+    return suction, log_suction
+
+
+@inline
+def no_kink(soil: Any, log_suction: Lanes) -> Lanes:
+    return splat(-math.inf)
+
+
+@inline
+def knee(place: Lanes, sharpness: Lanes, log_suction: Lanes) -> Lanes:
+    """A `kink` for a bend 1 / sharpness wide in ln(suction). One that could hide in a panel gets its own."""
+    found = splat(-math.inf)
+    for offset in (-14.0, -4.0, 0.0, 4.0, 14.0):
+        edge = place + offset / sharpness
+        found = where((sharpness > 12.0) & (edge < log_suction), edge, found)
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A retention curve as `inline` functions on lanes. Suctions are in kPa, from 1e-300 to 1e300.
+
+    parameters: the names of the values that make a soil.
+    prepare(values, table): a tuple, `soil`, of whatever depends on the soil alone. `values` is a tuple in
+        the order of `parameters`, and `table` is a `Pointer`. NaN may give nonsense, but no endless loop.
+    terms(suction, log_suction): a tuple, `at`, of whatever depends on the suction alone.
+    retention(soil, at): the effective saturation S and 1 - S, both finite and to full relative precision.
+    steepness(soil, at): -dS / d ln(suction).
+    kink(soil, log_suction): the greatest ln(suction) below this one at which S has a kink, else -inf.
+        A step is two kinks, 1e-12 to either side of it. The dry end needs none.
+    inverse(soil, S, deficit): the suction for 0 < S < 1, where there is a closed form.
+    """
+
+    parameters: tuple[str, ...]
+    prepare: Any
+    retention: Any
+    steepness: Any
+    terms: Any = plain_terms
+    kink: Any = no_kink
+    inverse: Any = None
+
+
+@inline
+def bounded(suction: Lanes) -> tuple[Lanes, Lanes]:
+    """A suction brought into the range that curves accept, and its logarithm. NaN becomes the least."""
+    suction = minimum(maximum(suction, LEAST_SUCTION), GREATEST_SUCTION)
+    return suction, quick_log(suction)
+
+
+@inline
+def unknown(values: Any) -> Any:
+    """The mask of the soils that have a NaN among these values."""
+    mask = values[0] != values[0]
+    for value in values:
+        mask |= value != value
+    return mask

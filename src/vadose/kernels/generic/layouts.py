@@ -1,0 +1,84 @@
+"""The three loops that apply a function to soils and points, one for each way that they lie in memory."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from vadose.kernels.generic.curve import SIGNATURE
+from vadose.kernels.simd.access import load, pick, pointer, stack, store
+from vadose.kernels.simd.jit import Kernel, inline, kernel
+from vadose.kernels.simd.lanes import WIDTH, splat
+
+TILE_VECTORS = 16
+TILE = TILE_VECTORS * WIDTH
+
+
+def _outer(load_slow: Any, load_fast: Any, combine: Any, transposed: bool) -> Kernel:
+    """Every item of one kind against every item of the other. The fast kind runs along the lanes.
+
+    A tile of the fast kind is prepared once, and stays in the first-level cache while the slow kind passes.
+    """
+
+    @kernel(*SIGNATURE)
+    def outer(parameters: Any, table: Any, x: Any, result: Any) -> None:
+        out = result.T if transposed else result
+        rows, columns = out.shape
+        tile = stack(load_fast(parameters, pointer(table), x, 0), TILE_VECTORS)
+        for left in range(0, columns, TILE):
+            vectors = (min(TILE, columns - left) + WIDTH - 1) // WIDTH
+            for v in range(vectors):
+                tile[v] = load_fast(parameters, pointer(table), x, left + v * WIDTH)
+            for top in range(0, rows, WIDTH):
+                block = load_slow(parameters, pointer(table), x, top)
+                for lane in range(min(WIDTH, rows - top)):
+                    slow = pick(block, lane)
+                    for v in range(vectors):
+                        store(out, top + lane, left + v * WIDTH, combine(slow, tile[v]))
+
+    return outer
+
+
+@dataclass(frozen=True)
+class Layouts:
+    """Three kernels with the same results. Each compiles only if it is used."""
+
+    by_soil: Kernel
+    by_point: Kernel
+    paired: Kernel
+
+    def __call__(self, parameters: Any, table: Any, x: Any, out: Any) -> None:
+        soils, points = out.shape
+        if len(x) > 1 or (points < WIDTH // 4 and soils > 4 * WIDTH):
+            self.paired(parameters, table, x, out)
+        elif soils > 1 and out.strides[0] < out.strides[1]:
+            self.by_point(parameters, table, x, out)
+        else:
+            self.by_soil(parameters, table, x, out)
+
+
+def layouts(load_soils: Any, hoist: Any, evaluate: Any) -> Layouts:
+    """The kernels for out = evaluate(load_soils(parameters, table, start), hoist(x))."""
+
+    @inline
+    def soils_at(parameters: Any, table: Any, x: Any, start: int) -> Any:
+        return load_soils(parameters, table, start)
+
+    @inline
+    def points_at(parameters: Any, table: Any, x: Any, start: int) -> Any:
+        return hoist(load(x, 0, start))
+
+    @inline
+    def swapped(point: Any, soil: Any) -> Any:
+        return evaluate(soil, point)
+
+    @kernel(*SIGNATURE)
+    def paired(parameters: Any, table: Any, x: Any, out: Any) -> None:
+        x_columns, out_columns = x.T, out.T
+        for start in range(0, len(out), WIDTH):
+            soil = load_soils(parameters, pointer(table), start)
+            for j in range(len(out_columns)):
+                own = load(x_columns, j, start) if len(x) > 1 else splat(x[0, j])
+                store(out_columns, j, start, evaluate(soil, hoist(own)))
+
+    return Layouts(
+        _outer(soils_at, points_at, evaluate, False), _outer(points_at, soils_at, swapped, True), paired
+    )

@@ -1,0 +1,1 @@
+"""The curves of Modified Kovács, rigid and shrinking."""

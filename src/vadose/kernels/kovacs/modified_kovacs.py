@@ -1,0 +1,152 @@
+"""The Modified Kovács curve (Aubertin et al. 2003, eqs. 14 to 18), in kPa.
+
+S = S_c + min(S_a, 1) (1 - S_c)
+1 - S_c = exp(-m (x - ln(1 + x))),   x = (h_co / psi)^2
+S_a = a_c C h_co^(2/3) e^(-1/3) psi^(-1/6),   C = 1 - ln(1 + psi / psi_r) / ln(1 + psi_0 / psi_r)
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from vadose.kernels.generic.curve import Curve
+from vadose.kernels.simd.elementary import decay, exp, log, log1p, quick_log
+from vadose.kernels.simd.jit import inline
+from vadose.kernels.simd.lanes import (
+    Lanes,
+    every,
+    fma,
+    maximum,
+    minimum,
+    polynomial,
+    some,
+    splat,
+    sqrt,
+    where,
+)
+from vadose.units import KPA_PER_CM
+
+DRY_SUCTION = 980665.0  # psi_0 = 1e7 cm
+LOG_DRY = math.log(DRY_SUCTION)
+# Eq. 17 takes both h_co and psi in cm, so it holds in kPa with this factor.
+ADHESION_UNITS = KPA_PER_CM**-0.5
+
+
+class Soil(NamedTuple):
+    h_co_squared: Lanes
+    m: Lanes
+    adhesion: Lanes  # S_a = (adhesion - adhesion_drop ln(1 + psi / psi_r)) psi^(-1/6)
+    adhesion_drop: Lanes
+    inverse_psi_r: Lanes
+    full: Lanes  # from this x on, 1 - S_c is under 1e-19 and counts as 0
+    nearly_empty: Lanes  # below this x, a series replaces a logarithm and an exponential
+    series: Any  # S_c / x^2 in powers of x
+
+
+class Suction(NamedTuple):
+    psi: Lanes
+    inverse_square: Lanes
+    inverse_sixth_root: Lanes
+
+
+@inline
+def _coefficients(m: Lanes) -> Any:
+    """Taylor's, for S_c / x^2. Below `nearly_empty` the rest is under 2e-13 of S_c, and 3e-17 in all."""
+    return (
+        m * (1 / 2),
+        m * (-1 / 3),
+        m * polynomial(m, (1 / 4, -1 / 8)),
+        m * polynomial(m, (-1 / 5, 1 / 6)),
+        m * polynomial(m, (1 / 6, -13 / 72, 1 / 48)),
+        m * polynomial(m, (-1 / 7, 11 / 60, -1 / 24)),
+        m * polynomial(m, (1 / 8, -29 / 160, 17 / 288, -1 / 384)),
+    )
+
+
+@inline
+def prepare(values: Any, table: Any) -> Soil:
+    h_co, m, a_c, psi_r, void_ratio = values
+    h_co_squared, inverse_psi_r = h_co * h_co, 1.0 / psi_r
+    adhesion = a_c * ADHESION_UNITS * exp(quick_log(h_co_squared / void_ratio) * (1 / 3))
+    adhesion_drop = adhesion / log1p(DRY_SUCTION * inverse_psi_r)
+    full = 50.0 / m + 1.6  # since x - ln(1 + x) > 0.9 x - 1.41
+    nearly_empty = (1 / 64) / sqrt(maximum(m, 1.0))
+    return Soil(h_co_squared, m, adhesion, adhesion_drop, inverse_psi_r, full, nearly_empty, _coefficients(m))
+
+
+@inline
+def terms(suction: Lanes, log_suction: Lanes) -> Suction:
+    psi, moist = minimum(maximum(suction, 1e-100), DRY_SUCTION), suction < DRY_SUCTION
+    return Suction(psi, where(moist, 1.0 / (psi * psi), 0.0), where(moist, exp(log_suction * (-1 / 6)), 0.0))
+
+
+@inline
+def _series(soil: Soil, x: Lanes) -> tuple[Lanes, Lanes]:
+    filled = (x * x) * polynomial(x, soil.series)
+    return filled, 1.0 - filled
+
+
+@inline
+def capillary(soil: Soil, x: Lanes) -> tuple[Lanes, Lanes]:
+    """S_c and 1 - S_c."""
+    small = x < soil.nearly_empty
+    if every(small):
+        return _series(soil, x)
+    empty, filled = decay(soil.m * (x - log1p(x)))
+    if some(small):
+        return where(small, _series(soil, x), (filled, empty))
+    return filled, empty
+
+
+@inline
+def capillary_saturation(soil: Soil, at: Suction) -> Lanes:
+    return capillary(soil, soil.h_co_squared * at.inverse_square)[0]
+
+
+@inline
+def adhesion_saturation(soil: Soil, at: Suction) -> Lanes:
+    reduction = log1p(at.psi * soil.inverse_psi_r)
+    return maximum(fma(-soil.adhesion_drop, reduction, soil.adhesion), 0.0) * at.inverse_sixth_root
+
+
+@inline
+def untruncated_adhesion(soil: Soil, at: Suction) -> Lanes:
+    """S_a with its limit at zero suction, which arrives here as the least suction."""
+    held = adhesion_saturation(soil, at)
+    return where((at.inverse_sixth_root > 0.99e50) & (held > 0.0), math.inf, held)
+
+
+@inline
+def retention(soil: Soil, at: Suction) -> tuple[Lanes, Lanes]:
+    x = soil.h_co_squared * at.inverse_square
+    full = x >= soil.full
+    if every(full):
+        return splat(1.0), splat(0.0)
+    held = minimum(adhesion_saturation(soil, at), 1.0)
+    filled, empty = capillary(soil, x)
+    return fma(filled, 1.0 - held, held), where(full, 0.0, empty * (1.0 - held))
+
+
+@inline
+def steepness(soil: Soil, at: Suction) -> Lanes:
+    x = minimum(soil.h_co_squared * at.inverse_square, 1e100)
+    held, ratio = adhesion_saturation(soil, at), at.psi * soil.inverse_psi_r
+    of_capillary = 2.0 * soil.m * x * x / (1.0 + x)
+    of_adhesion = fma(held, 1 / 6, soil.adhesion_drop * at.inverse_sixth_root * ratio / (1.0 + ratio))
+    return where(held < 1.0, capillary(soil, x)[1] * fma(1.0 - held, of_capillary, of_adhesion), 0.0)
+
+
+@inline
+def kink(soil: Soil, log_suction: Lanes) -> Lanes:
+    """Where S_a reaches 1. (S_a - 1) psi^(1/6) is concave in ln(psi), so Newton descends to its root."""
+    t = minimum(6.0 * log(soil.adhesion), LOG_DRY)
+    moving = t > -math.inf
+    while some(moving):
+        root, ratio = exp(t * (1 / 6)), exp(t) * soil.inverse_psi_r
+        surplus = root - fma(-soil.adhesion_drop, log1p(ratio), soil.adhesion)
+        step = surplus / fma(root, 1 / 6, soil.adhesion_drop * ratio / (1.0 + ratio))
+        t = where(moving, t - step, t)
+        moving &= step > 1e-6
+    return where(t < log_suction, t, -math.inf)
+
+
+CURVE = Curve(("h_co", "m", "a_c", "psi_r", "void_ratio"), prepare, retention, steepness, terms, kink)

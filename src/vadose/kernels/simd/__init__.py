@@ -1,0 +1,1 @@
+"""Vector arithmetic for Numba: lanes, exponentials and logarithms, compiling, and the disk cache."""

@@ -1,0 +1,1 @@
+"""Menisci, and the curves of packed spheres."""

@@ -1,0 +1,290 @@
+"""Retention of packed spheres: a class of equal grains, and the sum of many classes.
+
+    drying:   S = 1 below nucleation, S_n from there to percolation, then that of the menisci
+    wetting:  S = 1 up to coalescence, then that of the menisci
+
+For a uniform soil the lanes hold soils or suctions, as everywhere. For a graded soil they hold its classes,
+and the soils and suctions take turns, so that no class is ever gathered.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from vadose.kernels.generic.curve import SIGNATURE, Curve, unknown
+from vadose.kernels.simd.access import element, load_rows, pick, store
+from vadose.kernels.simd.elementary import log
+from vadose.kernels.simd.jit import inline, kernel
+from vadose.kernels.simd.lanes import (
+    WIDTH,
+    Lanes,
+    fma,
+    lane_numbers,
+    maximum,
+    minimum,
+    some,
+    splat,
+    total,
+    where,
+)
+from vadose.kernels.spheres import meniscus
+from vadose.kernels.spheres.meniscus import Wetting, drainage, sigma_of_filling, volume, wetting
+
+_R2, _R3, _PI = math.sqrt(2), math.sqrt(3), math.pi
+# Face-centred cubic, body-centred cubic, simple cubic and diamond. Lengths are in grain radii.
+VOID_RATIOS = (3 * _R2 / _PI - 1, 8 / (_R3 * _PI) - 1, 6 / _PI - 1, 16 / (_R3 * _PI) - 1)
+CONTACTS = (12.0, 8.0, 6.0, 4.0)
+TOUCHING = (30.0, math.degrees(math.acos(1 / 3)) / 2, 45.0, math.degrees(math.acos(-1 / 3)) / 2)  # menisci
+THROATS = (2 / _R3 - 1, _R3 / _R2 - 1, _R2 - 1, 4 * _R2 / 3 - 1)
+CAVITIES = (_R3 / _R2 - 1, math.sqrt(5 / 3) - 1, _R3 - 1, 1.0)
+_BUBBLES = (2 * CAVITIES[0] ** 3 + (_R2 - 1) ** 3, 6 * CAVITIES[1] ** 3, CAVITIES[2] ** 3, 1.0)
+NUCLEATED = tuple(float(each) for each in 1 - np.divide(_BUBBLES, VOID_RATIOS))
+
+UNIFORM = (
+    "diameter",
+    "void_ratio",
+    "surface_tension",
+    "drying_angle",
+    "wetting_angle",
+    "young_modulus",
+    "poisson_ratio",
+    "_wetting",
+)
+GRADED = ("_first", "_blocks", *UNIFORM[3:])
+STEP = 1e-12  # half the width that the integrals give a step
+
+
+class Pores(NamedTuple):
+    """The pores of one class of grains. Suctions are in kPa."""
+
+    nucleation: Lanes
+    percolation: Lanes
+    coalescence: Lanes
+    lower_limit: Lanes  # of the integrals: 0.1 T / R, unless that is near nucleation or past it
+    reach: Lanes  # sigma per kPa
+    nucleated: Lanes  # S_n
+    menisci: Lanes  # S per unit of one ring's volume
+    weight: Lanes  # the share of the soil's pores
+
+
+FIELDS = len(Pores._fields)
+
+
+class Path(NamedTuple):
+    wetting: Lanes  # 1 or 0
+    angle: Wetting
+    softness: Lanes  # kappa times reach
+
+
+@inline
+def _between_lattices(e: Lanes, values: Any) -> Lanes:
+    result = splat(values[0])
+    for i in range(3):
+        slope = (values[i + 1] - values[i]) / (VOID_RATIOS[i + 1] - VOID_RATIOS[i])
+        result = where(e > VOID_RATIOS[i], fma(e - VOID_RATIOS[i], slope, values[i]), result)
+    return result
+
+
+@inline
+def pores(diameter: Lanes, e: Lanes, tension: Lanes, dry: Wetting, wet: Wetting, weight: Lanes) -> Pores:
+    """Between the lattices their geometry is interpolated. Beyond them the pores scale with e."""
+    lattice = minimum(maximum(e, VOID_RATIOS[0]), VOID_RATIOS[3])
+    laplace = 2.0 * tension / diameter
+    unit = laplace * lattice / e
+    nucleation = 2.0 * dry.cos * unit / _between_lattices(lattice, CAVITIES)
+    return Pores(
+        nucleation,
+        2.0 * dry.cos * unit / _between_lattices(lattice, THROATS),
+        maximum(sigma_of_filling(_between_lattices(lattice, TOUCHING), wet), 0.0) * unit,
+        minimum(0.1 * laplace, 0.5 * nucleation),
+        1.0 / unit,
+        _between_lattices(lattice, NUCLEATED),
+        (3 / (8 * math.pi)) * _between_lattices(lattice, CONTACTS) / lattice,
+        weight,
+    )
+
+
+@inline
+def _path(values: Any) -> Path:
+    drying_angle, wetting_angle, young_modulus, poisson_ratio, is_wetting = values
+    angle = wetting(where(is_wetting > 0.0, wetting_angle, drying_angle))
+    return Path(is_wetting, angle, meniscus.compliance(splat(1.0), young_modulus, poisson_ratio))
+
+
+@inline
+def _steps(grains: Pores, path: Path) -> tuple[Lanes, Lanes]:
+    """The least suctions at which a class has lost water, and at which only its menisci are left."""
+    past = grains.coalescence * (1 + 2.0**-52)  # at coalescence itself the pores are full
+    return where(path.wetting > 0.0, (past, past), (grains.nucleation, grains.percolation))
+
+
+@inline
+def _step_below(grains: Pores, path: Path, log_suction: Lanes) -> Lanes:
+    nearest = splat(-math.inf)
+    for suction in _steps(grains, path):
+        t = log(suction)
+        for edge in (t - STEP, t + STEP):
+            nearest = where(edge < log_suction, maximum(edge, nearest), nearest)
+    return nearest
+
+
+@functools.cache
+def _one_class(ring: Any) -> tuple[Any, Any]:
+    """S and -dS / d ln(suction) of a class whose menisci are `meniscus.rigid` or `meniscus.elastic`."""
+
+    @inline
+    def saturation(grains: Pores, path: Path, suction: Lanes) -> Lanes:
+        onset, drained = _steps(grains, path)
+        held = where(suction < onset, 1.0, grains.nucleated)
+        if some(suction >= drained):
+            sigma = minimum(suction * grains.reach, 1e100)
+            water = volume(ring(sigma, path.angle, path.softness / grains.reach))
+            held = where(suction >= drained, grains.menisci * water, held)
+        return held
+
+    @inline
+    def steepness(grains: Pores, path: Path, suction: Lanes) -> Lanes:
+        drained = suction >= _steps(grains, path)[1]
+        if not some(drained):
+            return splat(0.0)
+        sigma = minimum(suction * grains.reach, 1e100)
+        rate = drainage(ring(sigma, path.angle, path.softness / grains.reach), sigma, path.angle)
+        return where(drained & (sigma < 1e100), grains.menisci * rate, 0.0)
+
+    return saturation, steepness
+
+
+@inline
+def _prepare_uniform(values: Any, table: Any) -> tuple[Pores, Path]:
+    diameter, e, tension, dry, wet = values[:5]
+    return pores(diameter, e, tension, wetting(dry), wetting(wet), splat(1.0)), _path(values[3:])
+
+
+@inline
+def _uniform_kink(soil: Any, log_suction: Lanes) -> Lanes:
+    return _step_below(soil[0], soil[1], log_suction)
+
+
+@functools.cache
+def uniform(ring: Any) -> Curve:
+    """The curve of equal spheres."""
+    saturation, slope = _one_class(ring)
+
+    @inline
+    def retention(soil: Any, at: Any) -> tuple[Lanes, Lanes]:
+        held = saturation(soil[0], soil[1], at[0])
+        return held, 1.0 - held
+
+    @inline
+    def steepness(soil: Any, at: Any) -> Lanes:
+        return slope(soil[0], soil[1], at[0])
+
+    return Curve(UNIFORM, _prepare_uniform, retention, steepness, kink=_uniform_kink)
+
+
+@kernel(*SIGNATURE)
+def uniform_suctions(parameters: Any, table: Any, x: Any, out: Any) -> None:
+    """The columns are the first four of `Pores`, and coalescence again. `x` is not used."""
+    columns = out.T
+    for start in range(0, len(out), WIDTH):
+        values = load_rows(parameters, 0, 8, start)
+        grains = _prepare_uniform(values, table)[0]
+        for column, value in enumerate((*grains[:4], grains.coalescence)):
+            store(columns, column, start, where(unknown(values), math.nan, value))
+
+
+class Mixture(NamedTuple):
+    """A graded soil: a run of blocks in the table. A block is the `Pores` of WIDTH classes."""
+
+    table: Any
+    first: Lanes
+    blocks: Lanes
+    path: Path
+
+
+@inline
+def _prepare_graded(values: Any, table: Any) -> Mixture:
+    first, blocks = where(unknown(values), (splat(0.0), splat(0.0)), values[:2])
+    return Mixture(table, first, blocks, _path(values[2:]))
+
+
+@inline
+def block(table: Any, number: int) -> Pores:
+    a, b, c, d, e, f, g, h = load_rows(numba.carray(table, (2**40, WIDTH)), number * FIELDS, FIELDS, 0)
+    return Pores(a, b, c, d, e, f, g, h)
+
+
+def _over_classes(add: Any, finish: Any, start: float) -> Any:
+    """A function of (mixture, x) that folds `add` over the blocks of each lane's soil, then `finish`es."""
+
+    @inline
+    def fold(soil: Mixture, x: Lanes) -> tuple[Lanes, Lanes]:
+        result = own = (splat(0.0), splat(0.0))
+        for lane in range(WIDTH):
+            first, point = element(soil.first, lane), element(x, lane)
+            blocks, before = element(soil.blocks, lane), max(lane - 1, 0)
+            # Lanes often repeat their neighbour: past the end of an array, and while one soil is integrated.
+            same_soil = first == element(soil.first, before) and blocks == element(soil.blocks, before)
+            if not (lane and same_soil and point == element(x, before)):
+                path, sums = pick(soil.path, lane), (splat(start), splat(start))
+                for number in range(int(first), int(first + blocks)):
+                    sums = add(sums, block(soil.table, number), path, splat(point))
+                own = finish(sums)
+            result = where(lane_numbers() == lane, own, result)
+        return result
+
+    return fold
+
+
+@inline
+def _totals(sums: Any) -> tuple[Lanes, Lanes]:
+    return splat(total(sums[0])), splat(total(sums[1]))
+
+
+@inline
+def _nearer_step(nearest: Any, grains: Pores, path: Path, log_suction: Lanes) -> Any:
+    return maximum(_step_below(grains, path, log_suction), nearest[0]), nearest[1]
+
+
+@inline
+def _greatest(nearest: Any) -> Any:
+    greatest = -math.inf
+    for lane in range(WIDTH):
+        greatest = max(greatest, element(nearest[0], lane))
+    return splat(greatest), nearest[1]
+
+
+@functools.cache
+def graded(ring: Any) -> Curve:
+    """The curve of a mixture: the mean of its classes' curves, weighted by their pores."""
+    saturation, slope = _one_class(ring)
+
+    @inline
+    def add_water(sums: Any, grains: Pores, path: Path, suction: Lanes) -> Any:
+        held = saturation(grains, path, suction)
+        return fma(grains.weight, held, sums[0]), fma(grains.weight, 1.0 - held, sums[1])
+
+    @inline
+    def add_slope(sums: Any, grains: Pores, path: Path, suction: Lanes) -> Any:
+        return fma(grains.weight, slope(grains, path, suction), sums[0]), sums[1]
+
+    water, slopes = _over_classes(add_water, _totals, 0.0), _over_classes(add_slope, _totals, 0.0)
+    steps = _over_classes(_nearer_step, _greatest, -math.inf)
+
+    @inline
+    def retention(soil: Mixture, at: Any) -> tuple[Lanes, Lanes]:
+        held, lost = water(soil, at[0])
+        return where(lost > 0.0, minimum(held, 1.0), 1.0), lost
+
+    @inline
+    def steepness(soil: Mixture, at: Any) -> Lanes:
+        return slopes(soil, at[0])[0]
+
+    @inline
+    def kink(soil: Mixture, log_suction: Lanes) -> Lanes:
+        return steps(soil, log_suction)[0]
+
+    return Curve(GRADED, _prepare_graded, retention, steepness, kink=kink)

@@ -1,0 +1,1 @@
+"""Curves whose parameters are fitted to measurements."""

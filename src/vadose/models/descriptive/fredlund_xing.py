@@ -1,0 +1,121 @@
+"""The model of Fredlund and Xing (1994), in its three forms."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vadose.common.checks import SUCTION_SCALE, Array, Range, common_shape, refuse
+from vadose.kernels.descriptive import fredlund_xing
+from vadose.kernels.descriptive.fredlund_xing import DRY_SUCTION
+from vadose.kernels.generic.curve import Curve
+from vadose.models.base import Model, conductivity_settings, water_contents
+from vadose.models.descriptive.van_genuchten import M, N
+from vadose.models.search import Search
+
+
+class FredlundXing(Model):
+    """S = C(psi) / ln(e + (psi / a)^n)^m, with `a` in kPa.
+
+    `psi_r` must be stated. A suction in kPa (the authors take 1500 to 3000) gives eq. 36, whose correction C
+    dries the soil at 1e6 kPa. None leaves C out: that is eq. 31, or eq. 42 with a `theta_r`. The `porosity`
+    is `theta_s` unless it is given. k_r is Fredlund's integral, from the air entry.
+    """
+
+    _cost = 1.5
+    _searches: ClassVar = {
+        "a": Search(1e-3, 1e5, (0.5, 0.05, 3), power=1),
+        "n": Search(0.1, 100, (1.5, 0.6, 8)),
+        "m": Search(0.01, 20, (0.8, 0.2)),
+        "psi_r": Search(0.1, 1e6, (3000, 30, 3e5), free=False, default=3000),
+        "theta_r": Search(0, 1, (0,), origin=None, free=False),
+    }
+
+    def __init__(
+        self,
+        *,
+        a: ArrayLike,
+        n: ArrayLike,
+        m: ArrayLike,
+        psi_r: ArrayLike | None,
+        theta_s: ArrayLike,
+        theta_r: ArrayLike = 0.0,
+        porosity: ArrayLike | None = None,
+        k_sat: ArrayLike | None = None,
+        conductivity_method: str | None = None,
+        lower_limit: ArrayLike | None = None,
+        tortuosity: ArrayLike | None = None,
+    ):
+        given = {"a": SUCTION_SCALE.check("a", a), "n": N.check("n", n), "m": M.check("m", m)}
+        given["psi_r"] = SUCTION_SCALE.optional("psi_r", psi_r)
+        given |= water_contents(theta_s, theta_r, porosity)
+        given |= conductivity_settings(k_sat, conductivity_method, lower_limit, tortuosity)
+        if psi_r is not None:
+            reason = "needs psi_r=None (eq. 42): with the correction, the soil dries out completely."
+            refuse(given["theta_r"] > 0, "theta_r", given["theta_r"], reason)
+        self._keep(given)
+
+    @staticmethod
+    def graphical(
+        *, psi_i: ArrayLike, theta_i: ArrayLike, psi_p: ArrayLike, theta_s: ArrayLike, psi_r: ArrayLike | None
+    ) -> "FredlundXing":
+        """The authors' estimate from a tangent drawn at the inflection (`psi_i` in kPa, `theta_i`).
+
+        The tangent reaches zero water content at `psi_p`. With `psi_r=None` it is drawn against suction
+        (eqs. 32 to 35), and otherwise against the logarithm of suction (eqs. 37 to 40).
+        """
+        a, foot = SUCTION_SCALE.check("psi_i", psi_i), SUCTION_SCALE.check("psi_p", psi_p)
+        theta, wet = Range(0, 1).check("theta_i", theta_i), Range(0, 1, "(]").check("theta_s", theta_s)
+        residual = SUCTION_SCALE.optional("psi_r", psi_r)
+        common_shape({"psi_i": a, "theta_i": theta, "psi_p": foot, "theta_s": wet, "psi_r": residual})
+        refuse(foot <= a, "psi_p", foot, "must exceed psi_i.")
+        if residual is None:
+            correction, its_slope, slope = 1.0, 0.0, theta * a / (foot - a)
+        else:
+            span = np.log1p(DRY_SUCTION / residual)
+            correction, its_slope = 1 - np.log1p(a / residual) / span, a / (a + residual) / span
+            slope = theta / np.log(foot / a)
+        refuse(theta >= wet * correction, "theta_i", theta, "must be below theta_s, times C(psi_i) if any.")
+        m = 3.67 * np.log(wet * correction / theta)
+        n = 1.31 ** (m + 1) / (m * correction) * 3.72 * (slope / wet - its_slope / 1.31**m)
+        refuse(n <= 0, "psi_p", foot, "makes the tangent flatter than the correction alone.")
+        return FredlundXing(a=a, n=n, m=m, psi_r=residual, theta_s=wet)
+
+    def residual_point(self) -> tuple[Any, Any]:
+        """The suction (kPa) and water content at which the tangent at the inflection meets the dry branch.
+
+        Both are straight against ln(suction). By our choice the dry branch is the chord to 1e6 kPa from
+        halfway between there and the foot of the tangent. A curve with no such corner gives NaN.
+        """
+        inflection, dry = self._tangent()[..., 1], math.log(DRY_SUCTION)
+        theta, slope = self.water_content(inflection), self.capacity(inflection) * inflection
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            t = np.log(inflection)
+            middle = (t + (theta - self.theta_r) / slope + dry) / 2
+            last = self.water_content(DRY_SUCTION)
+            dry_slope = (self.water_content(np.exp(middle)) - last) / (dry - middle)
+            beyond = (theta - last - dry_slope * (dry - t)) / (slope - dry_slope)
+            beyond = np.where((beyond > 0) & (t + beyond < middle) & (middle < dry), beyond, np.nan)
+        return (inflection * np.exp(beyond))[()], (theta - slope * beyond)[()]
+
+    @property
+    def _corrected(self) -> bool:
+        return "psi_r" in self._given
+
+    @property
+    def _curve(self) -> Curve:  # type: ignore[override]
+        return fredlund_xing.CORRECTED if self._corrected else fredlund_xing.PLAIN
+
+    def _arguments(self) -> dict[str, Any]:
+        return super()._arguments() | {"psi_r": self._values["psi_r"]}  # it is demanded even when None
+
+    def _tangent(self) -> Array:
+        # With the correction the inflection can vanish, and air entry and k_r would jump.
+        return self.replace(psi_r=None)._tangent() if self._corrected else super()._tangent()
+
+    def _dry_suction(self) -> float:
+        return DRY_SUCTION if self._corrected else math.inf
+
+    def _wet_exponent(self) -> Any:
+        return np.minimum(self._values["n"], 1.0) if self._corrected else self._values["n"]

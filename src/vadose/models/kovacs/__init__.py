@@ -1,0 +1,1 @@
+"""Modified Kovács: its published presets, its calibration, and clays that shrink."""

@@ -1,0 +1,193 @@
+"""Retention of a clay that shrinks as it dries."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vadose.common.batch import one_of
+from vadose.common.checks import FRACTION, Array, common_shape, numbers, refuse
+from vadose.errors import InputError
+from vadose.kernels.generic import conductivity, evaluation
+from vadose.kernels.generic.air_entry import tangent
+from vadose.kernels.kovacs import modified_kovacs as kovacs
+from vadose.kernels.kovacs import shrinking_clay
+from vadose.kernels.kovacs.shrinking_clay import LANDMARKS, LEAST_SATURATION
+from vadose.models.base import METHODS, Model, conductivity_settings
+from vadose.models.kovacs import shrinkage
+from vadose.models.kovacs.modified_kovacs import GRAVITY, RANGES, residual_suction
+from vadose.models.search import Search
+from vadose.soil import k_sat as estimators
+from vadose.units import KPA_PER_CM
+
+
+class ShrinkingClay(Model):
+    """A soft clay that dries from saturation: Modified Kovács, with a void ratio that falls with suction.
+
+    The coupling is our own, and is not checked against measurements. `void_ratio`, `porosity` and `k_sat` are
+    those of the saturated clay at zero suction. The limits are in percent.
+
+    The curve of void ratio is that of `vadose.shrinkage.predict`. A measured `shrinkage_limit` or
+    `final_void_ratio` replaces the `plastic_limit`, and `half_suction` (kPa) and `beta` replace their
+    estimates. The presets are a_c = 7e-4, `psi_r` (kPa) from `h_co` at the final void ratio, and an `m` that
+    lets air in as shrinkage ends.
+    """
+
+    _curve = shrinking_clay.CURVE
+    _cost = 2.0
+    _searches: ClassVar = {
+        "m": Search(1e-10, 10, (1e-2, 3e-4, 1e-5)),
+        "a_c": Search(1e-6, 1, (7e-4, 2e-4)),
+        "psi_r": Search(1e-2, 1e9, (1e3, 1e6), free=False),
+        "half_suction": Search(1e-3, 1e6, (1, 0.03), power=1, free=False),
+        "beta": Search(0.05, 5, (0.6,), free=False),
+        "final_void_ratio": Search(0.02, 5, (0.3, 0.5), free=False),
+    }
+
+    def __init__(
+        self,
+        *,
+        liquid_limit: ArrayLike,
+        void_ratio: ArrayLike,
+        plastic_limit: ArrayLike | None = None,
+        shrinkage_limit: ArrayLike | None = None,
+        specific_gravity: ArrayLike = GRAVITY,
+        final_void_ratio: ArrayLike | None = None,
+        half_suction: ArrayLike | None = None,
+        beta: ArrayLike | None = None,
+        m: ArrayLike | None = None,
+        a_c: ArrayLike | None = None,
+        psi_r: ArrayLike | None = None,
+        k_sat: ArrayLike | None = None,
+        conductivity_method: str | None = None,
+        lower_limit: ArrayLike | None = None,
+        tortuosity: ArrayLike | None = None,
+    ):
+        if shrinkage_limit is not None and final_void_ratio is not None:
+            raise InputError("The shrinkage_limit sets the final_void_ratio: give only one.")
+        given = shrinkage.index_properties(
+            liquid_limit, plastic_limit, shrinkage_limit, void_ratio, specific_gravity
+        )
+        curve = {"final_void_ratio": final_void_ratio, "half_suction": half_suction, "beta": beta}
+        given |= {name: shrinkage.RANGES[name].optional(name, value) for name, value in curve.items()}
+        pores = {"m": m, "a_c": a_c, "psi_r": psi_r}
+        given |= {name: RANGES[name].optional(name, value) for name, value in pores.items()}
+        common_shape(given)
+
+        e_0, e_s, gravity = given["void_ratio"], shrinkage.final_void_ratio(given), given["specific_gravity"]
+        surface = 0.2 * given["liquid_limit"] ** 1.45
+        h_co = 750 * KPA_PER_CM * gravity * surface / e_s
+        presets = {
+            "final_void_ratio": e_s,
+            "shrinkage_limit": 100 * e_s / gravity,
+            **shrinkage.smooth_shape(given, e_s),
+            "m": np.maximum(3e-5, ((1 - e_s / e_0) * shrinkage.end_of_shrinkage(given, e_s) / h_co) ** 2),
+            "a_c": 7e-4,
+            "psi_r": residual_suction(h_co),
+        }
+        derived = {name: value for name, value in presets.items() if given[name] is None}
+        for name in derived.keys() & {"half_suction", "beta", "m"}:
+            (shrinkage.RANGES | RANGES)[name].verify(f"The estimated {name}", np.asarray(derived[name]))
+        given |= conductivity_settings(k_sat, conductivity_method, lower_limit, tortuosity)
+        porosity = e_0 / (1 + e_0)
+        derived |= {"porosity": porosity, "theta_s": porosity, "theta_r": 0.0}
+        self._keep(given, h_co=h_co, specific_surface=surface, **derived)
+        self._refuse_rising_water()
+
+    @property
+    def shrinkage(self) -> shrinkage.Smooth:
+        """The curve of void ratio against suction."""
+        names = ("void_ratio", "final_void_ratio", "half_suction", "beta")
+        return shrinkage.Smooth(**{name: getattr(self, name) for name in names})
+
+    def void_ratio_at(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Any:
+        """The void ratio at a suction."""
+        ends = (self._values["final_void_ratio"], self._values["void_ratio"])
+        return self._falling(shrinking_clay.remaining, ends, suction, outer, out)
+
+    def volumetric_strain(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Any:
+        """The volume lost over the initial volume, (e_0 - e) / (1 + e_0)."""
+        e_0, e_s = self._values["void_ratio"], self._values["final_void_ratio"]
+        kernel = evaluation.evaluation(self._curve, shrinking_clay.shrunk, (0.0, 1.0), True)
+        return self._run(kernel, (0.0, (e_0 - e_s) / (1 + e_0)), suction, outer, out)
+
+    def saturation(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Any:
+        """Water over the pores as they are at this suction. It may rise as they close."""
+        return self._falling(shrinking_clay.saturation, (0.0, 1.0), suction, outer, out)
+
+    def gravimetric_water_content(
+        self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None
+    ) -> Any:
+        """The mass of the water over that of the solids."""
+        wet = self._values["void_ratio"] / self._values["specific_gravity"]
+        return self._falling(shrinking_clay.water_ratio, (0.0, wet), suction, outer, out)
+
+    def suction(
+        self,
+        *,
+        saturation: ArrayLike | None = None,
+        water_content: ArrayLike | None = None,
+        outer: bool = False,
+    ) -> Any:
+        """The least suction that gets the clay down to a saturation or a water content."""
+        name, value = one_of(saturation=saturation, water_content=water_content)
+        if name == "water_content":
+            return super().suction(water_content=value, outer=outer)
+        FRACTION.verify(name, target := numbers(name, value))
+        kernel = evaluation.inversion(LEAST_SATURATION, evaluation.saturation_of(LEAST_SATURATION))
+        extra = (*self._landmarks(), 0.0, 1.0, self._dry_suction())
+        return self._run(kernel, extra, target, outer, None, name, (1, 64))
+
+    def _falling(
+        self, function: Any, ends: tuple[Any, Any], suction: ArrayLike, outer: bool, out: Any
+    ) -> Any:
+        kernel = evaluation.evaluation(self._curve, function, (1.0, 0.0), True)
+        return self._run(kernel, ends, suction, outer, out)
+
+    def _scan(self) -> Array:
+        found = self._run(shrinking_clay.landmarks, (), np.zeros(len(LANDMARKS) + 1), True, cost=(300, 1))
+        return np.moveaxis(found, -1, 0)
+
+    def _landmarks(self) -> Array:
+        return self._scan()[:-1]
+
+    def _refuse_rising_water(self) -> None:
+        e_0, e_s, beta = (self._values[name] for name in ("void_ratio", "final_void_ratio", "beta"))
+
+        def steepest(wet: Any, dry: Any) -> Any:
+            """The greatest -d ln(v) / d ln(suction) of a v that falls as e does."""
+            return beta * (np.sqrt(wet) - np.sqrt(dry)) / (np.sqrt(wet) + np.sqrt(dry))
+
+        # Capillary water goes as 1 / (e psi), and adhered water per total volume as psi^(-1/6) / (1 + e).
+        rises = steepest(e_0, e_s) > 1
+        if np.any(steepest(1 + e_0, 1 + e_s) > 0.99 / 6):
+            rises = rises | (self._scan()[-1] > 0)
+        reason = (
+            "makes the clay shrink so fast that its water content would rise with suction, which this model "
+            "cannot describe. A greater m, or a smaller beta or half_suction, avoids that."
+        )
+        refuse(rises, "void_ratio", e_0, reason)
+
+    def _tangent(self) -> Array:
+        """That of the degree of saturation: the water content falls long before air enters."""
+        return self._run(tangent(LEAST_SATURATION), (*self._landmarks(),), np.zeros(3), True, cost=(150, 1))
+
+    def _conducted(self, scale: Any, suction: ArrayLike, outer: bool, out: Array | None) -> Any:
+        """The integral over the running minimum of S, times Kozeny and Carman's loss to shrinkage."""
+        method, limit, exponent = self._integral()
+        shrunk = evaluation.evaluation(self._curve, shrinking_clay.kozeny_carman, None, False)
+        k_saturated = self._run(shrunk, (0.0, scale), suction, outer)
+        extra = (*self._landmarks(), METHODS[method], limit, exponent, self._dry_suction(), np.inf, 1.0)
+        k = self._run(conductivity.conductivity(LEAST_SATURATION), extra, suction, outer, out, cost=(150, 6))
+        k *= k_saturated
+        return k
+
+    def _dry_suction(self) -> float:
+        return kovacs.DRY_SUCTION
+
+    def _default_lower_limit(self) -> float:
+        return 0.0
+
+    def _estimated_k_sat(self) -> Any:
+        names = ("specific_surface", "void_ratio", "specific_gravity")
+        return estimators.kozeny_carman(**{name: self._values[name] for name in names})

@@ -1,0 +1,1 @@
+"""Retention from the geometry of packed spheres."""

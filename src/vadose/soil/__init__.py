@@ -1,0 +1,1 @@
+"""Plain data and formulas about soils, which need no retention model."""

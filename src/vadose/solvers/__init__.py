@@ -1,0 +1,1 @@
+"""Soils as seepage solvers take them: tables, packed soils and input files."""

@@ -1,0 +1,13 @@
+"""Material input for seepage solvers, in each one's own units and signs.
+
+Every function takes a folder, which it makes if need be, and `soils`: a mapping from names to soils, a list,
+a batch, or one soil. A soil is a model, or a table made by `vadose.tabulate`. It returns the paths written.
+"""
+
+from vadose.solvers.formats.abaqus import abaqus
+from vadose.solvers.formats.hydrus import hydrus
+from vadose.solvers.formats.opengeosys import opengeosys
+from vadose.solvers.formats.pasted import plaxis, seepw
+from vadose.solvers.formats.pflotran import pflotran
+
+__all__ = ["abaqus", "hydrus", "opengeosys", "pflotran", "plaxis", "seepw"]

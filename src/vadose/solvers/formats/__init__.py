@@ -1,0 +1,1 @@
+"""The input formats of seepage solvers, one module each. `vadose.export` is their public face."""

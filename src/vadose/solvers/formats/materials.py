@@ -1,0 +1,148 @@
+"""What the writers share: named soils, their tables, safe names, and writing a set of files."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vadose.common.checks import Array
+from vadose.common.writing import FilePath, atomic
+from vadose.errors import InputError
+from vadose.models.base import Model
+from vadose.solvers.tables import Table, tabulate
+
+Exported = Model | Table | Iterable[Model | Table] | Mapping[Any, Model | Table]
+
+
+@dataclass(frozen=True)
+class Material:
+    """One soil on its way to a solver. `word` is its name as any deck or file system can take it."""
+
+    solver: str
+    name: str
+    word: str
+    soil: Model
+    given: Table | None
+
+    def refusal(self, reason: object) -> InputError:
+        return InputError(f"{self.solver} cannot take the material {self.name!r:.60}. {reason}")
+
+    @property
+    def k_sat(self) -> float:
+        if self.soil.k_sat is None or math.isnan(self.soil.k_sat):
+            raise self.refusal("It has no k_sat: give it one, in m/s.")
+        return float(self.soil.k_sat)
+
+    def table(self, rows: int | None = None) -> Table:
+        if self.given is not None:
+            if rows is not None and len(self.given) > rows:
+                raise self.refusal(f"Its table has {len(self.given)} rows: tabulate it with rows={rows}.")
+            return self.given
+        try:
+            return tabulate(self.soil, rows=rows)
+        except InputError as error:
+            raise self.refusal(error) from None
+
+    def require_rigid(self, table: Table) -> None:
+        """For a solver that deforms the soil itself, and takes S without the change of volume."""
+        if not np.allclose(self.soil.saturation(table.suction), table.saturation, rtol=0, atol=1e-6):
+            raise self.refusal("It shrinks as it dries, which a curve of saturation alone cannot describe.")
+
+    def van_genuchten(self, any_tortuosity: bool = False) -> tuple[float, float, float]:
+        """alpha (1/kPa), n and the tortuosity exponent, if the solver's own formulas give this soil."""
+        from vadose.models.descriptive.van_genuchten import VanGenuchten
+
+        soil = self.soil
+        if not isinstance(soil, VanGenuchten):
+            raise self.refusal(
+                f"It is a {type(soil).__name__}: write it as a table. Or vadose.convert it to van Genuchten, "
+                "and look at the log_k_error, which can be many decades."
+            )
+        if self.given is not None:
+            raise self.refusal("It is a table: pass the model itself for van Genuchten's parameters.")
+        if np.isnan([soil.alpha, soil.n, soil.theta_s, soil.theta_r]).any():
+            raise self.refusal("It has an unknown (NaN) parameter.")
+        method, limit, tortuosity = soil._integral()
+        if abs(soil.m - (1 - 1 / soil.n)) > 1e-9 or method != "mualem" or limit != 0:
+            raise self.refusal(
+                "Its formulas need m = 1 - 1/n and Mualem's conductivity with no lower limit: write a table."
+            )
+        if tortuosity != 0.5 and not any_tortuosity:
+            raise self.refusal(f"Its formulas need a tortuosity of 0.5, not {tortuosity:g}: write a table.")
+        return float(soil.alpha), float(soil.n), float(tortuosity)
+
+
+def materials(solver: str, soils: Exported) -> list[Material]:
+    """The soils, one by one. Those without names are numbered from 1."""
+    if isinstance(soils, Mapping):
+        named = list(soils.items())
+    else:
+        listed: Any = soils if isinstance(soils, Iterable) else [soils]
+        if isinstance(soils, Model):
+            listed = [soils[index] for index in np.ndindex(soils.shape)]
+        named = [(f"soil {number}", each) for number, each in enumerate(listed, 1)]
+    if not named:
+        raise InputError("There are no soils to export.", "soils")
+    found: list[Material] = []
+    taken = set()
+    for name, each in named:
+        soil = each.soil if isinstance(each, Table) else each
+        if not isinstance(soil, Model) or soil.shape:
+            raise InputError(
+                f"The material {name!r} must be one soil or its table, not {each!r:.60}.", "soils"
+            )
+        word = stem = _word(str(name))
+        number = len(found)
+        while word.lower() in taken:
+            word = f"{stem}_{(number := number + 1)}"
+        taken.add(word.lower())
+        found.append(Material(solver, str(name), word, soil, each if isinstance(each, Table) else None))
+    return found
+
+
+def _word(name: str) -> str:
+    """ASCII letters, digits and underscores, from a letter on, and short enough for PFLOTRAN's 32."""
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    word = re.sub(r"[^A-Za-z0-9]+", "_", plain).strip("_")
+    return (word if word[:1].isalpha() else f"soil_{word}")[:24].rstrip("_")
+
+
+def strictly_falling(saturation: Array) -> Array:
+    """For solvers that look rows up by saturation: plateaus get a slope, and rows past the first 0 go.
+
+    Dropping a plateau's rows instead would lose the air entry.
+    """
+    kept = saturation[: np.count_nonzero(saturation > 1e-90) + 1]
+    return kept * (1 - 1e-10 * np.arange(len(kept)))
+
+
+def number(value: float) -> str:
+    """Twelve digits, in no more than the 20 characters that Abaqus reads."""
+    return f"{value + 0.0:.12g}"
+
+
+def rows(*columns: Any, separator: str = " ") -> list[str]:
+    return [separator.join(map(number, row)) for row in zip(*columns, strict=True)]
+
+
+def made(folder: FilePath) -> Path:
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {folder}: {error.strerror or error}.") from None
+    return Path(folder)
+
+
+def write(folder: FilePath, files: Mapping[str, Iterable[str]]) -> list[Path]:
+    """Write each file's lines. None replaces an old one until all are complete."""
+    paths = [made(folder) / name for name in files]
+    with ExitStack() as stack:
+        for path, lines in zip(paths, files.values(), strict=True):
+            stack.enter_context(atomic(path)).write_text("\n".join(lines) + "\n", encoding="ascii")
+    return paths

@@ -1,0 +1,46 @@
+"""SEEP/W and PLAXIS: plain columns to paste into their dialogs."""
+
+from pathlib import Path
+
+import numpy as np
+
+from vadose.common.table_writers import write_table
+from vadose.common.writing import FilePath
+from vadose.solvers.formats.materials import Exported, made, materials
+from vadose.units import KPA_PER_UNIT
+
+
+def seepw(folder: FilePath, soils: Exported) -> list[Path]:
+    """Write `seepw.csv`: water content and conductivity (m/s), each beside its positive suction (kPa)."""
+    chunks = []
+    for material in materials("SEEP/W", soils):
+        table = material.table()
+        chunks.append(
+            {
+                "material": np.full(len(table), material.name),
+                "suction (kPa)": table.suction,
+                "water content": table.water_content,
+                "suction for conductivity (kPa)": table.suction,
+                # Its conductivity functions have a logarithmic axis.
+                "conductivity (m/s)": material.k_sat * np.maximum(table.relative_conductivity, 1e-20),
+            }
+        )
+    write_table(path := made(folder) / "seepw.csv", chunks)
+    return [path]
+
+
+def plaxis(folder: FilePath, soils: Exported) -> list[Path]:
+    """Write `plaxis.csv`: relative conductivity and saturation against the positive suction head (m)."""
+    chunks = []
+    for material in materials("PLAXIS", soils):
+        material.require_rigid(table := material.table())
+        chunks.append(
+            {
+                "material": np.full(len(table), material.name),
+                "suction head (m)": table.suction / KPA_PER_UNIT["m"],
+                "relative conductivity": table.relative_conductivity,
+                "saturation": table.saturation,
+            }
+        )
+    write_table(path := made(folder) / "plaxis.csv", chunks)
+    return [path]

@@ -1,0 +1,73 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import vadose as vd
+from vadose.studies.running import archive
+
+GRANULAR = vd.ModifiedKovacs.granular
+INPUTS = {"d10": stats.lognorm(0.3, scale=0.004), "cu": 9.8, "void_ratio": stats.uniform(0.6, 0.2)}
+OPTIONS = {"suction": [30, 100], "outputs": ["conductivity", {"cover": lambda soil: soil.saturation(20)}]}
+SAMPLES = Path(__file__).parent / "studies_1"
+RUNS = {
+    "monte_carlo": lambda: vd.monte_carlo(GRANULAR, INPUTS, samples=200, seed=7, keep_draws=True, **OPTIONS),
+    "sensitivity": lambda: vd.sensitivity(GRANULAR, INPUTS, samples=256, seed=7, **OPTIONS),
+    "sweep": lambda **more: vd.sweep(
+        GRANULAR, {"d10": [0.003, 0.004], "cu": 9.8, "void_ratio": 0.7}, **OPTIONS, **more
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", RUNS)
+def test_a_result_comes_back_whole(tmp_path, kind):
+    result = RUNS[kind]()
+    vd.save_study(result, tmp_path / "result.npz")
+    loaded = vd.load_study(tmp_path / "result.npz")
+    assert loaded.to_xarray().identical(result.to_xarray())
+    assert (loaded.model, loaded.version, loaded.inputs["cu"]) == (
+        "modified-kovacs.granular",
+        vd.__version__,
+        "9.8",
+    )
+    assert (loaded.units["conductivity"], loaded.units["suction"]) == ("m/s", "kPa")
+    assert kind == "sweep" or (loaded.seed, loaded.inputs["d10"]) == (7, "lognorm(0.3, scale=0.004)")
+    loaded.to_xarray().to_netcdf(tmp_path / "result.nc", engine="scipy")
+
+
+def test_files_of_format_1_still_load():
+    study = vd.load_study(SAMPLES / "monte_carlo.npz")
+    k = GRANULAR(cu=9.8, **study.draws).conductivity([30, 100], outer=True)
+    np.testing.assert_allclose(study["conductivity"].std, k.std(0, ddof=1), 1e-5)
+    np.testing.assert_allclose(
+        study["conductivity"].quantile([0.1, 0.9]), np.quantile(k, [0.1, 0.9], axis=0), 0.005
+    )
+    indices = vd.load_study(SAMPLES / "sensitivity.npz")
+    np.testing.assert_allclose(indices["conductivity"].total[:, 1].sum(), 1, atol=0.2)
+    for name in ("sweep.npz", "sweep.zarr"):
+        expected = GRANULAR(d10=[0.003, 0.004], cu=9.8, void_ratio=0.7).saturation(20)
+        np.testing.assert_allclose(vd.load_study(SAMPLES / name)["cover"], expected, 1e-12)
+
+
+def test_a_later_format_is_refused_by_name(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(archive, "VERSION", 2)
+        vd.save_study(RUNS["sweep"](), tmp_path / "later.npz")
+        RUNS["sweep"](store=tmp_path / "later.zarr")
+    for name in ("later.npz", "later.zarr"):
+        with pytest.raises(vd.InputError, match=r"format version 2.*Upgrade"):
+            vd.load_study(tmp_path / name)
+
+
+def test_other_files_are_refused(tmp_path):
+    whole = (SAMPLES / "monte_carlo.npz").read_bytes()
+    (tmp_path / "cut.npz").write_bytes(whole[:2000])
+    (tmp_path / "flipped.npz").write_bytes(whole[:300] + bytes(20) + whole[320:])
+    np.savez(tmp_path / "other.npz", x=[1])
+    np.savez(tmp_path / "pickled.npz", record=np.array([{}]))
+    shutil.copytree(SAMPLES / "sweep.zarr", tmp_path / "part.zarr", ignore=shutil.ignore_patterns("cover"))
+    for path in [*tmp_path.iterdir(), tmp_path, tmp_path / "none.npz"]:
+        with pytest.raises(vd.InputError, match=path.name):
+            vd.load_study(path)
