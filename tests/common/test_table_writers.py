@@ -1,5 +1,6 @@
 import json
 import os
+import subprocess
 import sys
 
 import numpy as np
@@ -130,3 +131,28 @@ def test_links_and_permissions_survive(tmp_path):
     with atomic(link) as temporary:
         temporary.write_text("second")
     assert (link.is_symlink(), new.read_text(), new.stat().st_mode & 0o777) == (True, "second", 0o640)
+
+
+@pytest.mark.parametrize("suffix", READERS)
+def test_byte_order_and_masks_do_not_change_values(tmp_path, suffix):
+    hidden = np.ma.masked_less([4, -9999], 0)
+    table = {"a": np.array([1.5, 2], ">f8"), "b": np.array([1, 2], ">i4"), "c": hidden}
+    write_table(path := tmp_path / f"a.{suffix}", [table | {"d": np.longdouble([5, 6])}])
+    assert_array_equal(READERS[suffix](path), [[1.5, 1, 4, 5], [2, 2, np.nan, 6]])
+
+
+@posix
+def test_a_full_disk_is_one_error_and_no_more(tmp_path):
+    script = """
+import gc, resource, signal, numpy, openpyxl, vadose.common.table_writers as output
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+for limit, rows in ((100, 1), (2000, 1), (2000, 5000)):  # it strikes the sheet's end, the archive, a row
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
+    try:
+        output.write_table("a.xlsx", [{"a": numpy.arange(rows)}])
+    except output.InputError as error:
+        print(error)
+    gc.collect()
+"""
+    run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert run.stdout.count("Cannot write a.xlsx") == 3 and not run.stderr and not list(tmp_path.iterdir())

@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 
 import meshio
@@ -8,6 +9,7 @@ import vadose as vd
 from vadose import fields
 
 EMBANKMENT = Path(__file__).parents[2] / "docs" / "examples" / "embankment.msh"
+MESHES = Path(__file__).parent / "meshes"
 LOAM = vd.VanGenuchten(alpha=0.37, n=1.56, theta_s=0.43, theta_r=0.078, k_sat=2.9e-6)
 CUBE = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]]
 
@@ -148,3 +150,56 @@ def test_refusals(tmp_path):
     ]:
         with pytest.raises(vd.InputError, match=message):
             call()
+
+
+def test_a_cell_in_two_physical_groups_counts_once(tmp_path):
+    once = vd.mesh.read(MESHES / "overlap_22.msh")
+    assert len(once) == 1 and list(once.regions) == ["fill"]
+    assert list(vd.mesh.read(MESHES / "overlap_22.msh", regions=["all"]).regions) == ["all"]
+    mesh = vd.mesh.read(MESHES / "overlap_41.msh")
+    assert {name: cells.tolist() for name, cells in mesh.regions.items()} == {"fill": [1], "base": [0]}
+    assert vd.mesh.properties(mesh, LOAM, van_genuchten=False)["region"].tolist() == [3, 2]
+    text = (MESHES / "overlap_41.msh").read_text()
+    (tmp_path / "a.msh").write_text(text[: text.index("$Phys")] + text[text.index("$Entities") :])
+    assert list(vd.mesh.read(tmp_path / "a.msh").regions) == ["2", "3"]
+    (tmp_path / "a.msh").write_text(text.replace("2 1 2 0", "1 2 0"))
+    with pytest.raises(vd.InputError, match="'all' and 'base' overlap"):
+        vd.mesh.read(tmp_path / "a.msh")
+
+
+def test_repeats_that_lie_in_other_blocks():
+    source = mixed()
+    cells = [(block.type, block.data) for block in [*source.cells, *source.cells[:0:-1]]]
+    tags = {"gmsh:physical": [[1], [1], [1, 1], [5, 6], [6]]}
+    mesh = vd.mesh.Mesh(meshio.Mesh(source.points, cells, cell_data=tags))
+    assert {name: cells.tolist() for name, cells in mesh.regions.items()} == {"5": [1], "6": [0, 2]}
+
+
+def test_cells_that_are_left_out_are_reported_and_masks_are_nan(tmp_path):
+    with pytest.warns(vd.RangeWarning, match="leaves out 1 line cell"):
+        vd.mesh.write(tmp_path / "a.vtu", vd.mesh.Mesh(mixed()), {"age": np.ma.masked_less([1, -99, 3], 0)})
+    np.testing.assert_array_equal(np.hstack(meshio.read(tmp_path / "a.vtu").cell_data["age"]), [1, np.nan, 3])
+
+
+@pytest.mark.parametrize(
+    ("kind", "corners", "size", "volume"),
+    [(18, [0, 1, 2, 4, 5, 6], 15, 1 / 2), (19, range(5), 13, 1 / 3), (21, range(3), 10, 1 / 2)],
+    ids=["wedge15", "pyramid13", "triangle10"],
+)
+def test_cells_of_higher_order(tmp_path, kind, corners, size, volume):
+    nodes = "".join(f"{i} {x} {y} {z}\n" for i, (x, y, z) in enumerate(CUBE, 1))
+    row = " ".join(str(each + 1) for each in [*corners, *[0] * size][:size])
+    (tmp_path / "a.msh").write_text(
+        f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n8\n{nodes}$EndNodes\n"
+        f"$Elements\n1\n1 {kind} 2 1 1 {row}\n$EndElements\n"
+    )
+    vd.mesh.write(tmp_path / "a.vtu", vd.mesh.read(tmp_path / "a.msh"), {})
+    assert vd.mesh.read(tmp_path / "a.vtu").volumes == pytest.approx([volume])
+
+
+def test_xdmf_is_read_or_names_its_package(tmp_path, monkeypatch):
+    meshio.write(tmp_path / "a.xdmf", mixed())
+    assert vd.mesh.read(tmp_path / "a.xdmf").volumes == pytest.approx([1, 1, 1])
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(ImportError, match="pip install h5py"):
+        vd.mesh.read(tmp_path / "a.xdmf")

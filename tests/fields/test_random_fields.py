@@ -46,6 +46,8 @@ def test_marginals_and_rank_correlation():
         gstools.Gaussian(dim=1, len_scale=2, var=7),
         gstools.Matern(dim=1, len_scale=3, nu=0.3),
         PLANE,
+        gstools.JBessel(dim=1, len_scale=2, nu=0),
+        gstools.JBessel(dim=2, len_scale=2, nu=0),
         gstools.Spherical(dim=2, len_scale=4, var=2, nugget=1),
         gstools.Exponential(dim=3, len_scale=[4, 2, 1], angles=[0.5, 0.3, -0.2]),
         gstools.Spherical(dim=3, len_scale=6) + gstools.Gaussian(dim=3, len_scale=1),

@@ -3,17 +3,23 @@
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.writing import FilePath, atomic, check_output
 from vadose.errors import InputError, require, unknown
+
+if TYPE_CHECKING:
+    import pyarrow
+
+Cell = TypeVar("Cell")
 
 XLSX_ROWS = 1_048_575  # below the header
 XLSX_COLUMNS = 16_384
@@ -24,7 +30,7 @@ _BLOCK = 32_768  # rows that are turned into text at a time
 class Labels:
     """A column of text that repeats: row i holds `values[codes[i]]`."""
 
-    values: Sequence[str] | NDArray[Any]
+    values: Sequence[str] | NDArray[np.generic]
     codes: NDArray[np.integer]
 
     def __len__(self) -> int:
@@ -37,7 +43,7 @@ class Labels:
         return Labels(self.values[low:high], codes - low)
 
 
-Column = Labels | NDArray[Any]
+Column = Labels | NDArray[np.generic]
 Chunk = dict[str, Column]
 
 
@@ -55,7 +61,7 @@ def check_table(path: FilePath, *, inputs: Iterable[FilePath] = (), rows: int = 
 
 
 def write_table(
-    path: FilePath, chunks: Iterable[Mapping[str, Any]], *, inputs: Iterable[FilePath] = ()
+    path: FilePath, chunks: Iterable[Mapping[str, Labels | ArrayLike]], *, inputs: Iterable[FilePath] = ()
 ) -> int:
     """Stream `chunks` to the format that the extension names, and return the number of rows.
 
@@ -85,13 +91,18 @@ def write_table(
     return rows
 
 
-def _column(values: Any) -> Column:
+def _column(values: Labels | ArrayLike) -> Column:
     if isinstance(values, Labels):
         return values
     array = np.asarray(values)
+    if np.ma.is_masked(values):
+        array = np.where(np.ma.getmaskarray(values), np.nan if array.dtype.kind in "fiub" else "", array)
     if array.ndim != 1:
         raise ValueError(f"A column must have one dimension, not the shape {array.shape}.")
-    return array if array.dtype.kind in "fiub" else Labels(array, np.arange(array.size))
+    if array.dtype.kind not in "fiub":
+        return Labels(array, np.arange(array.size))
+    # Arrow takes the bytes as they are, so they must be in this machine's order, and of a size that it knows.
+    return array.astype(array.dtype.newbyteorder("=") if array.itemsize <= 8 else float, copy=False)
 
 
 def _length(chunk: Chunk) -> int:
@@ -104,11 +115,11 @@ def _strings(labels: Labels) -> list[str]:
 
 
 def _rows(
-    chunk: Chunk, text: Callable[[str], Any], number: Callable[[Any], Any], special: Mapping[str, Any]
-) -> Iterator[Iterator[tuple[Any, ...]]]:
+    chunk: Chunk, text: Callable[[str], Cell], number: Callable[[float], Cell], special: Mapping[str, Cell]
+) -> Iterator[Iterator[tuple[Cell, ...]]]:
     """Blocks of rows of cells. `special` holds the cells for NaN and the infinities, by their `repr`."""
 
-    def cells(column: Column) -> list[Any]:
+    def cells(column: Column) -> list[Cell]:
         if isinstance(column, Labels):
             values = list(map(text, _strings(column)))
             return list(map(values.__getitem__, column.codes.tolist()))
@@ -158,7 +169,7 @@ def _write_json(path: Path, names: list[str], chunks: Iterable[Chunk]) -> None:
         file.write("\n]\n")
 
 
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def _check_sheet_size(rows: int, columns: int) -> None:
@@ -172,15 +183,16 @@ def _check_sheet_size(rows: int, columns: int) -> None:
 def _write_xlsx(path: Path, names: list[str], chunks: Iterable[Chunk]) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.writer.excel import ExcelWriter
 
-    def literal(value: Any) -> Any:
+    def literal(value: object) -> object:
         if not isinstance(value, str):
             return value
-        cell = WriteOnlyCell(sheet, _NOT_XML.sub("\ufffd", value))
+        cell = WriteOnlyCell(sheet, NOT_XML.sub("\ufffd", value))
         cell.data_type = "s"  # openpyxl would take "=..." for a formula and "#N/A" for an error
         return cell
 
-    special = {"nan": None, "inf": "inf", "-inf": "-inf", "True": True, "False": False}
+    special: dict[str, object] = {"nan": None, "inf": "inf", "-inf": "-inf", "True": True, "False": False}
     book = Workbook(write_only=True)
     sheet = book.create_sheet("vadose")
     sheet.freeze_panes = "A2"
@@ -192,13 +204,19 @@ def _write_xlsx(path: Path, names: list[str], chunks: Iterable[Chunk]) -> None:
             _check_sheet_size(rows, len(names))
             for row in chain.from_iterable(_rows(chunk, str, float, special)):
                 sheet.append(list(map(literal, row)))
-    except BaseException:
         sheet.close()
-        raise
-    book.save(path)
+        # `book.save` leaves its archive open on a full disk, to fail again when it is collected.
+        with ZipFile(path, "w", ZIP_DEFLATED) as archive:
+            ExcelWriter(book, archive).write_data()
+    finally:
+        for stream in (sheet._rows, sheet._writer):  # and so would the sheet's own streams
+            with suppress(Exception):
+                stream.close()
+        with suppress(Exception):
+            sheet._writer.cleanup()
 
 
-def _arrow(column: Column) -> Any:
+def _arrow(column: Column) -> "pyarrow.Array":
     """An Arrow array over the column's own memory. `pyarrow.array` would first import all of pandas."""
     import pyarrow as pa
 

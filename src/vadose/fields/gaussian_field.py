@@ -75,8 +75,12 @@ def _spectrum(model: Any) -> tuple[Array, Array]:
     makes it converge for every model. GSTools samples most spectra by a Markov chain instead, which would
     take longer than a field of 100,000 points.
     """
-    from scipy.special import j1
+    from scipy.special import betaincinv, j1
 
+    if model.name == "JBessel":  # its spectrum ends too sharply for the taper, but is a beta distribution
+        shares, flatness = np.linspace(0, 1, 4001), max(model.nu - model.dim / 2 + 1, 1e-9)
+        squares = betaincinv(model.dim / 2, flatness, shares.clip(1e-9, 1 - 1e-9))
+        return np.log(squares) / 2 - math.log(model.len_rescaled), shares
     edges = np.concatenate([[0], np.geomspace(1e-6, 1, 24)[:-1], np.arange(1, 91, 1.5)])
     nodes, weights = np.polynomial.legendre.leggauss(5)
     half = np.diff(edges)[:, None] / 2

@@ -4,13 +4,21 @@ import functools
 import math
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vadose.common.checks import Array
 from vadose.errors import InputError, require, unknown
+from vadose.fields.gmsh_groups import PHYSICAL, group_numbers, without_repeats
 from vadose.fields.layered import CHUNK, Cells
+
+if TYPE_CHECKING:
+    import meshio
+
+Ids = NDArray[np.int32]
 
 # Each shape as simplices of its corners, which come first among the nodes of a cell of any order.
 SIMPLICES: dict[str, list[tuple[int, ...]]] = {
@@ -26,7 +34,7 @@ LAGRANGE = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra"}
 REGION_DATA = (
     "region",
     "MaterialIDs",
-    "gmsh:physical",
+    PHYSICAL,
     "medit:ref",
     "avsucd:material",
     "nastran:ref",
@@ -38,7 +46,7 @@ REGION_DATA = (
 )
 
 
-def simplices(block: Any) -> list[tuple[int, ...]]:
+def simplices(block: "meshio.CellBlock") -> list[tuple[int, ...]]:
     """How a meshio cell block's shape divides."""
     shape = re.sub(r"^vtk_lagrange_|\d+$", "", block.type.lower())
     if shape == "polygon":
@@ -48,7 +56,7 @@ def simplices(block: Any) -> list[tuple[int, ...]]:
     return SIMPLICES[shape]
 
 
-def labels(name: str, values: Any, size: int) -> Any:
+def labels(name: str, values: NDArray[np.number], size: int) -> Ids:
     """Cell data as the numbers of regions or materials."""
     whole = values.dtype.kind in "fiub" and np.all(
         (np.abs(values * 1.0) < 2**31) & (values == np.floor(values))
@@ -59,16 +67,27 @@ def labels(name: str, values: Any, size: int) -> Any:
 
 
 class Mesh:
-    """The cells of the highest dimension in a `meshio.Mesh`, in its order, with coordinates in m.
+    """The cells of the highest dimension in a `meshio.Mesh`, in its order.
 
-    `centres` has a column for each axis along which the mesh extends, and the last of them points up.
-    `regions` maps names to the numbers of their cells. They come from the cell data named by the argument
-    `regions`, or from the cell sets that it lists; by default, from whichever the mesh has.
+    Parameters
+    ----------
+    source : meshio.Mesh
+        With coordinates in m. The last axis along which it extends points up.
+    regions : str or list of str, optional
+        The name of the cell data that marks regions, or the cell sets that are regions. By default,
+        whichever the mesh has.
+
+    Attributes
+    ----------
+    centres : array
+        In m, with a row for each cell and a column for each axis along which the mesh extends.
+    regions : dict
+        The numbers of each region's cells, from 0, by its name.
     """
 
-    _path: Any = None  # the file that it was read from
+    _files: Sequence[Path] = ()  # those that it was read from
 
-    def __init__(self, source: Any, *, regions: str | Sequence[str] | None = None):
+    def __init__(self, source: "meshio.Mesh", *, regions: str | Sequence[str] | None = None):
         if not isinstance(source, require("meshio", "field").Mesh):
             raise InputError(
                 f"A Mesh is made from a meshio.Mesh, not {source!r:.60}. For a file, use read()."
@@ -76,24 +95,28 @@ class Mesh:
         self._top = max((block.dim for block in source.cells if len(block)), default=0)
         if not self._top:
             raise InputError("The mesh has no cells.")
-        self._source = source
+        self._source = source = without_repeats(source, self._top)
         self._kept = [i for i, block in enumerate(source.cells) if block.dim == self._top and len(block)]
         self._blocks = [source.cells[i] for i in self._kept]
         points = np.asarray(source.points, float)
         if points.ndim != 2 or not 1 <= points.shape[1] <= 3 or not np.isfinite(points).all():
             raise InputError("The mesh's nodes must have 1 to 3 coordinates, all finite.")
+        used = np.zeros(len(points), bool)  # a stray node, such as a reference point, must not add an axis
         for block in self._blocks:
             corners, nodes = 1 + np.max(simplices(block), initial=2 if block.dim > 1 else 1), block.data
             whole = nodes.ndim == 2 and nodes.dtype.kind in "iu" and nodes.shape[1] >= corners
             if not (whole and 0 <= nodes.min() <= nodes.max() < len(points)):
                 raise InputError(f"The mesh's {block.type} cells refer to nodes that it does not have.")
-        spans = np.ptp(points, axis=0)
+            used[nodes] = True
+        low, high = points[used].min(axis=0), points[used].max(axis=0)
+        spans = high - low
         self._axes = np.flatnonzero(spans > 1e-9 * spans.max())
         if len(self._axes) < self._top:
             raise InputError(
                 f"The mesh's cells have {self._top} dimensions, but its nodes span {len(self._axes)}."
             )
         self._nodes = np.ascontiguousarray(points[:, self._axes])
+        self._bounds = low[self._axes], high[self._axes]
         self._ids, self._names = self._find_regions(regions)
         self.centres: Array = np.concatenate([sum(nodes) / len(nodes) for _, nodes in self._corners()])
         order = np.argsort(self._ids, kind="stable")
@@ -111,7 +134,7 @@ class Mesh:
 
     @functools.cached_property
     def volumes(self) -> Array:
-        """Each cell's length, area or volume, taking its edges as straight."""
+        """Each cell's length (m), area (m2) or volume (m3), taking its edges as straight."""
         parts = []
         for block, nodes in self._corners():
             edges = [
@@ -128,10 +151,10 @@ class Mesh:
 
     @functools.cached_property
     def extents(self) -> Array:
-        """Each cell's size along each axis."""
+        """Each cell's size along each axis, in m."""
         return np.concatenate([np.ptp(nodes, axis=0) for _, nodes in self._corners()])
 
-    def _corners(self) -> Iterator[tuple[Any, Array]]:
+    def _corners(self) -> Iterator[tuple["meshio.CellBlock", Array]]:
         """A block, and the coordinates [corner, cell, axis] of a few of its cells, until all are done."""
         for block in self._blocks:
             corners = 1 + np.max(simplices(block))
@@ -141,43 +164,72 @@ class Mesh:
                     self._nodes.take(block.data[start : start + CHUNK, :corners].T.astype(np.intp), axis=0),
                 )
 
-    def _data(self, name: str) -> Any:
+    def _data(self, name: str) -> NDArray[np.number]:
         return np.concatenate([self._source.cell_data[name][i] for i in self._kept])
 
-    def _find_regions(self, choice: str | Sequence[str] | None) -> tuple[Any, dict[int, str]]:
+    def _find_regions(self, choice: str | Sequence[str] | None) -> tuple[Ids, dict[int, str]]:
         """Each cell's region as a number, and the names of those numbers that have one."""
         source = self._source
         sets = [name for name in source.cell_sets if not name.startswith("gmsh:")]
         if choice is None:
             present = (name for name in REGION_DATA if name in source.cell_data)
-            choice = next((name for name in present if not sets or name == "gmsh:physical"), None)
+            choice = next((name for name in present if not sets or name == PHYSICAL), None)
         if not isinstance(choice, str):
             return self._from_sets(sets, choice)
         if choice not in source.cell_data:
             raise unknown("cell data", choice, source.cell_data)
-        tags = source.field_data.items() if choice == "gmsh:physical" else ()
-        named = {int(tag[0]): name for name, tag in tags if np.shape(tag) == (2,) and tag[1] == self._top}
-        return labels(choice, self._data(choice), len(self)), named
+        numbers = group_numbers(source, self._top) if choice == PHYSICAL else {}
+        ids = labels(choice, self._data(choice), len(self))
+        groups = self._members([name for name in sets if name in numbers])
+        if sum(map(np.count_nonzero, groups.values())) > np.count_nonzero(ids):
+            # Some cell is in two physical groups, of which the data shows only the first.
+            rank, names = self._from_sets(list(groups), None)
+            tags = [numbers.get(name, 0) for name in names.values()]
+            return np.array(tags, np.int32)[rank], dict(zip(tags, names.values(), strict=True))
+        return ids, {number: name for name, number in numbers.items()}
 
-    def _from_sets(self, sets: list[str], chosen: Sequence[str] | None) -> tuple[Any, dict[int, str]]:
+    def _members(self, sets: Sequence[str]) -> dict[str, NDArray[np.bool_]]:
+        """Which cells are in each of these sets, leaving out the sets that have none."""
         starts = np.cumsum([0, *map(len, self._blocks)])
         members = {}
-        for name in sets if chosen is None else chosen:
-            if name not in sets:
-                raise unknown("cell set", name, sets)
+        for name in sets:
             by_block, marked = self._source.cell_sets[name], np.zeros(len(self), bool)
             for i, start, end in zip(self._kept, starts, starts[1:], strict=False):
                 if i < len(by_block) and by_block[i] is not None:
                     marked[start:end][np.asarray(by_block[i], np.intp)] = True
             if marked.any():
                 members[name] = marked
+        return members
+
+    def _from_sets(self, sets: list[str], chosen: Sequence[str] | None) -> tuple[Ids, dict[int, str]]:
+        for name in chosen or ():
+            if name not in sets:
+                raise unknown("cell set", name, sets)
+        members = self._members(sets if chosen is None else chosen)
         if chosen is None:  # a set of everything, beside the real regions, is common
             members = {n: m for n, m in members.items() if not m.all()} or dict(list(members.items())[:1])
         ids, names = np.full(len(self), len(members), np.int32), dict(enumerate(members))
         for number, (name, marked) in enumerate(members.items()):
             if (other := ids[marked].min()) < number:
                 raise InputError(
-                    f"The cell sets {names[other]!r} and {name!r} overlap. List the right ones in `regions`."
+                    f"The cell sets {names[other]!r} and {name!r} overlap. List the right ones in `regions`, "
+                    f"from {list(self._members(sets))!r:.400}."
                 )
             ids[marked] = number
         return ids, names | ({len(members): "unassigned"} if members else {})
+
+
+def checked(mesh: object) -> Mesh:
+    if not isinstance(mesh, Mesh):
+        raise InputError(
+            f"mesh must come from vadose.mesh.read or vadose.mesh.Mesh, not {mesh!r:.60}.", "mesh"
+        )
+    return mesh
+
+
+def own_numbers(mesh: Mesh) -> dict[str, NDArray[np.generic]]:
+    """How the mesh's file knows each cell, where that is not by its order: Abaqus's instance and element."""
+    if "abaqus:element" not in mesh._source.cell_data or not mesh._source.info:
+        return {}
+    instances = np.array(mesh._source.info["instances"])[mesh._data("abaqus:instance").astype(np.intp)]
+    return {"instance": instances, "element": mesh._data("abaqus:element")}

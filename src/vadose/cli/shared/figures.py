@@ -4,10 +4,14 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
+from vadose.common.table_writers import NOT_XML
 from vadose.common.writing import FilePath, atomic, check_output
 from vadose.errors import require, unknown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg", ".eps", ".tif")
 
@@ -22,7 +26,7 @@ def check_plot(path: FilePath | None, inputs: Iterable[FilePath] = ()) -> None:
 
 
 @contextmanager
-def panels(path: FilePath, count: int, size: tuple[float, float] = (5.5, 4.2)) -> Iterator[list[Any]]:
+def panels(path: FilePath, count: int, size: tuple[float, float] = (5.5, 4.2)) -> Iterator[list["Axes"]]:
     """Yield `count` axes, each of `size` inches, and then save their figure."""
     columns = count if count <= 3 else math.ceil(math.sqrt(count))
     rows = math.ceil(count / columns)
@@ -30,5 +34,7 @@ def panels(path: FilePath, count: int, size: tuple[float, float] = (5.5, 4.2)) -
         (size[0] * columns, size[1] * rows), layout="constrained"
     )
     yield [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    for text in figure.findobj(require("matplotlib.text", "plot").Text):  # or an SVG would not be XML
+        text.set_text(NOT_XML.sub("\ufffd", text.get_text()))
     with atomic(path) as temporary:
         figure.savefig(temporary, dpi=150)
