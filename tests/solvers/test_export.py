@@ -2,6 +2,7 @@
 
 import csv
 import re
+import warnings
 from xml.etree import ElementTree
 
 import numpy as np
@@ -72,6 +73,46 @@ def test_pflotran(tmp_path):
         assert np.interp(THETA / 0.43, saturation, values) == close(expected, 0.02)
     (deck,) = vd.export.pflotran(tmp_path, LOAM, van_genuchten=True)
     assert float(re.search(r"ALPHA (\S+)", deck.read_text())[1]) == close(3.6 / 9806.65, 1e-10)
+
+
+@pytest.mark.parametrize("van_genuchten", [False, True])
+def test_pflotran_conducts_at_k_sat_with_the_water_of_its_deck(tmp_path, van_genuchten):
+    deck = vd.export.pflotran(tmp_path, LOAM, van_genuchten=van_genuchten)[0].read_text()
+    water = re.search(r"^EOS WATER\n  DENSITY CONSTANT (\S+)\n  VISCOSITY CONSTANT (\S+)\nEND$", deck, re.M)
+    permeability = float(re.search(r"PERM_ISO (\S+)", deck)[1])
+    assert permeability * float(water[1]) * 9.80665 / float(water[2]) == close(0.25 / 86400, 1e-10)
+
+
+def test_a_short_table_is_continued_for_pflotran(tmp_path):
+    with pytest.warns(vd.RangeWarning, match="continued to 1e6 kPa"):
+        _, *tables = vd.export.pflotran(tmp_path, vd.tabulate(LOAM, max_suction=100, kr_floor=1e-9))
+    (_, saturation, pc), (_, _, k_r) = (np.loadtxt(path, skiprows=2).T for path in tables)
+    expected = (0.078 + 0.352 * (1 + (3.6 * 1000 / 9.80665) ** 1.56) ** -M) / 0.43  # 0.21, at 1000 kPa
+    assert np.interp(-1e6, -pc, saturation) == close(expected)
+    assert (pc[0], k_r[0]) == (1e9, 1e-9) and (np.diff(saturation) > 0).all()
+
+
+def test_a_soil_that_dries_out_early_still_reaches_pflotrans_dry_end(tmp_path):
+    soil = vd.StretchedExponential(b=10, m=2, theta_s=0.4, k_sat=1e-5)
+    _, saturation, pc = np.loadtxt(vd.export.pflotran(tmp_path, soil)[1], skiprows=2).T
+    assert pc[0] == 1e9 and (np.diff(saturation) > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("solver", "options"),
+    [(name, {"van_genuchten": True}) for name in ("hydrus", "opengeosys", "pflotran")]
+    + [(name, {}) for name in ("hydrus", "abaqus", "plaxis", "seepw")],
+)
+def test_a_clay_without_an_air_entry_is_warned_of(tmp_path, solver, options):
+    """HYDRUS stopped under rain on the classes of Carsel and Parrish with n up to 1.23, and not at 1.31."""
+    clay, silty, loamy = (
+        LOAM.replace(alpha=a, n=n) for a, n in ((0.082, 1.09), (0.102, 1.23), (0.194, 1.31))
+    )
+    with pytest.warns(vd.RangeWarning, match="'clay' and 1 more.*entry_suction") as caught:
+        getattr(vd.export, solver)(tmp_path, {"loam": LOAM, "clay": clay, "silty": silty}, **options)
+    assert len(caught) == 1
+    with warnings.catch_warnings(action="error"):
+        getattr(vd.export, solver)(tmp_path, [LOAM, loamy], **options)
 
 
 def keywords(path):

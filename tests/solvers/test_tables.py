@@ -44,6 +44,13 @@ def test_keeps_a_budget_and_reports_its_error(log_alpha, n, rows):
     assert theta <= table.theta_error + 1e-5 and log_k <= table.log_k_error + 1e-3
 
 
+@pytest.mark.parametrize("rows", [None, 100])
+@pytest.mark.parametrize("name", MAKERS)
+def test_rows_lie_at_most_half_as_far_again_as_the_last(name, rows):
+    suction = vd.tabulate(MAKERS[name](), rows=rows).suction
+    assert (suction[2:] <= 1.5 * suction[1:-1]).all() and len(suction) <= (rows or np.inf)
+
+
 def test_error_falls_with_the_square_of_the_rows():
     coarse, fine = (vd.tabulate(MAKERS["loam"](), rows=rows).log_k_error for rows in (40, 80))
     assert coarse / fine == pytest.approx(4, rel=0.15)

@@ -1,12 +1,12 @@
 """Tables of retention and conductivity for solvers, which interpolate linearly between rows."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from vadose.common.checks import Array, Range, count, single
+from vadose.common.checks import Array, Range, Rows, count, single
 from vadose.errors import InputError
 from vadose.kernels.solvers.chords import longest_chords
 from vadose.models.base import Model
@@ -15,14 +15,22 @@ LEAST_SUCTION = 1e-6  # kPa: a tenth of a micrometre of head
 NARROWEST = 1e-4  # the width of a step's ramp, relative to its suction; single precision resolves it
 LEAST_KR = 1e-12  # errors below this do not count, or a k_r that ends at 0 would take endless rows
 MARGIN = 0.02  # the share of a tolerance that goes to the curve between the candidates for rows
+WIDEST = 1.5  # the ratio of one row's suction to the last; solvers fail on longer chords, however accurate
+SPACING_SHARE = 0.7  # the most of a budget of rows that WIDEST may use up; HYDRUS's 100 rows just keep it
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """One soil's curves, from zero suction (kPa) upwards. No suction repeats, and no other column rises.
 
-    `theta_error` and `log_k_error` are the largest errors of linear interpolation, in water content and
-    in log10 k_r.
+    Attributes
+    ----------
+    suction, water_content, relative_conductivity : ndarray
+        The columns: suction in kPa, and two fractions.
+    theta_error, log_k_error : float
+        The largest errors of linear interpolation, in water content and in log10 k_r.
+    soil : Model
+        The soil that was tabulated.
     """
 
     suction: Array = field(repr=False)
@@ -31,6 +39,7 @@ class Table:
     theta_error: float
     log_k_error: float
     soil: Model
+    _floor: float = field(default=0.0, repr=False)  # of k_r
 
     def __len__(self) -> int:
         return len(self.suction)
@@ -42,7 +51,7 @@ class Table:
 
     @property
     def conductivity(self) -> Array:
-        """In m/s."""
+        """Hydraulic conductivity in m/s, for a soil with a k_sat."""
         return _k_sat(self.soil) * self.relative_conductivity
 
 
@@ -58,10 +67,32 @@ def tabulate(
 ) -> Any:
     """A `Table` of one soil, or a list of them for a batch, with rows placed where the curves bend.
 
-    Linear interpolation stays within `theta_tolerance` of the water content and `log_k_tolerance` of
-    log10 k_r, from 1e-6 kPa to `max_suction`, and down to k_r = 1e-12. If that takes more than `rows`
-    rows, both tolerances widen by the least factor that fits. Conductivity is held at `k_floor` (m/s) or
-    k_r at `kr_floor`, if given. A step in a curve becomes a ramp, 0.01 % of its suction wide.
+    No row's suction is more than 1.5 times the last, and a step becomes a ramp 0.01 % of its suction wide.
+
+    Parameters
+    ----------
+    soil : Model
+        One soil, or a batch.
+    theta_tolerance, log_k_tolerance : float
+        The errors allowed to linear interpolation, in water content and in log10 k_r. They hold from
+        1e-6 kPa to `max_suction`, and down to k_r = 1e-12.
+    rows : int, optional
+        The most rows. If need be, both tolerances widen by the least factor that fits. With fewer than
+        about 100, rows may also lie more than a factor of 1.5 apart.
+    max_suction : float
+        The suction of the last row, in kPa.
+    k_floor, kr_floor : float, optional
+        The least conductivity in m/s, or the least k_r.
+
+    Returns
+    -------
+    Table, or a list of them in the order of `ravel`
+
+    Examples
+    --------
+    >>> table = vd.tabulate(vd.VanGenuchten(alpha=0.37, n=1.56, theta_s=0.43), rows=100)
+    >>> table.suction[[0, -1]].tolist()
+    [0.0, 1000000.0]
     """
     if not isinstance(soil, Model):
         raise InputError(f"soil must be a model, such as vadose.VanGenuchten(...), not {soil!r:.60}.", "soil")
@@ -84,9 +115,23 @@ def tabulate(
         kept = _choose(x, y, (1 - MARGIN) * tolerances, budget)
         chords = np.array([np.interp(x, x[kept], curve[kept]) for curve in y])
         theta_error, log_k_error = _errors(chords, y).max(axis=1).tolist()
-        return Table(x[kept], y[0, kept], y[1, kept], theta_error, log_k_error, one)
+        return Table(x[kept], y[0, kept], y[1, kept], theta_error, log_k_error, one, floor)
 
     return [table(soil[index]) for index in np.ndindex(soil.shape)] if soil.shape else table(soil)
+
+
+def continued(table: Table, max_suction: float) -> Table:
+    """`table` with further rows of its soil's curves, up to `max_suction` in kPa."""
+    whole = tabulate(table.soil, max_suction=max_suction, kr_floor=table._floor)
+    further = whole.suction > table.suction[-1]
+    return replace(
+        table,
+        suction=np.append(table.suction, whole.suction[further]),
+        water_content=np.append(table.water_content, whole.water_content[further]),
+        relative_conductivity=np.append(table.relative_conductivity, whole.relative_conductivity[further]),
+        theta_error=max(table.theta_error, whole.theta_error),
+        log_k_error=max(table.log_k_error, whole.log_k_error),
+    )
 
 
 def _k_sat(soil: Model) -> float:
@@ -125,16 +170,17 @@ def _candidates(soil: Model, driest: float, floor: float, tolerances: Array) -> 
     return x, np.minimum.accumulate(y, axis=1)
 
 
-def _choose(x: Array, y: Array, tolerances: Array, budget: float) -> Any:
+def _choose(x: Array, y: Array, tolerances: Array, budget: float) -> Rows:
     """The indices of the candidates that become rows."""
+    widest = max(WIDEST, (x[-1] / LEAST_SUCTION) ** (1 / (SPACING_SHARE * budget)))
 
-    def within(log_factor: float) -> Any:
+    def within(log_factor: float) -> Rows:
         theta, decades = tolerances[:, 0] * math.exp(log_factor)
         ratio = 10 ** min(decades, 100.0)
         low = np.array([y[0] - theta, np.where(y[1] / ratio > LEAST_KR, y[1] / ratio, -1.0)])
         high = np.array([y[0] + theta, np.maximum(y[1], LEAST_KR) * ratio])
         kept = np.empty(len(x), np.int64)
-        return kept[: longest_chords(x, y, low, high, kept)]
+        return kept[: longest_chords(x, y, low, high, widest, kept)]
 
     if len(kept := within(0.0)) <= budget:
         return kept

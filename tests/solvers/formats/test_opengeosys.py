@@ -10,6 +10,7 @@ import meshio
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from solver_soils import MAKERS
 
 import vadose as vd
 from vadose import fields
@@ -49,7 +50,7 @@ PROJECT = """<?xml version="1.0" encoding="UTF-8"?>
       <time_discretization><type>BackwardEuler</type></time_discretization>
       <time_stepping><type>IterationNumberBasedTimeStepping</type>
         <t_initial>0</t_initial><t_end>{end}</t_end>
-        <initial_dt>10</initial_dt><minimum_dt>0.01</minimum_dt><maximum_dt>{step}</maximum_dt>
+        <initial_dt>10</initial_dt><minimum_dt>1e-4</minimum_dt><maximum_dt>{step}</maximum_dt>
         <number_iterations>1 8 16 24</number_iterations><multiplier>1.6 1.2 0.9 0.5</multiplier>
       </time_stepping>
     </process></processes>
@@ -82,11 +83,11 @@ def column(regions=0):
     return vd.mesh.Mesh(meshio.Mesh(nodes, [("quad", quads)], cell_data=data))
 
 
-def solve(folder, mesh, data, rain, *, end=2e7, step=1e6, closed=False):
-    """The pressure heads at Z when `end` seconds have passed."""
+def solve(folder, mesh, data, rain, *, start="(min(y, 0.3) + 2 * (y > 1))", end=2e7, step=1e6, closed=False):
+    """The pressure heads at Z when `end` seconds have passed, from the suction heads `start`."""
     vd.mesh.write(folder / "column.vtu", mesh, data)
     included = '<include file="parameters.xml"/>' if (folder / "parameters.xml").exists() else ""
-    bottom, start = ("", "(y + 2)") if closed else (WATER_TABLE, "(min(y, 0.3) + 2 * (y > 1))")
+    bottom = "" if closed else WATER_TABLE
     project = PROJECT.format(fields=included, start=start, rain=rain, bottom=bottom, end=end, step=step)
     (folder / "column.prj").write_text(project)
     (folder / "column.gml").write_text(GEOMETRY)
@@ -131,6 +132,12 @@ def test_van_genuchten_column_with_trapped_air(tmp_path):
     assert_agree(solve(tmp_path, column(), {}, 1e-7), steady([soil], 1e-7))
 
 
+def test_rain_on_a_dry_uniform_sand(tmp_path):
+    soil = MAKERS["uniform"]()
+    vd.export.opengeosys(tmp_path, soil)
+    assert_agree(solve(tmp_path, column(), {}, 1e-6, start="y", end=3e5), steady([soil], 1e-6))
+
+
 def test_capillary_barrier(tmp_path):
     sand, silt = (
         vd.ModifiedKovacs.granular(d10=0.15, cu=3, void_ratio=0.6),
@@ -165,7 +172,7 @@ def test_transient_water_balance_of_a_binned_field(tmp_path, field):
     vd.export.opengeosys(tmp_path, materials.soils, cell_fields=True)
     data = vd.mesh.properties(mesh, soil, materials=materials, van_genuchten=False)
     # OpenGeoSys solves for pressure, so it loses mass in proportion to the time step.
-    heads = solve(tmp_path, mesh, data, 5e-7, end=2e5, step=100, closed=True)
+    heads = solve(tmp_path, mesh, data, 5e-7, start="(y + 2)", end=2e5, step=100, closed=True)
 
     def stored(h):
         suction, curves = -G * (h[1:] + h[:-1]) / 2, list(materials.soils.values())

@@ -5,7 +5,15 @@ from pathlib import Path
 import numpy as np
 
 from vadose.common.writing import FilePath
-from vadose.solvers.formats.materials import Exported, materials, number, rows, strictly_falling, write
+from vadose.solvers.formats.materials import (
+    Exported,
+    materials,
+    number,
+    rows,
+    strictly_falling,
+    warn_of_stalling,
+    write,
+)
 from vadose.units import KPA_PER_UNIT
 
 LEAST_SATURATION = 0.01  # the lowest that *SORPTION accepts
@@ -15,9 +23,21 @@ def abaqus(folder: FilePath, soils: Exported) -> list[Path]:
     """Write `materials.inp`: `*MATERIAL`, `*PERMEABILITY` and `*SORPTION`, down to a saturation of 0.01.
 
     The mechanical keywords of each material are yours to add.
+
+    Parameters
+    ----------
+    folder : path
+        Where to write. It is made if need be.
+    soils : Model, Table, or a list or a mapping by name of them
+        Each needs a k_sat.
+
+    Returns
+    -------
+    list of Path
     """
     lines = ["** Units: kN, m, s"]
-    for material in materials("Abaqus", soils):
+    found = materials("Abaqus", soils)
+    for material in found:
         soil, table = material.soil, material.table()
         if table.saturation[0] < 1 - 1e-9:
             raise material.refusal(
@@ -31,7 +51,7 @@ def abaqus(folder: FilePath, soils: Exported) -> list[Path]:
         least = max(falling[-1], LEAST_SATURATION)
         saturation = np.append(least, falling[falling > least * (1 + 1e-11)][::-1])
         suction, k_r = (
-            np.interp(saturation, falling[::-1], column[: len(falling)][::-1])
+            np.interp(saturation, falling[::-1], column[::-1])
             for column in (table.suction, table.relative_conductivity)
         )
         lines += [
@@ -43,4 +63,5 @@ def abaqus(folder: FilePath, soils: Exported) -> list[Path]:
             "*SORPTION",
             *rows(-suction, saturation, separator=", "),
         ]
+    warn_of_stalling(found)
     return write(folder, {"materials.inp": lines})

@@ -6,7 +6,7 @@ import numpy as np
 
 from vadose.common.writing import FilePath
 from vadose.errors import InputError, unknown
-from vadose.solvers.formats.materials import Exported, materials, number, rows, write
+from vadose.solvers.formats.materials import Exported, materials, number, rows, warn_of_stalling, write
 from vadose.units import KPA_PER_UNIT
 
 MOST_ROWS, MOST_MATERIALS = 100, 20  # HYDRUS does not check either, and overruns its arrays
@@ -51,4 +51,5 @@ def hydrus(
             theta = np.where(table.water_content < LEAST_K, 0.0, table.water_content)
             tables += ["NTab", str(len(table)), "theta h K", *rows(theta, -head_per_kpa * table.suction, k)]
         lines.append(" ".join([*map(number, values), material.word]))
+    warn_of_stalling(found)
     return write(folder, {"materials.in": lines} | ({} if van_genuchten else {"Mater.in": tables}))

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,11 +13,13 @@ import numpy as np
 
 from vadose.common.checks import Array
 from vadose.common.writing import FilePath, atomic
-from vadose.errors import InputError
+from vadose.errors import InputError, warn
 from vadose.models.base import Model
-from vadose.solvers.tables import Table, tabulate
+from vadose.solvers.tables import LEAST_SUCTION, Table, tabulate
 
 Exported = Model | Table | Iterable[Model | Table] | Mapping[Any, Model | Table]
+# The k_r at LEAST_SUCTION below which a solver is likely to stall: van Genuchten's n is then under about 1.3.
+STALLING_KR = 0.98
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ def materials(solver: str, soils: Exported) -> list[Material]:
     if isinstance(soils, Mapping):
         named = list(soils.items())
     else:
-        listed: Any = soils if isinstance(soils, Iterable) else [soils]
+        listed: Iterable[object] = soils if isinstance(soils, Iterable) else [soils]
         if isinstance(soils, Model):
             listed = [soils[index] for index in np.ndindex(soils.shape)]
         named = [(f"soil {number}", each) for number, each in enumerate(listed, 1)]
@@ -106,6 +108,19 @@ def materials(solver: str, soils: Exported) -> list[Material]:
     return found
 
 
+def warn_of_stalling(found: Sequence[Material]) -> None:
+    """Warn once of the materials whose k_r falls from saturation with a nearly infinite slope."""
+    steep = [each for each in found if each.soil.relative_conductivity(LEAST_SUCTION) < STALLING_KR]
+    if steep:
+        others = f" and {len(steep) - 1:,} more" if len(steep) > 1 else ""
+        warn(
+            f"{steep[0].solver} may not converge under rain on the material {steep[0].name!r:.60}{others}: "
+            f"k_r is down to {steep[0].soil.relative_conductivity(0.01):.2f} at 1 mm of suction head, as "
+            "with a van Genuchten n below 1.3. Give the curve an air entry, as in VanGenuchten(..., "
+            "entry_suction=0.196133), which is 2 cm of head. That raises k in the unsaturated soil."
+        )
+
+
 def _word(name: str) -> str:
     """ASCII letters, digits and underscores, from a letter on, and short enough for PFLOTRAN's 32."""
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
@@ -114,12 +129,11 @@ def _word(name: str) -> str:
 
 
 def strictly_falling(saturation: Array) -> Array:
-    """For solvers that look rows up by saturation: plateaus get a slope, and rows past the first 0 go.
+    """For solvers that look rows up by saturation: every plateau gets a slope, even one at 0.
 
-    Dropping a plateau's rows instead would lose the air entry.
+    Dropping a plateau's rows instead would lose the air entry, or the dry end.
     """
-    kept = saturation[: np.count_nonzero(saturation > 1e-90) + 1]
-    return kept * (1 - 1e-10 * np.arange(len(kept)))
+    return np.maximum(saturation, 1e-30) * (1 - 1e-10 * np.arange(len(saturation)))
 
 
 def number(value: float) -> str:
@@ -127,7 +141,7 @@ def number(value: float) -> str:
     return f"{value + 0.0:.12g}"
 
 
-def rows(*columns: Any, separator: str = " ") -> list[str]:
+def rows(*columns: Array, separator: str = " ") -> list[str]:
     return [separator.join(map(number, row)) for row in zip(*columns, strict=True)]
 
 

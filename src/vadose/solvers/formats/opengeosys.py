@@ -2,12 +2,11 @@
 
 import re
 from pathlib import Path
-from typing import Any
 from xml.sax.saxutils import escape
 
 from vadose.common.writing import FilePath
 from vadose.soil.k_sat import DENSITY, VISCOSITY, permeability
-from vadose.solvers.formats.materials import Exported, Material, materials, number, write
+from vadose.solvers.formats.materials import Exported, Material, materials, number, warn_of_stalling, write
 
 
 def opengeosys(
@@ -15,12 +14,25 @@ def opengeosys(
 ) -> list[Path]:
     """Write `media.xml` and `curves.xml`, for a project file to `<include>` in `<media>` and `<curves>`.
 
-    Media are numbered from 0, as `MaterialIDs` are. With `van_genuchten`, they hold parameters in place of
-    tables. With `cell_fields`, porosity and permeability come from the mesh's cell data of those names,
-    through `parameters.xml`, which belongs in `<parameters>`.
+    Parameters
+    ----------
+    folder : path
+        Where to write. It is made if need be.
+    soils : Model, Table, or a list or a mapping by name of them
+        They are numbered from 0, as `MaterialIDs` are.
+    van_genuchten : bool
+        Write parameters in place of tables.
+    cell_fields : bool
+        Take porosity and permeability from the mesh's cell data of those names, through `parameters.xml`,
+        which belongs in `<parameters>`.
+
+    Returns
+    -------
+    list of Path
     """
     media, curves = [], ["<!-- against capillary pressure, in Pa -->"]
-    for place, material in enumerate(materials("OpenGeoSys", soils)):
+    found = materials("OpenGeoSys", soils)
+    for place, material in enumerate(found):
         if van_genuchten:
             functions = _formulas(material)
         else:
@@ -61,6 +73,7 @@ def opengeosys(
         files["parameters.xml"] = [
             _element("parameter", name=name, type="MeshElement", field_name=name) for name in _CELL_FIELDS
         ]
+    warn_of_stalling(found)
     return write(folder, files)
 
 
@@ -85,11 +98,11 @@ def _formulas(material: Material) -> list[str]:
     ]
 
 
-def _element(tag: str, /, **children: Any) -> str:
+def _element(tag: str, /, **children: str) -> str:
     return f"<{tag}>{''.join(f'<{name}>{text}</{name}>' for name, text in children.items())}</{tag}>"
 
 
-def _property(name: str, kind: str, **children: Any) -> str:
+def _property(name: str, kind: str, **children: str) -> str:
     return _element("property", name=name, type=kind, **children)
 
 

@@ -6,14 +6,26 @@ import numpy as np
 
 from vadose.common.table_writers import write_table
 from vadose.common.writing import FilePath
-from vadose.solvers.formats.materials import Exported, made, materials
+from vadose.solvers.formats.materials import Exported, made, materials, warn_of_stalling
 from vadose.units import KPA_PER_UNIT
 
 
 def seepw(folder: FilePath, soils: Exported) -> list[Path]:
-    """Write `seepw.csv`: water content and conductivity (m/s), each beside its positive suction (kPa)."""
-    chunks = []
-    for material in materials("SEEP/W", soils):
+    """Write `seepw.csv`: water content and conductivity (m/s), each beside its positive suction (kPa).
+
+    Parameters
+    ----------
+    folder : path
+        Where to write. It is made if need be.
+    soils : Model, Table, or a list or a mapping by name of them
+        Each needs a k_sat.
+
+    Returns
+    -------
+    list of Path
+    """
+    chunks, found = [], materials("SEEP/W", soils)
+    for material in found:
         table = material.table()
         chunks.append(
             {
@@ -25,14 +37,27 @@ def seepw(folder: FilePath, soils: Exported) -> list[Path]:
                 "conductivity (m/s)": material.k_sat * np.maximum(table.relative_conductivity, 1e-20),
             }
         )
+    warn_of_stalling(found)
     write_table(path := made(folder) / "seepw.csv", chunks)
     return [path]
 
 
 def plaxis(folder: FilePath, soils: Exported) -> list[Path]:
-    """Write `plaxis.csv`: relative conductivity and saturation against the positive suction head (m)."""
-    chunks = []
-    for material in materials("PLAXIS", soils):
+    """Write `plaxis.csv`: relative conductivity and saturation against the positive suction head (m).
+
+    Parameters
+    ----------
+    folder : path
+        Where to write. It is made if need be.
+    soils : Model, Table, or a list or a mapping by name of them
+        None may shrink as it dries.
+
+    Returns
+    -------
+    list of Path
+    """
+    chunks, found = [], materials("PLAXIS", soils)
+    for material in found:
         material.require_rigid(table := material.table())
         chunks.append(
             {
@@ -42,5 +67,6 @@ def plaxis(folder: FilePath, soils: Exported) -> list[Path]:
                 "saturation": table.saturation,
             }
         )
+    warn_of_stalling(found)
     write_table(path := made(folder) / "plaxis.csv", chunks)
     return [path]
