@@ -88,7 +88,7 @@ def scipy_fredlund_xing(soil, low, high, rng):
 def test_fredlund_xing(unsoda, request, note):
     soils = load(unsoda)
     ours = vd.fit(vd.FredlundXing, *joined(soils))
-    low, high = np.log([vd.FredlundXing._searches[name][:2] for name in ("a", "n", "m")]).T
+    low, high = np.log([getattr(vd.FredlundXing, name).search[:2] for name in ("a", "n", "m")]).T
     step, rng = 1 if request.config.getoption("long") else 4, np.random.default_rng(1)
     rmse = np.array([scipy_fredlund_xing(soil, [*low, 0], [*high, 1], rng) for soil in soils[::step]])
     share = 100 * np.mean(ours.rmse[::step] <= AS_GOOD * rmse)

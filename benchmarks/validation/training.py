@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from scipy.stats import norm, qmc
 
 import vadose as vd
+from vadose.kernels.generic.macropores import HALF_EMPTY
 from vadose.models.kovacs import calibration, model_error
 
 FOLDS = 10
@@ -19,6 +20,11 @@ METHOD, TORTUOSITY = "mualem", (-1.0, 1.0)
 SUCTION_RANGES = (1, 10, 100, 1000)  # kPa: the limits between them
 DRIEST_K = 1600  # kPa: beyond it the reported conductivities are few, and some are extrapolated
 SELECT = {"grading": unsoda.with_grading, "d10": unsoda.with_d10}
+
+
+def emptied_at(suction):
+    """The share of the macropores' flow that has stopped."""
+    return 1 - 1 / (1 + (np.clip(suction, 0, 1e10) / HALF_EMPTY) ** 2)
 
 
 def source(soil):
@@ -212,7 +218,7 @@ def fit_conductivity(soils, kind, fit, method=METHOD, tortuosity=TORTUOSITY):
         predict(soils, kind, fit, macropores=0)[:, None].relative_conductivity(suction)
     )
     emptied, known, share, tested_share = (
-        calibration.emptied(suction),
+        emptied_at(suction),
         np.isfinite(k_sat),
         shares(soils),
         shares(tested),
@@ -249,7 +255,7 @@ def fit_conductivity_band(soils, kind, fit):
     terms = k_design(soils, kind, fit.ranges)
     level, drop = (fit.k_weights @ terms.T)[..., None]
     k_sats = level + of_k_sat @ normal[:7], np.log10(column(soils, "k_sat"))[:, None]
-    emptied, weight = calibration.emptied(suction).T[..., None], range_weights(suction).T
+    emptied, weight = emptied_at(suction).T[..., None], range_weights(suction).T
 
     def varied(x):
         of_macropores = x[:7] + np.r_[np.zeros(5), 0.5, 0.5]

@@ -20,6 +20,7 @@ from vadose.fitting.fit import fit as fit
 from vadose.models.base import Model as Model
 from vadose.models.descriptive.brooks_corey import BrooksCorey as BrooksCorey
 from vadose.models.descriptive.clapp_hornberger import ClappHornberger as ClappHornberger
+from vadose.models.descriptive.durner import Durner as Durner
 from vadose.models.descriptive.fredlund_xing import FredlundXing as FredlundXing
 from vadose.models.descriptive.gallipoli import Gallipoli as Gallipoli
 from vadose.models.descriptive.gardner import Gardner as Gardner

@@ -11,60 +11,43 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import vadose as vd
-from vadose.models import catalog
+from vadose.models import catalog, declared
 
-# Each argument's whole range and then its usual one. Draws are uniform in the logarithm.
-SCALE, INVERSE = (1e-30, 1e30, 0.1, 1e4), (1e-30, 1e30, 1e-4, 10)
-VOIDS, SIZE, CU = (1e-6, 100, 0.2, 2), (1e-9, 1e4, 1e-3, 2), (1, 1e9, 1, 100)
-THETA = {"theta_s": (1e-3, 1, 0.3, 0.6), "theta_r": (1e-9, 0.5, 1e-3, 0.2)}
-N, M = (0.01, 1e3, 1.05, 15), (1e-4, 1e3, 0.1, 5)
-PACKED = {"void_ratio": (1e-3, 100, 0.3, 2), "wetting_angle": (1e-3, 89, 1, 40)}
 PORES = vd.PoreSizeCurve.from_suctions(stats.beta(2.5, 3, 1, 200), theta_s=0.4)
-CASES = {
-    "modified-kovacs": {
-        "h_co": SCALE,
-        "m": (1e-15, 1e3, 1e-6, 1),
-        "a_c": (1e-12, 1e3, 1e-4, 0.03),
-        "psi_r": SCALE,
-        "void_ratio": VOIDS,
-    },
-    "modified-kovacs.granular": {"d10": SIZE, "cu": CU, "void_ratio": VOIDS},
-    "modified-kovacs.calibrated": {"d10": SIZE, "cu": CU, "void_ratio": VOIDS, "error_m": (1e-3, 40, 0.1, 3)},
-    "modified-kovacs.plastic": {"liquid_limit": (1.01, 2000, 18, 130), "void_ratio": VOIDS},
-    "van-genuchten": {"alpha": INVERSE, "n": (1.001, 1e3, 1.05, 15), **THETA},
-    "van-genuchten free": {"alpha": INVERSE, "n": N, "m": M, **THETA},
-    "fredlund-xing": {"a": SCALE, "n": N, "m": M, "psi_r": SCALE, "theta_s": THETA["theta_s"]},
-    "fredlund-xing uncorrected": {"a": SCALE, "n": N, "m": M, **THETA},
-    "brooks-corey": {"psi_b": SCALE, "lam": (1e-6, 1e3, 0.05, 8), **THETA},
-    "kosugi": {"psi_m": SCALE, "sigma": (1e-3, 20, 0.1, 4), **THETA},
-    "gardner": {"alpha": INVERSE, "n": N, **THETA},
-    "williams": {"a": (1e-3, 60, 0.1, 4), "b": (-1e-3, -100, -0.3, -12), "theta_s": THETA["theta_s"]},
-    "mckee-bumb-1984": {"a": SCALE, "b": SCALE, **THETA},
-    "mckee-bumb-1987": {"a": SCALE, "b": SCALE, **THETA},
-    "clapp-hornberger": {
-        "psi_s": SCALE,
-        "b": (0.01, 100, 0.5, 15),
-        "inflection": (0.5, 0.9999, 0.8, 0.98),
-        **THETA,
-    },
-    "stretched-exponential": {"b": INVERSE, "m": (0.02, 1e3, 0.2, 8), **THETA},
-    "gallipoli": {"phi": INVERSE, "psi": (1e-3, 40, 1, 10), "n": N, "m": M, "void_ratio": VOIDS},
-    "pore-size-curve": {"scale": (1e-15, 1e15, 0.01, 100), **THETA},
-    "shrinking-clay": {
-        "liquid_limit": (1.01, 2000, 40, 130),
-        "plastic_limit": (1.01, 500, 18, 35),
-        "void_ratio": (0.01, 100, 0.8, 4),
-    },
-    "sphere-packing.uniform": {"diameter": (1e-6, 1e4, 0.005, 3), **PACKED},
-    "sphere-packing.uniform wetting": {"diameter": (1e-6, 1e4, 0.005, 3), **PACKED},
-    "sphere-packing.graded": {"d50": (1e-6, 1e4, 0.02, 2), "cu": (1, 1e4, 1.1, 6), **PACKED},
+# Every constructor is tried on the arguments that it needs, and theta_r. These cases vary more of them, or
+# hold some at a constant.
+FURTHER = {
+    "modified-kovacs.granular": (["d10", "cu"], {}),
+    "modified-kovacs.calibrated": (["d10", "cu", "error_m"], {}),
+    "van-genuchten free": (["m"], {}),
+    "fredlund-xing": ([], {"theta_r": 0}),
+    "fredlund-xing uncorrected": ([], {"psi_r": None}),
+    "pore-size-curve": (["scale"], {"table": PORES.table}),
+    "clapp-hornberger": (["inflection"], {}),
+    "shrinking-clay": (["plastic_limit"], {}),
+    "sphere-packing.uniform": (["void_ratio", "wetting_angle"], {}),
+    "sphere-packing.uniform wetting": (["void_ratio", "wetting_angle"], {"path": "wetting"}),
+    "sphere-packing.graded": (["d50", "cu", "wetting_angle"], {"classes_per_decade": 4}),
 }
-CONSTANTS = {
-    "fredlund-xing uncorrected": {"psi_r": None},
-    "pore-size-curve": {"table": PORES.table},
-    "sphere-packing.uniform wetting": {"path": "wetting"},
-    "sphere-packing.graded": {"classes_per_decade": 4},
-}
+CONSTANTS = {case: constants for case, (_, constants) in FURTHER.items()}
+
+
+def spans(case):
+    """Each argument's whole range and then its usual one, as declared. Draws are uniform in the logarithm."""
+    make, (more, constants) = catalog.constructor(case.split()[0]), FURTHER.get(case, ([], {}))
+    found = {}
+    for name, needed in declared.arguments_of(make).items():
+        if (needed or name in (*more, "theta_r")) and name not in constants:
+            parameter = declared.parameters(make)[name]
+            low, high = parameter.allowed.low, parameter.allowed.high
+            low = low if low * high > 0 else 1e-3 if name == "theta_s" else 1e-12
+            low *= 1.001 if parameter.allowed.excludes(low) else 1
+            high *= 0.99 if parameter.allowed.excludes(high) else 1
+            found[name] = (low, high, *parameter.usual)
+    return found
+
+
+CASES = {case: spans(case) for case in [*catalog.constructors(), *FURTHER]}
 PSI = np.unique([*np.geomspace(1e-3, 2e6, 120), *np.geomspace(1e-40, 1e40, 41), 1e-300, 1e300])
 
 
@@ -87,13 +70,9 @@ def batch(case, corner, seed, count=8):
 
 
 def for_all_soils(test):
-    corners = st.lists(st.sampled_from([0.0, 0.5, 1.0]) | st.floats(0, 1), min_size=5, max_size=5)
-    drawn = example(corner=[0.5] * 5, seed=0)(given(corner=corners, seed=st.integers(0, 2**16))(test))
+    corners = st.lists(st.sampled_from([0.0, 0.5, 1.0]) | st.floats(0, 1), min_size=9, max_size=9)
+    drawn = example(corner=[0.5] * 9, seed=0)(given(corner=corners, seed=st.integers(0, 2**16))(test))
     return pytest.mark.parametrize("case", CASES)(settings(max_examples=15)(drawn))
-
-
-def test_every_constructor_is_covered():
-    assert {case.split()[0] for case in CASES} == set(catalog.constructors())
 
 
 @for_all_soils

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import vadose as vd
+from vadose.common.checks import refuse
 
 GRANULAR = vd.ModifiedKovacs.granular
 TAILINGS = {"d10": stats.lognorm(0.3, scale=0.004), "cu": 9.8, "void_ratio": stats.uniform(0.6, 0.2)}
@@ -230,10 +231,7 @@ def test_impossible_draws_are_dropped_and_counted(sampler):
 def test_an_error_with_a_mask_drops_all_its_draws_at_once():
     def positive(x):
         calls.append(x)
-        if np.any(x < 0):
-            error = vd.InputError("x is negative", "x", (int(np.argmax(x < 0)),))
-            error._mask = x < 0
-            raise error
+        refuse(x < 0, "x", x, "is negative.")
         return x
 
     calls = []

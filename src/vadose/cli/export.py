@@ -15,6 +15,7 @@ from vadose.errors import InputError, unknown
 from vadose.fields.equivalents import warn_of_conductivity
 from vadose.files.saved_models import read_saved
 from vadose.models.base import Model
+from vadose.models.declared import with_conductivity
 from vadose.readers.index_properties import read_soils
 from vadose.solvers import export
 from vadose.solvers.formats.hydrus import METRES, MOST_ROWS, SECONDS
@@ -112,7 +113,12 @@ def _soils(arguments: argparse.Namespace) -> dict[str, Model]:
         if arguments.model or arguments.calibrated or arguments.path:
             raise InputError("A saved model is already made: leave out --model, --calibrated and --path.")
         model, listed = read_saved(path)
-        model = model._overridden(None, arguments.method, arguments.lower_limit, arguments.tortuosity)
+        model = with_conductivity(
+            model,
+            conductivity_method=arguments.method,
+            lower_limit=arguments.lower_limit,
+            tortuosity=arguments.tortuosity,
+        )
         places: list[Any] = [(model, index) for index in np.ndindex(model.shape)]
         names = listed or [f"{path.stem} {i + 1}" if model.shape else path.stem for i in range(len(places))]
     else:
@@ -131,8 +137,8 @@ def _soils(arguments: argparse.Namespace) -> dict[str, Model]:
         raise InputError(f"{len(chosen):,} soils are too many materials for a solver: pick some with --soil.")
     soils = {name: named[name][0][named[name][1]] for name in chosen}
     return {
-        name: soil._overridden(
-            arguments.k_sat if soil.k_sat is None or np.isnan(soil.k_sat) else None, None, None, None
+        name: with_conductivity(
+            soil, k_sat=arguments.k_sat if soil.k_sat is None or np.isnan(soil.k_sat) else None
         )
         for name, soil in soils.items()
     }

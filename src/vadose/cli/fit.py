@@ -19,8 +19,9 @@ from vadose.errors import InputError, unknown
 from vadose.files.saved_models import save_model
 from vadose.fitting.compare import Comparison, compare
 from vadose.fitting.fit import fit
-from vadose.fitting.unknowns import arguments_of, kind_of, name_of, pore_space
-from vadose.models import catalog
+from vadose.fitting.unknowns import name_of, pore_space
+from vadose.models import catalog, declared
+from vadose.models.declared import arguments_of, kind_of
 from vadose.readers.reading import counted
 from vadose.readers.retention import read_conductivity, read_retention
 
@@ -103,7 +104,7 @@ def _unmixed(curves: Any, arguments: argparse.Namespace) -> Any:
 def _settle_measure(arguments: argparse.Namespace, kind: str, options: dict[Any, Any]) -> list[str]:
     """Make the models ready for points that are not volumetric. Returns what the report must then say."""
     if kind == "gravimetric_water_content":
-        if arguments.plot or not all(hasattr(kind_of(make), kind) for make in options):
+        if arguments.plot or not all(kind in declared.extras(make).curves for make in options):
             raise InputError(f"{arguments.points} holds gravimetric water content: give --dry-density.")
         return []
     unscaled = [
@@ -229,7 +230,7 @@ def _table(result: Comparison, names: list[str], order: Any) -> dict[str, Any]:
             part["rmse_log10_k"] = each.conductivity_rmse
         part |= {"r_squared": each.r_squared, "aicc": each.aicc, "best": result.best == model}
         errors = each.standard_errors
-        for name, value in each.model._arguments().items():
+        for name, value in declared.arguments(each.model).items():
             if isinstance(value, np.ndarray):
                 part |= {name: value} | ({f"{name}_standard_error": errors[name]} if name in errors else {})
         parts.append(part | {"message": each.message})

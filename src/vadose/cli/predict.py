@@ -15,6 +15,7 @@ from vadose.cli.shared.model_options import Group, add_model_arguments, groups
 from vadose.common.checks import Array
 from vadose.common.table_writers import Labels, check_table, write_table
 from vadose.errors import InputError
+from vadose.models import declared
 from vadose.readers.index_properties import read_soils
 from vadose.units import SUCTION_UNITS, convert
 
@@ -140,14 +141,12 @@ def _curves(soil: Any, suction: Array, level: float) -> dict[str, Any]:
         "relative_conductivity": relative,
         "conductivity_m_s": relative * _k_sat(soil),
     }
-    if hasattr(soil, "void_ratio_at"):
-        columns["void_ratio"] = soil.void_ratio_at(suction, outer=True)
-    if getattr(soil, "has_interval", False):
-        columns["water_content_low"], columns["water_content_high"] = soil.interval(
-            suction, level, outer=True
-        )
-        band = soil.conductivity_interval(suction, level, outer=True)
-        columns["conductivity_low_m_s"], columns["conductivity_high_m_s"] = band
+    for name, output in declared.extras(soil).curves.items():
+        if output.tabled:
+            columns[name] = getattr(soil, output.method)(suction, outer=True)
+    for quantity, band in declared.bands(soil).items():
+        unit = "_m_s" if quantity == "conductivity" else ""
+        columns[f"{quantity}_low{unit}"], columns[f"{quantity}_high{unit}"] = band(suction, level, outer=True)
     return columns
 
 
@@ -203,13 +202,12 @@ def _print(table: dict[str, Any]) -> None:
 
 
 def _plot(path: Path, batches: list[Group], names: list[str], level: float) -> None:
-    soils: list[Any] = [each.soil for each in batches]
+    soils = [each.soil for each in batches]
     labels = [names[row] for each in batches for row in each.rows]
-    band = level if any(getattr(soil, "has_interval", False) for soil in soils) else None
-    alone = len(labels) == 1 and hasattr(soils[0], "capillary_saturation")
-    shrinks, packed = hasattr(soils[0], "void_ratio_at"), hasattr(soils[0], "path")
+    band, extras = level if any(map(declared.bands, soils)) else None, declared.extras(soils[0])
+    alone, shrinks = len(labels) == 1 and bool(extras.parts), declared.shrinks(soils[0])
     with panels(path, 3 if shrinks else 2) as axes:
-        if packed:
+        if extras.branches:
             vd.plot.branches(soils, ax=axes[0], names=labels)
         else:
             vd.plot.retention(soils, ax=axes[0], names=labels, components=alone, level=band)

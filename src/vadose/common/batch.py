@@ -1,20 +1,45 @@
 """An immutable batch of named values that broadcast against each other."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, Self
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Generic, Self, TypeVar, overload
 
 import numpy as np
 
 from vadose.common.checks import common_shape
 from vadose.errors import InputError
 
+T = TypeVar("T")
+
+
+class Value(Generic[T]):
+    """An attribute of a batch that reads back one of its values, in the batch's shape.
+
+    Called on a batch it gives the value as it is held, which may be one number for all members.
+    """
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __call__(self, batch: "Batch") -> T:
+        try:
+            return batch._values[self.name]
+        except KeyError:
+            raise AttributeError(f"This {type(batch).__name__} has no attribute {self.name!r}.") from None
+
+    @overload
+    def __get__(self, batch: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, batch: "Batch", owner: type) -> T: ...
+    def __get__(self, batch: "Batch | None", owner: type) -> Self | T:
+        return self if batch is None else batch._spread(self(batch))
+
 
 class Batch:
-    """Values that read back as attributes, and are indexed, pickled and shown together.
+    """Values that are indexed, pickled and shown together.
 
-    A value is an array, anything else with a `shape` (a grading), or a plain setting. Values whose names
-    start with an underscore are derived and private. `_given` names the arguments that the caller passed
+    A value is an array, anything else with a `shape` (a grading), or a plain setting. Those that the
+    class declares as a `Value` read back as attributes. `_given` names the arguments that the caller passed
     to `_constructor`, which is enough to make the batch again.
     """
 
@@ -43,17 +68,7 @@ class Batch:
 
     def replace(self, **changes: Any) -> Self:
         """The same constructor's result with some arguments changed. None restores a default."""
-        make: Any = getattr(type(self), self._constructor) if self._constructor else type(self)
-        return make(**{**self._arguments(), **changes})
-
-    def __getattr__(self, name: str) -> Any:
-        values = self.__dict__.get("_values", {})
-        if name not in values:
-            raise AttributeError(f"This {type(self).__name__} has no attribute {name!r}.")
-        return self._spread(values[name])
-
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._values]
+        return constructor_of(self)(**{**self._arguments(), **changes})
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A {type(self).__name__} cannot be changed: use replace({name}=...).")
@@ -101,9 +116,23 @@ class Batch:
         return f"<{math.prod(self.shape)} of shape {self.shape}: {call}>" if self.shape else call
 
 
+B = TypeVar("B", bound=Batch)
+
+
+def constructor_of(batch: B) -> Callable[..., B]:
+    """The class, or the class method, that made a batch."""
+    return getattr(type(batch), batch._constructor) if batch._constructor else type(batch)
+
+
+def arguments(batch: Batch) -> dict[str, Any]:
+    """What was passed to the constructor of a batch, not broadcast."""
+    return batch._arguments()
+
+
 def one_of(**options: Any) -> tuple[str, Any]:
     """The name and value of the only option that is not None."""
     given = [(name, value) for name, value in options.items() if value is not None]
     if len(given) != 1:
-        raise InputError(f"Give exactly one of {' and '.join(options)}.")
+        *others, last = options
+        raise InputError(f"Give exactly one of {', '.join(others)} and {last}.")
     return given[0]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vadose.common.labels import axes_of, check_labels, note
 from vadose.errors import InputError, warn
 
 Array = NDArray[np.float64]
@@ -20,15 +21,31 @@ def numbers(name: str, value: ArrayLike) -> NDArray[Any]:
     if type(value) is np.ndarray and value.dtype.kind in "fiu":
         return value
     try:
-        if hasattr(value, "mask") and hasattr(value, "filled"):
-            return value.astype(float).filled(np.nan)  # type: ignore[union-attr]
-        array = np.asarray(value)
+        array = _unmasked(name, value)
         if array.dtype.kind == "O" and value is not None:
             array = array.astype(float)
+    except InputError:
+        raise
     except (TypeError, ValueError):
         array = np.asarray(None)
     if array.dtype.kind not in "fiu":
         raise InputError(f"{name} must be a number or an array of numbers, not {value!r:.60}.", name)
+    if array.ndim and axes_of(value):
+        note(array := array.view(), value)
+    return array
+
+
+def _unmasked(name: str, value: Any) -> NDArray[Any]:
+    """As `np.asarray`, which would show what a mask hides, and would stack rows whatever their labels."""
+    if isinstance(value, list | tuple) and not {float, int}.issuperset(map(type, value)):
+        for i in range(1, len(value) if axes_of(value[0]) else 0):
+            check_labels({f"row 0 of {name}": value[0], f"row {i} of {name}": value[i]})
+        return np.asarray([_unmasked(name, row) for row in value])
+    if hasattr(value, "mask") and hasattr(value, "filled"):
+        return value.astype(float).filled(np.nan)
+    array = np.asarray(value)
+    if array.dtype.kind == "O" and hasattr(value, "isna"):  # pandas' own missing value is no float
+        return np.where(np.asarray(value.isna()), np.nan, array)
     return array
 
 
@@ -100,7 +117,8 @@ class Range:
 
     def check(self, name: str, value: ArrayLike) -> Array:
         """A read-only float64 copy of `value`, verified."""
-        values = np.array(numbers(name, value), dtype=float, order="C")
+        given = numbers(name, value)
+        note(values := np.array(given, dtype=float, order="C"), given)
         self.verify(name, values)
         values.flags.writeable = False
         return values
@@ -129,8 +147,10 @@ ATTERBERG_LIMIT = Range(1, 2000, "(]", "percent")
 
 
 def common_shape(arrays: Mapping[str, Any]) -> tuple[int, ...]:
-    """The shape that named arrays (or anything with a `shape`, or None) broadcast to."""
+    """The shape that named arrays (or anything with a `shape`, or None) broadcast to. Labels must agree."""
     shapes = {name: array.shape for name, array in arrays.items() if array is not None and array.shape}
+    if len(shapes) > 1:
+        check_labels(arrays)
     if len(distinct := set(shapes.values())) <= 1:
         return distinct.pop() if distinct else ()
     try:
@@ -140,7 +160,7 @@ def common_shape(arrays: Mapping[str, Any]) -> tuple[int, ...]:
         raise InputError(f"These shapes do not broadcast against each other: {listed}.") from None
 
 
-def warn_outside(evidence: str, **ranges: tuple[Array, float, float]) -> None:
+def warn_outside(evidence: str, advice: str = "", /, **ranges: tuple[Array, float, float]) -> None:
     """Warn once about all the arguments, given as (values, low, high), that leave their range."""
     found = []
     for name, (values, low, high) in ranges.items():
@@ -148,7 +168,7 @@ def warn_outside(evidence: str, **ranges: tuple[Array, float, float]) -> None:
         if least < low or greatest > high:
             found.append(f"{name} reaches {least if least < low else greatest:.4g} ({low:g} to {high:g})")
     if found:
-        warn(f"Outside the range of {evidence}: {'; '.join(found)}.")
+        warn(f"Outside the range of {evidence}: {'; '.join(found)}. {advice}".rstrip())
 
 
 def single(name: str, value: Any, allowed: Range) -> float:

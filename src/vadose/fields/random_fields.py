@@ -183,8 +183,9 @@ def random_layers(
     for name, members in cells.items():
         layer, sizes = given[name], None if extents is None else extents[members]
         try:
-            fixed = isinstance(layer, Model)
-            soils[name] = layer if fixed else layer._realise(name, centres[members], sizes, *seed_and_number)
+            if isinstance(layer, Layer):
+                layer = layer._realise(name, centres[members], sizes, *seed_and_number)
+            soils[name] = layer
         except InputError as error:
             raise InputError(f"In region {name!r}: {error}", error.argument) from None
     return Layered(soils, cells)

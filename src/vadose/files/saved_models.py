@@ -12,9 +12,9 @@ from vadose._version import __version__
 from vadose.common import limits
 from vadose.common.writing import FilePath, atomic
 from vadose.errors import InputError, unknown
-from vadose.models import catalog
+from vadose.models import catalog, declared
 from vadose.models.base import Model
-from vadose.soil.grading import Grading, _Lognormal
+from vadose.soil.grading import Grading, lognormal_arguments
 
 FORMAT, VERSION = "vadose-model", 1
 NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no such numbers, so in an array they are text
@@ -24,14 +24,14 @@ def save_model(model: Model, path: FilePath, *, names: Iterable[str] | None = No
     """Write a model, or a batch of them, to a JSON file. `names` label the soils of a batch, in C order."""
     if not isinstance(model, Model):
         raise InputError(f"save_model takes a model and then a path, not {model!r:.60}.", "model")
-    kind, name = type(model), catalog.name_of(type(model), model._constructor)
-    make = catalog.constructors().get(name)
-    if getattr(make, "__self__", make) is not kind:
+    made_by = declared.constructor_of(model)
+    name = next((name for name, make in catalog.constructors().items() if make == made_by), None)
+    if name is None:
         raise InputError(
-            f"{kind.__name__} is not a model of vadose's own, so it could not be loaded.", "model"
+            f"{type(model).__name__} is not a model of vadose's own, so it could not be loaded.", "model"
         )
-    arguments = model._arguments()
-    if model.shape and not any(getattr(value, "shape", ()) for value in model._values.values()):
+    arguments = declared.arguments(model)
+    if model.shape and not any(getattr(value, "shape", ()) for value in arguments.values()):
         # Indexing made a batch of one soil, and no argument shows its shape.
         first = next(key for key, value in arguments.items() if getattr(value, "ndim", 1) == 0)
         arguments[first] = np.broadcast_to(arguments[first], model.shape)
@@ -102,8 +102,8 @@ def _names(names: Any, model: Model) -> list[str]:
 def _encoded(name: str, value: Any) -> Any:
     if value is None or isinstance(value, str | int):
         return value
-    if isinstance(value, _Lognormal):
-        return {"grading": "lognormal", "d50": _encoded(name, value._d50), "cu": _encoded(name, value._cu)}
+    if isinstance(value, Grading) and (given := lognormal_arguments(value)):
+        return {"grading": "lognormal", **{key: _encoded(name, each) for key, each in given.items()}}
     if isinstance(value, Grading):
         points = {"size": _encoded(name, value.size), "passing": _encoded(name, value.passing)}
         return {"grading": "measured", "name": value.name, **points}

@@ -17,6 +17,7 @@ from vadose.fitting.minimise import Minimum, descend, quietly, search
 from vadose.fitting.points import Indices, Points, is_batch
 from vadose.fitting.problem import LEAST_CONDUCTIVITY, Problem, take
 from vadose.models.base import Model
+from vadose.models.declared import arguments_of
 from vadose.soil.grading import Grading
 
 SOILS_PER_CHUNK = 2048
@@ -180,7 +181,7 @@ def _flat(name: str, value: Any, shape: tuple[int, ...]) -> Any:
 
 def _carried(soil: Model, make: Any) -> dict[str, Any]:
     """What the new model takes over as it is."""
-    taken, porosity = unknowns.arguments_of(make), soil.porosity
+    taken, porosity = arguments_of(make), soil.porosity
     values = {"theta_s": soil.theta_s, "k_sat": soil.k_sat}
     if np.any(porosity > soil.theta_s):
         values["porosity"] = porosity

@@ -15,6 +15,7 @@ from vadose.fitting.fitted import Fit
 from vadose.fitting.minimise import minimise, quietly
 from vadose.fitting.points import Groups, Points, columns, defects
 from vadose.fitting.problem import Problem
+from vadose.models.declared import extras
 
 # What no true measurement exceeds. A computed saturation often ends a little above 1.
 CEILINGS = {"water_content": 1.0, "saturation": 1.2, "gravimetric_water_content": 10.0}
@@ -117,7 +118,7 @@ def _measure(
         if quantity != "gravimetric_water_content":
             raise InputError("dry_density goes with gravimetric_water_content only.", "dry_density")
         return "water_content", 1 / DRY_DENSITY.check("dry_density", dry_density)
-    if not hasattr(unknowns.kind_of(make), quantity):
+    if quantity == "gravimetric_water_content" and quantity not in extras(make).curves:
         raise InputError("Gravimetric water content needs the dry_density, in g/cm3.", "dry_density")
     if quantity == "saturation" and "theta_s" in names and unknowns.pore_space(fixed) is None:
         raise InputError(

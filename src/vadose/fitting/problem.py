@@ -11,9 +11,10 @@ import numpy as np
 from vadose.common.checks import Array, refused_rows
 from vadose.errors import InputError
 from vadose.fitting.points import Indices, Points
-from vadose.fitting.unknowns import Constructor, Unknown, kind_of, starting_points
+from vadose.fitting.unknowns import Constructor, Unknown, starting_points
 from vadose.kernels.fitting import least_squares
 from vadose.models.base import Model
+from vadose.models.declared import KernelInput, kernel_input, shrinks
 
 Products = Callable[[Array, Array], Array]
 """From a row of curve numbers and the coordinates, a column of products for each."""
@@ -114,11 +115,10 @@ class Problem:
             return error
         return None
 
-    def _rows(self, soils: Model) -> Array:
+    def _rows(self, soils: Model, inputs: KernelInput) -> Array:
         """The curve's parameters, theta_r, theta_s, and what turns water content into the `method`."""
         scale = 1 / soils.porosity if self.method == "saturation" else 1.0
-        rows = [*soils._rows(), *soils._span("water_content"), scale]
-        return np.array([np.broadcast_to(row, soils.shape) for row in rows])
+        return np.array([np.broadcast_to(row, soils.shape) for row in (*inputs.rows, scale)])
 
     def _targets(self, x: Array, curve: Any) -> list[int] | None:
         """The row that each unknown sets, if a trial around x shows that it changes nothing else."""
@@ -126,22 +126,26 @@ class Problem:
         inward = np.where(2 * x > self.low[:, curve] + self.high[:, curve], -1e-3, 1e-3)
         probes = x[:, None] + np.eye(size, size + 1) * inward[:, None]
         soils = self.model(probes, same)
-        names = [*soils._curve.parameters, "theta_r", "theta_s"]
+        inputs = kernel_input(soils)
+        assert inputs is not None
+        names = [*inputs.curve.parameters, "theta_r", "theta_s"]
         if any(each.name not in names for each in self.unknowns):
             return None
-        targets, rows = [names.index(each.name) for each in self.unknowns], self._rows(soils)
+        targets, rows = [names.index(each.name) for each in self.unknowns], self._rows(soils, inputs)
         expected = np.repeat(rows[:, -1:], size + 1, axis=1)
         expected[targets] = [each.value(row, same) for each, row in zip(self.unknowns, probes, strict=True)]
         return targets if np.array_equal(rows, expected) else None
 
     def _compiled(self, curves: Indices) -> Products | None:
         """The kernel's way, for retention that is linear in S and unknowns that are rows of the curve."""
-        kind, hooks = kind_of(self.make), (self.method, "_retained")
-        if self.conductivity or any(getattr(kind, name) is not getattr(Model, name, None) for name in hooks):
+        if self.conductivity:
             return None
         size, x = len(self.unknowns), starting_points(self.unknowns, curves, 1)[..., 0]
         try:
-            rows = self._rows(soils := self.model(x, curves))
+            inputs = kernel_input(soils := self.model(x, curves))
+            if inputs is None or (shrinks(soils) and self.method != "water_content"):
+                return None
+            rows = self._rows(soils, inputs)
             missing = np.isnan(rows).any(axis=0)
             targets = self._targets(x[:, missing.argmin()], curves[missing.argmin()])
         except InputError:
@@ -149,13 +153,13 @@ class Problem:
         if targets is None:
             return None
 
-        points, kernel = self.points, least_squares.products(soils._curve)
+        points, kernel = self.points, least_squares.products(inputs.curve)
         rows[-1] *= np.where(missing, np.nan, take(self.factor, curves))  # a curve need not pass NaN on
         known = np.vstack([rows, points.first[curves], points.length[curves]])
         origins = np.array(
             [math.nan if each.origin is None else each.origin for each in self.unknowns], float
         )
-        shared = (known, soils._table, self._measured, np.array(targets, np.int64), origins)
+        shared = (known, inputs.table, self._measured, np.array(targets, np.int64), origins)
         column = np.empty(len(points.length))
         column[curves] = np.arange(len(curves))
 

@@ -1,7 +1,5 @@
 """Which constructor a fit calls, which of its arguments are unknown, and where to look for them."""
 
-import functools
-import inspect
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
@@ -14,9 +12,9 @@ from vadose.errors import InputError, unknown
 from vadose.kernels.fitting.least_squares import MOST
 from vadose.models import catalog
 from vadose.models.base import Model
-from vadose.models.search import SHARED, Search
+from vadose.models.declaration import Search
+from vadose.models.declared import Constructor, arguments_of, kind_of, parameters
 
-Constructor = Callable[..., Model]
 MOST_STARTS = 48
 APART = 1e-4  # keeps theta_r below theta_s, even after a finite difference
 
@@ -41,23 +39,16 @@ class Unknown:
         return np.where(x <= self.coordinate(low), low, np.where(x >= self.coordinate(high), high, value))
 
 
-@functools.cache
-def arguments_of(make: Any) -> dict[str, bool]:
-    """The arguments of a constructor, and whether each must be given."""
-    listed = inspect.signature(make).parameters.values()
-    return {p.name: p.default is p.empty for p in listed if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
-
-
-def kind_of(make: Any) -> Any:
-    return getattr(make, "__self__", make)
+def _searches(make: Constructor) -> dict[str, Search]:
+    return {name: each.search for name, each in parameters(make).items() if each.search}
 
 
 def name_of(make: Constructor) -> str:
-    return catalog.name_of(kind_of(make), "" if isinstance(make, type) else make.__name__)
+    return catalog.name_of(kind_of(make) or Model, "" if isinstance(make, type) else make.__name__)
 
 
 def _lacking(make: Constructor, named: Collection[str]) -> list[str]:
-    searched = {"theta_s", *kind_of(make)._searches, *named}
+    searched = {*(name for name, search in _searches(make).items() if not search.measured), *named}
     return [name for name, required in arguments_of(make).items() if required and name not in searched]
 
 
@@ -68,7 +59,7 @@ def constructor(model: Any, named: Collection[str], offered: Collection[str] = (
     """
     make: Any = catalog.constructor(model) if isinstance(model, str) else model
     kind = kind_of(make)
-    if not (isinstance(kind, type) and issubclass(kind, Model)):
+    if kind is None or kind is not getattr(make, "__self__", make):
         examples = "vadose.VanGenuchten or vadose.ModifiedKovacs.granular"
         raise InputError(f"model must be a kind of model, such as {examples}, not {model!r:.60}.", "model")
 
@@ -114,7 +105,7 @@ def choose(
     """The names of the arguments to fit, and the values at which the model itself holds others."""
     if both := [name for name in free if name in fixed]:
         raise InputError(f"{both[0]} is fixed, so it can be neither free nor bounded.", both[0])
-    searches = {"theta_r": SHARED["theta_r"], **kind_of(make)._searches}
+    searches = _searches(make)
     names, held = [], {}
     for name, required in arguments_of(make).items():
         search = searches.get(name)
@@ -166,7 +157,7 @@ def plan(
 
     `guesses` are starts read from the data. `middle` is a water content between theta_r and theta_s.
     """
-    searches = {**SHARED, **kind_of(make)._searches}
+    searches = _searches(make)
     limits = {name: _limits(name, searches.get(name), bounds.get(name, (None, None))) for name in names}
     ends = {name: np.array(np.broadcast_arrays(*limits[name][1:], suction)[:2], float) for name in names}
     wet, dry = ends.get("theta_s"), ends.get("theta_r")

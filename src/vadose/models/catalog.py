@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator
 from vadose import models
 from vadose.errors import unknown
 from vadose.models.base import Model
+from vadose.models.declaration import Choice, Route
+from vadose.models.declared import arguments_of, kind_of, parameters
 
 
 def _descendants(kind: type[Model]) -> Iterator[type[Model]]:
@@ -38,6 +40,27 @@ def constructors() -> dict[str, Callable[..., Model]]:
             if not name.startswith("_") and str(method.__annotations__.get("return")).endswith("Self"):
                 found[name_of(kind, name)] = method
     return dict(sorted(found.items()))
+
+
+@functools.cache
+def choices() -> dict[str, tuple[type[Model], Choice]]:
+    """The names that commands offer for making soils from a table, each with its class and its routes.
+
+    A class that declares none is made from columns named after its arguments.
+    """
+    found: dict[str, tuple[type[Model], Choice]] = {}
+    for name, make in constructors().items():
+        kind, needed = kind_of(make) or Model, arguments_of(make)
+        columns = [each for each in needed if each in parameters(make)]
+        if kind._choices:
+            found |= {own: (kind, choice) for own, choice in kind._choices.items()}
+        elif all(each in columns for each in needed if needed[each]):
+            needs, optional = ([each for each in columns if needed[each] == must] for must in (True, False))
+            found[name] = (
+                kind,
+                Choice((Route("" if make is kind else make.__name__, (*needs,), (*optional,)),)),
+            )
+    return found
 
 
 def constructor(name: str) -> Callable[..., Model]:

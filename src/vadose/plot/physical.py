@@ -8,19 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.errors import InputError, unknown
-from vadose.models.spheres.packing import SpherePacking
+from vadose.models import declared
 from vadose.plot import style
-from vadose.plot.curves import (
+from vadose.plot.drawing import (
     MOST_CURVES,
     RETAINED,
     Plotted,
     Points,
-    _batches,
-    _entries,
-    _finish,
-    _lines,
-    _stack,
-    _suctions,
+    air_entries,
+    batches_of,
+    draw_lines,
+    finish,
+    stacked,
+    suction_axis,
 )
 
 
@@ -42,11 +42,11 @@ def shrinkage(
     if not 0 < (count := sum(math.prod(each.shape) for each in batches)) <= MOST_CURVES:
         raise InputError(f"A plot shows 1 to {MOST_CURVES} soils, not {count}: index the batch.", "soil")
     ax = style.axes(ax, "suction", "void_ratio")
-    psi = _suctions([], np.logspace(-2, 6, 600) if suction is None else suction, measured)
-    curves = _stack(each.void_ratio_at(psi, outer=True) for each in batches)
+    psi = suction_axis([], np.logspace(-2, 6, 600) if suction is None else suction, measured)
+    curves = stacked(each.void_ratio_at(psi, outer=True) for each in batches)
     initial = np.concatenate([np.ravel(each.void_ratio) for each in batches])
-    _lines(ax, psi, curves, names, initial, "Initial void ratio (–)")
-    _finish(ax, psi, measured)
+    draw_lines(ax, psi, curves, names, initial, "Initial void ratio (–)")
+    finish(ax, psi, measured)
     ax.set_ylim(bottom=0)
     return ax
 
@@ -66,21 +66,22 @@ def branches(
     """
     if quantity not in RETAINED:
         raise unknown("quantity", quantity, RETAINED)
-    batches = _batches(soil)
-    if not all(isinstance(each, SpherePacking) for each in batches):
+    batches = batches_of(soil)
+    pairs = [both(each) for each in batches if (both := declared.extras(each).branches)]
+    if len(pairs) < len(batches):
         raise InputError("Only a SpherePacking has a drying and a wetting branch.", "soil")
-    drying, wetting = ([each.replace(path=path) for each in batches] for path in ("drying", "wetting"))
-    ax, psi = style.axes(ax, "suction", quantity), _suctions(drying + wetting, suction, measured)
+    drying, wetting = (batches_of(path) for path in zip(*pairs, strict=True))
+    ax, psi = style.axes(ax, "suction", quantity), suction_axis(drying + wetting, suction, measured)
     if suction is None:  # fine enough for steps to look upright
         psi = np.geomspace(psi[0], psi[-1], 3000)
     dry, wet = (
-        _stack(getattr(each, quantity)(psi, outer=True) for each in path) for path in (drying, wetting)
+        stacked(getattr(each, quantity)(psi, outer=True) for each in path) for path in (drying, wetting)
     )
-    colours = _lines(ax, psi, dry, names, _entries(drying), "Air-entry suction (kPa)")
+    colours = draw_lines(ax, psi, dry, names, air_entries(drying), "Air-entry suction (kPa)")
     for curve, colour in zip(wet, colours, strict=True):
         ax.plot(psi, curve, "--", color=colour, lw=1.1 if len(wet) <= len(style.COLOURS) else 0.5)
     ax.plot([], [], "-", color="0.3", label="drying")
     ax.plot([], [], "--", color="0.3", lw=1.1, label="wetting")
-    _finish(ax, psi, measured)
+    finish(ax, psi, measured)
     ax.set_ylim(bottom=0)
     return ax

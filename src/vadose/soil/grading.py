@@ -6,7 +6,7 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.checks import FRACTION, GRAIN_SIZE, UNIFORMITY, Array, Range, common_shape, numbers, refuse
 from vadose.errors import InputError, warn
@@ -103,9 +103,9 @@ class Grading:
         decade, and that above the coarsest reaches twice its size. Fines rule the result, so it warns
         where more than a tenth of the mass lies below the finest size.
         """
-        if (share := self._unmeasured_fines()) > 0.1:
+        if (share := unmeasured_fines(self)) > 0.1:
             warn(f"{share:.0%} of a grading is finer than its finest size, so D_H is a guess.")
-        size, mass = self._intervals()
+        size, mass = intervals(self)
         width = np.maximum(np.diff(np.log(size), axis=-1), 1e-300)
         return 1 / np.sum(mass * (-np.expm1(-width) / width) / size[..., :-1], axis=-1)
 
@@ -182,20 +182,6 @@ class Grading:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._keep(**state)
 
-    def _intervals(self) -> tuple[Array, Array]:
-        """The sizes, with one a decade below and one at twice the last, and the mass between each pair."""
-        size = np.concatenate([self.size[..., :1] / 10, self.size, 2 * self.size[..., -1:]], axis=-1)
-        return size, np.diff(self.passing, axis=-1, prepend=0, append=1)
-
-    def _covers(self, low: float, high: float) -> Any:
-        """Whether `diameter` answers from `low` to `high` percent. An unknown grading does, with NaN."""
-        first, last = self.passing[..., 0], self.passing[..., -1]
-        return ~((low / 100 < first - _ROUNDING) | (high / 100 > last + _ROUNDING))
-
-    def _unmeasured_fines(self) -> float:
-        """The greatest fraction, in the batch, that is finer than the finest size."""
-        return np.fmax.reduce(self.passing[..., 0], axis=None, initial=0)
-
     def _keep(self, **attributes: Any) -> None:
         for value in attributes.values():
             if isinstance(value, np.ndarray):
@@ -265,6 +251,28 @@ class _Lognormal(Grading):
     def __repr__(self) -> str:
         inside = f"shape={self.shape}" if self.shape else f"d50={self._d50:.6g}, cu={self._cu:.6g}"
         return f"Grading.lognormal({inside})"
+
+
+def intervals(grading: Grading) -> tuple[Array, Array]:
+    """The sizes, with one a decade below and one at twice the last, and the mass between each pair."""
+    size = np.concatenate([grading.size[..., :1] / 10, grading.size, 2 * grading.size[..., -1:]], axis=-1)
+    return size, np.diff(grading.passing, axis=-1, prepend=0, append=1)
+
+
+def covers(grading: Grading, low: float, high: float) -> NDArray[np.bool_]:
+    """Whether `diameter` answers from `low` to `high` percent. An unknown grading does, with NaN."""
+    first, last = grading.passing[..., 0], grading.passing[..., -1]
+    return ~((low / 100 < first - _ROUNDING) | (high / 100 > last + _ROUNDING))
+
+
+def unmeasured_fines(grading: Grading) -> float:
+    """The greatest fraction, in the batch, that is finer than the finest size."""
+    return np.fmax.reduce(grading.passing[..., 0], axis=None, initial=0)
+
+
+def lognormal_arguments(grading: Grading) -> dict[str, Array] | None:
+    """The `d50` and `cu` of a grading that `Grading.lognormal` made."""
+    return {"d50": grading._d50, "cu": grading._cu} if isinstance(grading, _Lognormal) else None
 
 
 def _make(kind: type[Grading], **attributes: Any) -> Grading:

@@ -1,5 +1,6 @@
 """van Genuchten, Fredlund-Xing, Brooks-Corey, Kosugi and Gardner against their equations."""
 
+import dataclasses
 import pickle
 from pathlib import Path
 
@@ -77,7 +78,9 @@ def test_the_kosugi_inverse_holds_far_into_both_tails():
 @pytest.mark.parametrize("tortuosity", [None, -0.8])
 def test_closed_forms_agree_with_the_quadrature(soil, method, tortuosity):
     soil = soil.replace(conductivity_method=method, tortuosity=tortuosity)
-    quadrature = vd.Model._conducted(soil, 1.0, SUCTION, False, None)
+    quadrature = dataclasses.replace(soil._conduction, closed_form=lambda *_: None).evaluate(
+        soil, 1.0, SUCTION, False, None
+    )
     assert_allclose(soil.relative_conductivity(SUCTION), quadrature, rtol=1e-6)
 
 

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import vadose as vd
-from vadose.models.base import Model
 
 uniform, graded = vd.SpherePacking.uniform, vd.SpherePacking.graded
 
@@ -227,15 +226,11 @@ def test_a_batch_equals_its_soils_and_nan_stays_in_its_cell(batch):
     assert_array_equal(batch.air_entry(), [[each.air_entry() for each in row] for row in batch])
 
 
-def test_chunks_of_classes_agree_with_the_whole_table():
+def test_chunks_of_classes_do_not_depend_on_where_they_are_cut():
     rng = np.random.default_rng(1)
     batch = graded(d50=rng.uniform(0.1, 1, 1500), cu=rng.uniform(1, 9, 1500), void_ratio=0.6)
-
-    class Whole(Model):
-        _curve, _table, _rows = batch._curve, batch._table, batch._rows
-
-    whole = object.__new__(Whole)._keep({"theta_r": 0.0, "theta_s": batch.theta_s})
-    assert_array_equal(batch.water_content(SUCTION, outer=True), whole.water_content(SUCTION, outer=True))
+    parts = [batch[start : start + 7].water_content(SUCTION, outer=True) for start in range(0, 1500, 7)]
+    assert_array_equal(batch.water_content(SUCTION, outer=True), np.concatenate(parts))
 
 
 def test_k_sat_is_estimated_only_from_a_measured_d10():

@@ -2,71 +2,24 @@
 
 import argparse
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import vadose as vd
 from vadose.common.checks import Rows, refused_rows
 from vadose.common.quiet import quiet
 from vadose.errors import InputError, unknown
-from vadose.models.base import METHODS, Model
+from vadose.models import catalog, declared
+from vadose.models.base import Model
+from vadose.models.conductivity import METHODS
+from vadose.models.declaration import Route
 
 if TYPE_CHECKING:
     from vadose.readers.index_properties import SoilTable
 
-PLASTIC_FROM = 30.0  # the liquid limit at which a soil with both kinds of data counts as plastic
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """One way to make models from columns. A row suits it if it has all that it `needs`."""
-
-    name: str
-    maker: str
-    needs: tuple[str, ...]
-    optional: tuple[str, ...] = ()
-    renamed: Mapping[str, str] = field(default_factory=dict)
-    condition: Callable[["SoilTable"], Any] = lambda soils: True
-    takes_path: bool = False
-
-    @property
-    def constructor(self) -> Callable[..., Model]:
-        kind, _, method = self.maker.partition(".")
-        return getattr(getattr(vd, kind), method) if method else getattr(vd, kind)
-
-
-SIZES, LIMITS = ("d10", "cu", "void_ratio"), ("liquid_limit", "void_ratio")
-GRANULAR = Recipe("granular", "ModifiedKovacs.granular", SIZES)
-PLASTIC = Recipe("plastic", "ModifiedKovacs.plastic", LIMITS, ("specific_gravity",))
-CLAYEY = replace(PLASTIC, condition=lambda soils: soils["liquid_limit"] >= PLASTIC_FROM)
-CALIBRATED = (
-    Recipe("calibrated", "ModifiedKovacs.calibrated", ("grading", "void_ratio")),
-    Recipe("calibrated", "ModifiedKovacs.calibrated", SIZES),
-)
-GRADED = (
-    Recipe("graded", "SpherePacking.graded", ("grading", "void_ratio"), takes_path=True),
-    Recipe("graded", "SpherePacking.graded", ("d50", "cu", "void_ratio"), takes_path=True),
-)
-UNIFORM = Recipe(
-    "uniform", "SpherePacking.uniform", ("d50", "void_ratio"), (), {"d50": "diameter"}, takes_path=True
-)
-SHRINKING = Recipe(
-    "shrinking-clay", "ShrinkingClay", (*LIMITS, "plastic_limit"), ("specific_gravity", "shrinkage_limit")
-)
-# Each row takes the first recipe that suits it.
-MODELS: dict[str, tuple[Recipe, ...]] = {
-    "modified-kovacs": (CLAYEY, GRANULAR, PLASTIC),
-    "granular": (GRANULAR,),
-    "plastic": (PLASTIC,),
-    "calibrated": (*CALIBRATED, PLASTIC),
-    "sphere-packing": (*GRADED, UNIFORM),
-    "graded": GRADED,
-    "uniform": (UNIFORM,),
-    "shrinking-clay": (SHRINKING,),
-}
+DEFAULT = "modified-kovacs"
 
 
 @dataclass(frozen=True)
@@ -81,7 +34,9 @@ class Group:
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     """The options that `groups` reads."""
     options = parser.add_argument_group("model")
-    options.add_argument("--model", metavar="NAME", help=f"{', '.join(MODELS)} (default: the first)")
+    options.add_argument(
+        "--model", metavar="NAME", help=f"{', '.join(catalog.choices())} (default: {DEFAULT})"
+    )
     options.add_argument(
         "--calibrated", action="store_true", help="correct granular soils towards measurements"
     )
@@ -95,22 +50,21 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_argument("--tortuosity", type=float, metavar="Q", help="the exponent of S in k_r")
 
 
-def _recipes(arguments: argparse.Namespace) -> tuple[Recipe, ...]:
-    name = (arguments.model or "modified-kovacs").lower().replace("_", "-").rpartition(".")[2]
-    if name not in MODELS:
-        raise unknown("model", arguments.model, MODELS)
-    if arguments.calibrated and name not in ("modified-kovacs", "granular", "calibrated"):
+def _routes(arguments: argparse.Namespace) -> tuple[type[Model], tuple[Route, ...]]:
+    name = (arguments.model or DEFAULT).lower().replace("_", "-").rpartition(".")[2]
+    if name not in catalog.choices():
+        raise unknown("model", arguments.model, catalog.choices())
+    kind, choice = catalog.choices()[name]
+    if arguments.calibrated and not choice.calibrated:
         raise InputError(f"--calibrated corrects the granular Modified Kovács model, not {name}.")
-    if arguments.path and not MODELS[name][0].takes_path:
+    if arguments.path and not declared.extras(kind).branches:
         raise InputError(f"--path is for sphere packings: {name} has only a drying curve.")
-    if arguments.calibrated:
-        return CALIBRATED if name == "granular" else (CLAYEY, *CALIBRATED, PLASTIC)
-    return MODELS[name]
+    return kind, choice.calibrated if arguments.calibrated else choice.routes
 
 
 def groups(soils: "SoilTable", arguments: argparse.Namespace) -> list[Group]:
     """The batches that the options ask for. Rows that `--skip-invalid` leaves out are listed on stderr."""
-    recipes, columns = _recipes(arguments), _Columns(soils)
+    (kind, routes), columns = _routes(arguments), _Columns(soils)
     settings = {
         "conductivity_method": arguments.method,
         "lower_limit": arguments.lower_limit,
@@ -125,17 +79,18 @@ def groups(soils: "SoilTable", arguments: argparse.Namespace) -> list[Group]:
         print(f"Left out {message}", file=sys.stderr)
 
     left = np.ones(len(soils), bool)
-    for recipe in recipes:
-        suits = (
-            left & recipe.condition(soils) & np.all([columns.known(name) for name in recipe.needs], axis=0)
-        )
+    for route in routes:
+        enough = [columns[name] >= least for name, least in route.least.items()]
+        suits = np.all([left, *enough, *map(columns.known, route.needs)], axis=0)
         left &= ~suits
         options = settings | ({"path": arguments.path} if arguments.path else {})
-        for rows, names in _by_known(columns, np.flatnonzero(suits), (*recipe.optional, "k_sat")):
-            found += _made(recipe, columns, rows, (*recipe.needs, *names), options, refuse)
+        for rows, names in _by_known(
+            columns, np.flatnonzero(suits), tuple(dict.fromkeys([*route.optional, "k_sat"]))
+        ):
+            found += _made(kind, route, columns, rows, (*route.needs, *names), options, refuse)
     for row in np.flatnonzero(left).tolist():
-        wanted = dict.fromkeys(", ".join(recipe.needs) for recipe in recipes)
-        fullest = sorted(recipes, key=lambda recipe: -len(recipe.needs))
+        wanted = dict.fromkeys(", ".join(route.needs) for route in routes)
+        fullest = sorted(routes, key=lambda route: -len(route.needs))
         lacking = [[name for name in r.needs if not columns.known(name)[row]] for r in fullest]
         graded = columns.known("grading")[row]
         absent = min(lacking, key=lambda names: (graded and "liquid_limit" in names, len(names)))
@@ -189,20 +144,23 @@ def _by_known(
 
 
 def _made(
-    recipe: Recipe,
+    kind: type[Model],
+    route: Route,
     columns: _Columns,
     rows: Rows,
     names: tuple[str, ...],
     options: dict[str, Any],
     refuse: Callable[[int, str | None, str], None],
 ) -> list[Group]:
-    values = {recipe.renamed.get(name, name): columns[name] for name in names}
+    constructor = getattr(kind, route.constructor) if route.constructor else kind
+    label = route.constructor or catalog.name_of(kind)
+    values = {route.renamed.get(name, name): columns[name] for name in names}
 
     def make(part: Any) -> Model:
-        return recipe.constructor(**{name: column[part] for name, column in values.items()}, **options)
+        return constructor(**{name: column[part] for name, column in values.items()}, **options)
 
     try:
-        return [Group(recipe.name, rows, make(rows))]
+        return [Group(label, rows, make(rows))]
     except InputError as error:
         if error.argument in options:
             raise
@@ -214,4 +172,4 @@ def _made(
             except InputError as error:
                 refuse(row, error.argument if error.argument in names else None, str(error))
     rows = np.setdiff1d(rows, refused)
-    return [Group(recipe.name, rows, make(rows))] if rows.size else []
+    return [Group(label, rows, make(rows))] if rows.size else []

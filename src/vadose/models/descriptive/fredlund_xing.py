@@ -1,18 +1,18 @@
 """The model of Fredlund and Xing (1994), in its three forms."""
 
 import math
-from typing import Any, ClassVar
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.checks import SUCTION_SCALE, Array, Range, common_shape, refuse
+from vadose.common.checks import FRACTION, SUCTION_SCALE, Array, Range, common_shape, refuse
 from vadose.kernels.descriptive import fredlund_xing
 from vadose.kernels.descriptive.fredlund_xing import DRY_SUCTION
-from vadose.kernels.generic.curve import Curve
-from vadose.models.base import Model, conductivity_settings, water_contents
+from vadose.models.base import Model, water_contents
+from vadose.models.conductivity import ConductivityArguments
+from vadose.models.declaration import Parameter, Retention, Search
 from vadose.models.descriptive.van_genuchten import M, N
-from vadose.models.search import Search
 
 
 class FredlundXing(Model):
@@ -23,14 +23,18 @@ class FredlundXing(Model):
     is `theta_s` unless it is given. k_r is Fredlund's integral, from the air entry.
     """
 
-    _cost = 1.5
-    _searches: ClassVar = {
-        "a": Search(1e-3, 1e5, (0.5, 0.05, 3), power=1),
-        "n": Search(0.1, 100, (1.5, 0.6, 8)),
-        "m": Search(0.01, 20, (0.8, 0.2)),
-        "psi_r": Search(0.1, 1e6, (3000, 30, 3e5), free=False, default=3000),
-        "theta_r": Search(0, 1, (0,), origin=None, free=False),
-    }
+    a = Parameter(SUCTION_SCALE, (0.1, 1e4), Search(1e-3, 1e5, (0.5, 0.05, 3), power=1))
+    n = Parameter(N, (1.05, 15), Search(0.1, 100, (1.5, 0.6, 8)))
+    m = Parameter(M, (0.1, 5), Search(0.01, 20, (0.8, 0.2)))
+    psi_r = Parameter(SUCTION_SCALE, (0.1, 1e4), Search(0.1, 1e6, (3000, 30, 3e5), free=False, default=3000))
+    theta_r = Parameter(FRACTION, (1e-3, 0.2), Search(0, 1, (0,), origin=None, free=False))
+
+    _retention = Retention(
+        lambda soil: fredlund_xing.CORRECTED if soil._corrected else fredlund_xing.PLAIN,
+        wet_exponent=lambda soil: np.minimum(soil._values["n"], 1.0 if soil._corrected else math.inf),
+        dry_suction=lambda soil: DRY_SUCTION if soil._corrected else math.inf,
+        cost=1.5,
+    )
 
     def __init__(
         self,
@@ -42,19 +46,14 @@ class FredlundXing(Model):
         theta_s: ArrayLike,
         theta_r: ArrayLike = 0.0,
         porosity: ArrayLike | None = None,
-        k_sat: ArrayLike | None = None,
-        conductivity_method: str | None = None,
-        lower_limit: ArrayLike | None = None,
-        tortuosity: ArrayLike | None = None,
+        **conductivity: Unpack[ConductivityArguments],
     ):
-        given = {"a": SUCTION_SCALE.check("a", a), "n": N.check("n", n), "m": M.check("m", m)}
-        given["psi_r"] = SUCTION_SCALE.optional("psi_r", psi_r)
+        given = self._checked({"a": a, "n": n, "m": m}, psi_r=psi_r)
         given |= water_contents(theta_s, theta_r, porosity)
-        given |= conductivity_settings(k_sat, conductivity_method, lower_limit, tortuosity)
         if psi_r is not None:
             reason = "needs psi_r=None (eq. 42): with the correction, the soil dries out completely."
             refuse(given["theta_r"] > 0, "theta_r", given["theta_r"], reason)
-        self._keep(given)
+        self._finish(given, conductivity)
 
     @staticmethod
     def graphical(
@@ -82,7 +81,7 @@ class FredlundXing(Model):
         refuse(n <= 0, "psi_p", foot, "makes the tangent flatter than the correction alone.")
         return FredlundXing(a=a, n=n, m=m, psi_r=residual, theta_s=wet)
 
-    def residual_point(self) -> tuple[Any, Any]:
+    def residual_point(self) -> tuple[Array, Array]:
         """The suction (kPa) and water content at which the tangent at the inflection meets the dry branch.
 
         Both are straight against ln(suction). By our choice the dry branch is the chord to 1e6 kPa from
@@ -103,19 +102,9 @@ class FredlundXing(Model):
     def _corrected(self) -> bool:
         return "psi_r" in self._given
 
-    @property
-    def _curve(self) -> Curve:  # type: ignore[override]
-        return fredlund_xing.CORRECTED if self._corrected else fredlund_xing.PLAIN
-
     def _arguments(self) -> dict[str, Any]:
         return super()._arguments() | {"psi_r": self._values["psi_r"]}  # it is demanded even when None
 
     def _tangent(self) -> Array:
         # With the correction the inflection can vanish, and air entry and k_r would jump.
         return self.replace(psi_r=None)._tangent() if self._corrected else super()._tangent()
-
-    def _dry_suction(self) -> float:
-        return DRY_SUCTION if self._corrected else math.inf
-
-    def _wet_exponent(self) -> Any:
-        return np.minimum(self._values["n"], 1.0) if self._corrected else self._values["n"]

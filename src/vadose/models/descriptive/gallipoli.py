@@ -1,16 +1,17 @@
 """The void-ratio-dependent model of Gallipoli, Wheeler and Karstunen (2003)."""
 
-from typing import Any, ClassVar
+import math
+from typing import Unpack
 
 from numpy.typing import ArrayLike
 
-from vadose.common.checks import VOID_RATIO, Range, common_shape, refuse
+from vadose.common.checks import Range, refuse
 from vadose.kernels.descriptive import gallipoli
-from vadose.models.base import Model, conductivity_settings
-from vadose.models.search import Search
-
-ALPHA = Range(1e-30, 1e30, "[]", "1/kPa")
-RANGES = {"phi": ALPHA, "psi": Range(0, 40, "[]"), "n": Range(0.05, 1e3, "[]"), "m": Range(1e-4, 1e3, "[]")}
+from vadose.models import measured
+from vadose.models.base import Model
+from vadose.models.conductivity import ConductivityArguments
+from vadose.models.declaration import Parameter, Retention, Search
+from vadose.models.descriptive.van_genuchten import ALPHA, M
 
 
 class Gallipoli(Model):
@@ -20,13 +21,13 @@ class Gallipoli(Model):
     holds `psi` at 0 unless it is fixed otherwise.
     """
 
-    _curve = gallipoli.CURVE
-    _searches: ClassVar = {
-        "phi": Search(1e-8, 1e8, (1, 10, 300), power=-1),
-        "n": Search(0.1, 50, (1.5, 5)),
-        "m": Search(1e-3, 20, (0.4, 0.08)),
-        "psi": Search(0, 30, (3, 8), origin=None, free=False, default=0.0),
-    }
+    phi = Parameter(ALPHA, (1e-4, 10), Search(1e-8, 1e8, (1, 10, 300), power=-1))
+    psi = Parameter(Range(0, 40, "[]"), (1, 10), Search(0, 30, (3, 8), origin=None, free=False, default=0.0))
+    n = Parameter(Range(0.05, 1e3, "[]"), (1.05, 15), Search(0.1, 50, (1.5, 5)))
+    m = Parameter(M, (0.1, 5), Search(1e-3, 20, (0.4, 0.08)))
+    void_ratio = measured.VOID_RATIO
+
+    _retention = Retention(gallipoli.CURVE, wet_exponent=n, dry_suction=math.inf)
 
     def __init__(
         self,
@@ -36,25 +37,9 @@ class Gallipoli(Model):
         n: ArrayLike,
         m: ArrayLike,
         void_ratio: ArrayLike,
-        k_sat: ArrayLike | None = None,
-        conductivity_method: str | None = None,
-        lower_limit: ArrayLike | None = None,
-        tortuosity: ArrayLike | None = None,
+        **conductivity: Unpack[ConductivityArguments],
     ):
-        given = {
-            name: RANGES[name].check(name, value)
-            for name, value in zip(RANGES, (phi, psi, n, m), strict=True)
-        }
-        e = given["void_ratio"] = VOID_RATIO.check("void_ratio", void_ratio)
-        common_shape(given)
-        refuse(
-            ALPHA.excludes(given["phi"] * e ** given["psi"]),
-            "psi",
-            given["psi"],
-            f"puts phi e^psi outside {ALPHA}.",
-        )
-        given |= conductivity_settings(k_sat, conductivity_method, lower_limit, tortuosity)
-        self._keep(given, theta_s=e / (1 + e), theta_r=0.0, porosity=None)
-
-    def _wet_exponent(self) -> Any:
-        return self._values["n"]
+        given = self._checked({"phi": phi, "psi": psi, "n": n, "m": m, "void_ratio": void_ratio})
+        e, power = given["void_ratio"], given["psi"]
+        refuse(ALPHA.excludes(given["phi"] * e**power), "psi", power, f"puts phi e^psi outside {ALPHA}.")
+        self._finish(given, conductivity, theta_s=e / (1 + e), theta_r=0.0, porosity=None)

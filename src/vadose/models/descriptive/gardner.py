@@ -1,13 +1,15 @@
 """The retention model of Gardner (1958)."""
 
-from typing import Any, ClassVar
+import math
+from typing import Unpack
 
 from numpy.typing import ArrayLike
 
 from vadose.kernels.descriptive import gardner
-from vadose.models.base import Model, conductivity_settings, water_contents
+from vadose.models.base import Model, water_contents
+from vadose.models.conductivity import Conduction, ConductivityArguments
+from vadose.models.declaration import Parameter, Retention, Search
 from vadose.models.descriptive.van_genuchten import ALPHA, N
-from vadose.models.search import Search
 
 
 class Gardner(Model):
@@ -17,12 +19,11 @@ class Gardner(Model):
     k_r is Mualem's, which needs a `lower_limit` if n <= 1.
     """
 
-    _curve = gardner.CURVE
-    _default_method = "mualem"
-    _searches: ClassVar = {
-        "alpha": Search(1e-6, 1e4, (1, 0.2), power=-1),
-        "n": Search(0.05, 100, (1.2, 0.4, 5)),
-    }
+    alpha = Parameter(ALPHA, (1e-4, 10), Search(1e-6, 1e4, (1, 0.2), power=-1))
+    n = Parameter(N, (1.05, 15), Search(0.05, 100, (1.2, 0.4, 5)))
+
+    _retention = Retention(gardner.CURVE, wet_exponent=n, dry_suction=math.inf)
+    _conduction = Conduction("mualem", lower_limit=0.0)
 
     def __init__(
         self,
@@ -32,18 +33,7 @@ class Gardner(Model):
         theta_s: ArrayLike,
         theta_r: ArrayLike = 0.0,
         porosity: ArrayLike | None = None,
-        k_sat: ArrayLike | None = None,
-        conductivity_method: str | None = None,
-        lower_limit: ArrayLike | None = None,
-        tortuosity: ArrayLike | None = None,
+        **conductivity: Unpack[ConductivityArguments],
     ):
-        given = {"alpha": ALPHA.check("alpha", alpha), "n": N.check("n", n)}
-        given |= water_contents(theta_s, theta_r, porosity)
-        given |= conductivity_settings(k_sat, conductivity_method, lower_limit, tortuosity)
-        self._keep(given)
-
-    def _wet_exponent(self) -> Any:
-        return self._values["n"]
-
-    def _default_lower_limit(self) -> float:
-        return 0.0
+        given = self._checked({"alpha": alpha, "n": n})
+        self._finish(given | water_contents(theta_s, theta_r, porosity), conductivity)

@@ -1,18 +1,23 @@
 """The lognormal model of Kosugi (1996)."""
 
-from typing import Any, ClassVar
+import math
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.checks import SUCTION_SCALE, Array, Range
+from vadose.common.checks import SUCTION_SCALE, Range
 from vadose.kernels.descriptive import kosugi
-from vadose.kernels.generic.closed_forms import closed_conductivity
-from vadose.models.base import Model, conductivity_settings, water_contents
-from vadose.models.search import Search
+from vadose.models.base import Model, water_contents
+from vadose.models.conductivity import ClosedForm, Conduction, ConductivityArguments, Integral
+from vadose.models.declaration import Parameter, Retention, Search
 
-SIGMA = Range(1e-3, 20, "[]")
-CLOSED_FORMS = {"mualem": kosugi.mualem, "burdine": kosugi.burdine}
+
+def _closed_form(soil: "Kosugi", integral: Integral) -> ClosedForm | None:
+    function = {"mualem": kosugi.mualem, "burdine": kosugi.burdine}.get(integral.method)
+    return (
+        ClosedForm(function, integral.tortuosity) if function and not np.any(integral.lower_limit) else None
+    )
 
 
 class Kosugi(Model):
@@ -23,12 +28,11 @@ class Kosugi(Model):
     which has a closed form, as Burdine's has.
     """
 
-    _curve = kosugi.CURVE
-    _default_method = "mualem"
-    _searches: ClassVar = {
-        "psi_m": Search(1e-4, 1e6, (1, 5), power=1),
-        "sigma": Search(0.02, 10, (1.5, 4, 0.4)),
-    }
+    psi_m = Parameter(SUCTION_SCALE, (0.1, 1e4), Search(1e-4, 1e6, (1, 5), power=1))
+    sigma = Parameter(Range(1e-3, 20, "[]"), (0.1, 4), Search(0.02, 10, (1.5, 4, 0.4)))
+
+    _retention = Retention(kosugi.CURVE, wet_exponent=math.inf, dry_suction=math.inf)
+    _conduction = Conduction("mualem", lower_limit=0.0, closed_form=_closed_form)
 
     def __init__(
         self,
@@ -38,22 +42,7 @@ class Kosugi(Model):
         theta_s: ArrayLike,
         theta_r: ArrayLike = 0.0,
         porosity: ArrayLike | None = None,
-        k_sat: ArrayLike | None = None,
-        conductivity_method: str | None = None,
-        lower_limit: ArrayLike | None = None,
-        tortuosity: ArrayLike | None = None,
+        **conductivity: Unpack[ConductivityArguments],
     ):
-        given = {"psi_m": SUCTION_SCALE.check("psi_m", psi_m), "sigma": SIGMA.check("sigma", sigma)}
-        given |= water_contents(theta_s, theta_r, porosity)
-        given |= conductivity_settings(k_sat, conductivity_method, lower_limit, tortuosity)
-        self._keep(given)
-
-    def _default_lower_limit(self) -> float:
-        return 0.0
-
-    def _conducted(self, scale: Any, suction: ArrayLike, outer: bool, out: Array | None) -> Any:
-        method, limit, tortuosity = self._integral()
-        if method not in CLOSED_FORMS or np.any(limit):
-            return super()._conducted(scale, suction, outer, out)
-        kernel = closed_conductivity(self._curve, CLOSED_FORMS[method])
-        return self._run(kernel, (tortuosity, 0.0, scale), suction, outer, out, cost=(2, 2))
+        given = self._checked({"psi_m": psi_m, "sigma": sigma})
+        self._finish(given | water_contents(theta_s, theta_r, porosity), conductivity)

@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vadose.common.batch import Value
 from vadose.common.checks import SURFACE_TENSION, WETTING_ANGLE, Array, Range, numbers, single
 from vadose.errors import InputError
 from vadose.kernels.descriptive import pore_size
-from vadose.models.base import Model, conductivity_settings, water_contents
-from vadose.models.search import Search
+from vadose.models.base import Model, water_contents
+from vadose.models.conductivity import ConductivityArguments
+from vadose.models.declaration import Parameter, Retention, Search
 
-SCALE = Range(1e-15, 1e15, "[]")
 TOLERANCE = 1e-9  # in ln((1 - S) / S), and so relative in both
 MOST_KNOTS = 50_000
 LEVELS = np.concatenate([10.0 ** -np.arange(30.0, 1, -1), np.linspace(0.02, 0.5, 25)])
@@ -43,9 +44,19 @@ class PoreSizeCurve(Model):
     multiplies every suction, which gives a batch, a fit or a study something to vary.
     """
 
-    _curve = pore_size.CURVE
-    _cost = 5.0
-    _searches: ClassVar = {"scale": Search(1e-6, 1e6, (1, 0.1, 10, 0.01, 100))}
+    scale = Parameter(Range(1e-15, 1e15, "[]"), (0.01, 100), Search(1e-6, 1e6, (1, 0.1, 10, 0.01, 100)))
+    table = Value[tuple[float, ...]]()
+    _knots: Array
+
+    _retention = Retention(
+        pore_size.CURVE,
+        wet_exponent=lambda soil: (
+            math.inf if soil.table[0] > 0 else round(soil.table[pore_size.HEADING + 2], 4)
+        ),
+        dry_suction=lambda soil: soil.table[1] * soil._values["scale"],
+        cost=5.0,
+        table=lambda soil: soil._knots,
+    )
 
     def __init__(
         self,
@@ -55,16 +66,12 @@ class PoreSizeCurve(Model):
         theta_s: ArrayLike,
         theta_r: ArrayLike = 0.0,
         porosity: ArrayLike | None = None,
-        k_sat: ArrayLike | None = None,
-        conductivity_method: str | None = None,
-        lower_limit: ArrayLike | None = None,
-        tortuosity: ArrayLike | None = None,
+        **conductivity: Unpack[ConductivityArguments],
     ):
         values = _checked(table)
-        given: dict[str, Any] = {"table": _Table(values.tolist()), "scale": SCALE.check("scale", scale)}
-        given |= water_contents(theta_s, theta_r, porosity)
-        self._keep(given | conductivity_settings(k_sat, conductivity_method, lower_limit, tortuosity))
-        self.__dict__["_table"] = values
+        given = {"table": _Table(values.tolist()), **self._checked({"scale": scale})}
+        self._finish(given | water_contents(theta_s, theta_r, porosity), conductivity)
+        self.__dict__["_knots"] = values
 
     @classmethod
     def from_suctions(cls, distribution: Any, **arguments: Any) -> "PoreSizeCurve":
@@ -102,12 +109,6 @@ class PoreSizeCurve(Model):
             )
         return cls(table=_tabulated(law), **arguments)
 
-    def _dry_suction(self) -> Any:
-        return self._table[1] * self._values["scale"]
-
-    def _wet_exponent(self) -> float:
-        return math.inf if self._table[0] > 0 else round(self._table[pore_size.HEADING + 2], 4)
-
 
 def _checked(table: Any) -> Array:
     values = np.array(numbers("table", table), dtype=float)
@@ -132,7 +133,7 @@ def _law(distribution: Any) -> _Law:
     if not kept > 1e-6:
         raise InputError("distribution has next to nothing above zero.", "distribution")
 
-    def drained(x: Any) -> Any:
+    def drained(x: Any) -> Array:
         share = below(x) - cut
         return np.where(share > 1e-6 * cut, share / kept, 0.0)  # less would be lost to rounding
 

@@ -1,20 +1,31 @@
 """The model of van Genuchten (1980)."""
 
-from typing import Any, ClassVar
+import math
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.checks import Array, Range, refuse
+from vadose.common.checks import Range, refuse
 from vadose.kernels.descriptive import van_genuchten
-from vadose.kernels.generic.closed_forms import closed_conductivity
-from vadose.kernels.generic.curve import Curve
-from vadose.models.base import Model, conductivity_settings, water_contents
-from vadose.models.search import Search
+from vadose.models.base import Model, water_contents
+from vadose.models.conductivity import ClosedForm, Conduction, ConductivityArguments, Integral
+from vadose.models.declaration import Number, Parameter, Retention, Search
 
 ALPHA = Range(1e-30, 1e30, "[]", "1/kPa")
 N = Range(0.01, 1e3, "[]")
 M = Range(1e-4, 1e3, "[]")
+
+
+def _least_tortuosity(soil: "VanGenuchten", method: str) -> Number:
+    # ln(S) never falls faster than m n ln(suction), so the integrals fall at least as these powers of S.
+    index = soil._values["m"] * soil._values["n"]
+    return {"mualem": -2 - 2 / index, "burdine": -1 - 2 / index, "fredlund": -2.0}[method]
+
+
+def _closed_form(soil: "VanGenuchten", integral: Integral) -> ClosedForm | None:
+    closed = integral.method == "mualem" and "m" not in soil._given and not np.any(integral.lower_limit)
+    return ClosedForm(van_genuchten.mualem, integral.tortuosity) if closed else None
 
 
 class VanGenuchten(Model):
@@ -24,12 +35,17 @@ class VanGenuchten(Model):
     k_r is Mualem's, in closed form when m is tied.
     """
 
-    _default_method = "mualem"
-    _searches: ClassVar = {
-        "alpha": Search(1e-6, 1e4, (1, 8), power=-1),
-        "n": Search(1.001, 100, (1.5, 1.12, 5), origin=1),
-        "m": Search(1e-3, 20, (0.4, 0.05), free=False),
-    }
+    alpha = Parameter(ALPHA, (1e-4, 10), Search(1e-6, 1e4, (1, 8), power=-1))
+    n = Parameter(N, (1.05, 15), Search(1.001, 100, (1.5, 1.12, 5), origin=1))
+    m = Parameter(M, (0.1, 5), Search(1e-3, 20, (0.4, 0.05), free=False))
+
+    _retention = Retention(
+        lambda soil: van_genuchten.FREE if "m" in soil._given else van_genuchten.TIED,
+        wet_exponent=n,
+        dry_suction=math.inf,
+        formula=lambda soil: None if np.any(abs(soil.m - (1 - 1 / soil.n)) > 1e-9) else "van-genuchten",
+    )
+    _conduction = Conduction("mualem", 0.0, least_tortuosity=_least_tortuosity, closed_form=_closed_form)
 
     def __init__(
         self,
@@ -40,38 +56,12 @@ class VanGenuchten(Model):
         theta_r: ArrayLike = 0.0,
         m: ArrayLike | None = None,
         porosity: ArrayLike | None = None,
-        k_sat: ArrayLike | None = None,
-        conductivity_method: str | None = None,
-        lower_limit: ArrayLike | None = None,
-        tortuosity: ArrayLike | None = None,
+        **conductivity: Unpack[ConductivityArguments],
     ):
-        given = {"alpha": ALPHA.check("alpha", alpha), "n": N.check("n", n), "m": M.optional("m", m)}
+        given = self._checked({"alpha": alpha, "n": n}, m=m)
         given |= water_contents(theta_s, theta_r, porosity)
-        given |= conductivity_settings(k_sat, conductivity_method, lower_limit, tortuosity)
         if m is None:
             refuse(given["n"] <= 1, "n", given["n"], "must exceed 1, unless m is given too.")
-            self._keep(given, m=np.asarray((given["n"] - 1) / given["n"]))
+            self._finish(given, conductivity, m=np.asarray((given["n"] - 1) / given["n"]))
         else:
-            self._keep(given)
-
-    @property
-    def _curve(self) -> Curve:  # type: ignore[override]
-        return van_genuchten.FREE if "m" in self._given else van_genuchten.TIED
-
-    def _wet_exponent(self) -> Any:
-        return self._values["n"]
-
-    def _default_lower_limit(self) -> float:
-        return 0.0
-
-    def _least_tortuosity(self, method: str) -> Any:
-        # ln(S) never falls faster than m n ln(suction), so the integrals fall at least as these powers of S.
-        index = self._values["m"] * self._values["n"]
-        return {"mualem": -2 - 2 / index, "burdine": -1 - 2 / index, "fredlund": -2.0}[method]
-
-    def _conducted(self, scale: Any, suction: ArrayLike, outer: bool, out: Array | None) -> Any:
-        method, limit, tortuosity = self._integral()
-        if method != "mualem" or "m" in self._given or np.any(limit):
-            return super()._conducted(scale, suction, outer, out)
-        kernel = closed_conductivity(self._curve, van_genuchten.mualem)
-        return self._run(kernel, (tortuosity, 0.0, scale), suction, outer, out)
+            self._finish(given, conductivity)

@@ -5,13 +5,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.checks import Array, Range, common_shape, numbers
+from vadose.common.batch import Value
+from vadose.common.checks import Array, Range, common_shape
 from vadose.errors import InputError
 from vadose.models.base import Model
-from vadose.models.driver import apply
+from vadose.models.conductivity import USUAL_TORTUOSITY, Conduction
+from vadose.models.declaration import Extras, Number, Parameter
 from vadose.models.kovacs import calibration, model_error, updating
 
 ERROR = Range(-40, 40, "[]", "standard deviations")
+BANDS = {"water_content": "interval", "conductivity": "conductivity_interval"}
 
 
 def calibrated_values(
@@ -19,7 +22,6 @@ def calibrated_values(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """All the checked arguments of `ModifiedKovacs.calibrated`, and the parameters that follow."""
     values |= {key: ERROR.optional(key, error) for key, error in zip(calibration.ERRORS, errors, strict=True)}
-    values["macropores"] = Range(0, 1, "[)").optional("macropores", values["macropores"])
     values["posterior"] = None if posterior is None else updating.Posterior(posterior)
     common_shape({key: value for key, value in values.items() if hasattr(value, "shape")})
     # Always among the arguments, so that a saved soil keeps its curve when the default moves on.
@@ -29,13 +31,32 @@ def calibrated_values(
     return values, described | calibration.parameters(values | described)
 
 
-def _drain_macropores(share: Array, table: Array, suction: Array, conductivity: Array) -> None:
-    factor = share.T * calibration.emptied(suction)
-    conductivity *= np.subtract(1, factor, out=factor)
+def _method(soil: "_Calibrated") -> str:
+    return calibration.regression(soil._values).method if soil.has_interval else "fredlund"
+
+
+def _tortuosity(soil: "_Calibrated", method: str) -> Number:
+    calibrated = soil.has_interval and method == _method(soil)
+    return calibration.conduction(soil._values)["tortuosity"] if calibrated else USUAL_TORTUOSITY[method]
 
 
 class _Calibrated(Model):
     """The part of `ModifiedKovacs` that serves the soils of its `calibrated` constructor."""
+
+    error_h_co, error_m, error_a_c = Parameter(ERROR), Parameter(ERROR, (0.1, 3)), Parameter(ERROR)
+    error_theta_s, error_psi_r = Parameter(ERROR), Parameter(ERROR)
+    error_k_sat, error_macropores = Parameter(ERROR), Parameter(ERROR)
+    posterior = Value[updating.Posterior | None]()
+    calibration = Value[str]()
+
+    _conduction = Conduction(
+        _method,
+        tortuosity=_tortuosity,
+        macropores=lambda soil: (
+            calibration.conduction(soil._values)["macropores"] if soil.has_interval else 0.0
+        ),
+    )
+    _extras = Extras(bands=lambda soil: BANDS if soil.has_interval else {})
 
     @staticmethod
     def calibrated_error() -> dict[str, Any]:
@@ -56,7 +77,7 @@ class _Calibrated(Model):
         """Whether the model error is known, so that the soil has bands and can be `updated`."""
         return self._constructor == "calibrated"
 
-    def interval(self, suction: ArrayLike, level: float = 0.9, *, outer: bool = False) -> tuple[Any, Any]:
+    def interval(self, suction: ArrayLike, level: float = 0.9, *, outer: bool = False) -> tuple[Array, Array]:
         """The (low, high) water contents between which a laboratory's value falls with probability `level`.
 
         They are quantiles over the error arguments, whatever values those have in this soil, with the scatter
@@ -67,7 +88,7 @@ class _Calibrated(Model):
 
     def conductivity_interval(
         self, suction: ArrayLike, level: float = 0.9, *, outer: bool = False
-    ) -> tuple[Any, Any]:
+    ) -> tuple[Array, Array]:
         """As `interval`, for the conductivity in m/s. It was checked with the default integral only."""
         self._need_calibration("A band")
         return model_error.band(self, "conductivity", suction, level, outer)
@@ -82,33 +103,6 @@ class _Calibrated(Model):
         soil = self.replace(posterior=updating.posterior(self, suction, water_content))
         updating.check_agreement(soil, suction, water_content)
         return soil
-
-    @property
-    def conductivity_method(self) -> str:
-        """The integral that gives k_r: as given, else the model's own."""
-        if self.has_interval and self._values["conductivity_method"] is None:
-            return calibration.regression(self._values).method
-        return super().conductivity_method
-
-    @property
-    def macropores(self) -> Any:
-        """The share of k_sat lost within the first kPa: as given, else estimated; 0 unless calibrated."""
-        share = self._values.get("macropores", 0.0)
-        return self._spread(calibration.conduction(self._values)["macropores"] if share is None else share)
-
-    def _conducted(self, scale: Any, suction: ArrayLike, outer: bool, out: Array | None) -> Any:
-        if not self.has_interval:
-            return super()._conducted(scale, suction, outer, out)
-        x = numbers("suction", suction)
-        x = x.copy() if out is not None and np.may_share_memory(x, out) else x
-        k = np.asarray(super()._conducted(scale, x, outer, out))
-        apply(_drain_macropores, [self.macropores], self._table, self.shape, "suction", x, outer, k, (1, 8))
-        return k[()] if out is None else out
-
-    def _default_tortuosity(self, method: str) -> Any:
-        if self.has_interval and method == calibration.regression(self._values).method:
-            return calibration.conduction(self._values)["tortuosity"]
-        return super()._default_tortuosity(method)
 
     def _need_calibration(self, what: str) -> None:
         if not self.has_interval:

@@ -25,7 +25,6 @@ ERRORS = (*CURVE_ERRORS, "error_k_sat", "error_macropores")
 
 CLAY, FINEST = 0.002, 0.001  # mm: the limit of clay, and the size at which finer grains are counted
 MATCH = 30.0  # kPa: the suction at which the third coordinate sets the water held by adhesion
-MACROPORE_SUCTION = 0.2  # kPa: where half of their flow has stopped; a pore 1.5 mm wide empties here
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -247,8 +246,3 @@ def conduction(values: Mapping[str, Any]) -> dict[str, Any]:
         "macropores": macropore_share(drop, clean),
         "tortuosity": fit.tortuosity[1] + (fit.tortuosity[0] - fit.tortuosity[1]) * structure(clean),
     }
-
-
-def emptied(suction: Any) -> Any:
-    """The share of the macropores' flow that has stopped: 0 at saturation, and 1 once they are empty."""
-    return 1 - 1 / (1 + (np.clip(suction, 0, 1e10) / MACROPORE_SUCTION) ** 2)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.batch import Batch
+from vadose.common.batch import Batch, Value
 from vadose.common.checks import (
     ATTERBERG_LIMIT,
     SPECIFIC_GRAVITY,
@@ -19,9 +19,9 @@ from vadose.common.checks import (
     common_shape,
     numbers,
     refuse,
-    warn_outside,
 )
 from vadose.errors import InputError
+from vadose.models.declaration import Evidence
 from vadose.models.kovacs.modified_kovacs import GRAVITY
 from vadose.models.kovacs.shrinkage_fit import Fit, Shape, fit_shape
 from vadose.units import KPA_PER_CM
@@ -40,11 +40,16 @@ RANGES = {
     "psi_p": SUCTION_SCALE,
     "psi_es": SUCTION_SCALE,
 }
+EVIDENCE = Evidence(  # the soils of the paper's Table 1
+    "the shrinkage relations",
+    {"liquid_limit": (27, 92), "void_ratio": (0.798, 3.632), "shrinkage_limit": (13, 32)},
+)
 
 
 class _Shrinkage(Batch):
     """A batch of curves that fall from `void_ratio` to `final_void_ratio`."""
 
+    void_ratio, final_void_ratio = Value[Array](), Value[Array]()
     _shape: Shape
 
     def _check(self, **arguments: ArrayLike) -> None:
@@ -52,7 +57,7 @@ class _Shrinkage(Batch):
         e_0, e_s = self.void_ratio, self.final_void_ratio
         refuse(e_s > e_0, "final_void_ratio", e_s, "must not exceed the initial void_ratio.")
 
-    def void_ratio_at(self, suction: ArrayLike, *, outer: bool = False) -> Any:
+    def void_ratio_at(self, suction: ArrayLike, *, outer: bool = False) -> Array:
         """The void ratio at a suction. With `outer=True`, that of every curve at every suction."""
         psi = numbers("suction", suction).astype(float)
         curves = self[(..., *[None] * psi.ndim)] if outer else self
@@ -82,18 +87,19 @@ def _log(suction: Array) -> Array:
         return np.log(np.maximum(suction, 0))
 
 
-def _smooth(suction: Array, half_suction: Any, beta: Any) -> Array:
+def _smooth(suction: Array, half_suction: Array, beta: Array) -> Array:
     with np.errstate(over="ignore"):
         return 1 / (1 + np.exp(beta * (_log(suction) - np.log(half_suction))))
 
 
-def _segments(suction: Array, psi_p: Any, psi_es: Any) -> Array:
+def _segments(suction: Array, psi_p: Array, psi_es: Array) -> Array:
     return np.clip(1 - (_log(suction) - np.log(psi_p)) / np.log(psi_es / psi_p), 0, 1)
 
 
 class Smooth(_Shrinkage):
     """Eq. 4: e = e_s + (e_0 - e_s) / (1 + (suction / half_suction)^beta)."""
 
+    half_suction, beta = Value[Array](), Value[Array]()
     _shape = Shape(
         _smooth, ("half_suction", "beta"), lambda wet, dry: (np.sqrt(wet * dry), 4 / np.log(dry / wet)), 0.25
     )
@@ -106,7 +112,7 @@ class Smooth(_Shrinkage):
         )
 
     @property
-    def alpha(self) -> Any:
+    def alpha(self) -> Array:
         """The paper's alpha, for suctions in cm of water."""
         return (self.half_suction / KPA_PER_CM) ** -self.beta
 
@@ -114,6 +120,7 @@ class Smooth(_Shrinkage):
 class ThreeSegment(_Shrinkage):
     """Eq. 2: e is e_0 up to the suction `psi_p`, e_s from `psi_es` on, and linear in log(suction) between."""
 
+    psi_p, psi_es = Value[Array](), Value[Array]()
     _shape = Shape(_segments, ("psi_p", "psi_es"), lambda wet, dry: (wet, dry), 0.0)
 
     def __init__(
@@ -123,7 +130,7 @@ class ThreeSegment(_Shrinkage):
         refuse(self.psi_es <= self.psi_p, "psi_es", self.psi_es, "kPa must be above psi_p.")
 
     @property
-    def c_psi(self) -> Any:
+    def c_psi(self) -> Array:
         """The fall in void ratio per tenfold suction on the middle segment (eq. 3)."""
         return (self.void_ratio - self.final_void_ratio) / np.log10(self.psi_es / self.psi_p)
 
@@ -131,12 +138,12 @@ class ThreeSegment(_Shrinkage):
 class SegmentEstimates(NamedTuple):
     """Eqs. 7, 6 and 8. The suctions are in kPa."""
 
-    psi_p: Any
-    psi_es: Any
-    c_psi: Any
+    psi_p: Array
+    psi_es: Array
+    c_psi: Array
 
 
-def shrinkage_limit(*, liquid_limit: ArrayLike, plastic_limit: ArrayLike) -> Any:
+def shrinkage_limit(*, liquid_limit: ArrayLike, plastic_limit: ArrayLike) -> Array:
     """Eq. 5: the liquid limit less 1.22 times the plasticity index."""
     return _estimated_limit(_checked_limits({"liquid_limit": liquid_limit, "plastic_limit": plastic_limit}))
 
@@ -152,6 +159,7 @@ def predict(
     """The smooth curve from index properties (eqs. 5, 9 and 10). A `shrinkage_limit` replaces eq. 5."""
     given = index_properties(liquid_limit, plastic_limit, shrinkage_limit, void_ratio, specific_gravity)
     e_s = final_void_ratio(given)
+    _check_evidence(given, e_s)
     return Smooth(void_ratio=given["void_ratio"], final_void_ratio=e_s, **smooth_shape(given, e_s))
 
 
@@ -169,6 +177,7 @@ def segment_estimates(
     """
     given = index_properties(liquid_limit, plastic_limit, shrinkage_limit, void_ratio, specific_gravity)
     e_0, e_s = given["void_ratio"], final_void_ratio(given)
+    _check_evidence(given, e_s)
     c_psi = 0.212 * np.log1p(-e_s / e_0) + 0.501
     reason = "is under 1.104 times the final void ratio, where eq. 8 gives no positive slope."
     refuse(c_psi <= 0, "void_ratio", e_0, reason)
@@ -178,23 +187,25 @@ def segment_estimates(
 
 
 def index_properties(
-    liquid_limit: Any, plastic_limit: Any, shrinkage_limit: Any, void_ratio: Any, specific_gravity: Any
+    liquid_limit: ArrayLike,
+    plastic_limit: ArrayLike | None,
+    shrinkage_limit: ArrayLike | None,
+    void_ratio: ArrayLike,
+    specific_gravity: ArrayLike,
 ) -> dict[str, Any]:
-    """The arguments of a prediction, checked. It warns outside the soils of the paper's Table 1."""
-    given = _checked_limits(
+    """The arguments of a prediction, checked."""
+    return _checked_limits(
         {"liquid_limit": liquid_limit, "void_ratio": void_ratio, "specific_gravity": specific_gravity},
         plastic_limit=plastic_limit,
         shrinkage_limit=shrinkage_limit,
     )
-    warn_outside(
-        "the shrinkage relations",
-        liquid_limit=(given["liquid_limit"], 27, 92),
-        void_ratio=(given["void_ratio"], 0.798, 3.632),
-    )
-    return given
 
 
-def final_void_ratio(given: dict[str, Any]) -> Any:
+def _check_evidence(given: dict[str, Array], e_s: Array) -> None:
+    EVIDENCE.check(given | {"shrinkage_limit": 100 * e_s / given["specific_gravity"]})
+
+
+def final_void_ratio(given: dict[str, Any]) -> Array:
     """e_s: as given, else from the shrinkage limit, else from eq. 5."""
     e_s, limit = given.get("final_void_ratio"), given["shrinkage_limit"]
     if e_s is None:
@@ -211,21 +222,21 @@ def final_void_ratio(given: dict[str, Any]) -> Any:
     return e_s
 
 
-def smooth_shape(given: dict[str, Any], e_s: Any) -> dict[str, Any]:
+def smooth_shape(given: dict[str, Any], e_s: Array) -> dict[str, Any]:
     """`half_suction` from eq. 9 and `beta` from eq. 10."""
     e_0, e_l = given["void_ratio"], _liquid_void_ratio(given)
     alpha, beta = 0.009 * (e_l / e_0) ** -3.1, 0.63 * ((e_0 - e_s) / e_l) ** -0.22
     return {"half_suction": KPA_PER_CM * alpha ** (-1 / beta), "beta": beta}
 
 
-def end_of_shrinkage(given: dict[str, Any], e_s: Any) -> Any:
+def end_of_shrinkage(given: dict[str, Any], e_s: Array) -> Array:
     """Eq. 6, in kPa."""
     return (
         2.5e-5 * KPA_PER_CM * (1000 * given["specific_gravity"] / e_s) ** 1.46 * given["liquid_limit"] ** 2.12
     )
 
 
-def _liquid_void_ratio(given: dict[str, Any]) -> Any:
+def _liquid_void_ratio(given: dict[str, Any]) -> Array:
     return given["specific_gravity"] * given["liquid_limit"] / 100
 
 
@@ -239,7 +250,7 @@ def _checked_limits(required: dict[str, Any], **optional: Any) -> dict[str, Any]
     return given
 
 
-def _estimated_limit(given: dict[str, Any]) -> Any:
+def _estimated_limit(given: dict[str, Any]) -> Array:
     liquid = given["liquid_limit"]
     limit = liquid - 1.22 * (liquid - given["plastic_limit"])
     reason = (

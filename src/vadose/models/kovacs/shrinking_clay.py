@@ -1,24 +1,38 @@
 """Retention of a clay that shrinks as it dries."""
 
-from typing import Any, ClassVar
+import math
+from collections.abc import Callable
+from typing import ClassVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.batch import one_of
-from vadose.common.checks import FRACTION, Array, common_shape, numbers, refuse
+from vadose.common.batch import Value
+from vadose.common.checks import (
+    ATTERBERG_LIMIT,
+    SUCTION_SCALE,
+    VOID_RATIO,
+    Array,
+    common_shape,
+    refuse,
+)
 from vadose.errors import InputError
-from vadose.kernels.generic import conductivity, evaluation
-from vadose.kernels.generic.air_entry import tangent
+from vadose.kernels.generic import evaluation
 from vadose.kernels.kovacs import modified_kovacs as kovacs
 from vadose.kernels.kovacs import shrinking_clay
 from vadose.kernels.kovacs.shrinking_clay import LANDMARKS, LEAST_SATURATION
-from vadose.models.base import METHODS, Model, conductivity_settings
+from vadose.models import measured
+from vadose.models.base import Model
+from vadose.models.conductivity import Conduction, ConductivityArguments
+from vadose.models.declaration import Choice, Extras, Number, Output, Parameter, Retention, Route, Search
 from vadose.models.kovacs import shrinkage
-from vadose.models.kovacs.modified_kovacs import GRAVITY, RANGES, residual_suction
-from vadose.models.search import Search
-from vadose.soil import k_sat as estimators
+from vadose.models.kovacs.modified_kovacs import GRAVITY, ModifiedKovacs, plastic_k_sat, residual_suction
+from vadose.models.kovacs.shrinkage import EVIDENCE, RANGES
 from vadose.units import KPA_PER_CM
+
+FROM_LIMITS = Route(
+    "", ("liquid_limit", "void_ratio", "plastic_limit"), ("specific_gravity", "shrinkage_limit")
+)
 
 
 class ShrinkingClay(Model):
@@ -33,16 +47,37 @@ class ShrinkingClay(Model):
     lets air in as shrinkage ends.
     """
 
-    _curve = shrinking_clay.CURVE
-    _cost = 2.0
-    _searches: ClassVar = {
-        "m": Search(1e-10, 10, (1e-2, 3e-4, 1e-5)),
-        "a_c": Search(1e-6, 1, (7e-4, 2e-4)),
-        "psi_r": Search(1e-2, 1e9, (1e3, 1e6), free=False),
-        "half_suction": Search(1e-3, 1e6, (1, 0.03), power=1, free=False),
-        "beta": Search(0.05, 5, (0.6,), free=False),
-        "final_void_ratio": Search(0.02, 5, (0.3, 0.5), free=False),
-    }
+    liquid_limit = Parameter(ATTERBERG_LIMIT, (40, 130), measured.LIQUID_LIMIT.search)
+    plastic_limit = Parameter(ATTERBERG_LIMIT, (18, 35))
+    shrinkage_limit = Parameter(ATTERBERG_LIMIT)
+    specific_gravity = measured.SPECIFIC_GRAVITY
+    void_ratio = Parameter(VOID_RATIO, (0.8, 4), measured.VOID_RATIO.search)
+    final_void_ratio = Parameter(VOID_RATIO, None, Search(0.02, 5, (0.3, 0.5), free=False))
+    half_suction = Parameter(SUCTION_SCALE, None, Search(1e-3, 1e6, (1, 0.03), power=1, free=False))
+    beta = Parameter(RANGES["beta"], None, Search(0.05, 5, (0.6,), free=False))
+    m = Parameter(ModifiedKovacs.m.allowed, None, Search(1e-10, 10, (1e-2, 3e-4, 1e-5)))
+    a_c = Parameter(ModifiedKovacs.a_c.allowed, None, Search(1e-6, 1, (7e-4, 2e-4)))
+    psi_r = Parameter(SUCTION_SCALE, None, Search(1e-2, 1e9, (1e3, 1e6), free=False))
+    h_co, specific_surface = Value[Array](), Value[Array]()
+
+    # The pores drain by the running minimum of the saturation, which itself can rise as they close.
+    _retention = Retention(
+        shrinking_clay.CURVE,
+        wet_exponent=math.inf,
+        dry_suction=kovacs.DRY_SUCTION,
+        cost=2.0,
+        pores=(LEAST_SATURATION, lambda soil: soil._scan()[:-1]),
+    )
+    _conduction = Conduction(lower_limit=0.0, k_sat=plastic_k_sat, shrinkage=shrinking_clay.kozeny_carman)
+    _extras = Extras(
+        {
+            "void_ratio": Output("void_ratio_at", "1", tabled=True),
+            "volumetric_strain": Output("volumetric_strain", "1"),
+            "gravimetric_water_content": Output("gravimetric_water_content", "kg/kg"),
+        }
+    )
+    _evidence: ClassVar = {"": EVIDENCE}
+    _choices: ClassVar = {"shrinking-clay": Choice((FROM_LIMITS,))}
 
     def __init__(
         self,
@@ -58,10 +93,7 @@ class ShrinkingClay(Model):
         m: ArrayLike | None = None,
         a_c: ArrayLike | None = None,
         psi_r: ArrayLike | None = None,
-        k_sat: ArrayLike | None = None,
-        conductivity_method: str | None = None,
-        lower_limit: ArrayLike | None = None,
-        tortuosity: ArrayLike | None = None,
+        **conductivity: Unpack[ConductivityArguments],
     ):
         if shrinkage_limit is not None and final_void_ratio is not None:
             raise InputError("The shrinkage_limit sets the final_void_ratio: give only one.")
@@ -69,9 +101,7 @@ class ShrinkingClay(Model):
             liquid_limit, plastic_limit, shrinkage_limit, void_ratio, specific_gravity
         )
         curve = {"final_void_ratio": final_void_ratio, "half_suction": half_suction, "beta": beta}
-        given |= {name: shrinkage.RANGES[name].optional(name, value) for name, value in curve.items()}
-        pores = {"m": m, "a_c": a_c, "psi_r": psi_r}
-        given |= {name: RANGES[name].optional(name, value) for name, value in pores.items()}
+        given |= self._checked({}, **curve, m=m, a_c=a_c, psi_r=psi_r)
         common_shape(given)
 
         e_0, e_s, gravity = given["void_ratio"], shrinkage.final_void_ratio(given), given["specific_gravity"]
@@ -87,11 +117,10 @@ class ShrinkingClay(Model):
         }
         derived = {name: value for name, value in presets.items() if given[name] is None}
         for name in derived.keys() & {"half_suction", "beta", "m"}:
-            (shrinkage.RANGES | RANGES)[name].verify(f"The estimated {name}", np.asarray(derived[name]))
-        given |= conductivity_settings(k_sat, conductivity_method, lower_limit, tortuosity)
+            getattr(ShrinkingClay, name).allowed.verify(f"The estimated {name}", np.asarray(derived[name]))
         porosity = e_0 / (1 + e_0)
         derived |= {"porosity": porosity, "theta_s": porosity, "theta_r": 0.0}
-        self._keep(given, h_co=h_co, specific_surface=surface, **derived)
+        self._finish(given, conductivity, h_co=h_co, specific_surface=surface, **derived)
         self._refuse_rising_water()
 
     @property
@@ -100,47 +129,38 @@ class ShrinkingClay(Model):
         names = ("void_ratio", "final_void_ratio", "half_suction", "beta")
         return shrinkage.Smooth(**{name: getattr(self, name) for name in names})
 
-    def void_ratio_at(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Any:
+    def void_ratio_at(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Array:
         """The void ratio at a suction."""
         ends = (self._values["final_void_ratio"], self._values["void_ratio"])
         return self._falling(shrinking_clay.remaining, ends, suction, outer, out)
 
-    def volumetric_strain(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Any:
+    def volumetric_strain(
+        self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None
+    ) -> Array:
         """The volume lost over the initial volume, (e_0 - e) / (1 + e_0)."""
         e_0, e_s = self._values["void_ratio"], self._values["final_void_ratio"]
         kernel = evaluation.evaluation(self._curve, shrinking_clay.shrunk, (0.0, 1.0), True)
         return self._run(kernel, (0.0, (e_0 - e_s) / (1 + e_0)), suction, outer, out)
 
-    def saturation(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Any:
+    def saturation(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Array:
         """Water over the pores as they are at this suction. It may rise as they close."""
         return self._falling(shrinking_clay.saturation, (0.0, 1.0), suction, outer, out)
 
     def gravimetric_water_content(
         self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None
-    ) -> Any:
+    ) -> Array:
         """The mass of the water over that of the solids."""
         wet = self._values["void_ratio"] / self._values["specific_gravity"]
         return self._falling(shrinking_clay.water_ratio, (0.0, wet), suction, outer, out)
 
-    def suction(
-        self,
-        *,
-        saturation: ArrayLike | None = None,
-        water_content: ArrayLike | None = None,
-        outer: bool = False,
-    ) -> Any:
-        """The least suction that gets the clay down to a saturation or a water content."""
-        name, value = one_of(saturation=saturation, water_content=water_content)
-        if name == "water_content":
-            return super().suction(water_content=value, outer=outer)
-        FRACTION.verify(name, target := numbers(name, value))
-        kernel = evaluation.inversion(LEAST_SATURATION, evaluation.saturation_of(LEAST_SATURATION))
-        extra = (*self._landmarks(), 0.0, 1.0, self._dry_suction())
-        return self._run(kernel, extra, target, outer, None, name, (1, 64))
-
     def _falling(
-        self, function: Any, ends: tuple[Any, Any], suction: ArrayLike, outer: bool, out: Any
-    ) -> Any:
+        self,
+        function: Callable[..., object],
+        ends: tuple[Number, Number],
+        suction: ArrayLike,
+        outer: bool,
+        out: Array | None,
+    ) -> Array:
         kernel = evaluation.evaluation(self._curve, function, (1.0, 0.0), True)
         return self._run(kernel, ends, suction, outer, out)
 
@@ -148,13 +168,10 @@ class ShrinkingClay(Model):
         found = self._run(shrinking_clay.landmarks, (), np.zeros(len(LANDMARKS) + 1), True, cost=(300, 1))
         return np.moveaxis(found, -1, 0)
 
-    def _landmarks(self) -> Array:
-        return self._scan()[:-1]
-
     def _refuse_rising_water(self) -> None:
         e_0, e_s, beta = (self._values[name] for name in ("void_ratio", "final_void_ratio", "beta"))
 
-        def steepest(wet: Any, dry: Any) -> Any:
+        def steepest(wet: Array, dry: Array) -> Array:
             """The greatest -d ln(v) / d ln(suction) of a v that falls as e does."""
             return beta * (np.sqrt(wet) - np.sqrt(dry)) / (np.sqrt(wet) + np.sqrt(dry))
 
@@ -167,27 +184,3 @@ class ShrinkingClay(Model):
             "cannot describe. A greater m, or a smaller beta or half_suction, avoids that."
         )
         refuse(rises, "void_ratio", e_0, reason)
-
-    def _tangent(self) -> Array:
-        """That of the degree of saturation: the water content falls long before air enters."""
-        return self._run(tangent(LEAST_SATURATION), (*self._landmarks(),), np.zeros(3), True, cost=(150, 1))
-
-    def _conducted(self, scale: Any, suction: ArrayLike, outer: bool, out: Array | None) -> Any:
-        """The integral over the running minimum of S, times Kozeny and Carman's loss to shrinkage."""
-        method, limit, exponent = self._integral()
-        shrunk = evaluation.evaluation(self._curve, shrinking_clay.kozeny_carman, None, False)
-        k_saturated = self._run(shrunk, (0.0, scale), suction, outer)
-        extra = (*self._landmarks(), METHODS[method], limit, exponent, self._dry_suction(), np.inf, 1.0)
-        k = self._run(conductivity.conductivity(LEAST_SATURATION), extra, suction, outer, out, cost=(150, 6))
-        k *= k_saturated
-        return k
-
-    def _dry_suction(self) -> float:
-        return kovacs.DRY_SUCTION
-
-    def _default_lower_limit(self) -> float:
-        return 0.0
-
-    def _estimated_k_sat(self) -> Any:
-        names = ("specific_surface", "void_ratio", "specific_gravity")
-        return estimators.kozeny_carman(**{name: self._values[name] for name in names})

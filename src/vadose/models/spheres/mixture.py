@@ -10,7 +10,7 @@ from vadose.errors import InputError
 from vadose.kernels.simd.lanes import WIDTH
 from vadose.kernels.spheres import mixture
 from vadose.kernels.spheres.packing import FIELDS
-from vadose.soil.grading import Grading
+from vadose.soil.grading import Grading, intervals
 
 MOST_TO_SPLIT = 2048  # classes. Time grows as their cube.
 
@@ -65,7 +65,7 @@ class Mixtures(NamedTuple):
 
     def _cut(self, members: Any) -> tuple[Array, Any]:
         shape = self.grading.shape
-        size, mass = (self.grading[np.unravel_index(members, shape)] if shape else self.grading)._intervals()
+        size, mass = intervals(self.grading[np.unravel_index(members, shape)] if shape else self.grading)
         log_size, mass = np.atleast_2d(np.log(size), mass)
         pieces = np.ceil(np.diff(log_size) * (self.classes_per_decade / math.log(10)) - 1e-9).clip(1)
         pieces = np.where((mass > 0) & (pieces >= 1), pieces, 0).astype(np.int64)  # none where it is NaN

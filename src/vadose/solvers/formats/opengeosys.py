@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from xml.sax.saxutils import escape
 
+from vadose.common.checks import Array
 from vadose.common.writing import FilePath
 from vadose.soil.k_sat import DENSITY, VISCOSITY, permeability
 from vadose.solvers.formats.materials import Exported, Material, materials, number, warn_of_stalling, write
@@ -106,7 +107,7 @@ def _property(name: str, kind: str, **children: str) -> str:
     return _element("property", name=name, type=kind, **children)
 
 
-def _constant(name: str, value: float) -> str:
+def _constant(name: str, value: float | Array) -> str:
     return _property(name, "Constant", value=number(value))
 
 

@@ -1,0 +1,94 @@
+"""What other packages may know of a model. They read it here, and never ask which kind of model it is."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, Unpack
+
+import numpy as np
+
+from vadose.common.batch import arguments, constructor_of
+from vadose.common.checks import Array
+from vadose.kernels.generic.curve import Curve
+from vadose.models.base import Model
+from vadose.models.conductivity import MACROPORES, ConductivityArguments, Integral
+from vadose.models.declaration import Extras, Number, Parameter, settle
+
+__all__ = ["arguments", "constructor_of"]  # those of any batch
+
+Constructor = Callable[..., Model]
+
+
+def kind_of(source: object) -> type[Model] | None:
+    """The class of a soil, of a constructor, or of a soil's `replace`; None for anything else."""
+    owner = getattr(source, "__self__", source)
+    kind = owner if isinstance(owner, type) else type(owner)
+    return kind if issubclass(kind, Model) else None
+
+
+@functools.cache
+def arguments_of(make: Constructor) -> dict[str, bool]:
+    """The arguments of a constructor, and whether each must be given."""
+    listed = inspect.signature(make).parameters.values()
+    return {p.name: p.default is p.empty for p in listed if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+
+
+def parameters(source: object) -> dict[str, Parameter]:
+    """The numeric arguments that a model's constructors take, for anything that `kind_of` takes."""
+    return dict(inspect.getmembers(kind_of(source), lambda member: isinstance(member, Parameter)))
+
+
+def units(source: object) -> dict[str, str]:
+    """The units of those parameters that have one."""
+    return {name: each.allowed.unit for name, each in parameters(source).items() if each.allowed.unit}
+
+
+def extras(source: object) -> Extras:
+    """What a model gives beyond what every model does, for anything that `kind_of` takes."""
+    kind = kind_of(source)
+    return kind._extras if kind else Extras()
+
+
+def bands(soil: Model) -> Mapping[str, Callable[..., tuple[Array, Array]]]:
+    """The soil's methods (suction, level, outer=) for a band of "water_content" or "conductivity"."""
+    return {quantity: getattr(soil, name) for quantity, name in settle(soil._extras.bands, soil).items()}
+
+
+def shrinks(soil: Model) -> bool:
+    """Whether the pores close as the soil dries, so that saturation is not water content over porosity."""
+    return soil._retention.pores is not None
+
+
+def integral(soil: Model) -> Integral:
+    """The method, the lower limit and the tortuosity of k_r, with the defaults filled in."""
+    return soil._conduction.integral(soil)
+
+
+def formula(soil: Model) -> str | None:
+    """The name of the retention curve, if solvers have it built in: "van-genuchten" or "durner"."""
+    return settle(soil._retention.formula, soil)
+
+
+def further_parts(soil: Model) -> list[str]:
+    """The keywords of the parts of k_r besides its integral, which no solver's own formula has."""
+    return ["macropores"] if np.any(MACROPORES(soil)) else []
+
+
+def with_conductivity(soil: Model, **changes: Unpack[ConductivityArguments]) -> Model:
+    """The same soil, with those keywords of its conductivity changed that are not None."""
+    return soil._overridden(**changes)
+
+
+class KernelInput(NamedTuple):
+    curve: Curve
+    rows: list[Number]  # the curve's parameters, and then theta_r and theta_s
+    table: Array
+
+
+def kernel_input(soil: Model) -> KernelInput | None:
+    """What a kernel needs to compute the soil's water content, unless that is made afresh for each chunk."""
+    curve, values = soil._curve, soil._values
+    if not values.keys() >= set(curve.parameters):
+        return None
+    rows = [*(values[name] for name in curve.parameters), *soil._span("water_content")]
+    return KernelInput(curve, rows, settle(soil._retention.table, soil))
