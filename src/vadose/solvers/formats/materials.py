@@ -14,6 +14,7 @@ import numpy as np
 from vadose.common.checks import Array
 from vadose.common.writing import FilePath, atomic
 from vadose.errors import InputError, warn
+from vadose.models import declared
 from vadose.models.base import Model
 from vadose.solvers.tables import LEAST_SUCTION, Table, tabulate
 
@@ -70,8 +71,13 @@ class Material:
             raise self.refusal("It is a table: pass the model itself for van Genuchten's parameters.")
         if np.isnan([soil.alpha, soil.n, soil.theta_s, soil.theta_r]).any():
             raise self.refusal("It has an unknown (NaN) parameter.")
-        method, limit, tortuosity = soil._integral()
-        if abs(soil.m - (1 - 1 / soil.n)) > 1e-9 or method != "mualem" or limit != 0:
+        method, limit, tortuosity = declared.integral(soil)
+        if (
+            abs(soil.m - (1 - 1 / soil.n)) > 1e-9
+            or method != "mualem"
+            or limit != 0
+            or declared.further_parts(soil)
+        ):
             raise self.refusal(
                 "Its formulas need m = 1 - 1/n and Mualem's conductivity with no lower limit: write a table."
             )
@@ -136,7 +142,7 @@ def strictly_falling(saturation: Array) -> Array:
     return np.maximum(saturation, 1e-30) * (1 - 1e-10 * np.arange(len(saturation)))
 
 
-def number(value: float) -> str:
+def number(value: float | Array) -> str:
     """Twelve digits, in no more than the 20 characters that Abaqus reads."""
     return f"{value + 0.0:.12g}"
 
