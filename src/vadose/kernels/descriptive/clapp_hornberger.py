@@ -7,12 +7,13 @@ and joins with the same slope. With y = psi / psi_i, z = (1 - S) / (1 - S_i) and
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from vadose.kernels.generic.curve import Curve
+from vadose.kernels.generic.curve import Curve, Point
+from vadose.kernels.simd.access import Floats
 from vadose.kernels.simd.elementary import decay, exp, log, quick_log
 from vadose.kernels.simd.jit import inline
-from vadose.kernels.simd.lanes import Lanes, fma, maximum, minimum, sqrt, where
+from vadose.kernels.simd.lanes import Lanes, Pair, Values, fma, maximum, minimum, sqrt, where
 
 
 class Soil(NamedTuple):
@@ -24,31 +25,31 @@ class Soil(NamedTuple):
 
 
 @inline
-def prepare(values: Any, table: Any) -> Soil:
+def prepare(values: Values, table: Floats) -> Soil:
     psi_s, b, inflection = values
     log_psi_s, deficit = quick_log(psi_s), 1.0 - inflection
     return Soil(log_psi_s, b, fma(-b, quick_log(inflection), log_psi_s), deficit, b * deficit / inflection)
 
 
 @inline
-def _parabola(soil: Soil, at: Any) -> tuple[Lanes, Lanes]:
+def _parabola(soil: Soil, at: Point) -> Pair:
     """y, and dy/dz there."""
-    y, k = exp(minimum(at[1] - soil.log_psi_i, 0.0)), soil.k
+    y, k = exp(minimum(at.log_suction - soil.log_psi_i, 0.0)), soil.k
     return y, sqrt(fma(k * k, y, (2.0 - k) * (2.0 - k) * (1.0 - y)))
 
 
 @inline
-def retention(soil: Soil, at: Any) -> tuple[Lanes, Lanes]:
+def retention(soil: Soil, at: Point) -> Pair:
     y, slope = _parabola(soil, at)
     deficit = soil.deficit * 2.0 * y / (2.0 - soil.k + slope)
-    tail = decay(maximum(at[1] - soil.log_psi_s, 0.0) / soil.b)
-    return where(at[1] < soil.log_psi_i, (1.0 - deficit, deficit), tail)
+    tail = decay(maximum(at.log_suction - soil.log_psi_s, 0.0) / soil.b)
+    return where(at.log_suction < soil.log_psi_i, (1.0 - deficit, deficit), tail)
 
 
 @inline
-def steepness(soil: Soil, at: Any) -> Lanes:
-    y, slope = _parabola(soil, at)
-    return where(at[1] < soil.log_psi_i, soil.deficit * y / slope, retention(soil, at)[0] / soil.b)
+def steepness(soil: Soil, at: Point) -> Lanes:
+    (y, slope), (saturation, _) = _parabola(soil, at), retention(soil, at)
+    return where(at.log_suction < soil.log_psi_i, soil.deficit * y / slope, saturation / soil.b)
 
 
 @inline

@@ -3,13 +3,14 @@
 S = C / ln(e + (psi / a)^n)^m,   C = 1 - ln(1 + psi / psi_r) / ln(1 + 1e6 / psi_r)
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from vadose.kernels.descriptive.van_genuchten import log_expm1, log_of_rest
-from vadose.kernels.generic.curve import Curve, knee
+from vadose.kernels.generic.curve import Curve, Point, knee
+from vadose.kernels.simd.access import Floats
 from vadose.kernels.simd.elementary import decay, exp, log1p, quick_log, softplus
 from vadose.kernels.simd.jit import inline
-from vadose.kernels.simd.lanes import Lanes, fma, minimum, sqrt, where
+from vadose.kernels.simd.lanes import Lanes, Pair, Values, fma, minimum, sqrt, where
 
 DRY_SUCTION = 1e6
 
@@ -28,23 +29,24 @@ class Corrected(NamedTuple):
 
 
 @inline
-def prepare(values: Any, table: Any) -> Soil:
-    return Soil(quick_log(values[0]), values[1], values[2])
+def prepare(values: Values, table: Floats) -> Soil:
+    a, n, m = values[:3]
+    return Soil(quick_log(a), n, m)
 
 
 @inline
-def _exponent(soil: Soil, at: Any) -> Lanes:
+def _exponent(soil: Soil, at: Point) -> Lanes:
     """The u for which ln(e + (psi / a)^n) = 1 + ln(1 + e^u)."""
-    return fma(soil.n, at[1] - soil.log_a, -1.0)
+    return fma(soil.n, at.log_suction - soil.log_a, -1.0)
 
 
 @inline
-def retention(soil: Soil, at: Any) -> tuple[Lanes, Lanes]:
+def retention(soil: Soil, at: Point) -> Pair:
     return decay(soil.m * log1p(softplus(_exponent(soil, at))))
 
 
 @inline
-def steepness(soil: Soil, at: Any) -> Lanes:
+def steepness(soil: Soil, at: Point) -> Lanes:
     u = _exponent(soil, at)
     return soil.m * soil.n * exp(-fma(soil.m + 1.0, log1p(softplus(u)), softplus(-u)))
 
@@ -52,13 +54,13 @@ def steepness(soil: Soil, at: Any) -> Lanes:
 @inline
 def inverse(soil: Soil, saturation: Lanes, deficit: Lanes) -> Lanes:
     # Past 700 the suction is infinite anyway.
-    excess = -decay(-minimum(-log_of_rest(saturation, deficit) / soil.m, 700.0))[1]
-    return exp((log_expm1(excess) + 1.0) / soil.n + soil.log_a)
+    _, shortfall = decay(-minimum(-log_of_rest(saturation, deficit) / soil.m, 700.0))
+    return exp((log_expm1(-shortfall) + 1.0) / soil.n + soil.log_a)
 
 
 @inline
-def prepare_corrected(values: Any, table: Any) -> Corrected:
-    psi_r = values[3]
+def prepare_corrected(values: Values, table: Floats) -> Corrected:
+    _, _, _, psi_r = values
     ratio = DRY_SUCTION / psi_r
     return Corrected(
         prepare(values, table), psi_r, 1.0 / log1p(ratio), DRY_SUCTION / (1.0 + sqrt(1.0 + ratio))
@@ -66,7 +68,7 @@ def prepare_corrected(values: Any, table: Any) -> Corrected:
 
 
 @inline
-def correction(soil: Corrected, suction: Lanes) -> tuple[Lanes, Lanes]:
+def correction(soil: Corrected, suction: Lanes) -> Pair:
     """C and 1 - C. One logarithm gives whichever is the smaller."""
     psi = minimum(suction, DRY_SUCTION)
     wet = psi < soil.halfway
@@ -76,19 +78,18 @@ def correction(soil: Corrected, suction: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def retention_corrected(soil: Corrected, at: Any) -> tuple[Lanes, Lanes]:
+def retention_corrected(soil: Corrected, at: Point) -> Pair:
     saturation, deficit = retention(soil.plain, at)
-    kept, lost = correction(soil, at[0])
+    kept, lost = correction(soil, at.suction)
     return saturation * kept, fma(saturation, lost, deficit)
 
 
 @inline
-def steepness_corrected(soil: Corrected, at: Any) -> Lanes:
-    psi = at[0]
-    of_correction = retention(soil.plain, at)[0] * soil.inverse_span * psi / (psi + soil.psi_r)
-    return where(
-        psi < DRY_SUCTION, fma(steepness(soil.plain, at), correction(soil, psi)[0], of_correction), 0.0
-    )
+def steepness_corrected(soil: Corrected, at: Point) -> Lanes:
+    psi = at.suction
+    (saturation, _), (kept, _) = retention(soil.plain, at), correction(soil, psi)
+    of_correction = saturation * soil.inverse_span * psi / (psi + soil.psi_r)
+    return where(psi < DRY_SUCTION, fma(steepness(soil.plain, at), kept, of_correction), 0.0)
 
 
 @inline

@@ -1,11 +1,12 @@
 """The retention curve of Gardner (1958): S = 1 / (1 + (alpha psi)^n)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from vadose.kernels.generic.curve import Curve, knee
+from vadose.kernels.generic.curve import Curve, Point, knee
+from vadose.kernels.simd.access import Floats
 from vadose.kernels.simd.elementary import exp, log, quick_log
 from vadose.kernels.simd.jit import inline
-from vadose.kernels.simd.lanes import Lanes, where
+from vadose.kernels.simd.lanes import Lanes, Pair, Values, where
 
 
 class Soil(NamedTuple):
@@ -14,20 +15,21 @@ class Soil(NamedTuple):
 
 
 @inline
-def prepare(values: Any, table: Any) -> Soil:
-    return Soil(quick_log(values[0]), values[1])
+def prepare(values: Values, table: Floats) -> Soil:
+    alpha, n = values
+    return Soil(quick_log(alpha), n)
 
 
 @inline
-def retention(soil: Soil, at: Any) -> tuple[Lanes, Lanes]:
-    u = soil.n * (at[1] + soil.log_alpha)
+def retention(soil: Soil, at: Point) -> Pair:
+    u = soil.n * (at.log_suction + soil.log_alpha)
     odds = exp(-abs(u))
     greater = 1.0 / (1.0 + odds)
     return where(u < 0.0, (greater, odds * greater), (odds * greater, greater))
 
 
 @inline
-def steepness(soil: Soil, at: Any) -> Lanes:
+def steepness(soil: Soil, at: Point) -> Lanes:
     saturation, deficit = retention(soil, at)
     return soil.n * saturation * deficit
 

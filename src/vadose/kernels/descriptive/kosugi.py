@@ -1,12 +1,13 @@
 """The curve of Kosugi (1996): S = Q(z), the normal tail at z = ln(psi / psi_m) / sigma."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from vadose.kernels.generic.curve import Curve
+from vadose.kernels.generic.curve import Curve, Point
+from vadose.kernels.simd.access import Floats
 from vadose.kernels.simd.elementary import exp, log, log1p, quick_log
 from vadose.kernels.simd.jit import inline
-from vadose.kernels.simd.lanes import Lanes, fma, maximum, minimum, polynomial, sqrt, where
+from vadose.kernels.simd.lanes import Lanes, Pair, Values, fma, maximum, minimum, polynomial, sqrt, where
 
 ROOT_TWO_PI = math.sqrt(2 * math.pi)
 FAR = 40.0  # from this z on, Q(z) is below the least float
@@ -64,25 +65,25 @@ def _log_tail(z: Lanes) -> Lanes:
 
 
 @inline
-def _score(soil: Soil, at: Any) -> Lanes:
-    return (at[1] - soil.log_median) * soil.inverse_sigma
+def _score(soil: Soil, at: Point) -> Lanes:
+    return (at.log_suction - soil.log_median) * soil.inverse_sigma
 
 
 @inline
-def prepare(values: Any, table: Any) -> Soil:
+def prepare(values: Values, table: Floats) -> Soil:
     psi_m, sigma = values
     return Soil(quick_log(psi_m), sigma, 1.0 / sigma)
 
 
 @inline
-def retention(soil: Soil, at: Any) -> tuple[Lanes, Lanes]:
+def retention(soil: Soil, at: Point) -> Pair:
     z = _score(soil, at)
     lesser = _lesser_tail(z)
     return where(z > 0.0, (lesser, 1.0 - lesser), (1.0 - lesser, lesser))
 
 
 @inline
-def steepness(soil: Soil, at: Any) -> Lanes:
+def steepness(soil: Soil, at: Point) -> Lanes:
     z = _score(soil, at)
     return exp(-0.5 * z * z) * soil.inverse_sigma * (1 / ROOT_TWO_PI)
 
@@ -99,14 +100,14 @@ def inverse(soil: Soil, saturation: Lanes, deficit: Lanes) -> Lanes:
 
 
 @inline
-def mualem(soil: Soil, tortuosity: Lanes, at: Any) -> Lanes:
+def mualem(soil: Soil, tortuosity: Lanes, at: Point) -> Lanes:
     """S^q Q(z + sigma)^2."""
     z = _score(soil, at)
     return exp(fma(tortuosity, _log_tail(z), 2.0 * _log_tail(z + soil.sigma)))
 
 
 @inline
-def burdine(soil: Soil, tortuosity: Lanes, at: Any) -> Lanes:
+def burdine(soil: Soil, tortuosity: Lanes, at: Point) -> Lanes:
     """S^q Q(z + 2 sigma)."""
     z = _score(soil, at)
     return exp(fma(tortuosity, _log_tail(z), _log_tail(fma(2.0, soil.sigma, z))))

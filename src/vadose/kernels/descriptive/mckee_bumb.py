@@ -5,13 +5,14 @@
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from vadose.kernels.descriptive.van_genuchten import log_expm1, log_of_rest
-from vadose.kernels.generic.curve import Curve
+from vadose.kernels.generic.curve import Curve, Point
+from vadose.kernels.simd.access import Floats
 from vadose.kernels.simd.elementary import decay, log, quick_log, softplus
 from vadose.kernels.simd.jit import inline
-from vadose.kernels.simd.lanes import Lanes, maximum, minimum, where
+from vadose.kernels.simd.lanes import Lanes, Pair, Values, maximum, minimum, where
 
 
 class Soil(NamedTuple):
@@ -21,7 +22,7 @@ class Soil(NamedTuple):
 
 
 @inline
-def prepare(values: Any, table: Any) -> Soil:
+def prepare(values: Values, table: Floats) -> Soil:
     a, b = values
     return Soil(a, b, -softplus(a / b))
 
@@ -32,13 +33,14 @@ def _scaled(soil: Soil, suction: Lanes) -> Lanes:
 
 
 @inline
-def exponential(soil: Soil, at: Any) -> tuple[Lanes, Lanes]:
-    return decay(maximum(at[0] - soil.a, 0.0) / soil.b)
+def exponential(soil: Soil, at: Point) -> Pair:
+    return decay(maximum(at.suction - soil.a, 0.0) / soil.b)
 
 
 @inline
-def exponential_steepness(soil: Soil, at: Any) -> Lanes:
-    return where(at[0] > soil.a, exponential(soil, at)[0] * _scaled(soil, at[0]), 0.0)
+def exponential_steepness(soil: Soil, at: Point) -> Lanes:
+    saturation, _ = exponential(soil, at)
+    return where(at.suction > soil.a, saturation * _scaled(soil, at.suction), 0.0)
 
 
 @inline
@@ -52,14 +54,15 @@ def entry(soil: Soil, log_suction: Lanes) -> Lanes:
 
 
 @inline
-def logistic(soil: Soil, at: Any) -> tuple[Lanes, Lanes]:
-    return decay(softplus(soil.log_c + log_expm1(_scaled(soil, at[0]))))
+def logistic(soil: Soil, at: Point) -> Pair:
+    return decay(softplus(soil.log_c + log_expm1(_scaled(soil, at.suction))))
 
 
 @inline
-def logistic_steepness(soil: Soil, at: Any) -> Lanes:
-    (saturation, deficit), x = logistic(soil, at), _scaled(soil, at[0])
-    return saturation * deficit * (x / decay(x)[1])
+def logistic_steepness(soil: Soil, at: Point) -> Lanes:
+    (saturation, deficit), x = logistic(soil, at), _scaled(soil, at.suction)
+    _, rise = decay(x)
+    return saturation * deficit * (x / rise)
 
 
 @inline

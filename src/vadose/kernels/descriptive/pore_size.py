@@ -6,34 +6,34 @@ the number of knots, and then (v, u, du/dv) for each. Beyond the end knots the l
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from vadose.kernels.generic.curve import Curve
-from vadose.kernels.simd.access import Pointer, gather
+from vadose.kernels.generic.curve import Curve, Point
+from vadose.kernels.simd.access import Floats, gather
 from vadose.kernels.simd.elementary import decay, log, softplus
 from vadose.kernels.simd.jit import inline
-from vadose.kernels.simd.lanes import Lanes, fma, maximum, minimum, splat, where
+from vadose.kernels.simd.lanes import Lanes, Pair, Values, fma, maximum, minimum, splat, where
 
-HEADING = 3
+LOW, HIGH, KNOTS, HEADING = range(4)  # places in the table; the knots start at HEADING
 
 
 class Soil(NamedTuple):
     scale: Lanes
-    table: Pointer
+    table: Floats
 
 
 @inline
-def prepare(values: Any, table: Any) -> Soil:
+def prepare(values: Values, table: Floats) -> Soil:
     return Soil(values[0], table)
 
 
 @inline
-def _logit(soil: Soil, suction: Lanes) -> tuple[Lanes, Lanes]:
+def _logit(soil: Soil, suction: Lanes) -> Pair:
     """u, and du / d ln(suction)."""
     table, psi = soil.table, minimum(maximum(suction / soil.scale, 1e-300), 1e300)
-    above, below = maximum(psi - table[0], 0.0), maximum(1.0 - psi / table[1], 0.0)
+    above, below = maximum(psi - table[LOW], 0.0), maximum(1.0 - psi / table[HIGH], 0.0)
     v = log(above / below)
-    place, pieces = splat(HEADING), int(table[2]) - 1
+    place, pieces = splat(HEADING), int(table[KNOTS]) - 1
     while pieces > 1:
         half = pieces >> 1
         place = where(gather(table, place + 3 * half) <= v, place + 3 * half, place)
@@ -46,24 +46,25 @@ def _logit(soil: Soil, suction: Lanes) -> tuple[Lanes, Lanes]:
     slope = maximum(fma(x, fma(3.0 * x, cube, 2.0 * square), start), 0.0)
     u = fma(inside - v0, fma(x, fma(x, cube, square), start), u0) + slope * (v - inside)
     draining = (above > 0.0) & (below > 0.0)
-    return u, where(draining, slope * (psi / above + psi / table[1] / below), 0.0)
+    return u, where(draining, slope * (psi / above + psi / table[HIGH] / below), 0.0)
 
 
 @inline
-def retention(soil: Soil, at: Any) -> tuple[Lanes, Lanes]:
-    return decay(softplus(_logit(soil, at[0])[0]))
+def retention(soil: Soil, at: Point) -> Pair:
+    u, _ = _logit(soil, at.suction)
+    return decay(softplus(u))
 
 
 @inline
-def steepness(soil: Soil, at: Any) -> Lanes:
-    u, slope = _logit(soil, at[0])
+def steepness(soil: Soil, at: Point) -> Lanes:
+    u, slope = _logit(soil, at.suction)
     saturation, deficit = decay(softplus(u))
     return saturation * deficit * slope
 
 
 @inline
 def kink(soil: Soil, log_suction: Lanes) -> Lanes:
-    entry = log(soil.scale * soil.table[0])
+    entry = log(soil.scale * soil.table[LOW])
     return where(entry < log_suction, entry, -math.inf)
 
 

@@ -1,12 +1,13 @@
 """Eq. 8 of Fredlund and Xing (1994), divided by its value at zero suction: S = exp(-(b psi)^m)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from vadose.kernels.descriptive.van_genuchten import log_of_rest
-from vadose.kernels.generic.curve import Curve, knee
+from vadose.kernels.generic.curve import Curve, Point, knee
+from vadose.kernels.simd.access import Floats
 from vadose.kernels.simd.elementary import decay, exp, log, quick_log
 from vadose.kernels.simd.jit import inline
-from vadose.kernels.simd.lanes import Lanes, minimum
+from vadose.kernels.simd.lanes import Lanes, Pair, Values, minimum
 
 
 class Soil(NamedTuple):
@@ -15,23 +16,25 @@ class Soil(NamedTuple):
 
 
 @inline
-def prepare(values: Any, table: Any) -> Soil:
-    return Soil(quick_log(values[0]), values[1])
+def prepare(values: Values, table: Floats) -> Soil:
+    b, m = values
+    return Soil(quick_log(b), m)
 
 
 @inline
-def _exponent(soil: Soil, at: Any) -> Lanes:
-    return exp(minimum(soil.m * (at[1] + soil.log_b), 10.0))  # by then S is 0
+def _exponent(soil: Soil, at: Point) -> Lanes:
+    return exp(minimum(soil.m * (at.log_suction + soil.log_b), 10.0))  # by then S is 0
 
 
 @inline
-def retention(soil: Soil, at: Any) -> tuple[Lanes, Lanes]:
+def retention(soil: Soil, at: Point) -> Pair:
     return decay(_exponent(soil, at))
 
 
 @inline
-def steepness(soil: Soil, at: Any) -> Lanes:
-    return soil.m * _exponent(soil, at) * retention(soil, at)[0]
+def steepness(soil: Soil, at: Point) -> Lanes:
+    saturation, _ = retention(soil, at)
+    return soil.m * _exponent(soil, at) * saturation
 
 
 @inline

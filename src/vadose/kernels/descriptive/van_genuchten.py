@@ -1,11 +1,12 @@
 """The curve of van Genuchten (1980): S = (1 + (alpha psi)^n)^-m, worked in u = n ln(alpha psi)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from vadose.kernels.generic.curve import Curve, knee
+from vadose.kernels.generic.curve import Curve, Point, knee
+from vadose.kernels.simd.access import Floats
 from vadose.kernels.simd.elementary import decay, exp, log, log1p, quick_log, softplus
 from vadose.kernels.simd.jit import inline
-from vadose.kernels.simd.lanes import Lanes, fma, maximum, minimum, where
+from vadose.kernels.simd.lanes import Lanes, Pair, Values, fma, maximum, minimum, where
 
 
 class Soil(NamedTuple):
@@ -15,25 +16,25 @@ class Soil(NamedTuple):
 
 
 @inline
-def prepare(values: Any, table: Any) -> Soil:
+def prepare(values: Values, table: Floats) -> Soil:
     alpha, n, m = values
     return Soil(quick_log(alpha), n, m)
 
 
 @inline
-def prepare_tied(values: Any, table: Any) -> Soil:
+def prepare_tied(values: Values, table: Floats) -> Soil:
     alpha, n = values
     return Soil(quick_log(alpha), n, (n - 1.0) / n)
 
 
 @inline
-def retention(soil: Soil, at: Any) -> tuple[Lanes, Lanes]:
-    return decay(soil.m * softplus(soil.n * (at[1] + soil.log_alpha)))
+def retention(soil: Soil, at: Point) -> Pair:
+    return decay(soil.m * softplus(soil.n * (at.log_suction + soil.log_alpha)))
 
 
 @inline
-def steepness(soil: Soil, at: Any) -> Lanes:
-    u = soil.n * (at[1] + soil.log_alpha)
+def steepness(soil: Soil, at: Point) -> Lanes:
+    u = soil.n * (at.log_suction + soil.log_alpha)
     return soil.m * soil.n * exp(fma(-soil.m, softplus(u), -softplus(-u)))
 
 
@@ -46,7 +47,8 @@ def log_of_rest(saturation: Lanes, deficit: Lanes) -> Lanes:
 @inline
 def log_expm1(x: Lanes) -> Lanes:
     """ln(e^x - 1), the inverse of `softplus`."""
-    return x + log(decay(x)[1])
+    _, rise = decay(x)
+    return x + log(rise)
 
 
 @inline
@@ -55,13 +57,13 @@ def inverse(soil: Soil, saturation: Lanes, deficit: Lanes) -> Lanes:
 
 
 @inline
-def mualem(soil: Soil, tortuosity: Lanes, at: Any) -> Lanes:
+def mualem(soil: Soil, tortuosity: Lanes, at: Point) -> Lanes:
     """S^q (1 - (1 - S^(1/m))^m)^2 for m = 1 - 1/n, with no difference that could cancel."""
-    u = soil.n * (at[1] + soil.log_alpha)
+    u = soil.n * (at.log_suction + soil.log_alpha)
     # Beyond u = 40 the bracket is m e^-u to the last bit. Moving the excess into the exponent of S^q
     # keeps the two factors from underflowing and overflowing against each other.
     shared, excess = log1p(exp(-minimum(abs(u), maximum(40.0, -u)))), maximum(u - 40.0, 0.0)
-    bracket = decay(soil.m * (maximum(-u, 0.0) + shared))[1]
+    _, bracket = decay(soil.m * (maximum(-u, 0.0) + shared))
     return exp(fma(-tortuosity * soil.m, maximum(u, 0.0) + shared, -2.0 * excess)) * bracket * bracket
 
 

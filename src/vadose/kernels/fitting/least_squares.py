@@ -7,16 +7,19 @@ the Jacobian and the residuals: p + 1 by p + 1 values, row after row, the last b
 
 import functools
 import math
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numba import types
 
-from vadose.kernels.generic.curve import Curve, bounded
-from vadose.kernels.simd.access import gather, load, load_rows, pointer, stack, store
+from vadose.common.checks import Array, Rows
+from vadose.kernels.generic.curve import At, Curve, Soil, bounded
+from vadose.kernels.simd.access import Pointer, gather, load, load_rows, pointer, stack, store
 from vadose.kernels.simd.elementary import exp
 from vadose.kernels.simd.jit import Kernel, inline, kernel, reads, writes
 from vadose.kernels.simd.lanes import WIDTH, Lanes, fma, maximum, minimum, some, splat, where
+
+Column: TypeAlias = Pointer[Lanes]  # a vector or a matrix for each lane's problem
 
 MOST = 11  # coordinates
 SIDE, AREA = MOST + 1, (MOST + 1) ** 2
@@ -28,7 +31,7 @@ RUNNING, SETTLED, FAILED = 0.0, 1.0, 2.0
 
 
 @inline
-def _solve(size: int, gram: Any, damping: Lanes, held: Any, step: Any, work: Any) -> None:
+def _solve(size: int, gram: Column, damping: Lanes, held: Column, step: Column, work: Column) -> None:
     """Fill `step` with the damped Gauss-Newton step. Coordinates that are `held` keep the step they have."""
     side = size + 1
     for i in range(size):
@@ -51,7 +54,7 @@ def _solve(size: int, gram: Any, damping: Lanes, held: Any, step: Any, work: Any
 
 
 @inline
-def _promise(size: int, gram: Any, step: Any) -> Lanes:
+def _promise(size: int, gram: Column, step: Column) -> Lanes:
     """The fall in the sum of squares that a step would bring if the problem were linear."""
     fall = splat(0.0)
     for i in range(size):
@@ -64,7 +67,14 @@ def _promise(size: int, gram: Any, step: Any) -> Lanes:
 
 @kernel(types.float64, reads(2), reads(2), reads(2), writes(2), writes(2), writes(2), writes(2))
 def advance(
-    tolerance: float, found: Any, low: Any, high: Any, trial: Any, best: Any, kept: Any, control: Any
+    tolerance: float,
+    found: Array,
+    low: Array,
+    high: Array,
+    trial: Array,
+    best: Array,
+    kept: Array,
+    control: Array,
 ) -> None:
     """Judge `trial` by the products `found` there, and replace it with the next point to try.
 
@@ -124,7 +134,7 @@ def advance(
 
 
 @functools.cache
-def products(curve: Curve) -> Kernel:
+def products(curve: Curve[Soil, At]) -> Kernel:
     """A kernel for the products of theta_r + (theta_s - theta_r) S, times a factor, against measured points.
 
     soils: a column per measured curve. Its rows are the curve's parameters, theta_r, theta_s, the factor,
@@ -138,7 +148,14 @@ def products(curve: Curve) -> Kernel:
 
     @kernel(matrix, reads(1), matrix, reads(1, types.int64), reads(1), reads(2), reads(2), writes(2))
     def accumulate(
-        soils: Any, table: Any, points: Any, targets: Any, origins: Any, which: Any, trial: Any, found: Any
+        soils: Array,
+        table: Array,
+        points: Array,
+        targets: Rows,
+        origins: Array,
+        which: Array,
+        trial: Array,
+        found: Array,
     ) -> None:
         size, side = len(trial), len(trial) + 1
         block = np.empty((len(soils), WIDTH))
@@ -166,7 +183,8 @@ def products(curve: Curve) -> Kernel:
                 at, scale = terms(*bounded(suction)), root * factor
                 for k in range(size, -1, -1):
                     if k == size or targets[k] < count:
-                        s = where(suction > 0.0, retention(variants[k], at)[0], 1.0)
+                        s, _ = retention(variants[k], at)
+                        s = where(suction > 0.0, s, 1.0)
                         if k == size:
                             saturation = s
                             column[k] = root * (factor * fma(s, wet - dry, dry) - gather(measured, place))

@@ -2,27 +2,29 @@
 
 import dataclasses
 import functools
-from typing import Any
+from collections.abc import Callable
 
-from vadose.kernels.generic.curve import Curve
+from vadose.kernels.generic.curve import At, Curve, Soil
 from vadose.kernels.generic.evaluation import evaluation
 from vadose.kernels.generic.layouts import Layouts
+from vadose.kernels.simd.access import Floats
 from vadose.kernels.simd.jit import inline
-from vadose.kernels.simd.lanes import Lanes
+from vadose.kernels.simd.lanes import Lanes, Values
 
 
 @functools.cache
-def closed_conductivity(curve: Curve, formula: Any) -> Layouts:
+def closed_conductivity(curve: Curve[Soil, At], formula: Callable[[Soil, Lanes, At], Lanes]) -> Layouts:
     """Kernels for scale * formula(soil, exponent, at). The extra rows are the exponent, 0 and the scale."""
     prepare = curve.prepare
 
     @inline
-    def with_exponent(values: Any, table: Any) -> Any:
+    def with_exponent(values: Values, table: Floats) -> tuple[Soil, Lanes]:
         return prepare(values[:-1], table), values[-1]
 
     @inline
-    def relative(prepared: Any, at: Any) -> Lanes:
-        return formula(prepared[0], prepared[1], at)
+    def relative(prepared: tuple[Soil, Lanes], at: At) -> Lanes:
+        soil, exponent = prepared
+        return formula(soil, exponent, at)
 
-    widened = dataclasses.replace(curve, parameters=(*curve.parameters, "exponent"), prepare=with_exponent)
+    widened = dataclasses.replace(curve, parameters=(*curve.parameters, "exponent"), prepare=with_exponent)  # type: ignore[arg-type]
     return evaluation(widened, relative, (1.0, 0.0), True)

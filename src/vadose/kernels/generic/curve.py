@@ -1,12 +1,15 @@
 """What a model's kernel file provides. Every other kernel is written in terms of it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
+from vadose.common.checks import Array
+from vadose.kernels.simd.access import Floats
 from vadose.kernels.simd.elementary import quick_log
 from vadose.kernels.simd.jit import inline, reads, writes
-from vadose.kernels.simd.lanes import Lanes, maximum, minimum, splat, where
+from vadose.kernels.simd.lanes import Lanes, Mask, Pair, Values, maximum, minimum, splat, where
 
 LEAST_SUCTION, GREATEST_SUCTION = 1e-300, 1e300
 
@@ -16,21 +19,37 @@ SIGNATURE = (reads(2), reads(1), reads(2), writes(2))
 `parameters` has a column per soil: the curve's own rows, then those that the kernel names. `table` is
 contiguous and shared by all soils. `out` has a row per soil, and so has `x` unless all share one row.
 """
+GenericKernel: TypeAlias = Callable[[Array, Array, Array, Array], None]
+
+Soil = TypeVar("Soil")  # what a curve prepares from a soil's parameters
+At = TypeVar("At")  # what it prepares from a suction
+
+
+class Point(NamedTuple):
+    """What most curves need of a suction."""
+
+    suction: Lanes  # kPa
+    log_suction: Lanes
 
 
 @inline
-def plain_terms(suction: Lanes, log_suction: Lanes) -> tuple[Lanes, Lanes]:
-    return suction, log_suction
+def plain_terms(suction: Lanes, log_suction: Lanes) -> Point:
+    """The `terms` of a curve that names none."""
+    return Point(suction, log_suction)
 
 
 @inline
-def no_kink(soil: Any, log_suction: Lanes) -> Lanes:
+def no_kink(soil: object, log_suction: Lanes) -> Lanes:
+    """The `kink` of a smooth curve."""
     return splat(-math.inf)
 
 
 @inline
 def knee(place: Lanes, sharpness: Lanes, log_suction: Lanes) -> Lanes:
-    """A `kink` for a bend 1 / sharpness wide in ln(suction). One that could hide in a panel gets its own."""
+    """A `kink` for a smooth bend at ln(suction) = `place`, which is 1 / sharpness wide.
+
+    A sharp bend could lie unseen between the nodes of a wide panel, so panels break at it and on either side.
+    """
     found = splat(-math.inf)
     for offset in (-14.0, -4.0, 0.0, 4.0, 14.0):
         edge = place + offset / sharpness
@@ -39,13 +58,13 @@ def knee(place: Lanes, sharpness: Lanes, log_suction: Lanes) -> Lanes:
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class Curve(Generic[Soil, At]):
     """A retention curve as `inline` functions on lanes. Suctions are in kPa, from 1e-300 to 1e300.
 
     parameters: the names of the values that make a soil.
     prepare(values, table): a tuple, `soil`, of whatever depends on the soil alone. `values` is a tuple in
         the order of `parameters`, and `table` is a `Pointer`. NaN may give nonsense, but no endless loop.
-    terms(suction, log_suction): a tuple, `at`, of whatever depends on the suction alone.
+    terms(suction, log_suction): a tuple, `at`, of whatever depends on the suction alone, such as a `Point`.
     retention(soil, at): the effective saturation S and 1 - S, both finite and to full relative precision.
     steepness(soil, at): -dS / d ln(suction).
     kink(soil, log_suction): the greatest ln(suction) below this one at which S has a kink, else -inf.
@@ -54,23 +73,23 @@ class Curve:
     """
 
     parameters: tuple[str, ...]
-    prepare: Any
-    retention: Any
-    steepness: Any
-    terms: Any = plain_terms
-    kink: Any = no_kink
-    inverse: Any = None
+    prepare: Callable[[Values, Floats], Soil]
+    retention: Callable[[Soil, At], Pair]
+    steepness: Callable[[Soil, At], Lanes]
+    terms: Callable[[Lanes, Lanes], At] = plain_terms  # type: ignore[assignment]
+    kink: Callable[[Soil, Lanes], Lanes] = no_kink
+    inverse: Callable[[Soil, Lanes, Lanes], Lanes] | None = None
 
 
 @inline
-def bounded(suction: Lanes) -> tuple[Lanes, Lanes]:
+def bounded(suction: Lanes) -> Pair:
     """A suction brought into the range that curves accept, and its logarithm. NaN becomes the least."""
     suction = minimum(maximum(suction, LEAST_SUCTION), GREATEST_SUCTION)
     return suction, quick_log(suction)
 
 
 @inline
-def unknown(values: Any) -> Any:
+def unknown(values: Values) -> Mask:
     """The mask of the soils that have a NaN among these values."""
     mask = values[0] != values[0]
     for value in values:

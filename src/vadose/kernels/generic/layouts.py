@@ -1,25 +1,33 @@
 """The three loops that apply a function to soils and points, one for each way that they lie in memory."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias, TypeVar
 
-from vadose.kernels.generic.curve import SIGNATURE
-from vadose.kernels.simd.access import load, pick, pointer, stack, store
+from vadose.common.checks import Array
+from vadose.kernels.generic.curve import SIGNATURE, At, Soil
+from vadose.kernels.simd.access import Floats, load, pick, pointer, stack, store
 from vadose.kernels.simd.jit import Kernel, inline, kernel
-from vadose.kernels.simd.lanes import WIDTH, splat
+from vadose.kernels.simd.lanes import WIDTH, Lanes, splat
 
 TILE_VECTORS = 16
 TILE = TILE_VECTORS * WIDTH
 
+Slow = TypeVar("Slow")
+Fast = TypeVar("Fast")
+Loader: TypeAlias = Callable[[Array, Floats, Array, int], Fast]
 
-def _outer(load_slow: Any, load_fast: Any, combine: Any, transposed: bool) -> Kernel:
+
+def _outer(
+    load_slow: Loader[Slow], load_fast: Loader[Fast], combine: Callable[[Slow, Fast], Lanes], transposed: bool
+) -> Kernel:
     """Every item of one kind against every item of the other. The fast kind runs along the lanes.
 
     A tile of the fast kind is prepared once, and stays in the first-level cache while the slow kind passes.
     """
 
     @kernel(*SIGNATURE)
-    def outer(parameters: Any, table: Any, x: Any, result: Any) -> None:
+    def outer(parameters: Array, table: Array, x: Array, result: Array) -> None:
         out = result.T if transposed else result
         rows, columns = out.shape
         tile = stack(load_fast(parameters, pointer(table), x, 0), TILE_VECTORS)
@@ -45,7 +53,7 @@ class Layouts:
     by_point: Kernel
     paired: Kernel
 
-    def __call__(self, parameters: Any, table: Any, x: Any, out: Any) -> None:
+    def __call__(self, parameters: Array, table: Array, x: Array, out: Array) -> None:
         soils, points = out.shape
         if len(x) > 1 or (points < WIDTH // 4 and soils > 4 * WIDTH):
             self.paired(parameters, table, x, out)
@@ -55,23 +63,27 @@ class Layouts:
             self.by_soil(parameters, table, x, out)
 
 
-def layouts(load_soils: Any, hoist: Any, evaluate: Any) -> Layouts:
+def layouts(
+    load_soils: Callable[[Array, Floats, int], Soil],
+    hoist: Callable[[Lanes], At],
+    evaluate: Callable[[Soil, At], Lanes],
+) -> Layouts:
     """The kernels for out = evaluate(load_soils(parameters, table, start), hoist(x))."""
 
     @inline
-    def soils_at(parameters: Any, table: Any, x: Any, start: int) -> Any:
+    def soils_at(parameters: Array, table: Floats, x: Array, start: int) -> Soil:
         return load_soils(parameters, table, start)
 
     @inline
-    def points_at(parameters: Any, table: Any, x: Any, start: int) -> Any:
+    def points_at(parameters: Array, table: Floats, x: Array, start: int) -> At:
         return hoist(load(x, 0, start))
 
     @inline
-    def swapped(point: Any, soil: Any) -> Any:
+    def swapped(point: At, soil: Soil) -> Lanes:
         return evaluate(soil, point)
 
     @kernel(*SIGNATURE)
-    def paired(parameters: Any, table: Any, x: Any, out: Any) -> None:
+    def paired(parameters: Array, table: Array, x: Array, out: Array) -> None:
         x_columns, out_columns = x.T, out.T
         for start in range(0, len(out), WIDTH):
             soil = load_soils(parameters, pointer(table), start)

@@ -1,8 +1,8 @@
 """The granular presets of Modified Kovács (Aubertin et al. 2003), in one pass over the soils."""
 
 import math
-from typing import Any
 
+from vadose.common.checks import Array
 from vadose.kernels.generic.curve import SIGNATURE
 from vadose.kernels.simd.access import load_rows, store
 from vadose.kernels.simd.elementary import exp, log
@@ -14,7 +14,7 @@ RESULTS = ("equivalent_diameter", "specific_surface", "h_co", "m", "psi_r")
 
 
 @kernel(*SIGNATURE)
-def presets(parameters: Any, table: Any, x: Any, out: Any) -> None:
+def presets(parameters: Array, table: Array, x: Array, out: Array) -> None:
     """The RESULTS as columns, from the rows D10 (mm), C_U, e, S_m D_H and h_co e / S_m."""
     columns = out.T
     for start in range(0, len(out), WIDTH):

@@ -6,13 +6,16 @@ S_a = a_c C h_co^(2/3) e^(-1/3) psi^(-1/6),   C = 1 - ln(1 + psi / psi_r) / ln(1
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from vadose.kernels.generic.curve import Curve
+from vadose.kernels.simd.access import Floats
 from vadose.kernels.simd.elementary import decay, exp, log, log1p, quick_log
 from vadose.kernels.simd.jit import inline
 from vadose.kernels.simd.lanes import (
     Lanes,
+    Pair,
+    Values,
     every,
     fma,
     maximum,
@@ -39,7 +42,7 @@ class Soil(NamedTuple):
     inverse_psi_r: Lanes
     full: Lanes  # from this x on, 1 - S_c is under 1e-19 and counts as 0
     nearly_empty: Lanes  # below this x, a series replaces a logarithm and an exponential
-    series: Any  # S_c / x^2 in powers of x
+    series: Values  # S_c / x^2 in powers of x
 
 
 class Suction(NamedTuple):
@@ -49,8 +52,8 @@ class Suction(NamedTuple):
 
 
 @inline
-def _coefficients(m: Lanes) -> Any:
-    """Taylor's, for S_c / x^2. Below `nearly_empty` the rest is under 2e-13 of S_c, and 3e-17 in all."""
+def _coefficients(m: Lanes) -> Values:
+    """The Taylor series of S_c / x^2. Below `nearly_empty` it errs by under 2e-13 of S_c, or 3e-17."""
     return (
         m * (1 / 2),
         m * (-1 / 3),
@@ -63,7 +66,7 @@ def _coefficients(m: Lanes) -> Any:
 
 
 @inline
-def prepare(values: Any, table: Any) -> Soil:
+def prepare(values: Values, table: Floats) -> Soil:
     h_co, m, a_c, psi_r, void_ratio = values
     h_co_squared, inverse_psi_r = h_co * h_co, 1.0 / psi_r
     adhesion = a_c * ADHESION_UNITS * exp(quick_log(h_co_squared / void_ratio) * (1 / 3))
@@ -80,13 +83,13 @@ def terms(suction: Lanes, log_suction: Lanes) -> Suction:
 
 
 @inline
-def _series(soil: Soil, x: Lanes) -> tuple[Lanes, Lanes]:
+def _series(soil: Soil, x: Lanes) -> Pair:
     filled = (x * x) * polynomial(x, soil.series)
     return filled, 1.0 - filled
 
 
 @inline
-def capillary(soil: Soil, x: Lanes) -> tuple[Lanes, Lanes]:
+def capillary(soil: Soil, x: Lanes) -> Pair:
     """S_c and 1 - S_c."""
     small = x < soil.nearly_empty
     if every(small):
@@ -99,7 +102,8 @@ def capillary(soil: Soil, x: Lanes) -> tuple[Lanes, Lanes]:
 
 @inline
 def capillary_saturation(soil: Soil, at: Suction) -> Lanes:
-    return capillary(soil, soil.h_co_squared * at.inverse_square)[0]
+    filled, _ = capillary(soil, soil.h_co_squared * at.inverse_square)
+    return filled
 
 
 @inline
@@ -116,7 +120,7 @@ def untruncated_adhesion(soil: Soil, at: Suction) -> Lanes:
 
 
 @inline
-def retention(soil: Soil, at: Suction) -> tuple[Lanes, Lanes]:
+def retention(soil: Soil, at: Suction) -> Pair:
     x = soil.h_co_squared * at.inverse_square
     full = x >= soil.full
     if every(full):
@@ -132,7 +136,8 @@ def steepness(soil: Soil, at: Suction) -> Lanes:
     held, ratio = adhesion_saturation(soil, at), at.psi * soil.inverse_psi_r
     of_capillary = 2.0 * soil.m * x * x / (1.0 + x)
     of_adhesion = fma(held, 1 / 6, soil.adhesion_drop * at.inverse_sixth_root * ratio / (1.0 + ratio))
-    return where(held < 1.0, capillary(soil, x)[1] * fma(1.0 - held, of_capillary, of_adhesion), 0.0)
+    _, empty = capillary(soil, x)
+    return where(held < 1.0, empty * fma(1.0 - held, of_capillary, of_adhesion), 0.0)
 
 
 @inline

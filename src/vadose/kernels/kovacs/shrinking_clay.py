@@ -8,18 +8,30 @@ as the pores close on the water. `LEAST_SATURATION` is its running minimum, whic
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from vadose.common.checks import Array
 from vadose.kernels.generic.curve import SIGNATURE, Curve, unknown
 from vadose.kernels.kovacs import modified_kovacs as kovacs
 from vadose.kernels.kovacs.modified_kovacs import LOG_DRY
-from vadose.kernels.simd.access import load_rows, store
+from vadose.kernels.simd.access import Floats, load_rows, pointer, store
 from vadose.kernels.simd.elementary import decay, exp, quick_log
 from vadose.kernels.simd.jit import inline, kernel
-from vadose.kernels.simd.lanes import WIDTH, Lanes, fma, maximum, minimum, some, splat, sqrt, where
+from vadose.kernels.simd.lanes import (
+    WIDTH,
+    Lanes,
+    Pair,
+    Values,
+    fma,
+    maximum,
+    minimum,
+    some,
+    splat,
+    sqrt,
+    where,
+)
 
 PARAMETERS = ("h_co", "m", "a_c", "psi_r", "final_void_ratio", "void_ratio", "half_suction", "beta")
-LANDMARKS = ("onset", "turn", "recovery", "least", "greatest_deficit")
 SCAN = 128  # points that look for a rise in S
 WETTEST = -230.0  # ln(suction)
 
@@ -30,6 +42,29 @@ class Clay(NamedTuple):
     e_0: Lanes
     log_half_suction: Lanes
     beta: Lanes
+
+
+class Terms(NamedTuple):
+    stiff: kovacs.Suction
+    log_suction: Lanes
+
+
+class Landmarks(NamedTuple):
+    """Where S leaves 1, turns to rise and is back down, as ln(suction); and S and 1 - S at the turn."""
+
+    onset: Lanes
+    turn: Lanes
+    recovery: Lanes
+    least: Lanes
+    greatest_deficit: Lanes
+
+
+class MarkedClay(NamedTuple):
+    clay: Clay
+    marks: Landmarks
+
+
+LANDMARKS = Landmarks._fields
 
 
 class State(NamedTuple):
@@ -43,57 +78,60 @@ class State(NamedTuple):
 
 
 @inline
-def prepare(values: Any, table: Any) -> Clay:
-    return Clay(kovacs.prepare(values[:5], table), values[4], values[5], quick_log(values[6]), values[7])
+def prepare(values: Values, table: Floats) -> Clay:
+    e_s, e_0, half_suction, beta = values[4:8]
+    return Clay(kovacs.prepare(values[:5], table), e_s, e_0, quick_log(half_suction), beta)
 
 
 @inline
-def terms(suction: Lanes, log_suction: Lanes) -> tuple[kovacs.Suction, Lanes]:
-    return kovacs.terms(suction, log_suction), log_suction
+def terms(suction: Lanes, log_suction: Lanes) -> Terms:
+    return Terms(kovacs.terms(suction, log_suction), log_suction)
 
 
 @inline
-def _state(clay: Clay, at: Any) -> State:
-    u = clay.beta * (at[1] - clay.log_half_suction)
-    ratio = decay(abs(u))[0]
+def _state(clay: Clay, at: Terms) -> State:
+    u = clay.beta * (at.log_suction - clay.log_half_suction)
+    ratio, _ = decay(abs(u))
     lesser = ratio / (1.0 + ratio)
     remaining, shrunk = where(u > 0.0, (lesser, 1.0 - lesser), (1.0 - lesser, lesser))
     spare = (clay.e_0 - clay.e_s) * remaining
     inverse_e = 1.0 / (clay.e_s + spare)
-    scale, stiff = clay.e_s * inverse_e, at[0]
+    scale, stiff = clay.e_s * inverse_e, at.stiff
     scaled = kovacs.Suction(stiff.psi, stiff.inverse_square * scale * scale, stiff.inverse_sixth_root * scale)
     return State(clay.e_s + spare, remaining, shrunk, clay.beta * shrunk * spare * inverse_e, scaled)
 
 
 @inline
-def remaining(clay: Clay, at: Any) -> Lanes:
+def remaining(clay: Clay, at: Terms) -> Lanes:
     return _state(clay, at).remaining
 
 
 @inline
-def shrunk(clay: Clay, at: Any) -> Lanes:
+def shrunk(clay: Clay, at: Terms) -> Lanes:
     return _state(clay, at).shrunk
 
 
 @inline
-def _saturation(clay: Clay, at: Any) -> tuple[Lanes, Lanes]:
+def _saturation(clay: Clay, at: Terms) -> Pair:
     return kovacs.retention(clay.stiff, _state(clay, at).at)
 
 
 @inline
-def saturation(clay: Clay, at: Any) -> Lanes:
-    return _saturation(clay, at)[0]
+def saturation(clay: Clay, at: Terms) -> Lanes:
+    filled, _ = _saturation(clay, at)
+    return filled
 
 
 @inline
-def water_ratio(clay: Clay, at: Any) -> Lanes:
+def water_ratio(clay: Clay, at: Terms) -> Lanes:
     """S e / e_0: the gravimetric water content over its initial value."""
     state = _state(clay, at)
-    return kovacs.retention(clay.stiff, state.at)[0] * state.e / clay.e_0
+    filled, _ = kovacs.retention(clay.stiff, state.at)
+    return filled * state.e / clay.e_0
 
 
 @inline
-def kozeny_carman(clay: Clay, at: Any) -> Lanes:
+def kozeny_carman(clay: Clay, at: Terms) -> Lanes:
     """e^3 / (1 + e) over its initial value."""
     state = _state(clay, at)
     ratio = state.e / clay.e_0
@@ -107,7 +145,7 @@ def _closed(clay: Clay, state: State) -> Lanes:
 
 
 @inline
-def retention(clay: Clay, at: Any) -> tuple[Lanes, Lanes]:
+def retention(clay: Clay, at: Terms) -> Pair:
     state = _state(clay, at)
     filled, empty = kovacs.retention(clay.stiff, state.at)
     closed = _closed(clay, state)
@@ -115,7 +153,7 @@ def retention(clay: Clay, at: Any) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _emptying(clay: Clay, state: State) -> tuple[Lanes, Lanes]:
+def _emptying(clay: Clay, state: State) -> Pair:
     """Two factors of -dS / d ln(suction). The first has its sign, even where the second is 0."""
     soil, at = clay.stiff, state.at
     x = minimum(soil.h_co_squared * at.inverse_square, 1e100)
@@ -123,18 +161,20 @@ def _emptying(clay: Clay, state: State) -> tuple[Lanes, Lanes]:
     of_capillary = 2.0 * soil.m * x * x / (1.0 + x) * (1.0 - state.rate)
     of_adhesion = soil.adhesion_drop * at.inverse_sixth_root * ratio / (1.0 + ratio)
     drive = fma(maximum(1.0 - held, 0.0), of_capillary, fma(held, 1 / 6 - state.rate, of_adhesion))
-    return drive, where(held < 1.0, kovacs.capillary(soil, x)[1], 0.0)
+    _, empty = kovacs.capillary(soil, x)
+    return drive, where(held < 1.0, empty, 0.0)
 
 
 @inline
-def _slopes(clay: Clay, state: State) -> tuple[Lanes, Lanes]:
+def _slopes(clay: Clay, state: State) -> Pair:
     """-d(theta) / d ln(suction) over the porosity: the part of emptying pores, and that of closing ones."""
     drive, open_pores = _emptying(clay, state)
-    return drive * open_pores, kovacs.retention(clay.stiff, state.at)[0] * state.rate / (1.0 + state.e)
+    filled, _ = kovacs.retention(clay.stiff, state.at)
+    return drive * open_pores, filled * state.rate / (1.0 + state.e)
 
 
 @inline
-def steepness(clay: Clay, at: Any) -> Lanes:
+def steepness(clay: Clay, at: Terms) -> Lanes:
     state = _state(clay, at)
     emptying, closing = _slopes(clay, state)
     return (emptying + closing) * (1.0 - _closed(clay, state))
@@ -144,7 +184,7 @@ CURVE = Curve(PARAMETERS, prepare, retention, steepness, terms)
 
 
 @inline
-def _at(t: Lanes) -> Any:
+def _at(t: Lanes) -> Terms:
     return terms(exp(t), t)
 
 
@@ -153,21 +193,21 @@ def _passing(clay: Clay, deficit: Lanes, wet: Lanes, dry: Lanes) -> Lanes:
     """The ln(suction) at which 1 - S passes `deficit`, if it does so once in this range."""
     for _ in range(40):
         middle = 0.5 * (wet + dry)
-        wet, dry = where(_saturation(clay, _at(middle))[1] > deficit, (wet, middle), (middle, dry))
+        _, empty = _saturation(clay, _at(middle))
+        wet, dry = where(empty > deficit, (wet, middle), (middle, dry))
     return dry
 
 
 @kernel(*SIGNATURE)
-def landmarks(parameters: Any, table: Any, x: Any, out: Any) -> None:
+def landmarks(parameters: Array, table: Array, x: Array, out: Array) -> None:
     """The columns are the `LANDMARKS` of the running minimum, and then 1 if theta would rise, else 0.
 
-    The first three are the ln(suction) at which S leaves 1, turns to rise, and is back down. The next two are
-    S and 1 - S at the turn. A clay whose S never rises turns where it is dry. `x` is not used.
+    A clay whose S never rises turns where it is dry. `x` is not used.
     """
     columns = out.T
     for start in range(0, len(out), WIDTH):
         values = load_rows(parameters, 0, 8, start)
-        clay = prepare(values, table)
+        clay = prepare(values, pointer(table))
 
         # S can rise only where e falls faster than psi^(-1/6): between the roots of a quadratic.
         half_sum = 3.0 * clay.beta * (clay.e_0 - clay.e_s) - 0.5 * (clay.e_0 + clay.e_s)
@@ -179,8 +219,8 @@ def landmarks(parameters: Any, table: Any, x: Any, out: Any) -> None:
         for point in range(SCAN if some(fast) else 0, 0, -1):
             t = fma(stride, point, first)
             state = _state(clay, _at(t))
-            emptying, closing = _slopes(clay, state)
-            turn = where(fast & (_emptying(clay, state)[0] < 0.0), t, turn)
+            (emptying, closing), (drive, _) = _slopes(clay, state), _emptying(clay, state)
+            turn = where(fast & (drive < 0.0), t, turn)
             rises = where(fast & (emptying < -0.99 * closing), 1.0, rises)  # with a margin for the stride
 
         turns, recovery = turn < LOG_DRY, turn
@@ -188,8 +228,8 @@ def landmarks(parameters: Any, table: Any, x: Any, out: Any) -> None:
             wet = turn - stride
             for _ in range(24):
                 middle = 0.5 * (wet + turn)
-                rising = _emptying(clay, _state(clay, _at(middle)))[0] < 0.0
-                wet, turn = where(turns, where(rising, (wet, middle), (middle, turn)), (wet, turn))
+                drive, _ = _emptying(clay, _state(clay, _at(middle)))
+                wet, turn = where(turns, where(drive < 0.0, (wet, middle), (middle, turn)), (wet, turn))
         least, deficit = where(turns, _saturation(clay, _at(turn)), (splat(0.0), splat(1.0)))
         if some(turns):
             recovery = where(turns, _passing(clay, deficit, turn, splat(LOG_DRY)), recovery)
@@ -199,27 +239,29 @@ def landmarks(parameters: Any, table: Any, x: Any, out: Any) -> None:
 
 
 @inline
-def _prepare_least(values: Any, table: Any) -> Any:
-    return prepare(values[:8], table), values[8:]
+def _prepare_least(values: Values, table: Floats) -> MarkedClay:
+    return MarkedClay(prepare(values, table), Landmarks(*values[8:]))
 
 
 @inline
-def _least_retention(soil: Any, at: Any) -> tuple[Lanes, Lanes]:
+def _least_retention(soil: MarkedClay, at: Terms) -> Pair:
     clay, (_, turn, recovery, least, deficit) = soil
-    return where((turn < at[1]) & (at[1] < recovery), (least, deficit), _saturation(clay, at))
+    return where(
+        (turn < at.log_suction) & (at.log_suction < recovery), (least, deficit), _saturation(clay, at)
+    )
 
 
 @inline
-def _least_steepness(soil: Any, at: Any) -> Lanes:
+def _least_steepness(soil: MarkedClay, at: Terms) -> Lanes:
     clay, (_, turn, recovery, _, _) = soil
     drive, open_pores = _emptying(clay, _state(clay, at))
-    return where((turn < at[1]) & (at[1] < recovery), 0.0, maximum(drive * open_pores, 0.0))
+    return where((turn < at.log_suction) & (at.log_suction < recovery), 0.0, maximum(drive * open_pores, 0.0))
 
 
 @inline
-def _least_kink(soil: Any, log_suction: Lanes) -> Lanes:
+def _least_kink(soil: MarkedClay, log_suction: Lanes) -> Lanes:
     nearest = splat(-math.inf)
-    for t in soil[1][:3]:
+    for t in (soil.marks.onset, soil.marks.turn, soil.marks.recovery):
         nearest = where(t < log_suction, t, nearest)
     return nearest
 

@@ -1,4 +1,4 @@
-"""The disk cache of compiled kernels. All that vadose uses of Numba's private interface is here.
+"""The disk cache of kernels, and shortcuts in compiling them: all that uses Numba's private interface.
 
 Numba's own cache misses for closures, overlooks a change to a callee in another file, and shares an index
 between processes. Here each kernel is one file, replaced atomically. Its name holds a digest of all that went
@@ -16,10 +16,11 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 from types import FunctionType
-from typing import Any
 
 import llvmlite
 import numba
+from llvmlite import binding
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
 
 from vadose.common.writing import atomic
 from vadose.errors import InputError
@@ -27,6 +28,8 @@ from vadose.kernels.simd.dependencies import UnknownDependencyError, code_digest
 
 # No home directory is a RuntimeError, and a file that cannot be written is an InputError.
 _NO_ROOM = (OSError, RuntimeError, InputError)
+# These fuse expressions on whole arrays, and annotate the source for Numba's own reports.
+_NEEDLESS_PASSES = ("nopython_rewrites", "annotate_types")
 
 
 def _root() -> Path:
@@ -53,7 +56,46 @@ def _private_numba() -> Iterator[None]:
         _say_once(f"the kernel cache does not work with Numba {numba.__version__}, so every run compiles.")
 
 
-def keep_on_disk(dispatcher: Any, function: FunctionType) -> None:
+class QuickCompiler(CompilerBase):
+    """Numba's compiler, without work that our kernels do not need.
+
+    Numba optimises each function twice and makes machine code of it, and does so again in every caller.
+    Here a piece of a kernel stays as raw LLVM code, and only the whole kernel is optimised.
+    """
+
+    def define_pipelines(self) -> list[object]:
+        """Numba calls this once for each function that it compiles."""
+        manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        # Whatever is missing, as in an older Numba, the usual way gives the same results.
+        with contextlib.suppress(AttributeError, NameError, TypeError):
+            manager.passes = [each for each in manager.passes if each[0].name() not in _NEEDLESS_PASSES]
+            _take_shortcuts(self.state)
+        return [manager]
+
+
+def _take_shortcuts(state: "numba.core.compiler.StateDict") -> None:
+    codegen = state.targetctx.codegen()
+    library = codegen.create_library(state.func_id.func_qualname)
+    library.enable_object_caching()
+    layout, module, context = codegen._data_layout, library._final_module, state.targetctx
+    changes: dict[str, object] = {"_optimize_functions": lambda part: setattr(part, "data_layout", layout)}
+    if state.flags.no_cpython_wrapper:
+        changes |= {"_optimize_final_module": lambda *_: None}
+        changes |= {"_finalize_final_module": lambda *_: setattr(library, "_finalized", True)}
+        # With no machine code there is no entry point. Any distinct built-in function can stand for one.
+        context = context.subtarget(get_executable=lambda *_: [].copy)
+    else:
+        # Inlining comes first, so that the counts of references to arrays cancel before loops are optimised.
+        tidy, (full, builder) = binding.create_new_module_pass_manager(), codegen._module_pass_manager(opt=2)
+        for name in ("sroa", "simplify_cfg", "always_inliner", "sroa", "simplify_cfg", "refprune"):
+            getattr(tidy, f"add_{name}_pass")()
+        changes |= {"_optimize_final_module": lambda *_: [each.run(module, builder) for each in (tidy, full)]}
+    if all(hasattr(library, name) for name in (*changes, "_finalized")):
+        vars(library).update(changes)
+        state.library, state.targetctx = library, context
+
+
+def keep_on_disk(dispatcher: "numba.core.dispatcher.Dispatcher", function: FunctionType) -> None:
     """Make a dispatcher with one signature look on disk before it compiles, and store what it compiles."""
     try:
         name = f"{function.__module__}.{function.__name__}-{code_digest(function)}"
@@ -73,11 +115,11 @@ class _StoredKernel:
     def __init__(self, name: str):
         self._name = name
 
-    def _path(self, codegen: Any, signature: object) -> Path:
+    def _path(self, codegen: "numba.core.codegen.Codegen", signature: object) -> Path:
         tools = (sys.version, numba.__version__, llvmlite.__version__, numba.config.BOUNDSCHECK)
         return _root() / digest(tools, codegen.magic_tuple()) / f"{self._name}-{digest(str(signature))[:8]}"
 
-    def load(self, *arguments: Any) -> object:
+    def load(self, *arguments: "numba.core.base.BaseContext") -> object:
         with _private_numba():
             from numba.core.compiler import CompileResult
             from numba.core.runtime import rtsys
@@ -94,7 +136,7 @@ class _StoredKernel:
             _say_once("compiling for this processor, once; later runs skip this.")
         return None
 
-    def save(self, *arguments: Any) -> None:
+    def save(self, *arguments: "numba.core.compiler.CompileResult") -> None:
         with _private_numba():
             from numba.core.serialize import dumps
 

@@ -1,7 +1,8 @@
 """Exponentials and logarithms on lanes, without branches or library calls. NaN gives NaN.
 
-The polynomials interpolate at Chebyshev nodes, which is within a small factor of minimax. Relative errors
-are below 2e-15 for `exp` and the logarithms, and below 4e-15 for the complement that `decay` returns.
+The polynomials interpolate at Chebyshev nodes, which is within a small factor of minimax; the script
+benchmarks/coefficients.py makes them. Relative errors are below 2e-15 for `exp` and the logarithms, and below
+4e-15 for the complement that `decay` returns.
 """
 
 import math
@@ -9,6 +10,7 @@ import math
 from vadose.kernels.simd.jit import inline
 from vadose.kernels.simd.lanes import (
     Lanes,
+    Pair,
     bits_and,
     bits_left,
     bits_or,
@@ -56,7 +58,7 @@ LOG_SERIES = (
 
 
 @inline
-def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes]:
+def _exp_parts(x: Lanes) -> Pair:
     """(2^k, q) with exp(x) = 2^k (1 + q), for x up to 710. Below -708.7 the power is 0."""
     x = maximum(-709.0, x)
     rounded = fma(x, LOG2_E, ROUNDER)
@@ -73,7 +75,7 @@ def exp(x: Lanes) -> Lanes:
 
 
 @inline
-def decay(u: Lanes) -> tuple[Lanes, Lanes]:
+def decay(u: Lanes) -> Pair:
     """exp(-u) and 1 - exp(-u) for u > -709, each to full relative precision."""
     power, q = _exp_parts(-u)
     return fma(power, q, power), fma(-power, q, 1.0 - power)
@@ -119,7 +121,8 @@ def log1p(x: Lanes) -> Lanes:
 @inline
 def softplus(u: Lanes) -> Lanes:
     """ln(1 + e^u) for any u. With u = n ln(x) it is ln(1 + x^n), and cannot overflow."""
-    return maximum(0.0, u) + log1p(decay(abs(u))[0])
+    small, _ = decay(abs(u))
+    return maximum(0.0, u) + log1p(small)
 
 
 @inline

@@ -1,19 +1,25 @@
-"""The two ways to compile: `inline` for pieces of kernels, and `kernel` for what Python calls.
+"""The ways to compile: `inline` and `routine` for pieces of kernels, and `kernel` for what Python calls.
 
-Both take closures, which is how a generic kernel is specialised for a model. No fast-math flag is set and
+All take closures, which is how a generic kernel is specialised for a model. No fast-math flag is set and
 `fma` is always spelled out, so a value has the same bits whichever loop computed it.
 """
 
 import functools
+import gc
 from collections.abc import Callable
-from typing import Any
+from types import FunctionType
+from typing import Generic, ParamSpec, TypeVar, cast
 
 import numba
 from numba import types
 
 from vadose.errors import InputError
-from vadose.kernels.simd.cache import keep_on_disk
+from vadose.kernels.simd.cache import QuickCompiler, keep_on_disk
 from vadose.kernels.simd.dependencies import digest
+
+P = ParamSpec("P")
+R = TypeVar("R")
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": QuickCompiler}
 
 
 def reads(dimensions: int, dtype: types.Type = types.float64, layout: str = "A") -> types.Array:
@@ -26,49 +32,59 @@ def writes(dimensions: int, dtype: types.Type = types.float64, layout: str = "A"
     return types.Array(dtype, dimensions, layout)
 
 
-def _identify(function: Any) -> None:
-    """Name a closure after what it captured.
+def _identified(function: Callable[P, R]) -> FunctionType:
+    """The function, which if it is a closure is renamed after what it captured.
 
     Machine code from different processes meets in one linker, where equal names must mean equal code.
     """
-    captured = [cell.cell_contents for cell in function.__closure__ or ()]
+    named = cast(FunctionType, function)
+    captured = [cell.cell_contents for cell in named.__closure__ or ()]
     callees = [each.py_func for each in captured if hasattr(each, "py_func")]
     if captured:
         plain = [getattr(each, "py_func", each) for each in captured]
         names = [(each.__module__, each.__qualname__) if each in callees else each for each in plain]
-        function.__qualname__ = f"{function.__name__}_{digest(function.__qualname__, names)}"
+        named.__qualname__ = f"{named.__name__}_{digest(named.__qualname__, names)}"
+    return named
 
 
-def inline(function: Callable[..., Any]) -> Any:
-    """Compile a function into the kernels that call it. Python cannot call it."""
-    _identify(function)
-    return numba.njit(
-        function, forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )
+def inline(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a function into the kernels that call it, with a copy at each call. Python cannot call it."""
+    return numba.njit(_identified(function), forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
-class Kernel:
+def routine(function: Callable[P, R]) -> Callable[P, R]:
+    """Like `inline`, with one copy for all of a kernel's calls. A long function compiles sooner so."""
+    return numba.njit(_identified(function), forceinline=False, no_cpython_wrapper=True, **_OPTIONS)
+
+
+class Kernel(Generic[P, R]):
     """A serial loop that releases the GIL. It is loaded from disk, or compiled, when first called."""
 
-    def __init__(self, function: Any, signature: tuple[types.Type, ...]):
-        _identify(function)
-        self.function = function
+    def __init__(self, function: Callable[P, R], signature: tuple[types.Type, ...]):
+        self.function = _identified(function)
         self.signature = signature
 
     @functools.cached_property
-    def compiled(self) -> Any:
+    def compiled(self) -> Callable[P, R]:
+        """Numba's dispatcher, which takes no other signature."""
         if numba.config.DISABLE_JIT:
             raise InputError("vadose runs only as compiled code: unset the variable NUMBA_DISABLE_JIT.")
-        dispatcher = numba.njit(self.function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+        dispatcher = numba.njit(self.function, nogil=True, **_OPTIONS)
         keep_on_disk(dispatcher, self.function)
-        dispatcher.compile(self.signature)
+        collecting = gc.isenabled()
+        gc.disable()  # searching the compiler's many objects for garbage would take a twentieth of its time
+        try:
+            dispatcher.compile(self.signature)
+        finally:
+            if collecting:
+                gc.enable()
         dispatcher.disable_compile()
         return dispatcher
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self.compiled(*arguments)
+    def __call__(self, *arguments: P.args, **keywords: P.kwargs) -> R:
+        return self.compiled(*arguments, **keywords)
 
 
-def kernel(*signature: types.Type) -> Callable[[Callable[..., Any]], Kernel]:
+def kernel(*signature: types.Type) -> Callable[[Callable[P, R]], Kernel[P, R]]:
     """Decorate a function as a `Kernel` with these argument types."""
     return lambda function: Kernel(function, signature)

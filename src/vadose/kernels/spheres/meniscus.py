@@ -12,11 +12,12 @@ Everything is written in t = tan(gamma / 2), which is algebraic, and in which no
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from vadose.common.checks import Array
 from vadose.kernels.generic.curve import unknown
 from vadose.kernels.generic.layouts import layouts
-from vadose.kernels.simd.access import load_rows
+from vadose.kernels.simd.access import Floats, load_rows
 from vadose.kernels.simd.elementary import exp, quick_log
 from vadose.kernels.simd.jit import inline
 from vadose.kernels.simd.lanes import (
@@ -216,7 +217,7 @@ def sigma_of_volume(target: Lanes, angle: Wetting, kappa: Lanes) -> Lanes:
     return root
 
 
-class Pair(NamedTuple):
+class Grains(NamedTuple):
     radius: Lanes  # mm, or NaN if any value is unknown
     tension: Lanes
     angle: Wetting
@@ -225,12 +226,12 @@ class Pair(NamedTuple):
 
 
 @inline
-def _load_pairs(parameters: Any, table: Any, start: int) -> Pair:
+def _load_pairs(parameters: Array, table: Floats, start: int) -> Grains:
     values = load_rows(parameters, 0, 6, start)
     diameter, degrees, tension, young_modulus, poisson_ratio, quantity = values
     radius = where(unknown(values), math.nan, 0.5 * diameter)
     kappa = compliance(tension, young_modulus, poisson_ratio) / radius
-    return Pair(radius, tension, wetting(degrees), kappa, quantity)
+    return Grains(radius, tension, wetting(degrees), kappa, quantity)
 
 
 @inline
@@ -239,7 +240,7 @@ def _unchanged(x: Lanes) -> Lanes:
 
 
 @inline
-def _of_suction(pair: Pair, suction: Lanes) -> Lanes:
+def _of_suction(pair: Grains, suction: Lanes) -> Lanes:
     radius, tension, angle, kappa, quantity = pair
     sigma = minimum(GREATEST_SIGMA, suction * (radius / tension))
     ring = elastic(sigma, angle, kappa)
@@ -259,7 +260,7 @@ def _of_suction(pair: Pair, suction: Lanes) -> Lanes:
 
 
 @inline
-def _of_volume(pair: Pair, water: Lanes) -> Lanes:
+def _of_volume(pair: Grains, water: Lanes) -> Lanes:
     radius, tension, angle, kappa, _ = pair
     target = water / (radius * radius * radius)
     sigma = sigma_of_volume(target, angle, kappa)

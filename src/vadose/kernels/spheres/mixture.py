@@ -5,11 +5,11 @@ columns bounds[g] to bounds[g + 1], from coarse to fine.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numba import types
 
+from vadose.common.checks import Array, Rows
 from vadose.kernels.generic.curve import GREATEST_SUCTION, LEAST_SUCTION, SIGNATURE
 from vadose.kernels.simd.access import element, load, load_rows, pointer, store
 from vadose.kernels.simd.elementary import exp, quick_log
@@ -45,7 +45,7 @@ def _own_void_ratio(diameter: Lanes) -> Lanes:
 
 
 @kernel(reads(2), reads(2), reads(2, types.int64), writes(2))
-def cut(log_size: Any, mass: Any, pieces: Any, classes: Any) -> None:
+def cut(log_size: Array, mass: Array, pieces: Rows, classes: Array) -> None:
     """Cut each interval between sieves into pieces of equal mass and equal width in ln(size)."""
     column = 0
     for grading in range(len(pieces)):
@@ -62,7 +62,7 @@ def cut(log_size: Any, mass: Any, pieces: Any, classes: Any) -> None:
 
 
 @inline
-def _dominant(effects: Any, fraction: Any, start: int, stop: int) -> tuple[int, float]:
+def _dominant(effects: Array, fraction: Array, start: int, stop: int) -> tuple[int, float]:
     """The class that leaves the most voids in a run of classes, and the run's void ratio then."""
     dominant, greatest, mass = start, -math.inf, 0.0
     for i in range(start, stop):
@@ -76,7 +76,7 @@ def _dominant(effects: Any, fraction: Any, start: int, stop: int) -> tuple[int, 
 
 
 @kernel(writes(2), _INDICES, writes(1, types.int64))
-def split(classes: Any, bounds: Any, dominants: Any) -> None:
+def split(classes: Array, bounds: Rows, dominants: Rows) -> None:
     """Give the dominant class the void ratio of the mixture, then treat each side of it likewise."""
     for grading in range(len(dominants)):
         own = classes[:, bounds[grading] : bounds[grading + 1]]
@@ -102,7 +102,7 @@ def split(classes: Any, bounds: Any, dominants: Any) -> None:
 
 
 @kernel(reads(2), _INDICES, _INDICES, reads(2), writes(2, layout="C"))
-def tabulate(classes: Any, bounds: Any, gradings: Any, soils: Any, table: Any) -> None:
+def tabulate(classes: Array, bounds: Rows, gradings: Rows, soils: Array, table: Array) -> None:
     """Write each soil's blocks of `Pores`, one after another, with the void ratios scaled to the soil's.
 
     `soils` has the rows void ratio, surface tension, drying angle and wetting angle.
@@ -124,7 +124,7 @@ def tabulate(classes: Any, bounds: Any, gradings: Any, soils: Any, table: Any) -
 
 
 @kernel(*SIGNATURE)
-def graded_suctions(parameters: Any, table: Any, x: Any, out: Any) -> None:
+def graded_suctions(parameters: Array, table: Array, x: Array, out: Array) -> None:
     """The columns are the suctions at which a tenth of the pores have passed nucleation, percolation and
     coalescence, then the coarsest class's lower limit, and the least coalescence. `x` is not used.
     """
@@ -144,7 +144,7 @@ def graded_suctions(parameters: Any, table: Any, x: Any, out: Any) -> None:
                 middle, passed = bits_right(bits_add(wet, dry), 1), splat(0.0)
                 for number in range(first, first + blocks):
                     grains = block(pointer(table), number)
-                    suction = grains[0] if field == 0 else grains[1] if field == 1 else grains[2]
+                    suction = (grains.nucleation, grains.percolation, grains.coalescence)[field]
                     passed += where(suction <= middle, grains.weight, 0.0)
                 if total(passed) > share * (AIR_ENTRY_SHARE - 1e-12):
                     dry = middle

@@ -9,18 +9,22 @@ and the soils and suctions take turns, so that no class is ever gathered.
 
 import functools
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numba
 import numpy as np
 
-from vadose.kernels.generic.curve import SIGNATURE, Curve, unknown
-from vadose.kernels.simd.access import element, load_rows, pick, store
+from vadose.common.checks import Array
+from vadose.kernels.generic.curve import SIGNATURE, Curve, Point, unknown
+from vadose.kernels.simd.access import Floats, element, load_rows, pick, pointer, store
 from vadose.kernels.simd.elementary import log
 from vadose.kernels.simd.jit import inline, kernel
 from vadose.kernels.simd.lanes import (
     WIDTH,
     Lanes,
+    Pair,
+    Values,
     fma,
     lane_numbers,
     maximum,
@@ -79,8 +83,17 @@ class Path(NamedTuple):
     softness: Lanes  # kappa times reach
 
 
+class Uniform(NamedTuple):
+    grains: Pores
+    path: Path
+
+
+RingShape: TypeAlias = Callable[[Lanes, Wetting, Lanes], meniscus.Ring]
+OfClass: TypeAlias = Callable[[Pores, Path, Lanes], Lanes]
+
+
 @inline
-def _between_lattices(e: Lanes, values: Any) -> Lanes:
+def _between_lattices(e: Lanes, values: tuple[float, ...]) -> Lanes:
     result = splat(values[0])
     for i in range(3):
         slope = (values[i + 1] - values[i]) / (VOID_RATIOS[i + 1] - VOID_RATIOS[i])
@@ -108,14 +121,14 @@ def pores(diameter: Lanes, e: Lanes, tension: Lanes, dry: Wetting, wet: Wetting,
 
 
 @inline
-def _path(values: Any) -> Path:
+def _path(values: Values) -> Path:
     drying_angle, wetting_angle, young_modulus, poisson_ratio, is_wetting = values
     angle = wetting(where(is_wetting > 0.0, wetting_angle, drying_angle))
     return Path(is_wetting, angle, meniscus.compliance(splat(1.0), young_modulus, poisson_ratio))
 
 
 @inline
-def _steps(grains: Pores, path: Path) -> tuple[Lanes, Lanes]:
+def _steps(grains: Pores, path: Path) -> Pair:
     """The least suctions at which a class has lost water, and at which only its menisci are left."""
     past = grains.coalescence * (1 + 2.0**-52)  # at coalescence itself the pores are full
     return where(path.wetting > 0.0, (past, past), (grains.nucleation, grains.percolation))
@@ -132,7 +145,7 @@ def _step_below(grains: Pores, path: Path, log_suction: Lanes) -> Lanes:
 
 
 @functools.cache
-def _one_class(ring: Any) -> tuple[Any, Any]:
+def _one_class(ring: RingShape) -> tuple[OfClass, OfClass]:
     """S and -dS / d ln(suction) of a class whose menisci are `meniscus.rigid` or `meniscus.elastic`."""
 
     @inline
@@ -147,7 +160,8 @@ def _one_class(ring: Any) -> tuple[Any, Any]:
 
     @inline
     def steepness(grains: Pores, path: Path, suction: Lanes) -> Lanes:
-        drained = suction >= _steps(grains, path)[1]
+        _, emptied = _steps(grains, path)
+        drained = suction >= emptied
         if not some(drained):
             return splat(0.0)
         sigma = minimum(suction * grains.reach, 1e100)
@@ -158,40 +172,40 @@ def _one_class(ring: Any) -> tuple[Any, Any]:
 
 
 @inline
-def _prepare_uniform(values: Any, table: Any) -> tuple[Pores, Path]:
+def _prepare_uniform(values: Values, table: Floats) -> Uniform:
     diameter, e, tension, dry, wet = values[:5]
-    return pores(diameter, e, tension, wetting(dry), wetting(wet), splat(1.0)), _path(values[3:])
+    return Uniform(pores(diameter, e, tension, wetting(dry), wetting(wet), splat(1.0)), _path(values[3:]))
 
 
 @inline
-def _uniform_kink(soil: Any, log_suction: Lanes) -> Lanes:
-    return _step_below(soil[0], soil[1], log_suction)
+def _uniform_kink(soil: Uniform, log_suction: Lanes) -> Lanes:
+    return _step_below(soil.grains, soil.path, log_suction)
 
 
 @functools.cache
-def uniform(ring: Any) -> Curve:
+def uniform(ring: RingShape) -> Curve[Uniform, Point]:
     """The curve of equal spheres."""
     saturation, slope = _one_class(ring)
 
     @inline
-    def retention(soil: Any, at: Any) -> tuple[Lanes, Lanes]:
-        held = saturation(soil[0], soil[1], at[0])
+    def retention(soil: Uniform, at: Point) -> Pair:
+        held = saturation(soil.grains, soil.path, at.suction)
         return held, 1.0 - held
 
     @inline
-    def steepness(soil: Any, at: Any) -> Lanes:
-        return slope(soil[0], soil[1], at[0])
+    def steepness(soil: Uniform, at: Point) -> Lanes:
+        return slope(soil.grains, soil.path, at.suction)
 
     return Curve(UNIFORM, _prepare_uniform, retention, steepness, kink=_uniform_kink)
 
 
 @kernel(*SIGNATURE)
-def uniform_suctions(parameters: Any, table: Any, x: Any, out: Any) -> None:
+def uniform_suctions(parameters: Array, table: Array, x: Array, out: Array) -> None:
     """The columns are the first four of `Pores`, and coalescence again. `x` is not used."""
     columns = out.T
     for start in range(0, len(out), WIDTH):
         values = load_rows(parameters, 0, 8, start)
-        grains = _prepare_uniform(values, table)[0]
+        grains = _prepare_uniform(values, pointer(table)).grains
         for column, value in enumerate((*grains[:4], grains.coalescence)):
             store(columns, column, start, where(unknown(values), math.nan, value))
 
@@ -199,29 +213,31 @@ def uniform_suctions(parameters: Any, table: Any, x: Any, out: Any) -> None:
 class Mixture(NamedTuple):
     """A graded soil: a run of blocks in the table. A block is the `Pores` of WIDTH classes."""
 
-    table: Any
+    table: Floats
     first: Lanes
     blocks: Lanes
     path: Path
 
 
 @inline
-def _prepare_graded(values: Any, table: Any) -> Mixture:
+def _prepare_graded(values: Values, table: Floats) -> Mixture:
     first, blocks = where(unknown(values), (splat(0.0), splat(0.0)), values[:2])
     return Mixture(table, first, blocks, _path(values[2:]))
 
 
 @inline
-def block(table: Any, number: int) -> Pores:
+def block(table: Floats, number: int) -> Pores:
     a, b, c, d, e, f, g, h = load_rows(numba.carray(table, (2**40, WIDTH)), number * FIELDS, FIELDS, 0)
     return Pores(a, b, c, d, e, f, g, h)
 
 
-def _over_classes(add: Any, finish: Any, start: float) -> Any:
+def _over_classes(
+    add: Callable[[Pair, Pores, Path, Lanes], Pair], finish: Callable[[Pair], Pair], start: float
+) -> Callable[[Mixture, Lanes], Pair]:
     """A function of (mixture, x) that folds `add` over the blocks of each lane's soil, then `finish`es."""
 
     @inline
-    def fold(soil: Mixture, x: Lanes) -> tuple[Lanes, Lanes]:
+    def fold(soil: Mixture, x: Lanes) -> Pair:
         result = own = (splat(0.0), splat(0.0))
         for lane in range(WIDTH):
             first, point = element(soil.first, lane), element(x, lane)
@@ -240,17 +256,17 @@ def _over_classes(add: Any, finish: Any, start: float) -> Any:
 
 
 @inline
-def _totals(sums: Any) -> tuple[Lanes, Lanes]:
+def _totals(sums: Pair) -> Pair:
     return splat(total(sums[0])), splat(total(sums[1]))
 
 
 @inline
-def _nearer_step(nearest: Any, grains: Pores, path: Path, log_suction: Lanes) -> Any:
+def _nearer_step(nearest: Pair, grains: Pores, path: Path, log_suction: Lanes) -> Pair:
     return maximum(_step_below(grains, path, log_suction), nearest[0]), nearest[1]
 
 
 @inline
-def _greatest(nearest: Any) -> Any:
+def _greatest(nearest: Pair) -> Pair:
     greatest = -math.inf
     for lane in range(WIDTH):
         greatest = max(greatest, element(nearest[0], lane))
@@ -258,30 +274,30 @@ def _greatest(nearest: Any) -> Any:
 
 
 @functools.cache
-def graded(ring: Any) -> Curve:
+def graded(ring: RingShape) -> Curve[Mixture, Point]:
     """The curve of a mixture: the mean of its classes' curves, weighted by their pores."""
     saturation, slope = _one_class(ring)
 
     @inline
-    def add_water(sums: Any, grains: Pores, path: Path, suction: Lanes) -> Any:
+    def add_water(sums: Pair, grains: Pores, path: Path, suction: Lanes) -> Pair:
         held = saturation(grains, path, suction)
         return fma(grains.weight, held, sums[0]), fma(grains.weight, 1.0 - held, sums[1])
 
     @inline
-    def add_slope(sums: Any, grains: Pores, path: Path, suction: Lanes) -> Any:
+    def add_slope(sums: Pair, grains: Pores, path: Path, suction: Lanes) -> Pair:
         return fma(grains.weight, slope(grains, path, suction), sums[0]), sums[1]
 
     water, slopes = _over_classes(add_water, _totals, 0.0), _over_classes(add_slope, _totals, 0.0)
     steps = _over_classes(_nearer_step, _greatest, -math.inf)
 
     @inline
-    def retention(soil: Mixture, at: Any) -> tuple[Lanes, Lanes]:
-        held, lost = water(soil, at[0])
+    def retention(soil: Mixture, at: Point) -> Pair:
+        held, lost = water(soil, at.suction)
         return where(lost > 0.0, minimum(held, 1.0), 1.0), lost
 
     @inline
-    def steepness(soil: Mixture, at: Any) -> Lanes:
-        return slopes(soil, at[0])[0]
+    def steepness(soil: Mixture, at: Point) -> Lanes:
+        return slopes(soil, at.suction)[0]
 
     @inline
     def kink(soil: Mixture, log_suction: Lanes) -> Lanes:
