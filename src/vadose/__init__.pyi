@@ -17,6 +17,7 @@ from vadose.fitting import laws as laws
 from vadose.fitting.compare import compare as compare
 from vadose.fitting.convert import convert as convert
 from vadose.fitting.fit import fit as fit
+from vadose.flow.column import Column as Column
 from vadose.models.base import Model as Model
 from vadose.models.descriptive.brooks_corey import BrooksCorey as BrooksCorey
 from vadose.models.descriptive.clapp_hornberger import ClappHornberger as ClappHornberger
@@ -43,6 +44,7 @@ from vadose.readers.sieving import read_gradings as read_gradings
 from vadose.soil import filter_paper as filter_paper
 from vadose.soil import k_sat as k_sat
 from vadose.soil.grading import Grading as Grading
+from vadose.soil.weather import Weather as Weather
 from vadose.solvers import compiled as compiled
 from vadose.solvers import export as export
 from vadose.solvers.tables import tabulate as tabulate

@@ -37,10 +37,15 @@ def set_threads(n: int | None = None) -> None:
     _threads, _pool = None if n is None else operator.index(n), None
 
 
+def nested() -> bool:
+    """Whether the calling code is a task of a pool, which should neither start threads nor show progress."""
+    return getattr(_local, "serial", False)
+
+
 def threads() -> int:
     """How many threads the calling code may use."""
     global _threads
-    if getattr(_local, "serial", False):
+    if nested():
         return 1
     count = _threads = _threads or _usable_cores()
     return count

@@ -1,0 +1,1 @@
+"""Vertical flow of water through layered soil, steady and under weather."""

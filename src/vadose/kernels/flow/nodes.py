@@ -1,0 +1,67 @@
+"""Where a column's nodes go. Each node lies in one stratum, which is a depth range of one soil.
+
+Cells grow steadily away from the surface, where evaporation dries a skin that an even grid cannot see, and
+from the base and the contacts between layers. A contact has a node just above it and one just below, so no
+node mixes two soils. The grid depends on the column's own thicknesses and on nothing else.
+"""
+
+import math
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from vadose.common.checks import Array
+from vadose.kernels.flow.walk import routine
+from vadose.kernels.simd.jit import kernel, reads, writes
+
+# Sizes in m at the default tolerance, and how much they grow with each m of distance.
+SURFACE_CELL, SURFACE_GROWTH = 2e-4, 0.14
+CONTACT_CELL, CONTACT_GROWTH = 4e-3, 0.3
+CONTACT_GAP = 2e-5  # from a contact to each of its nodes
+LARGEST_CELL = 0.04  # for a column of 1 m; it grows with the root of the thickness
+STRIDES = 4  # to a cell, in measuring a stratum
+
+
+@routine
+def _cell(z: float, top: float, bottom: float, whole: float) -> float:
+    """The size wanted at depth z, in a layer from `top` to `bottom`, in a column of this thickness."""
+    small = min(whole, 1.0)
+    from_surface = SURFACE_CELL * small + SURFACE_GROWTH * z
+    from_contact = CONTACT_CELL * small + CONTACT_GROWTH * min(z - top, bottom - z)
+    return min(from_surface, from_contact, LARGEST_CELL * min(whole, math.sqrt(whole)))
+
+
+@kernel(reads(2), reads(2, types.int64), types.float64, writes(2), writes(2, types.int64))
+def place_nodes(
+    faces: Array, layers: NDArray[np.int64], fineness: float, depth: Array, firsts: NDArray[np.int64]
+) -> None:
+    """Fill `firsts` with each stratum's first node and then the count, and `depth` as far as it has room.
+
+    `faces` holds the depths that bound each column's strata, and `layers` the two faces that bound each
+    stratum's layer. Cells are `fineness` times their default size. Spare nodes repeat the last.
+    """
+    for column in range(len(faces)):
+        face, node = faces[column], 0
+        for s in range(len(layers)):
+            top, bottom = face[layers[s, 0]], face[layers[s, 1]]
+            gap = min(CONTACT_GAP * fineness**2, 0.01 * (face[s + 1] - face[s]))
+            start = face[s] + (gap if s > 0 else 0.0)
+            end = face[s + 1] - (gap if s < len(layers) - 1 else 0.0)
+            # The first walk measures the stratum in cells, and the second drops nodes at even shares of that.
+            cells, measure, placed = 0, 0.0, 0
+            for dropping in (False, True):
+                z, walked = start, 0.0
+                while z < end:
+                    size = fineness * _cell(z, top, bottom, face[-1])
+                    reached = walked + min(1.0 / STRIDES, (end - z) / size)
+                    while dropping and placed < cells and measure * placed / cells <= reached:
+                        if node + placed < depth.shape[1]:
+                            depth[column, node + placed] = z + (measure * placed / cells - walked) * size
+                        placed += 1
+                    z, walked = z + size / STRIDES, reached
+                cells, measure = math.ceil(max(walked, 2.0 / fineness)), walked
+            firsts[column, s] = node
+            depth[column, node + cells :] = end
+            node += cells + 1
+        firsts[column, -1] = node

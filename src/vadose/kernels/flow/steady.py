@@ -1,0 +1,265 @@
+"""Steady flow through one soil, integrated upwards from the head at its base.
+
+Darcy's law for a flux q, positive down, gives dh/dz = 1 - q / k(h) for the suction head h at height z. That is
+stiff, so height is integrated against head instead. The head moves steadily towards a goal: the head at which
+k = q, or saturation if q exceeds k_sat, or infinity if the flux is upward. With w = exp(x),
+
+    h = goal w / (goal + w)  while it rises,    h = goal + 1 / w  while it falls,
+
+the integrand dz/dx stays bounded, and is as well resolved near saturation as near the goal. It is integrated in
+adaptive panels of Chebyshev points, and so is the water. The models are evaluated by the caller, so a call
+takes the curves at each column's panel, keeps or shrinks the panel, and asks for the curves at the next.
+"""
+
+import math
+
+import numpy as np
+from numba import from_dtype, types
+from numpy.polynomial import chebyshev
+
+from vadose.common.checks import Array
+from vadose.kernels.flow.job import Integers
+from vadose.kernels.flow.walk import routine
+from vadose.kernels.simd.jit import kernel, reads, writes
+
+POINTS = 16
+NODES = -np.cos(np.linspace(0.0, np.pi, POINTS))
+# Row j holds the Chebyshev series of the polynomial that is 1 at node j and 0 at the others, and its integral.
+SERIES = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(NODES, POINTS - 1)).T)
+INTEGRALS = np.ascontiguousarray(chebyshev.chebint(SERIES, lbnd=-1, axis=1))
+WEIGHTS = INTEGRALS.sum(axis=1)
+
+TOLERANCE = 3e-7  # of a panel's height, relative to the heads and heights at hand
+LEAST_HEAD = 1e-9  # m; below it the soil counts as saturated
+NEAR = 4e-6  # relative to the goal; from there on the approach is exponential
+BRACKET = 2e-6  # in ln(h), around the goal
+FIRST_WIDTH, GREATEST_WIDTH, LEAST_WIDTH = 3.0, 8.0, 1e-9
+MOST_PANELS = 20_000
+
+MARCH = np.dtype(
+    [
+        ("flux", float),  # relative to k_sat
+        ("thickness", float),
+        ("goal", float),
+        ("driest", float),  # the head that an upward flux may not pass
+        ("wet_theta", float),  # at saturation
+        ("goal_theta", float),
+        ("head", float),  # reached so far, and NaN if the flux cannot be lifted
+        ("height", float),
+        ("water", float),
+        ("x", float),
+        ("width", float),  # of the panel, and 0 once the top is reached
+        ("panels", np.int64),  # tried
+        ("rising", np.bool_),
+    ],
+    align=True,
+)
+
+
+@routine
+def _head(march: np.record, x: float) -> tuple[float, float]:
+    """h and dh/dx."""
+    w = math.exp(-x)
+    if not march.rising:
+        return march.goal + w, -w
+    head = 1.0 / (w + 1.0 / march.goal)
+    return head, head * head * w
+
+
+@routine
+def _end(march: np.record) -> float:
+    """The x beyond which no panel is needed."""
+    if not march.rising:
+        return -math.log(max(NEAR * march.goal, LEAST_HEAD))
+    if march.goal == math.inf:
+        return math.log(march.driest)
+    return math.log(march.goal / NEAR)
+
+
+@routine
+def _glide(march: np.record, slope: float, rise: float, theta: float, heights: Array, heads: Array) -> None:
+    """Go up by `rise`, with dh/dz = `slope` and this water content."""
+    for j in range(len(heights)):
+        if heights[j] >= march.height:
+            heads[j] = march.head + slope * (heights[j] - march.height)
+    march.head += slope * rise
+    march.height += rise
+    march.water += theta * rise
+
+
+@routine
+def _finish(march: np.record, slope: float, heights: Array, heads: Array) -> None:
+    """Go on to the top from where the panels end, and the head has this slope."""
+    rest, gap, march.width = march.thickness - march.height, march.goal - march.head, 0.0
+    if march.goal == math.inf:
+        march.head = math.nan
+    elif march.flux >= 1.0:
+        _glide(march, 1.0 - march.flux, rest, march.wet_theta, heights, heads)
+    else:
+        rate = slope / gap if slope * gap > 0.0 else 1e30
+        for j in range(len(heights)):
+            if heights[j] >= march.height:
+                heads[j] = march.goal - gap * math.exp(-rate * (heights[j] - march.height))
+        march.head = march.goal - gap * math.exp(-rate * rest)
+        march.water += march.goal_theta * rest
+
+
+@routine
+def _begin(march: np.record, heights: Array, heads: Array) -> None:
+    """Cross the saturated soil at the base, and place the first panel."""
+    slope = 1.0 - march.flux
+    if march.head < LEAST_HEAD:
+        rise = (LEAST_HEAD - march.head) / slope if slope > 0.0 else math.inf
+        _glide(march, slope, min(rise, march.thickness), march.wet_theta, heights, heads)
+        if rise >= march.thickness:
+            return
+        march.head = LEAST_HEAD
+    march.rising = march.head < march.goal
+    march.x = -math.log(1.0 / march.head - 1.0 / march.goal if march.rising else march.head - march.goal)
+    if march.x < _end(march):
+        march.width = FIRST_WIDTH + (max(-7.0 - march.x, 0.0) if march.rising else 0.0)
+    else:
+        _finish(march, 0.0, heights, heads)
+
+
+@routine
+def _series_at(series: Array, t: float) -> tuple[float, float]:
+    """A Chebyshev series and its slope, by Clenshaw's recurrence."""
+    b1 = b2 = d1 = d2 = 0.0
+    for k in range(len(series) - 1, 0, -1):
+        b1, b2, d1, d2 = (series[k] - b2) + 2.0 * t * b1, b1, (2.0 * b1 - d2) + 2.0 * t * d1, d1
+    return series[0] + t * b1 - b2, b1 + t * d1 - d2
+
+
+@routine
+def _solve(series: Array, goal: float, whole: float) -> float:
+    """Where a series that rises from 0 to `whole` reaches `goal`, by Newton's method within a bracket."""
+    low, high, t = -1.0, 1.0, 2.0 * goal / whole - 1.0
+    for _ in range(60):
+        value, slope = _series_at(series, t)
+        low, high = (t, high) if value < goal else (low, t)
+        change = (goal - value) / slope
+        if abs(change) < 1e-6:
+            return t + change
+        t = t + change if low < t + change < high else 0.5 * (low + high)
+    return t
+
+
+@routine
+def _integrate(values: Array, series: Array) -> None:
+    series[:] = 0.0
+    for j in range(POINTS):
+        for k in range(POINTS + 1):
+            series[k] += INTEGRALS[j, k] * values[j]
+
+
+@routine
+def _panel(
+    march: np.record, slope: float, rates: Array, wet: Array, series: Array, heights: Array, heads: Array
+) -> float:
+    """Take a panel if it is accurate, and return its error over the allowed one.
+
+    `rates` and `wet` hold the slopes of height and of water against the panel's own coordinate. Where
+    the `slope` of the head at its start is small, an error in height hardly matters.
+    """
+    rise = water = error = 0.0
+    for j in range(POINTS):
+        rise, water = rise + WEIGHTS[j] * rates[j], water + WEIGHTS[j] * wet[j]
+    for k in range(POINTS - 3, POINTS):
+        of_height = of_water = 0.0
+        for j in range(POINTS):
+            of_height, of_water = of_height + SERIES[j, k] * rates[j], of_water + SERIES[j, k] * wet[j]
+        error += abs(of_height) + abs(of_water)
+    error *= min(abs(slope), 1.0) / (TOLERANCE * min(max(march.height + abs(rise), 1e-2), march.thickness))
+    if not error <= 1.0 and march.width > LEAST_WIDTH:
+        return error
+
+    top = min(march.height + rise, march.thickness)
+    solved = False
+    for j in range(len(heights) + 1):
+        height = heights[j] if j < len(heights) else march.thickness
+        if not march.height <= height <= top:
+            continue
+        if not solved:
+            _integrate(rates, series)
+        t, solved = _solve(series, height - march.height, rise), True
+        march.head = _head(march, march.x + 0.5 * (t + 1.0) * march.width)[0]
+        if j < len(heights):
+            heads[j] = march.head
+        else:
+            _integrate(wet, series)
+            march.water, march.width = march.water + _series_at(series, t)[0], 0.0
+            return 0.0
+    march.x, march.height, march.water = march.x + march.width, top, march.water + water
+    march.head = _head(march, march.x)[0]
+    return min(error, 1.0)
+
+
+@kernel(
+    writes(1, from_dtype(MARCH), "C"),
+    reads(1, types.int64),
+    reads(2),
+    reads(2),
+    reads(2),
+    writes(2),
+    writes(3, layout="C"),
+)
+def climb(
+    marches: np.recarray, active: Integers, k: Array, theta: Array, heights: Array, heads: Array, asked: Array
+) -> None:
+    """Advance the `active` marches by a panel each, or begin them if no curves are given.
+
+    `k` (relative) and `theta` are the curves at the heads that the last call left in `asked[:, 0]`, in the
+    order of `active`. `heads` gets the head at those `heights` above the base that lie in the soil.
+    """
+    rates, wet, series = np.empty(POINTS), np.empty(POINTS), np.empty(POINTS + 1)
+    for row, i in enumerate(active):
+        march = marches[i]
+        if len(k) == 0:
+            _begin(march, heights[i], heads[i])
+        else:
+            for j in range(POINTS):
+                conducts = max(k[row, j], 1e-300)
+                rates[j] = 0.5 * march.width * asked[i, 1, j] * conducts / (conducts - march.flux)
+                wet[j] = rates[j] * theta[row, j]
+            error = _panel(
+                march, 1.0 - march.flux / max(k[row, 0], 1e-300), rates, wet, series, heights[i], heads[i]
+            )
+            if march.width > 0.0 and march.x >= _end(march) - 1e-12:
+                _finish(march, 1.0 - march.flux / k[row, POINTS - 1], heights[i], heads[i])
+            march.panels += 1
+            if march.panels > MOST_PANELS:
+                march.head, march.width = math.nan, 0.0
+            factor = min(max(0.9 * error**-0.11, 0.2), 2.5) if error == error else 0.2
+            march.width = min(march.width * factor, GREATEST_WIDTH)
+        if march.width > 0.0:
+            march.width = min(march.width, _end(march) - march.x)
+            for j in range(POINTS):
+                asked[i, 0, j], asked[i, 1, j] = _head(march, march.x + 0.5 * (NODES[j] + 1.0) * march.width)
+
+
+@kernel(reads(1), reads(1, types.int64), reads(2), writes(2), writes(2))
+def narrow(flux: Array, active: Integers, k: Array, brackets: Array, asked: Array) -> None:
+    """Narrow the `active` brackets around the head at which k = flux, and ask for k at heads within them.
+
+    A bracket holds its wet and dry heads, k at both, and the best guess of the goal. `k` is at the heads in
+    `asked`. The next lie on both sides of the guess, at distances that shrink tenfold.
+    """
+    half = asked.shape[1] // 2
+    for row, i in enumerate(active):
+        wet, dry, wet_k, dry_k = brackets[i, 0], brackets[i, 1], brackets[i, 2], brackets[i, 3]
+        for j in range(asked.shape[1]):
+            if wet < asked[i, j] < dry:
+                if k[row, j] > flux[i]:
+                    wet, wet_k = asked[i, j], k[row, j]
+                else:
+                    dry, dry_k = asked[i, j], max(k[row, j], 1e-300)
+        width = math.log(dry / wet)
+        share = math.log(wet_k / flux[i]) / math.log(wet_k / dry_k)
+        guess = wet * math.exp(share * width)
+        for j, value in enumerate((wet, dry, wet_k, dry_k, guess)):
+            brackets[i, j] = value
+        asked[i, 0], asked[i, -1], distance = math.sqrt(wet * dry), guess, 0.1 * width
+        for j in range(1, half):
+            asked[i, j], asked[i, -1 - j] = guess / (1.0 + distance), guess * (1.0 + distance)
+            distance *= 0.1

@@ -1,0 +1,256 @@
+"""Marching columns through time: one in each lane, and each on its own clock.
+
+Every turn is one Newton iteration for all the lanes. A lane that has converged keeps its step and starts the
+next while the others iterate, and one that has finished takes the next column. So a column's result never
+depends on its neighbours, and a hard column holds up one lane only.
+
+Steps are the second-order backward formula (BDF2), restarted with backward Euler when the forcing jumps or a
+step is undone. The terms of the balance follow the same formula as the nodes' water, so they add up exactly.
+A step's length keeps the change in the rates of gain, summed over the nodes, near the allowed error.
+"""
+
+import math
+
+import numpy as np
+from numba import types
+
+from vadose.common.checks import Array
+from vadose.kernels.flow import job, newton
+from vadose.kernels.flow.job import Columns, Forcing, Integers, Results
+from vadose.kernels.flow.newton import OLD_U, VERDICT, U, iterate, settle
+from vadose.kernels.flow.records import held_water, record_extremes, record_series
+from vadose.kernels.flow.walk import position, routine
+from vadose.kernels.simd.jit import kernel, writes
+from vadose.kernels.simd.lanes import WIDTH
+
+FIRST_STEP = 1e-4  # days
+UNCHECKED_STEP = 1e-8  # so short that its error is that of a jump, which no shorter step would mend
+SHORTEST_STEP = 1e-13
+MOST_ITERATIONS = 30  # in a step
+MOST_EFFORT = 2000  # iterations between two stops, for each node
+LAST_SHIFT = 1e-10  # m of water: the last step of a run converges fully, so that the balance closes
+RUNOFF_WEIGHT = (
+    25.0  # errors in runoff all have one sign and are never made good, as those within the soil are
+)
+BOUNDLESS = 1e30
+
+
+@routine
+def _load(state: Array, lane: Array, columns: Columns, column: int, top: int) -> None:
+    """Put a column in a lane, at its initial state."""
+    for i in range(len(state)):
+        for field in range(newton.NODE_FIELDS):
+            known = field < columns.nodes.shape[2] and i < columns.firsts[column, -1]
+            state[i, field] = columns.nodes[column, i, field] if known else 0.0
+    for stratum in range(columns.table_numbers.shape[1]):
+        table = columns.tables[columns.table_numbers[column, stratum]]
+        for i in range(columns.firsts[column, stratum], columns.firsts[column, stratum + 1]):
+            state[i, U] = state[i, OLD_U] = position(table, state[i, U])
+    table = columns.tables[columns.table_numbers[column, 0]]
+    lane[newton.LAST] = columns.firsts[column, -1] - 1
+    lane[newton.WETTEST] = position(table, columns.limits[column, 0])
+    lane[newton.DRIEST] = position(table, columns.limits[column, 1])
+    lane[newton.PONDS] = top == job.WEATHER and columns.limits[column, 0] < 0.0
+    lane[newton.SUPPLY] = lane[newton.RAIN] = lane[newton.POTENTIAL] = lane[newton.BASE_U] = 0.0
+
+
+@routine
+def _during(values: Array, row: int, interval: int) -> float:
+    return values[row, min(interval, values.shape[1] - 1)]
+
+
+@routine
+def _force(lane: Array, columns: Columns, forcing: Forcing, clock: np.record) -> None:
+    """Apply the forcing up to the next stop. After a jump in it, start afresh with a short step."""
+    column, interval = clock.column, forcing.intervals[clock.stop]
+    rows, rate = forcing.rows[column], 1e-3 / forcing.days[interval]
+    before = lane[newton.SUPPLY], lane[newton.RAIN], lane[newton.POTENTIAL]
+    held_before = lane[newton.WETTEST], lane[newton.BASE_U]
+    if forcing.top == job.GIVEN_HEAD:
+        table = columns.tables[columns.table_numbers[column, 0]]
+        lane[newton.WETTEST] = lane[newton.DRIEST] = position(
+            table, -_during(forcing.rain, rows[0], interval)
+        )
+        lane[newton.SUPPLY], lane[newton.RAIN] = -BOUNDLESS, BOUNDLESS
+    else:
+        lane[newton.RAIN] = rate * _during(forcing.rain, rows[0], interval)
+        lane[newton.SUPPLY] = lane[newton.RAIN] - rate * _during(forcing.evaporation, rows[1], interval)
+    lane[newton.POTENTIAL] = rate * _during(forcing.transpiration, rows[2], interval)
+    if forcing.bottom == job.WATER_TABLE or forcing.bottom == job.SEEPAGE_FACE:
+        table = columns.tables[columns.table_numbers[column, -1]]
+        head = _during(forcing.water_table, rows[3], interval) - forcing.thickness[column]
+        lane[newton.BASE_U] = position(table, head if forcing.bottom == job.WATER_TABLE else 0.0)
+
+    jump = abs(lane[newton.SUPPLY] - before[0]) + abs(lane[newton.POTENTIAL] - before[2])
+    if (
+        jump > 0.0
+        or lane[newton.RAIN] != before[1]
+        or held_before != (lane[newton.WETTEST], lane[newton.BASE_U])
+    ):
+        clock.smooth, clock.runoff = (
+            False,
+            max(clock.runoff + lane[newton.SUPPLY] - before[0], 0.0) * (clock.runoff > 0.0),
+        )
+        clock.wanted = min(clock.wanted, max(2.0 * columns.limits[column, 2] / jump, UNCHECKED_STEP))
+    clock.left, clock.effort = forcing.spans[clock.stop], 0
+
+
+@routine
+def _plan(lane: Array, clock: np.record) -> None:
+    """Choose the next step: an even share of the time to the next stop."""
+    clock.step, clock.iterations = clock.left / np.ceil(clock.left / (1.1 * clock.wanted)), 0
+    lane[newton.RATIO] = ratio = clock.step / clock.old_step
+    if not clock.smooth or ratio > 4.0:
+        ratio = 0.0
+    lane[newton.STEP] = clock.step * (1.0 + ratio) / (1.0 + 2.0 * ratio)
+    lane[newton.MEMORY] = ratio * ratio / (1.0 + 2.0 * ratio)
+
+
+@routine
+def _judge(lane: Array, clock: np.record, settled: float, allowed: float, final: bool) -> int:
+    """The verdict on a lane's step after an iteration. Sets the length wanted for the next."""
+    clock.iterations += 1
+    clock.effort += 1
+    if not lane[newton.BEND] < math.inf or clock.iterations > MOST_ITERATIONS:
+        clock.wanted, clock.smooth = 0.25 * clock.step, False
+        return -1
+    if lane[newton.MOVE] > settled or (final and lane[newton.SHIFT] > LAST_SHIFT):
+        return 0
+    shed = abs(max(lane[newton.SUPPLY] - lane[newton.INFLOW], 0.0) - clock.runoff) * clock.step
+    error = 0.5 * max(lane[newton.BEND], RUNOFF_WEIGHT * shed) / allowed
+    fitting = clock.step / math.sqrt(error)
+    if error > 4.0 and clock.step > UNCHECKED_STEP:
+        clock.wanted = clock.step / min(error, 10.0)
+        return -1
+    clock.wanted = max(min(fitting, max(3.0 * clock.step, clock.wanted)), min(clock.step, UNCHECKED_STEP))
+    return 1
+
+
+@routine
+def _count(lane: Array, clock: np.record, top: int) -> None:
+    """Add a step that has been kept to the balance and the clock."""
+    inflow = lane[newton.INFLOW]
+    if top == job.GIVEN_HEAD:
+        rain, runoff, evaporation = max(inflow, 0.0), 0.0, max(-inflow, 0.0)
+    else:
+        rain, runoff = lane[newton.RAIN], max(lane[newton.SUPPLY] - inflow, 0.0)
+        evaporation = rain - max(lane[newton.SUPPLY], inflow)
+    for term, rate in enumerate((rain, runoff, evaporation, lane[newton.UPTAKE], lane[newton.OUTFLOW])):
+        clock.added[term] = lane[newton.STEP] * rate + lane[newton.MEMORY] * clock.added[term]
+        clock.sums[term] += clock.added[term]
+    clock.left, clock.old_step, clock.smooth, clock.runoff = clock.left - clock.step, clock.step, True, runoff
+
+
+@routine
+def _arrive(
+    state: Array, lane: Array, columns: Columns, forcing: Forcing, results: Results, clock: np.record
+) -> None:
+    """Record a stop, and then go on from it or finish the column."""
+    column, ponds = clock.column, lane[newton.PONDS]
+    if forcing.slots[clock.stop] >= 0:
+        record_series(state, columns, results, clock, ponds, forcing.slots[clock.stop])
+    if clock.stop < len(forcing.spans):
+        _force(lane, columns, forcing, clock)
+        return
+    for term in range(job.STORED):
+        results.totals[column, term] = clock.sums[term]
+    stored = held_water(state, columns, column, ponds, results.heads[column], False)
+    results.totals[column, job.STORED] = stored - clock.start
+    clock.column = -1
+
+
+@kernel(job.COLUMNS, job.FORCING, job.RESULTS, writes(3, layout="C"), writes(2, layout="C"), job.CLOCKS,
+        writes(1, types.int64, "C"), types.int64)  # fmt: skip
+def march(
+    columns: Columns,
+    forcing: Forcing,
+    results: Results,
+    nodes: Array,
+    lanes: Array,
+    clocks: np.recarray,
+    queue: Integers,
+    turns: int,
+) -> bool:
+    """Run for some `turns`, and say whether all the columns are done. Call it again until they are.
+
+    `queue` counts the columns that have been started. `nodes` has a spare row after the longest column.
+    """
+    return _march(columns, forcing, results, nodes, lanes, clocks, queue, turns)
+
+
+@routine
+def _march(
+    columns: Columns,
+    forcing: Forcing,
+    results: Results,
+    nodes: Array,
+    lanes: Array,
+    clocks: np.recarray,
+    queue: Integers,
+    turns: int,
+) -> bool:
+    for _ in range(turns):
+        count = 0
+        for number in range(WIDTH):
+            clock, state, lane = clocks[number], nodes[:, :, number], lanes[:, number]
+            if clock.column < 0 and queue[0] < len(columns.nodes):
+                clock.column, clock.stop, clock.smooth, clock.runoff = queue[0], 0, False, 0.0
+                clock.wanted = clock.old_step = FIRST_STEP
+                queue[0] += 1
+                for term in range(job.STORED):
+                    clock.sums[term] = clock.added[term] = 0.0
+                _load(state, lane, columns, clock.column, forcing.top)
+                lane[newton.DRAINS] = forcing.bottom == job.FREE_DRAINAGE
+                lane[newton.HELD] = forcing.bottom == job.WATER_TABLE
+                heads = results.heads[clock.column]
+                clock.start = held_water(state, columns, clock.column, lane[newton.PONDS], heads, True)
+                record_extremes(state, columns, results, clock.column)
+                _arrive(state, lane, columns, forcing, results, clock)
+                _plan(lane, clock)
+            if clock.column >= 0:
+                count = max(count, columns.firsts[clock.column, -1])
+        if count == 0:
+            return True
+
+        iterate(nodes, lanes, columns.tables, forcing.feddes, count)
+        decided = False
+        for number in range(WIDTH):
+            clock, lane = clocks[number], lanes[:, number]
+            lane[VERDICT] = 0.0
+            if clock.column < 0:
+                continue
+            results.work[clock.column, 0] += 1
+            if forcing.bottom == job.SEEPAGE_FACE:
+                _seep(nodes[int(lane[newton.LAST]), U, number], lane)
+            final = clock.step == clock.left and clock.stop == len(forcing.spans) - 1
+            lane[VERDICT] = _judge(lane, clock, forcing.settled, columns.limits[clock.column, 2], final)
+            decided |= lane[VERDICT] != 0.0
+        if not decided:
+            continue
+
+        settle(nodes, lanes, count)
+        for number in range(WIDTH):
+            clock, state, lane = clocks[number], nodes[:, :, number], lanes[:, number]
+            if lane[VERDICT] == 0.0:
+                continue
+            results.work[clock.column, 1 if lane[VERDICT] > 0.0 else 2] += 1
+            stuck = clock.wanted < SHORTEST_STEP or clock.effort > MOST_EFFORT * lane[newton.LAST]
+            if stuck or (forcing.top == job.GIVEN_FLUX and state[0, U] <= lane[newton.WETTEST] + 1e-3):
+                clock.column = -1
+                continue
+            if lane[VERDICT] > 0.0:
+                _count(lane, clock, forcing.top)
+                if results.extremes.shape[1]:
+                    record_extremes(state, columns, results, clock.column)
+                if clock.left == 0.0:
+                    clock.stop += 1
+                    _arrive(state, lane, columns, forcing, results, clock)
+            _plan(lane, clock)
+    return False
+
+
+@routine
+def _seep(u: float, lane: Array) -> None:
+    """Open a seepage face that is under pressure, and close one that would draw water in."""
+    if lane[newton.OUTFLOW] * lane[newton.STEP] < -1e-12 if lane[newton.HELD] else u < lane[newton.BASE_U]:
+        lane[newton.HELD], lane[newton.MOVE] = 1.0 - lane[newton.HELD], math.inf

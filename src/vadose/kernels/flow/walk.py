@@ -1,0 +1,91 @@
+"""A soil as a table that walks along its curves in even strides, and the look-ups in it.
+
+Neither suction nor its logarithm is a good unknown for Newton's method: k has an infinite slope at saturation
+in a fine van Genuchten soil, and water content has steps in a packing. The length along the curves,
+
+    ln(1 cm + h) + 2 (1 - k_r) + 2 (1 - S)
+
+for a suction head h, gives all three bounded slopes. The unknown u is that length, counted in rows of the
+table from the point where the soil starts to drain, so a look-up needs no search. Row j + 1 holds the head,
+the water content and the cube root of k at u = j. Row 0 is at u = -1, and its piece goes on for ever: there
+the soil is saturated, and stores only elastic water. Straight pieces keep every curve monotone.
+"""
+
+import math
+
+import numba
+import numpy as np
+
+from vadose.common.checks import Array
+from vadose.kernels.simd.access import Pointer
+from vadose.kernels.simd.blocks import gather_run
+from vadose.kernels.simd.jit import inline, kernel, reads, writes
+from vadose.kernels.simd.lanes import Lanes, floor, fma, maximum, minimum
+
+HEAD, THETA, ROOT_K = range(3)
+LENGTH = 20.0  # of a whole walk, roughly
+HEAD_SCALE = 0.01  # m
+COMPRESSIBILITY = 4.5e-6  # of water, for each m of head
+# Two floors keep the equations regular where a soil is utterly dry, and move no visible water.
+LEAST_DRAINED = 1e-9  # water content lost over a whole walk
+LEAST_ROOT_K = 1e-9  # k = 1e-27 m/day
+
+routine = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+"""Compiles a part of a kernel that allocates nothing, so that its arrays need no reference counts."""
+
+
+@kernel(reads(2), reads(2), reads(2), reads(1), writes(3, layout="C"))
+def walk(head: Array, theta: Array, relative_k: Array, k_sat: Array, tables: Array) -> None:
+    """Fill each soil's table from its curves at ascending heads, the first of which is 0."""
+    points, pieces = head.shape[1], tables.shape[1] - 2
+    length, water, k = np.empty(points), np.empty(points), np.empty(points)
+    for soil in range(len(tables)):
+        h, table = head[soil], tables[soil]
+        span = max(theta[soil, 0] - theta[soil, -1], 1e-3)
+        water[0], k[0], first = theta[soil, 0], 1.0, 0
+        for i in range(points):
+            water[i] = min(theta[soil, i], water[max(i - 1, 0)])
+            k[i] = min(relative_k[soil, i], k[max(i - 1, 0)])
+            drained = 2.0 * (1.0 - k[i] + (water[0] - water[i]) / span)
+            length[i] = math.log(HEAD_SCALE + h[i]) + drained
+            if drained < 1e-9 and i < points - 2:
+                first = i
+        stride, i = (length[-1] - length[first]) / pieces, first
+        for j in range(pieces + 1):
+            goal = length[first] + j * stride
+            while i < points - 2 and length[i + 1] <= goal:
+                i += 1
+            share = min((goal - length[i]) / max(length[i + 1] - length[i], 1e-300), 1.0)
+            table[j + 1, HEAD] = h[i] + share * (h[i + 1] - h[i])
+            table[j + 1, THETA] = water[i] + share * (water[i + 1] - water[i]) - LEAST_DRAINED * j / pieces
+            table[j + 1, ROOT_K] = np.cbrt(k_sat[soil] * (k[i] + share * (k[i + 1] - k[i]))) + LEAST_ROOT_K
+        rise = (HEAD_SCALE + h[first]) * LENGTH / pieces
+        table[0, HEAD] = table[1, HEAD] - rise
+        table[0, THETA] = table[1, THETA] * (1.0 + COMPRESSIBILITY * rise)
+        table[0, ROOT_K] = table[1, ROOT_K]
+
+
+@inline
+def look_up(tables: Pointer, origin: Lanes, u: Lanes, pieces: float) -> tuple[Lanes, ...]:
+    """Head, water content and the cube root of k, then their slopes. `origin` is the flat row of u = 0."""
+    piece = minimum(maximum(floor(u), -1.0), pieces - 1.0)
+    h, theta, root, next_h, next_theta, next_root = gather_run(tables, 3.0 * (origin + piece), 6)
+    share, dh, dtheta, droot = u - piece, next_h - h, next_theta - theta, next_root - root
+    return fma(share, dh, h), fma(share, dtheta, theta), fma(share, droot, root), dh, dtheta, droot
+
+
+@routine
+def value_at(table: Array, curve: int, u: float) -> float:
+    """One curve of one table at u."""
+    row = int(min(max(u + 1.0, 0.0), len(table) - 2.0))
+    return table[row, curve] + (u + 1.0 - row) * (table[row + 1, curve] - table[row, curve])
+
+
+@routine
+def position(table: Array, head: float) -> float:
+    """The u of a head, or the end of the table if that is wetter."""
+    low, high = 0, len(table) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if table[middle, HEAD] <= head else (low, middle)
+    return low - 1.0 + min((head - table[low, HEAD]) / (table[high, HEAD] - table[low, HEAD]), 1.0)

@@ -1,0 +1,98 @@
+"""Rain, and the demand of the air and of plants for water, interval by interval."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vadose.common.checks import Array, Range, common_shape, numbers, refuse
+from vadose.errors import InputError
+
+DAYS = Range(1e-9, 1e7, "[]", "days")
+# Files mark a missing value with numbers such as these. 99 and 999 mm can fall, so they are not here.
+MARKS = (-99999.0, -9999.9, -9999.0, -999.9, -999.0, -99.9, -99.0, 999.9, 9999.0, 9999.9, 99999.0, 32767.0)
+
+
+def _amounts(name: str, value: ArrayLike) -> Array:
+    values = np.array(numbers(name, value), dtype=float, order="C")
+    refuse(np.isnan(values), name, values, "is a gap in the weather. Fill it, with 0 if nothing fell.")
+    refuse(np.isin(values, MARKS), name, values, "is a mark for a missing value. Fill that gap.")
+    refuse(values < 0, name, values, "is negative. Give the amount in each interval, in mm.")
+    refuse(np.isinf(values), name, values, "is not finite.")
+    values.flags.writeable = False
+    return values
+
+
+class Weather:
+    """Rain, potential evaporation and potential transpiration over consecutive intervals.
+
+    Each amount falls evenly over its interval. Time is the last axis. Any axes before it make a batch of
+    weathers, which broadcasts against a batch of columns.
+
+    Parameters
+    ----------
+    rain : array_like
+        mm in each interval. Include irrigation and melted snow.
+    evaporation, transpiration : array_like, optional
+        The potential amounts from the soil's surface and through roots, in mm in each interval. The default is 0.
+    days : float or array_like
+        The length of the intervals, or of each: 1 for daily weather, and 1 / 24 for hourly.
+    start : str or datetime, optional
+        When the first interval begins. It only labels results.
+
+    Examples
+    --------
+    >>> Weather(rain=[12, 0, 3.5], evaporation=2).duration
+    3.0
+    """
+
+    def __init__(
+        self,
+        rain: ArrayLike,
+        evaporation: ArrayLike | None = None,
+        transpiration: ArrayLike | None = None,
+        days: ArrayLike = 1,
+        start: str | np.datetime64 | None = None,
+    ):
+        given = {"rain": rain, "evaporation": evaporation, "transpiration": transpiration}
+        amounts = {name: _amounts(name, 0 if value is None else value) for name, value in given.items()}
+        lengths = DAYS.check("days", days)
+        refuse(np.isnan(lengths), "days", lengths, "is not the length of an interval.")
+        if lengths.ndim > 1:
+            raise InputError("days must be one length, or one for each interval.", "days")
+        shape = common_shape({**amounts, "days": lengths}) or (1,)
+        if 0 in shape:
+            raise InputError("The weather is empty: give the rain of at least one interval.", "rain")
+        self.shape: tuple[int, ...] = shape[:-1]
+        self.days: Array = np.broadcast_to(lengths, shape[-1:])
+        self.rain, self.evaporation, self.transpiration = (
+            np.broadcast_to(values, (*values.shape[:-1], shape[-1])) for values in amounts.values()
+        )
+        try:
+            self.start = None if start is None else np.datetime64(start, "s")
+        except (TypeError, ValueError):
+            raise InputError(
+                f"start must be a date such as '2020-01-31', not {start!r:.60}.", "start"
+            ) from None
+
+    @property
+    def times(self) -> Array:
+        """The end of each interval, in days from the start."""
+        even = (self.days == self.days[0]).all()  # a product does not gather rounding errors as a sum does
+        return np.arange(1, len(self.days) + 1) * self.days[0] if even else np.cumsum(self.days)
+
+    @property
+    def duration(self) -> float:
+        """The length of the whole record, in days."""
+        return float(self.times[-1])
+
+    @property
+    def dates(self) -> NDArray[np.datetime64] | None:
+        """When each interval begins, or None without a `start`."""
+        seconds = np.rint((self.times - self.days) * 86400).astype("timedelta64[s]")
+        return None if self.start is None else self.start + seconds
+
+    def __repr__(self) -> str:
+        batch = f" of shape {self.shape}" if self.shape else ""
+        rain = self.rain.sum(axis=-1).mean()
+        return (
+            f"<Weather{batch}: {len(self.days):,} intervals, {self.duration:g} days, {rain:.6g} mm of rain>"
+        )
