@@ -72,7 +72,6 @@ CLOCK = np.dtype(
         ("old_step", float),
         ("wanted", float),  # the step that the error allows
         ("smooth", np.bool_),  # whether the step before can be built on
-        ("runoff", float),  # m/day, at the start of the step
         ("start", float),  # the storage at the start
         ("sums", float, STORED),
         ("added", float, STORED),  # to the sums by the step before

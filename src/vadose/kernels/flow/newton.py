@@ -29,6 +29,7 @@ from vadose.kernels.simd.lanes import Lanes, fma, maximum, minimum, some, splat,
     VOLUME,  # m
     PER_LENGTH,  # of the cell below, in 1/m, and negative across a contact
     ROOTS,  # the node's share of them
+    FULL,  # m of water at saturation
     OLD_U,  # at the start of the step
     WATER,  # m, on the books at the start of the step
     OLD_GAIN,  # of water, over the step before
@@ -38,7 +39,7 @@ from vadose.kernels.simd.lanes import Lanes, fma, maximum, minimum, some, splat,
     OFFSET,  # u changes by OFFSET + FACTOR * (the change at the node above)
     FACTOR,
     NODE_FIELDS,
-) = range(14)
+) = range(15)
 
 # What each lane tells an iteration, and from INFLOW on what it hears back. Fluxes are in m/day.
 (
@@ -62,8 +63,9 @@ from vadose.kernels.simd.lanes import Lanes, fma, maximum, minimum, some, splat,
     MOVE,  # the largest change of u where the equations are not linear in it
     SHIFT,  # m of water that the iteration moved
     BEND,  # m of water by which the gains differ from those of the step before, at the same rate
+    OVERFILL,  # m of water that would not fit if the gains of the kept step went on for half as long again
     LANE_FIELDS,
-) = range(21)
+) = range(22)
 
 RIGID = 1e40  # the stiffness of a held base
 JUST_SATURATED = -1e-9
@@ -190,9 +192,11 @@ def settle(node_array: Array, lane_array: Array, count: int) -> None:
     new u holds beyond that is a residual of the next step, so stopping Newton early loses no water.
     """
     nodes, verdict = vectors(node_array), vectors(lane_array)[VERDICT]
-    kept, undone = verdict > 0.0, verdict < 0.0
+    kept, undone, overfill = verdict > 0.0, verdict < 0.0, splat(0.0)
     for at in range(0, count * NODE_FIELDS, NODE_FIELDS):
         u, old, gain = nodes[at + U], nodes[at + OLD_U], nodes[at + GAIN]
         nodes[at + U], nodes[at + OLD_U] = where(undone, old, u), where(kept, u, old)
-        nodes[at + WATER] += where(kept, gain, 0.0)
+        nodes[at + WATER] = water = nodes[at + WATER] + where(kept, gain, 0.0)
+        overfill += maximum(fma(0.5, gain, minimum(water - nodes[at + FULL], 0.0)), 0.0)
         nodes[at + OLD_GAIN] = where(kept, gain, nodes[at + OLD_GAIN])
+    vectors(lane_array)[OVERFILL] = overfill

@@ -4,8 +4,9 @@ Every turn is one Newton iteration for all the lanes. A lane that has converged 
 next while the others iterate, and one that has finished takes the next column. So a column's result never
 depends on its neighbours, and a hard column holds up one lane only.
 
-Steps are the second-order backward formula (BDF2), restarted with backward Euler when the forcing jumps or a
-step is undone. The terms of the balance follow the same formula as the nodes' water, so they add up exactly.
+Steps are the second-order backward formula (BDF2), restarted with backward Euler when the forcing jumps or
+Newton's method fails. So they are where a front fills the soil: BDF2 would go on filling nodes that are full,
+and turn that water into runoff. The terms of the balance follow the nodes' formula, so they add up exactly.
 A step's length keeps the change in the rates of gain, summed over the nodes, near the allowed error.
 """
 
@@ -19,7 +20,7 @@ from vadose.kernels.flow import job, newton
 from vadose.kernels.flow.job import Columns, Forcing, Integers, Results
 from vadose.kernels.flow.newton import OLD_U, VERDICT, U, iterate, settle
 from vadose.kernels.flow.records import held_water, record_extremes, record_series
-from vadose.kernels.flow.walk import position, routine
+from vadose.kernels.flow.walk import THETA, position, routine
 from vadose.kernels.simd.jit import kernel, writes
 from vadose.kernels.simd.lanes import WIDTH
 
@@ -29,7 +30,7 @@ SHORTEST_STEP = 1e-13
 MOST_ITERATIONS = 30  # in a step
 MOST_EFFORT = 2000  # iterations between two stops, for each node
 LAST_SHIFT = 1e-10  # m of water: the last step of a run converges fully, so that the balance closes
-RUNOFF_WEIGHT = (
+OVERFILLED = 0.01  # of the allowed error
     25.0  # errors in runoff all have one sign and are never made good, as those within the soil are
 )
 BOUNDLESS = 1e30
@@ -46,6 +47,7 @@ def _load(state: Array, lane: Array, columns: Columns, column: int, top: int) ->
         table = columns.tables[columns.table_numbers[column, stratum]]
         for i in range(columns.firsts[column, stratum], columns.firsts[column, stratum + 1]):
             state[i, U] = state[i, OLD_U] = position(table, state[i, U])
+            state[i, newton.FULL] = state[i, newton.VOLUME] * table[1, THETA]
     table = columns.tables[columns.table_numbers[column, 0]]
     lane[newton.LAST] = columns.firsts[column, -1] - 1
     lane[newton.WETTEST] = position(table, columns.limits[column, 0])
@@ -87,10 +89,7 @@ def _force(lane: Array, columns: Columns, forcing: Forcing, clock: np.record) ->
         or lane[newton.RAIN] != before[1]
         or held_before != (lane[newton.WETTEST], lane[newton.BASE_U])
     ):
-        clock.smooth, clock.runoff = (
-            False,
-            max(clock.runoff + lane[newton.SUPPLY] - before[0], 0.0) * (clock.runoff > 0.0),
-        )
+        clock.smooth = False
         clock.wanted = min(clock.wanted, max(2.0 * columns.limits[column, 2] / jump, UNCHECKED_STEP))
     clock.left, clock.effort = forcing.spans[clock.stop], 0
 
@@ -116,8 +115,7 @@ def _judge(lane: Array, clock: np.record, settled: float, allowed: float, final:
         return -1
     if lane[newton.MOVE] > settled or (final and lane[newton.SHIFT] > LAST_SHIFT):
         return 0
-    shed = abs(max(lane[newton.SUPPLY] - lane[newton.INFLOW], 0.0) - clock.runoff) * clock.step
-    error = 0.5 * max(lane[newton.BEND], RUNOFF_WEIGHT * shed) / allowed
+    error = 0.5 * lane[newton.BEND] / allowed
     fitting = clock.step / math.sqrt(error)
     if error > 4.0 and clock.step > UNCHECKED_STEP:
         clock.wanted = clock.step / min(error, 10.0)
@@ -138,7 +136,7 @@ def _count(lane: Array, clock: np.record, top: int) -> None:
     for term, rate in enumerate((rain, runoff, evaporation, lane[newton.UPTAKE], lane[newton.OUTFLOW])):
         clock.added[term] = lane[newton.STEP] * rate + lane[newton.MEMORY] * clock.added[term]
         clock.sums[term] += clock.added[term]
-    clock.left, clock.old_step, clock.smooth, clock.runoff = clock.left - clock.step, clock.step, True, runoff
+    clock.left, clock.old_step = clock.left - clock.step, clock.step
 
 
 @routine
@@ -194,7 +192,7 @@ def _march(
         for number in range(WIDTH):
             clock, state, lane = clocks[number], nodes[:, :, number], lanes[:, number]
             if clock.column < 0 and queue[0] < len(columns.nodes):
-                clock.column, clock.stop, clock.smooth, clock.runoff = queue[0], 0, False, 0.0
+                clock.column, clock.stop, clock.smooth = queue[0], 0, False
                 clock.wanted = clock.old_step = FIRST_STEP
                 queue[0] += 1
                 for term in range(job.STORED):
@@ -240,6 +238,7 @@ def _march(
                 continue
             if lane[VERDICT] > 0.0:
                 _count(lane, clock, forcing.top)
+                clock.smooth = lane[newton.OVERFILL] < OVERFILLED * columns.limits[clock.column, 2]
                 if results.extremes.shape[1]:
                     record_extremes(state, columns, results, clock.column)
                 if clock.left == 0.0:
