@@ -31,8 +31,6 @@ MOST_ITERATIONS = 30  # in a step
 MOST_EFFORT = 2000  # iterations between two stops, for each node
 LAST_SHIFT = 1e-10  # m of water: the last step of a run converges fully, so that the balance closes
 OVERFILLED = 0.01  # of the allowed error
-    25.0  # errors in runoff all have one sign and are never made good, as those within the soil are
-)
 BOUNDLESS = 1e30
 
 
