@@ -56,14 +56,14 @@ def _batch(shapes: dict[str, Shape]) -> Shape:
 class Column:
     """A batch of vertical columns of layered soil, through which water flows by Richards' equation.
 
-    The grid is rigid, so a shrinking clay keeps its volume, and a step in a curve is a narrow ramp. There is no
-    heat, snow, vapour, solute or hysteresis. A column can be indexed and pickled, as a model can.
+    The grid is rigid, so a shrinking clay keeps its volume, and a step in a curve is a narrow ramp. There is
+    no heat, snow, vapour, solute or hysteresis. A column can be indexed and pickled, as a model can.
 
     Parameters
     ----------
     layers : sequence of (thickness, soil)
-        From the top down. Thicknesses are in m, and soils are any models with a `k_sat`. All of them broadcast
-        into the `shape` of the batch. `Column.stack` makes a layer of many thin ones.
+        From the top down. Thicknesses are in m, and soils are any models with a `k_sat`. All of them
+        broadcast into the `shape` of the batch. `Column.stack` makes a layer of many thin ones.
 
     Attributes
     ----------
@@ -239,8 +239,8 @@ class Column:
         bottom : {"free-drainage", "water-table", "seepage-face", "closed"}, optional
             The default is free drainage, or the `water_table` if there is one.
         water_table : array_like, optional
-            Its depth in m: one, one for each column, or one for each interval on a last axis. The base is held
-            at the pressure of water at rest with it. The default is the base of the column.
+            Its depth in m: one, one for each column, or one for each interval on a last axis. The base is
+            held at the pressure of water at rest with it. The default is the base of the column.
         surface_limit : array_like
             The suction in kPa beyond which evaporation cannot dry the surface. The default is 150 m of head.
         ponding : array_like
@@ -258,7 +258,7 @@ class Column:
         extremes : bool
             Whether to keep each layer's least and greatest saturation and suction.
         progress : bool or callable, optional
-            A bar, or a function of (done, total). By default a bar shows after three seconds, except in a study.
+            A bar, or a function of (done, total). By default a bar shows after 3 s, except in a study.
 
         Returns
         -------
@@ -343,4 +343,5 @@ class Column:
                 f"{least if least == most else f'{least} to {most}'} m of {type(layer.soil).__name__}{parts}"
             )
 
-        return f"<Column{f' of shape {self.shape}' if self.shape else ''}: {' over '.join(map(show, self.layers))}>"
+        batch = f" of shape {self.shape}" if self.shape else ""
+        return f"<Column{batch}: {' over '.join(map(show, self.layers))}>"

@@ -1,4 +1,4 @@
-"""The conditions of a run, checked: what acts on the surface, where the run starts, and where steps must stop."""
+"""The conditions of a run, checked: what acts on the surface, the start, the roots and the times."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -72,8 +72,8 @@ def in_time(water_table: Array, batch: Shape, intervals: int) -> Array:
     if water_table.ndim <= len(batch) and water_table.shape[-1] == batch[-1]:
         if intervals > 1 and batch[-1] > 1:
             raise InputError(
-                f"There are {intervals} intervals and as many columns, so water_table could vary with either. "
-                "Pass water_table[None] for time, or water_table[..., None] for the columns.",
+                f"There are {intervals} intervals and as many columns, so water_table could vary with "
+                "either. Pass water_table[None] for time, or water_table[..., None] for the columns.",
                 "water_table",
             )
         return water_table[..., None]
@@ -81,7 +81,7 @@ def in_time(water_table: Array, batch: Shape, intervals: int) -> Array:
 
 
 class Start(NamedTuple):
-    """An initial state: its batch shape, and the heads of some flat columns of a batch at their own depths."""
+    """An initial state: its batch shape, and the heads of some flat columns at their own depths."""
 
     shape: Shape
     heads: Callable[[Shape, Rows, Array], Array]
@@ -158,7 +158,7 @@ def checked_times(clock: Weather, times: ArrayLike) -> Array:
 
 
 def stops_of(clock: Weather, times: Array) -> Stops:
-    """The ends of the intervals, merged with the `times` of output. Those within rounding of an end are at it."""
+    """The ends of the intervals, merged with the `times` of output. A time within rounding is at its end."""
     ends = np.append(0.0, clock.times)
     nearest = ends[np.rint(np.interp(times, ends, np.arange(len(ends)))).astype(int)]
     times = np.where(abs(times - nearest) <= 1e-9 * clock.duration, nearest, times)

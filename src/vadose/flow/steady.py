@@ -174,16 +174,10 @@ def profile(flow: Flow, depth: Array, ponding: Array) -> Profile:
         "m/s is impossible: the soil cannot lift that much to the surface, or never conducts so little. "
         "greatest_evaporation() gives the most that a water table can feed.",
     )
-    flooded = -1e3 * surface > ponding + 1e-3
-    refuse(
-        flooded,
-        "flux",
-        flux,
-        f"m/s is more than the column can take, unless {-1e3 * surface.flat[flooded.argmax()]:.4g} mm of water "
-        "stand on it. Lower the flux, or allow that with ponding=."
-        if flooded.any()
-        else "",
-    )
+    if (flooded := -1e3 * surface > ponding + 1e-3).any():
+        needed = f"{-1e3 * surface.flat[flooded.argmax()]:.4g} mm of water stand on it"
+        reason = f"m/s is more than the column can take, unless {needed}. Lower it, or allow that ponding."
+        refuse(flooded, "flux", flux, reason)
     with np.errstate(divide="ignore", invalid="ignore"):
         days = storage / (abs(flux) * SECONDS_PER_DAY)
     at_depths = (each.reshape(flow.shape + depth.shape[-1:])[()] for each in (suction, theta, saturation))

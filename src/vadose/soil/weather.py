@@ -32,7 +32,7 @@ class Weather:
     rain : array_like
         mm in each interval. Include irrigation and melted snow.
     evaporation, transpiration : array_like, optional
-        The potential amounts from the soil's surface and through roots, in mm in each interval. The default is 0.
+        The potential amounts from the soil's surface and through roots, in mm. The default is 0.
     days : float or array_like
         The length of the intervals, or of each: 1 for daily weather, and 1 / 24 for hourly.
     start : str or datetime, optional

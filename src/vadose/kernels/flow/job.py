@@ -84,16 +84,12 @@ def _plain(dimensions: int, dtype: types.Type = types.float64) -> types.Array:
     return writes(dimensions, dtype, "C")
 
 
-_INT = types.int64
+# The kernel's types of the records above, field by field.
+_F1, _F2, _F3, _F4 = map(_plain, (1, 2, 3, 4))
+_INT, _I1, _I2, _GIVEN = types.int64, _plain(1, types.int64), _plain(2, types.int64), reads(2, layout="C")
 CLOCKS = _plain(1, from_dtype(CLOCK))
-COLUMNS = types.NamedTuple(
-    [_plain(3), _plain(2, _INT), _plain(1, _INT), _plain(3), _plain(2, _INT), _plain(2)], Columns
-)
+COLUMNS = types.NamedTuple([_F3, _I2, _I1, _F3, _I2, _F2], Columns)
 FORCING = types.NamedTuple(
-    [_INT, _INT, *[reads(2, layout="C")] * 4, _plain(2, _INT), _plain(1), _plain(1), _plain(1, _INT)]
-    + [_plain(1, _INT), _plain(1), _plain(1), types.float64],
-    Forcing,
+    [_INT, _INT, *[_GIVEN] * 4, _I2, _F1, _F1, _I1, _I1, _F1, _F1, types.float64], Forcing
 )
-RESULTS = types.NamedTuple(
-    [_plain(2), _plain(2), _plain(3), _plain(3), _plain(4), _plain(3), _plain(2, _INT)], Results
-)
+RESULTS = types.NamedTuple([_F2, _F2, _F3, _F3, _F4, _F3, _I2], Results)

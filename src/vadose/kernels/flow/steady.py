@@ -1,13 +1,13 @@
 """Steady flow through one soil, integrated upwards from the head at its base.
 
-Darcy's law for a flux q, positive down, gives dh/dz = 1 - q / k(h) for the suction head h at height z. That is
-stiff, so height is integrated against head instead. The head moves steadily towards a goal: the head at which
+Darcy's law for a flux q, positive down, gives dh/dz = 1 - q / k(h) for the suction head h at height z. That
+is stiff, so height is integrated against head instead. The head moves steadily towards a goal: that at which
 k = q, or saturation if q exceeds k_sat, or infinity if the flux is upward. With w = exp(x),
 
     h = goal w / (goal + w)  while it rises,    h = goal + 1 / w  while it falls,
 
-the integrand dz/dx stays bounded, and is as well resolved near saturation as near the goal. It is integrated in
-adaptive panels of Chebyshev points, and so is the water. The models are evaluated by the caller, so a call
+the integrand dz/dx stays bounded, and is as well resolved near saturation as near the goal. It is integrated
+in adaptive panels of Chebyshev points, and so is the water. The caller evaluates the models, so a call
 takes the curves at each column's panel, keeps or shrinks the panel, and asks for the curves at the next.
 """
 
@@ -24,7 +24,7 @@ from vadose.kernels.simd.jit import kernel, reads, writes
 
 POINTS = 16
 NODES = -np.cos(np.linspace(0.0, np.pi, POINTS))
-# Row j holds the Chebyshev series of the polynomial that is 1 at node j and 0 at the others, and its integral.
+# Row j holds the Chebyshev series that is 1 at node j and 0 at the others, and then its integral.
 SERIES = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(NODES, POINTS - 1)).T)
 INTEGRALS = np.ascontiguousarray(chebyshev.chebint(SERIES, lbnd=-1, axis=1))
 WEIGHTS = INTEGRALS.sum(axis=1)
