@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -122,7 +123,7 @@ def test_columns_name_what_is_not_recognised(save, head, columns):
         (ROWS, "no header.*--columns"),
         (HEAD, "no soils"),
         ("", "is empty"),
-        (b"\xd0\xcf\x11\xe0 old", "old .xls"),
+        (b"\xd0\xcf\x11\xe0 old", "damaged"),
         (b"PK\x03\x04 cut short", "damaged"),
         ({"A": [["d10", "cu"], [1, 2]], "B": [["d10", "cu"], [1, 3]]}, '"A", "B".*--sheet'),
     ],
@@ -203,3 +204,97 @@ def test_blow_counts_angles_and_moduli_are_no_pore_space(save, heading):
 def test_other_columns_are_not_taken_for_a_grading(save, extra):
     soils = vd.read_soils(save(f"name,LL,e,{extra}\nA,40,0.8,50,70,1\nB,45,0.9,50,80,2\n"))
     assert (soils.gradings, soils["void_ratio"].tolist()) == (None, [0.8, 0.9])
+
+
+def test_values_that_follow_from_others(save):
+    assert_allclose(vd.read_soils(save("PL (%),PI (%)\n19,16\n21,17\n"))["liquid_limit"], [35, 38])
+    soils = vd.read_soils(save("d10_mm,d25_mm,d50_mm,d75_mm,d90_mm\n0.16,0.21,0.28,0.36,0.45\n"))
+    assert_allclose(soils["cu"], 0.28 * (0.36 / 0.28) ** 0.4 / 0.16)
+    assert np.isnan(vd.read_soils(save("d10_mm,d90_mm\n0.16,0.45\n"))["cu"])
+
+
+def test_a_name_comes_before_a_symbol(save):
+    assert_allclose(vd.read_soils(save("d10_mm,Porosity,Corg,N\n0.05,0.375,1.3,0.12\n"))["void_ratio"], 0.6)
+
+
+TEXTURES = {
+    "plain": "name,sand (%),silt (%),clay (%),dry density (g/cm3)\nA,62,27,11,1.325\n",
+    "fractions": "id,Clay,Sand,Silt,BD\nA,0.11,0.62,0.27,1.325\n",
+    "grams in a kilogram": "id,clay (g/kg),sand (g/kg),silt (g/kg),e\nA,110,620,270,1\n",
+    "two parts": "id,sand_pct,clay_pct,fine sand,porosity\nA,62,11,30,0.5\n",
+    "with gravel": "id,Gravel,Sand,Silt,Clay,e\nA,20,49.6,21.6,8.8,1\n",
+    "both systems": "id,Clay,Silt 2-63 µm,Sand 63-2000 µm,USDA silt,USDA sand,e\nA,11,31,58,27,62,1\n",
+    "a row of units": "Site 4\nid,Sand,Silt,Clay,e\n,%,%,%,-\nA,62,27,11,1\n",
+    "a column for each soil": "Property,A\nSand,62\nSilt,27\nClay,11\ne,1\n",
+}
+
+
+@pytest.mark.parametrize("twin", TEXTURES)
+def test_texture(save, twin):
+    soils = vd.read_soils(save(TEXTURES[twin]))
+    assert_allclose([soils[each][0] for each in ("sand", "silt", "clay", "void_ratio")], [62, 27, 11, 1])
+    assert (soils.names, soils.texture_system) == (["A"], "usda")
+    assert "USDA" in soils.description
+
+
+def test_texture_systems_and_faults(save):
+    assert vd.read_soils(save("sand (0.063-2 mm),silt,clay\n58,31,11\n")).texture_system == "iso"
+    assert vd.read_soils(save(TEXTURES["plain"]), texture_system="iso").texture_system == "iso"
+    assert vd.read_soils(save(TEXTURES["both systems"]), texture_system="iso")["sand"] == [58]
+    assert vd.read_soils(save("a,b,c\n62,27,11\n"), columns="sand,silt,clay")["clay"] == [11]
+    assert np.isnan(vd.read_soils(save("LL,sand (ISSS),silt (ISSS),clay\n40,70,19,11\n"))["sand"])
+    with pytest.raises(vd.InputError, match=r"row 3.*does not add up"):
+        vd.read_soils(save(TEXTURES["plain"] + "B,62,7,11,1.4\n"))
+
+
+PARAMETERS = "name,theta_r,theta_s,alpha (1/cm),n,Ks (cm/day)\nupper,0.05,0.41,0.031,1.62,38\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PARAMETERS,
+        "Soil,θr (%),θs (%),α [m⁻¹],n (-)\nupper,5,41,3.1,1.62\n",
+        "Soil,Qr,Qs,Alpha,n\n,-,-,1/cm,-\nupper,0.05,0.41,0.031,1.62\n",
+        "id,vg_alpha_per_cm,vg_n,vg_theta_r,vg_theta_s\nupper,0.031,1.62,0.05,0.41\n",
+    ],
+)
+def test_parameters_come_in_the_units_of_the_library(save, content):
+    soils = vd.read_soils(save(content))
+    found = [
+        soils.numbers("alpha", "1/kPa"),
+        soils["n"],
+        soils["theta_s"],
+        soils["theta_r"],
+        soils["void_ratio"],
+    ]
+    assert_allclose(np.ravel(found), [0.031 / 0.0980665, 1.62, 0.41, 0.05, nan])
+
+
+def test_a_parameter_without_its_unit_is_asked_about(save):
+    path = save(PARAMETERS.replace(" (1/cm)", ""))
+    with pytest.raises(vd.InputError, match=re.escape('"alpha (1/cm)=4"')):
+        vd.read_soils(path).numbers("alpha", "1/kPa")
+    assert_allclose(
+        vd.read_soils(path, columns="alpha (1/cm)=4").numbers("alpha", "1/kPa"), 0.031 / 0.0980665
+    )
+
+
+def test_any_column_can_be_had(save):
+    path = save("Borehole,Depth (ft),x,Zone,LL\nB1,10,3.5,north,40\nB2,5,1,,bad\nB3,0,2,south,50\n")
+    soils = vd.read_soils(path, skip_invalid=True)
+    assert (soils.labels("zone"), soils.labels("hole")) == (["north", "south"], ["B1", "B3"])
+    assert_allclose([soils["depth"], soils["x"], soils["easting"]], [[3.048, 0], [3.5, 2], [nan, nan]])
+    with pytest.raises(vd.InputError, match="Did you mean 'Zone'"):
+        soils.labels("zones")
+
+
+def test_a_data_frame_reads_as_its_file(save):
+    import pandas as pd
+
+    frame = pd.read_csv(save(CLEAN))
+    for each in (frame, frame.set_index("name"), frame.convert_dtypes()):
+        assert_clean(vd.read_soils(each))
+    points = pd.DataFrame({"h": [10, 100], "theta": [0.4, 0.3]})
+    points.attrs["units"] = {"h": "hPa"}
+    assert_allclose(vd.read_retention(points)[0].suction, [1, 10])

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from readers import test_index_properties, test_retention, test_sieving
+from readers import test_ags, test_index_properties, test_retention, test_sieving
 
 import vadose as vd
 from vadose.common import limits
@@ -27,7 +27,9 @@ SAMPLES = [
     *test_retention.TWO.values(),
     *test_retention.BRANCHED.values(),
     *(content for content, _ in test_retention.ONE.values()),
-    *[test_sieving.AGS] * 8,
+    *[test_ags.AGS, test_ags.AGS3] * 4,
+    *test_index_properties.TEXTURES.values(),
+    test_index_properties.PARAMETERS,
 ]
 TEXTS = [sample for sample in SAMPLES if isinstance(sample, str)]
 PIECES = [

@@ -60,6 +60,9 @@ ONE = {
     "saturation": ("s (kPa),Sr\n" + rows(SUCTION, WATER / 0.44), {"porosity": 0.44}),
     "saturation and e": ("s (kPa),Sr (%),e\n" + rows(SUCTION, 200 * WATER, [1] * 4), {}),
     "gravimetric": ("kPa,w (%),dry density\n1,27.5,1.6\n10,25\n100,15.625\n1500,6.25\n", {}),
+    "water potential": ("WP(J/kg)\tWC(m3/m3)\n" + rows(SUCTION, WATER, between="\t"), {}),
+    "matric": ("matric (kPa),theta\n" + BODY, {}),
+    "numbered steps": ("step,kPa,theta\n" + rows([1, 1, 2, 2], SUCTION, WATER), {}),
     "named by the user": ("a,b,c\n" + rows(WATER, DRIER, CM), {"columns": "theta=a,suction_cm=c"}),
     "beside conductivity": ("h,K,theta,h\n" + rows([5, 6, 7, 8], DRIER, WATER, CM), {"suction_unit": "cm"}),
     "above conductivity": ("kPa,theta\n" + BODY + "\nkPa,K (m/s)\n" + rows(SUCTION, DRIER), {}),
@@ -80,6 +83,7 @@ LONG = rows(SUCTION, WATER, first="Loam,") + rows(SUCTION, DRIER, first="Sand,")
 TWO = {
     "long": "sample,kPa,theta\n" + LONG,
     "long, unknown heading": "Boden,kPa,theta\n" + LONG,
+    "under titles of groups": "Details,Values,\nsample,suction_kPa,water_content\n" + LONG,
     "names written once": "sample,kPa,theta\n"
     + LONG.replace("\nLoam", "\n").replace("Sand,1", ",1").replace(",1,0.36", "Sand,1,0.36"),
     "a column each": "Suction (kPa),Loam,Sand\n" + rows(SUCTION, WATER, DRIER),
@@ -284,3 +288,35 @@ def test_weighings_and_models_are_not_taken_for_samples(save):
     assert curve.name == "Loam"
     with pytest.raises(vd.InputError, match="found no columns"):
         vd.read_retention(save("Suction (kPa),Wet mass (g),Outflow (ml)\n1,98,40\n10,92,30\n100,85,20\n"))
+
+
+def test_plots_that_are_only_numbered_are_different_samples(save):
+    body = "".join(
+        rows(SUCTION, WATER * k, first=f"{k},{layer},") for k in (1, 0, 2) for layer in ("top", "sub")
+    )
+    curves = vd.read_retention(save("spot,layer,kPa,theta\n" + body))
+    assert [(curve.name, len(curve)) for curve in curves] == [
+        (f"{k} {layer}", 4) for k in (1, 0, 2) for layer in ("top", "sub")
+    ]
+
+
+def test_a_column_beside_the_measurements_is_asked_about(save):
+    path = save("kPa,theta (cm3 cm-3),thetap (cm3 cm-3)\n" + rows(SUCTION, WATER, DRIER))
+    with pytest.raises(vd.InputError, match='"water_content=2" or "water_content=2,water_content=3"'):
+        vd.read_retention(path)
+    assert [
+        len(vd.read_retention(path, columns=each))
+        for each in ("water_content=2", "water_content=2,water_content=3")
+    ] == [1, 2]
+
+
+def test_two_spellings_of_an_accent_are_one_name(save):
+    body = rows(SUCTION[:2], WATER[:2], first="Pre\u0301,") + rows(SUCTION[2:], WATER[2:], first="Pré,")
+    assert [(curve.name, len(curve)) for curve in vd.read_retention(save("sample,kPa,theta\n" + body))] == [
+        ("Pré", 4)
+    ]
+
+
+def test_conductivity_in_campbells_units(save):
+    (flow,) = vd.read_conductivity(save("potential [J kg-1],K [kg s m-3]\n1,2.0E-04\n10,3.0E-05\n"))
+    assert_allclose(flow.conductivity, np.array([2e-4, 3e-5]) * 9.80665e-3)

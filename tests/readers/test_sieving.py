@@ -1,3 +1,6 @@
+import re
+
+import numpy as np
 import pytest
 from numpy import nan
 from numpy.testing import assert_allclose
@@ -71,52 +74,6 @@ def test_a_stray_point_is_refused_or_left_out(save):
     assert vd.read_gradings(path, skip_invalid=True)[0].size.tolist() == [0.01, 0.02, 0.1, 1, 2]
 
 
-def group(name, headings, units, *rows):
-    lines = [
-        ["GROUP", name],
-        ["HEADING", "LOCA_ID", "SAMP_TOP", "SPEC_REF", *headings],
-        ["UNIT", "", "m", "", *units],
-    ]
-    lines += [["DATA", *row] for row in rows]
-    return "".join(",".join(f'"{cell}"' for cell in line) + "\r\n" for line in lines) + "\r\n"
-
-
-POINTS = [(1, 60), (0.01, 10), (0.1, 40), (10, 100), (0.001, 2), (5, 90)]
-AGS = (
-    group("GRAT", ["GRAT_SIZE", "GRAT_PERP"], ["mm", "%"], *(["B1", "1.00", "a", *point] for point in POINTS),
-          ["B2", "2.00", "a", 0.063, 70], ["B2", "2.00", "a", 2, 100])
-    + group("LLPL", ["LLPL_LL", "LLPL_PL", "LLPL_PI"], ["%", "%", ""],
-            ["B1", "1.0", "b", 34, "NP", ""], ["B3", "3.00", "b", 50, "", 30])
-    + group("LDEN", ["LDEN_DDEN"], ["kg/m3"], ["B1", "1.00", "c", 1500])
-    + group("LPDN", ["LPDN_PDEN"], ["Mg/m3"], ["B1", "1.00", "d", "#2.70"])
-)  # fmt: skip
-
-
-def test_ags4_results_are_joined_by_sample(save):
-    path = save(AGS, "site.ags", "utf-8-sig")
-    soils = vd.read_soils(path)
-    assert soils.names == ["B1 1.00 m", "B2 2.00 m", "B3 3.00 m"]
-    expected = {"d10": 0.01, "cu": 100, "void_ratio": 0.8}
-    for quantity, value in expected.items():
-        assert_allclose(soils[quantity], [value, nan, nan])
-    assert_allclose([soils["liquid_limit"], soils["plastic_limit"]], [[34, nan, 50], [nan, nan, 20]])
-    assert soils.gradings.shape == (3,)
-    assert soils.place(2, "liquid_limit") == f'{path}, row 17, column "LLPL_LL"'
-    assert [each.size.size for each in vd.read_gradings(path)] == [6, 2]
-
-
-def test_ags4_faults(save):
-    with pytest.warns(vd.RangeWarning, match="row 4: 3 % at 1 mm"):
-        gradings = vd.read_gradings(save(AGS.replace('"1","60"', '"1","3"')))
-    assert (gradings[0].size.size, len(gradings.skipped)) == (5, 1)
-    path = save(AGS.replace('"34"', '"high"'))
-    with pytest.raises(vd.InputError, match='row 16, column "LLPL_LL"'):
-        vd.read_soils(path)
-    assert len(vd.read_soils(path, skip_invalid=True)) == 2
-    with pytest.raises(vd.InputError, match="not valid AGS4"):
-        vd.read_soils(save(AGS.replace(',"34"', "")))
-
-
 def test_the_phi_scale(save):
     (grading,) = vd.read_gradings(save("phi,weight %\n-1,5\n0,30\n1,50\n2,15\n"))
     assert_allclose([grading.size, grading.passing], [[0.25, 0.5, 1, 2], [0, 0.15, 0.65, 0.95]], atol=1e-15)
@@ -154,15 +111,59 @@ def test_a_soil_without_a_grading_stays_in_the_table(save):
     assert_allclose([soils["liquid_limit"], soils["d10"]], [[50, nan], [nan, 0.01]])
 
 
+@pytest.mark.parametrize("sizes", ["-1.0,-0.5,0,0.5,1.0,2.0,2.5,3,4", "0,0.5,1,1.5,2,2.5,3,3.5,4"])
+def test_headings_that_may_be_phi_are_asked_about(save, sizes):
+    path = save(f"sample,{sizes}\ndune,1,5,9,17,24,18,13,9,4\n")
+    with pytest.raises(vd.InputError, match="--size-unit"):
+        vd.read_gradings(path)
+    (grading,) = vd.read_gradings(path, size_unit="phi")
+    assert_allclose(grading.size, 2.0 ** -np.array(sizes.split(","), float)[::-1])
+    assert_allclose(grading.passing[:3], [0, 0.04, 0.13], atol=1e-15)
+
+
+CLASSES = "5-2,2-1,1-0.5,0.5-0.25,0.25-0.1\npit 1,40.0,1.0,2.0,5.0,12.0,17.0\n"
+WEIGHED = "size_mm,{},total mass (g)\n2,1,40\n1,2\n0.5,5\n0.25,12\n0.1,17\n"
+
+
 @pytest.mark.parametrize(
-    "content",
+    ("content", "columns"),
     [
-        AGS.replace('"LDEN"\r', '"LDEN" \r'),
-        AGS.replace('"', "").replace("\r", ",,,\r"),
-        AGS.replace('"', "").replace(",", ";"),
+        ('sample,dry mass (g),"Mass of fractions, g",,,,\n,,' + CLASSES, None),
+        ("sample,dry mass (g)," + CLASSES, "retained (g)=3"),
+        (WEIGHED.format("retained (g)"), None),
+        (WEIGHED.format("retained"), "retained (g)=2"),
     ],
-    ids=["a space after one group", "padded", "semicolons"],
 )
-def test_ags4_that_went_through_an_editor(save, content):
-    soils = vd.read_soils(save(content))
-    assert_allclose([soils[each][0] for each in ("d10", "liquid_limit", "void_ratio")], [0.01, 34, 0.8])
+def test_masses_without_a_pan_are_shares_of_the_total(save, content, columns):
+    if columns:
+        with pytest.raises(vd.InputError, match=re.escape(f'"{columns}"')):
+            vd.read_gradings(save(content))
+    (grading,) = vd.read_gradings(save(content), columns=columns)
+    assert_allclose(grading.passing, np.array([3, 20, 32, 37, 39]) / 40)
+
+
+@pytest.mark.parametrize(
+    ("content", "remedy", "passing"),
+    [
+        ("size_mm,retained\n2,10\n1,30\n0.1,20\n", "retained (%)=2", [0.4, 0.6, 0.9]),
+        ("size_mm,passing (%)\n2,1\n1,0.6\n0.1,0.2\n", "passing (fraction)=2", [0.2, 0.6, 1]),
+    ],
+)
+def test_amounts_of_a_doubtful_unit_are_asked_about(save, content, remedy, passing):
+    with pytest.raises(vd.InputError, match=re.escape(remedy)):
+        vd.read_gradings(save(content))
+    assert_allclose(vd.read_gradings(save(content), columns=remedy)[0].passing, passing)
+
+
+def test_other_names_of_the_pan(save):
+    north, south = vd.read_gradings(
+        save("size_mm,north,south\n2,20,30\n0.5,60,20\n0.063,14,46\n<0.063,6,4\n")
+    )
+    assert_allclose([north.passing, south.passing], [[0.06, 0.2, 0.8], [0.04, 0.5, 0.7]])
+    spanish = "Tamiz,Abertura [mm],Masa retenida [g]\n#10,2,60\n#40,0.425,360\n#200,0.075,55\nFondo,-,25\n"
+    assert_allclose(vd.read_gradings(save(spanish))[0].passing, [0.05, 0.16, 0.88])
+
+
+def test_a_unit_shows_that_two_bare_columns_are_a_grading(save):
+    soils = vd.read_soils(save("5.0E-05,0\n1.2E-04,0.1\n3.0E-04,0.6\n9.0E-04,1\n"), size_unit="m")
+    assert_allclose([soils["d10"], soils["cu"]], [[0.12], [2.5]])

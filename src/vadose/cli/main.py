@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import importlib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -37,7 +38,17 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
             module.add_arguments(command)
             command.add_argument("--threads", type=int, metavar="N", help="default: all usable cores")
             command.set_defaults(run=module.run)
-    return parser.parse_args(words)
+    return parser.parse_args(_attached(words))
+
+
+def _attached(words: Sequence[str]) -> list[str]:
+    """Join a value such as -,size or -10,-100 to its option, or argparse would take it for another."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-[\d.]*(e[-+]?\d+)?[,:]", word):
+            word = f"{joined.pop()}={word}"
+        joined.append(word)
+    return joined
 
 
 def _complain(kind: str, message: object) -> None:

@@ -1,235 +1,238 @@
-"""AGS4 files: gradings, Atterberg limits, densities and permeabilities, joined by sample."""
+"""From the results of an AGS file to soils, each with its hole, depth, position and stratum."""
 
-import csv
-import io
-import logging
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from vadose.common import limits
-from vadose.common.checks import ATTERBERG_LIMIT, GRAIN_SIZE, SPECIFIC_GRAVITY, VOID_RATIO, Array, Range
-from vadose.errors import InputError, require, warn
-from vadose.readers import amounts
-from vadose.readers.layout import cell_text as cells
-from vadose.readers.layout.headings import unit_key
+from vadose.common.checks import VOID_RATIO
+from vadose.errors import InputError
+from vadose.readers.ags_results import File, Result, Row, Sample, name_of
 from vadose.readers.layout.series import unique
-from vadose.readers.layout.vocabulary import UNITS
-from vadose.readers.reading import AGS4, Reading, counted
+from vadose.readers.reading import Reading, counted
+from vadose.readers.soil_table import USUAL_GRAVITY, Column, SoilTable
 from vadose.soil.grading import Grading
 
-Sample = tuple[str, ...]
-
-_DENSITY = Range(0.01, 10, "[]", "Mg/m3")
-_FIELDS = {  # heading: quantity, kind of unit, and range. The first heading with a value wins.
-    "LLPL_LL": ("liquid_limit", "", ATTERBERG_LIMIT),
-    "LLPL_PL": ("plastic_limit", "", ATTERBERG_LIMIT),
-    "LLPL_PI": ("plasticity_index", "", Range(0, 2000, "[]", "percent")),
-    "LSLT_SLIM": ("shrinkage_limit", "", ATTERBERG_LIMIT),
-    "LPDN_PDEN": ("specific_gravity", "density", SPECIFIC_GRAVITY),
-    "CONG_PDEN": ("specific_gravity", "density", SPECIFIC_GRAVITY),
-    "LDEN_DDEN": ("dry_density", "density", _DENSITY),
-    "LDEN_BDEN": ("wet_density", "density", _DENSITY),
-    "LDEN_MC": ("moisture", "", Range(0, 5000, "[]", "percent")),
-    "CONG_IVR": ("void_ratio", "", VOID_RATIO),
-    "PTST_VOID": ("void_ratio", "", VOID_RATIO),
-    "PTST_K": ("k_sat", "conductivity", Range(0, 100, "(]", "m/s")),
-}
-_LOG = logging.NullHandler()  # python-ags4 also logs the errors that it raises
+_NEAR = 0.25  # m: a density measured in the ground serves the samples within this depth of it
+_CAPITALS = re.compile(r"\b[A-Z]{4,}(?: (?:and )?[A-Z]{4,})*\b")  # a log names the main soil in capitals
 
 
 @dataclass
-class _Row:
+class _Soil:
+    """A sample, or one of its specimens if they differ. `results` holds what was measured on it, by kind."""
+
     sample: Sample
-    place: str
-    texts: dict[str, str]
-    units: dict[str, str]
+    depth: float
+    results: dict[str, list[Result]]
+    values: dict[str, float] = field(default_factory=dict)
+    places: dict[str, str] = field(default_factory=dict)
+    source: str = ""  # of the void ratio
 
-    def number(self, heading: str, dimension: str, allowed: Range) -> float:
-        """A value in library units, or NaN. AGS4 marks an assumed value with "#"."""
-        text, unit = self.texts.get(heading, ""), unit_key(self.units.get(heading, ""))
-        value, _ = cells.number(text.removeprefix("#"), ".") or (None, "")
-        where = f'{self.place}, column "{heading}": {text[:40]!r}'
-        if value is None:
-            raise InputError(f"{where} is not a number.")
-        if dimension and unit and not np.isnan(value):
-            if unit not in UNITS[dimension]:
-                raise InputError(f"{where} is in the unknown unit {self.units[heading][:20]!r}.")
-            value *= UNITS[dimension][unit]
-        if value == 0 and heading in ("LLPL_LL", "LLPL_PL"):  # how a numeric field says "non-plastic"
-            return np.nan
-        if allowed.excludes(value):
-            raise InputError(f"{where} is outside the allowed range, {allowed}.")
-        return value
+    def take(self, results: list[Result]) -> None:
+        """Adopt all the values of the first result, so that those of two specimens never mix."""
+        for quantity, value in results[0].values.items() if results else ():
+            self.values[quantity], self.places[quantity] = value, results[0].place(quantity)
 
-
-def _tidied(data: bytes) -> Iterator[str]:
-    """The lines as the standard has them. A spreadsheet pads them, and may save with another separator."""
-    found = AGS4.search(data[:2000])
-    separator, width = found[1].decode() if found else ",", 0
-    for line in data.decode().split("\n"):
-        row = [
-            cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        ]
-        while row and not row[-1] and (len(row) > width or row[0] in ("", "GROUP", "HEADING")):
-            row.pop()
-        width = len(row) if row[:1] == ["HEADING"] else width
-        # A space stands in for each blank line, which would end a group even in its middle.
-        yield (",".join('"' + cell.replace('"', '""') + '"' for cell in row) or " ") + "\n"
-
-
-class _File:
-    def __init__(self, reading: Reading):
-        self.reading = reading
-        library = require("python_ags4.AGS4", "ags")
-        logging.getLogger("python_ags4").addHandler(_LOG)
-        limits.check(
-            reading.source, "cells", reading.data.count(b",") + reading.data.count(b"\n"), limits.CELLS
-        )
-        try:
-            text = "".join(_tidied(reading.data))
-            self.groups = library.AGS4_to_dict(io.StringIO(text), get_line_numbers=True)[0]
-        except Exception as error:  # besides its own error, it lets KeyError, IndexError and others out
-            reason = str(error)[:200] if isinstance(error, library.AGS4Error) else "a row is out of place."
-            raise InputError(f"{reading.source} is not valid AGS4: {reason}") from error
-        reading.note("AGS4")
-
-    def rows(self, group: str) -> Iterator[_Row]:
-        table, units = self.groups.get(group, {}), dict[str, str]()
-        for values in zip(*table.values(), strict=False):
-            texts = dict(zip(table, (str(value).strip() for value in values), strict=True))
-            if texts["HEADING"] == "UNIT":
-                units = texts
-            elif texts["HEADING"] == "DATA":
-                keys = [
-                    texts.get(key, "") for key in ("LOCA_ID", "SAMP_TOP", "SAMP_REF", "SAMP_TYPE", "SAMP_ID")
-                ]
-                depth = cells.readings(keys[1])[0].get(".")
-                keys[1] = keys[1] if depth is None else f"{depth:.2f} m"
-                yield _Row(tuple(keys), f"{self.reading.source}, row {texts['line_number']}", texts, units)
-
-    def gradings(self) -> Iterator[tuple[Sample, str, Grading | None]]:
-        """The grading of each specimen, with its sample and its place. An invalid one is None."""
-        specimens: dict[tuple[Sample, str, str], list[_Row]] = {}
-        for row in self.rows("GRAT"):
-            key = (row.sample, row.texts.get("SPEC_REF", ""), row.texts.get("SPEC_DPTH", ""))
-            specimens.setdefault(key, []).append(row)
-        names = unique([_name(sample) for sample, _, _ in specimens])
-        for name, rows in zip(names, specimens.values(), strict=True):
-            grading, prefix = None, ""
-            try:
-                size = np.array([row.number("GRAT_SIZE", "size", GRAIN_SIZE) for row in rows])
-                passing = np.array([row.number("GRAT_PERP", "", Range(0, 103, "[]", "%")) for row in rows])
-                known, prefix = ~np.isnan(size + passing), f"{rows[0].place}, grading {name!r}: "
-                if known.sum() < 2:
-                    self.reading.skipped.append(f"{prefix}fewer than two points.")
-                    continue
-                if (k := amounts.stray(size[known], passing[known])) is not None:
-                    # An AGS4 file is the laboratory's record, which its reader is not meant to correct.
-                    k = int(np.flatnonzero(known)[k])
-                    message = f"{rows[k].place}: {passing[k]:g} % at {size[k]:g} mm {amounts.STRAY}"
-                    self.reading.skipped.append(message)
-                    warn(f"Left out {message}")
-                    known[k] = False
-                grading = amounts.grading(self.reading, name, size[known], passing[known], "passing", "%")
-            except InputError as error:
-                self.reading.fault(f"{prefix}{error}")
-            yield rows[0].sample, rows[0].place, grading
-
-
-def _name(sample: Sample) -> str:
-    return f"{sample[0]} {sample[1]}".strip()
+    @property
+    def grading(self) -> Grading | None:
+        return next((each.grading for each in self.results["grading"]), None)
 
 
 def gradings(reading: Reading) -> list[Grading]:
-    file = _File(reading)
-    if "GRAT" not in file.groups:
-        raise InputError(f"{reading.source} has no gradings: there is no GRAT group.")
-    return [grading for _, _, grading in file.gradings() if grading is not None]
+    """The grading of each specimen."""
+    file = File(reading)
+    if next(file.rows("GRAT", "GRAD"), None) is None:
+        raise InputError(f"{reading.source} has no gradings: there are no rows of GRAT or GRAD.")
+    found = [each.grading for each in file.gradings() if each.grading is not None]
+    names = unique([each.name for each in found])
+    return [Grading(each.size, each.passing, name=name) for each, name in zip(found, names, strict=True)]
 
 
-def soils(
-    reading: Reading, assumed: float
-) -> tuple[list[str], str, list[str], Grading | None, dict[str, Array], Callable[[int, str], str]]:
-    """The fields of `SoilTable`, with one soil for each sample that has a result."""
-    file = _File(reading)
-    values: dict[Sample, dict[str, float]] = {}
-    places: dict[Sample, dict[str, str]] = {}
-    curves: dict[Sample, Grading] = {}
-    invalid: set[Sample] = set()
-
-    def keep(sample: Sample, quantity: str, value: float, place: str) -> None:
-        if not np.isnan(value) and values.setdefault(sample, {}).setdefault(quantity, value) != value:
-            reading.note("the first result where a sample has several")
-        places.setdefault(sample, {}).setdefault(quantity, place)
-
-    for sample, place, grading in file.gradings():
-        if grading is None:
-            invalid.add(sample)
-        elif curves.setdefault(sample, grading) is not grading:
-            reading.note("the first result where a sample has several")
-        else:
-            values[sample] = {}
-            for quantity, value in amounts.diameters(grading).items():
-                keep(sample, quantity, value, place)
-    for heading, (quantity, dimension, allowed) in _FIELDS.items():
-        for row in file.rows(heading[:4]):
-            try:
-                if not np.isnan(value := row.number(heading, dimension, allowed)):
-                    keep(row.sample, quantity, value, f'{row.place}, column "{heading}"')
-            except InputError as error:
-                reading.fault(str(error))
-                invalid.add(row.sample)
-    for sample, own in values.items():
-        try:
-            _derive(own, places[sample], assumed)
-        except InputError as error:
-            reading.fault(str(error))
-            invalid.add(sample)
-    samples = [sample for sample in values if sample not in invalid]
-    if not samples:
-        raise InputError(f"{reading.source} has no valid gradings, limits or densities (GRAT, LLPL, LDEN).")
-    quantities = {quantity for own in values.values() for quantity in own}
-    columns = {
-        each: np.array([values[sample].get(each, np.nan) for sample in samples]) for each in quantities
-    }
-    graded = sum(sample in curves for sample in samples)
-    limits.check(
-        reading.source,
-        "cells",
-        len(samples) * max((g.size.size for g in curves.values()), default=0),
-        limits.CELLS,
-    )
-    tested = sum("liquid_limit" in values[sample] for sample in samples)
-    dense = sum(not np.isnan(values[sample]["void_ratio"]) for sample in samples)
-    reading.note(f"{graded} with a grading, {tested} with a liquid limit, {dense} with a void ratio")
-
-    def locate(index: int, quantity: str) -> str:
-        own = places[samples[index]]
-        return own.get(quantity) or next(iter(own.values())).partition(', column "')[0]
-
-    batch = Grading.stack(map(curves.get, samples)) if graded else None
-    description = reading.describe(counted(len(samples), "soil"))
-    return unique(list(map(_name, samples))), description, reading.skipped, batch, columns, locate
-
-
-def _derive(own: dict[str, float], places: dict[str, str], assumed: float) -> None:
-    """Add the plastic limit and the void ratio that follow from a sample's other results."""
-    liquid = own.get("liquid_limit", np.nan)
-    plastic = own.setdefault("plastic_limit", liquid - (own.get("plasticity_index") or np.nan))
-    if plastic > liquid or plastic <= 0:
-        place = places.get("plastic_limit") or places["plasticity_index"]
+def soils(reading: Reading, gravity: float) -> SoilTable:
+    """A soil for each sample with a grading, limits, a density or a permeability."""
+    file = File(reading)
+    found = _gathered(file)
+    if not found:
+        cause = f" {reading.skipped[0]}" if reading.skipped else ""
         raise InputError(
-            f"{place}: a plastic limit of {plastic:g} is impossible with a liquid limit of {liquid:g}."
+            f"{reading.source} has no gradings, Atterberg limits or densities of samples.{cause}"
         )
-    gravity = own.setdefault("specific_gravity", assumed)
-    dry = own.get("dry_density", own.get("wet_density", np.nan) / (1 + own.get("moisture", np.nan) / 100))
-    if "void_ratio" not in own:
-        own["void_ratio"] = gravity / dry - 1
-        if not np.isnan(dry):
-            places["void_ratio"] = places.get("dry_density") or places["wet_density"]
-        if VOID_RATIO.excludes(own["void_ratio"]):
-            raise InputError(
-                f"{places['void_ratio']}: it gives an impossible void ratio with Gs = {gravity:g}."
-            )
+    in_ground = _by_hole(each for each in file.field_densities() if "wet_density" in each.values)
+    for soil in found:
+        near = [
+            each for each in in_ground.get(soil.sample.hole, []) if abs(each["depth"] - soil.depth) <= _NEAR
+        ]
+        soil.results["state"] += sorted(near, key=lambda each: abs(each["depth"] - soil.depth))
+        _settle(file, soil, gravity)
+    _locate(file, found)
+
+    quantities = {quantity for soil in found for quantity in soil.values}
+    columns = {each: np.array([soil.values.get(each, np.nan) for soil in found]) for each in quantities}
+    graded = [grading for soil in found if (grading := soil.grading) is not None]
+    widest = max((each.size.size for each in graded), default=0)
+    limits.check(reading.source, "cells", len(found) * widest, limits.CELLS)
+    tested, dense = (sum(each in soil.values for soil in found) for each in ("liquid_limit", "void_ratio"))
+    reading.note(f"{len(graded)} with a grading, {tested} with a liquid limit, {dense} with a void ratio")
+    labels = {"hole": [soil.sample.hole for soil in found], **_strata(file, found)}
+    labels["sample_type"] = [soil.sample.type for soil in found]
+
+    def place(index: int, quantity: str) -> str:
+        soil = found[index]
+        return (
+            soil.places.get(quantity) or next(r for kind in soil.results.values() for r in kind).row.place()
+        )
+
+    return SoilTable(
+        unique([name_of(soil.sample.hole, soil.depth) for soil in found]),
+        reading.describe(counted(len(found), "soil")),
+        reading.skipped,
+        Grading.stack([soil.grading for soil in found]) if graded else None,
+        columns,
+        place,
+        lambda: [soil.source for soil in found],
+        [Column(name, texts.copy) for name, texts in labels.items()],
+        texture_system="iso",
+        is_site=True,
+    )
+
+
+def _by_hole(results: Iterable[Result]) -> dict[str, list[Result]]:
+    holes: dict[str, list[Result]] = {}
+    for each in results:
+        holes.setdefault(each.row.hole, []).append(each)
+    return holes
+
+
+def _gathered(file: File) -> list[_Soil]:
+    """The results of each sample. One with several gradings, or several pairs of limits, is several soils."""
+    kinds = {
+        "grading": file.gradings(),
+        "limits": file.limits(),
+        "texture": file.textures(),
+        "shrinkage": file.shrinkage_limits(),
+        "gravity": file.particle_densities(),
+        "state": file.states(),
+        "conductivity": file.conductivities(),
+        "moisture": file.moisture_contents(),
+    }
+    samples: dict[Sample, dict[str, list[Result]]] = {}
+    for kind, results in kinds.items():
+        for each in (each for each in results if each.values or each.grading is not None):
+            if kind != "moisture" or each.row.sample in samples:
+                own = samples.setdefault(each.row.sample, {kind: [] for kind in kinds})[kind]
+                if kind != "limits" or all(each.values != other.values for other in own):
+                    own.append(each)
+    found = []
+    for sample, own_results in samples.items():
+        specimens = max(own_results["grading"], own_results["limits"], key=len)
+        if len(specimens) < 2:
+            found.append(_Soil(sample, sample.depth, own_results))
+            continue
+        file.reading.note("a soil for each specimen where a sample has several gradings or limits")
+        for k, specimen in enumerate(specimens):
+            share = {kind: _share(results, specimens, k) for kind, results in own_results.items()}
+            found.append(_Soil(sample, float(np.fmax(sample.depth, specimen.row.length("SPEC_DPTH"))), share))
+    return found
+
+
+def _share(results: list[Result], specimens: list[Result], k: int) -> list[Result]:
+    """Those of a sample's results that belong to specimen `k`: by its depth, and then by its reference."""
+    if results is specimens:
+        return [specimens[k]]
+
+    def distance(result: Result, specimen: Result) -> tuple[float, bool]:
+        gap = abs(result.row.length("SPEC_DPTH") - specimen.row.length("SPEC_DPTH"))
+        return 0 if math.isnan(gap) else round(gap, 3), result.row.specimen[1] != specimen.row.specimen[1]
+
+    own = [
+        each for each in results if distance(each, specimens[k]) == min(distance(each, s) for s in specimens)
+    ]
+    return [own[k]] if len(own) == len(specimens) and own[k].grading is not None else own
+
+
+def _settle(file: File, soil: _Soil, gravity: float) -> None:
+    """Choose a soil's values from its results."""
+    results, note = soil.results, file.reading.note
+    for kind in ("grading", "limits", "shrinkage", "gravity", "moisture"):
+        soil.take(results[kind])
+    if soil.grading is None:
+        soil.take(results["texture"])
+    if not math.isnan(gravity):
+        soil.values.setdefault("specific_gravity", gravity)
+    # An intact specimen comes before a remoulded one, and then a stated void ratio before a density.
+    states = sorted(results["state"], key=lambda each: (each.remoulded, "void_ratio" not in each.values))
+    state = next((each for each in states if _void_ratio(file, soil, each)), None)
+    # A conductivity belongs to the density that it was measured at.
+    tests = sorted(results["conductivity"], key=lambda each: each.remoulded)
+    if tests and tests[0].remoulded and state is not None and not state.remoulded:
+        file.reading.skipped.append(
+            f"{tests[0].place('k_sat')}: it is of remoulded soil, and the density is not."
+        )
+    else:
+        soil.take(tests)
+    if "remoulded" in soil.source or (tests and tests[0].remoulded and "k_sat" in soil.values):
+        note("remoulded specimens where a sample has no other")
+
+
+def _void_ratio(file: File, soil: _Soil, state: Result) -> bool:
+    """Give a soil the void ratio of a specimen, if that has enough to tell it."""
+    gravity = soil.values.get("specific_gravity", USUAL_GRAVITY)
+    natural = math.nan if state.remoulded else soil.values.get("moisture_content", math.nan)
+    dry = state.values.get(
+        "dry_density", state["wet_density"] / (1 + state.values.get("moisture", natural) / 100)
+    )
+    ratio = state.values.get("void_ratio", gravity / dry - 1)
+    if math.isnan(ratio):
+        return False
+    quantity = next(each for each in ("void_ratio", "dry_density", "wet_density") if each in state.values)
+    if VOID_RATIO.excludes(ratio):
+        file.leave_out(f"{state.place(quantity)}: it gives an impossible void ratio with Gs = {gravity:g}.")
+        return False
+    soil.values["void_ratio"], soil.places["void_ratio"] = ratio, state.place(quantity)
+    soil.source = "measured" if quantity == "void_ratio" else "derived from density"
+    soil.source += f" in {state.row.group}{', remoulded' if state.remoulded else ''}"
+    if quantity != "void_ratio" and "specific_gravity" not in soil.values:
+        file.reading.note(f"densities taken with a specific gravity of {USUAL_GRAVITY} where there is none")
+    return True
+
+
+def _locate(file: File, found: list[_Soil]) -> None:
+    """Give each soil its depth and its hole's position: all on the national grid, or all on the site's."""
+    holes = {row.hole: row for row in file.rows("LOCA", "HOLE")}
+    used = [holes[hole] for hole in {soil.sample.hole for soil in found} & holes.keys()]
+    national = any(not math.isnan(row.length("NATE")) for row in used)
+    levelled = any(not math.isnan(row.length("GL")) for row in used)
+    headings = {"easting": "NATE" if national else "LOCX", "northing": "NATN" if national else "LOCY"}
+    headings["ground_level"] = "GL" if levelled else "LOCZ"
+    for soil in found:
+        soil.values["depth"] = soil.depth
+        if row := holes.get(soil.sample.hole):
+            soil.values |= {quantity: row.length(heading) for quantity, heading in headings.items()}
+
+
+def _strata(file: File, found: list[_Soil]) -> dict[str, list[str]]:
+    """The labels of the layer that each soil lies in. A sample on a boundary was taken from below it."""
+    layers: dict[str, list[tuple[float, float, Row]]] = {}
+    for row in file.rows("GEOL"):
+        layers.setdefault(row.hole, []).append((row.length("TOP"), row.length("BASE"), row))
+    legend = {
+        row.text("CODE"): row.text("DESC") for row in file.rows("ABBR") if row.text("HDNG") == "GEOL_LEG"
+    }
+    labels: dict[str, list[str]] = {"stratum": [], "legend": [], "description": []}
+    for soil in found:
+        depth = round(soil.depth, 3)
+        around = [
+            each for each in layers.get(soil.sample.hole, []) if each[0] - 1e-3 < depth < each[1] + 1e-3
+        ]
+        stratum = symbol = description = ""
+        if around:
+            row = max(around, key=lambda each: each[0])[2]
+            symbol, description = legend.get(row.text("LEG")) or row.text("LEG"), row.text("DESC")
+            main = _CAPITALS.search(description)
+            stratum = row.text("GEOL") or row.text("FORM") or symbol or (main[0] if main else "")
+        for texts, text in zip(labels.values(), (stratum, symbol, description), strict=True):
+            texts.append(text)
+    return labels

@@ -47,14 +47,23 @@ def diameters(grading: Grading) -> dict[str, float]:
     return {"d10": d10, "d50": d50, "cu": d60 / d10}
 
 
-def grading(reading: Reading, name: str, size: Array, amounts: Array, kind: str, unit: str) -> Grading:
-    """A grading from sizes in mm, with 0 for the pan. `unit` is "%", "fraction", "mass", or "" if unknown."""
+def grading(
+    reading: Reading, name: str, size: Array, amounts: Array, kind: str, unit: str, mass: float = np.nan
+) -> Grading:
+    """A grading from sizes in mm, with 0 for the pan. `unit` is "%", "fraction", "mass", or "" if unknown.
+
+    `mass` is that of the whole sample, which gives what a missing pan held.
+    """
+    if unit == "mass" and kind != "passing" and size.min() > 0 and mass > 0:
+        amounts, unit = 100 * amounts / mass, "%"
     order = np.lexsort((amounts if kind == "passing" else -amounts, size))
     size, amounts = size[order], amounts[order]
     total, pan = amounts.sum() if kind == "retained" else amounts.max(), size[0] == 0
     unit = unit or ("fraction" if total <= 1.5 else "mass" if pan and total > 100 + 100 * _SLACK else "%")
     if unit == "mass" and (kind == "passing" or not pan or not total):
-        raise InputError('Masses need a total: give those retained, with a row or column for the "pan".')
+        raise InputError(
+            'Masses need a total: give those retained, with a "pan" or a column of "total mass (g)".'
+        )
     whole = {"fraction": 1, "%": 100, "mass": total}[unit]
     if total > whole * (1 + _SLACK) or (pan and kind != "passing" and total < whole * (1 - _SLACK)):
         raise InputError(f"The amounts {kind.replace('-', ' ')} come to {100 * total / whole:.4g} %.")

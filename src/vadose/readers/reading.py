@@ -7,18 +7,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar
 
 from vadose.errors import InputError, unknown
-from vadose.readers.formats import delimited, text
+from vadose.readers.formats import ags_groups, delimited, frame, text
 from vadose.readers.formats.sheet import Sheet
-from vadose.readers.formats.workbook import Workbook
+from vadose.readers.formats.workbook import XLS, ZIP, Workbook
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Source: TypeAlias = "str | os.PathLike[str] | DataFrame"
 Columns = str | Sequence[str | None] | Mapping[str, str | int | None] | None
 Item = TypeVar("Item")
 
-AGS4 = re.compile(rb'^"?GROUP"?([,;\t]) ?"?\w{4}[",;\s]*^"?HEADING', re.M)
-_AGS3 = re.compile(rb'\s*"\*\*[A-Z]{4}"')
 _MODELLED = re.compile(r"(?<![a-z])(fitt|(fit|model|modell?ed|simulated|predicted)(?![a-z]))", re.I)
 
 
@@ -40,7 +42,9 @@ def option(name: str) -> str:
 
 @dataclass
 class Reading:
-    path: str | os.PathLike[str]
+    """The options of one call, the file that it reads, and the remarks that go into its description."""
+
+    path: Source
     sheet: str | int | None = None
     columns: Columns = None
     decimal: str | None = None
@@ -50,30 +54,39 @@ class Reading:
     skipped: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.path, str | os.PathLike):
-            raise InputError(f"A reader takes the path of a file, not {self.path!r:.60}.", "path")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"The decimal mark is '.' or ',', not {self.decimal!r}.", "decimal")
-        self.source, self.stem = os.fspath(self.path), Path(self.path).stem
-        self.data, self.encoding = text.load(self.path), ""
-        if not self.data.startswith(b"PK\x03\x04"):
-            self.data, self.encoding = text.recode(self.source, self.data)
-            if _AGS3.match(self.data[:100]):
-                raise InputError(f"{self.source} is an AGS3 file. Convert it to AGS4.")
+        self.source, self.stem, self.data, self.encoding = frame.SOURCE, "table", b"", ""
+        self._only: Sheet | None = None  # the sheet of anything but a workbook, once it is read
+        if isinstance(self.path, str | os.PathLike):
+            self.source, self.stem, self.data = (
+                os.fspath(self.path),
+                Path(self.path).stem,
+                text.load(self.path),
+            )
+            if not self.data.startswith((ZIP, XLS)):
+                self.data, self.encoding = text.recode(self.source, self.data)
+        elif frame.is_frame(self.path):
+            self._only = frame.read(self.path)
+        else:
+            raise InputError(
+                f"A reader takes the path of a file or a DataFrame, not {self.path!r:.60}.", "path"
+            )
 
     @property
     def is_ags(self) -> bool:
-        return bool(self.encoding and AGS4.search(self.data[:2000]))
+        return bool(self.encoding and ags_groups.version(self.data))
 
     @cached_property
     def book(self) -> Workbook | None:
-        return None if self.encoding else Workbook(self.source, self.data)
+        return None if self.encoding or not self.data else Workbook(self.source, self.data)
 
     def sheets(self, prefer: str = "") -> Iterator[Sheet]:
         """The sheet that was asked for, else those that match `prefer`, else all with measurements."""
         if self.book is None:
-            sheet, self.data = delimited.read(self.source, self.data, self.encoding), b""
-            yield sheet
+            if self._only is None:
+                self._only, self.data = delimited.read(self.source, self.data, self.encoding), b""
+            yield self._only
             return
         titles = self.book.visible
         if self.sheet is not None:
@@ -103,6 +116,12 @@ class Reading:
             f"{self.source}: found no {what} in the sheets {titles}. Choose one with {option('sheet')}, "
             f"and name its columns with {option('columns')}."
         )
+
+    def again(self, sheet: str | None = None, notes: dict[str, tuple[str, ...]] | None = None) -> "Reading":
+        """A second look at the file, perhaps at one `sheet`, or with the `notes` of an earlier moment."""
+        other = copy.copy(self)
+        other.sheet, other.notes = sheet or self.sheet, self.notes if notes is None else notes
+        return other
 
     def aside(self) -> "Reading":
         """A copy for a trial look at a table, which refuses nothing and leaves no trace."""

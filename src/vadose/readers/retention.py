@@ -1,21 +1,21 @@
 """Measured water retention and conductivity against suction."""
 
-import os
 from collections import Counter
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from vadose.common.checks import Array, Range
 from vadose.errors import InputError
 from vadose.readers import branches
-from vadose.readers.index_properties import RANGES
 from vadose.readers.layout import series
 from vadose.readers.layout.body import Table
 from vadose.readers.layout.headings import tokens
 from vadose.readers.layout.measures import measure
 from vadose.readers.layout.series import Kind, Series
-from vadose.readers.reading import Columns, Found, Reading, counted, option
+from vadose.readers.property_columns import RANGES
+from vadose.readers.reading import Columns, Found, Reading, Source, counted, option
 
 _SUCTION = Range(-1e10, 1e10, "[]", "kPa")
 _WATER = {
@@ -42,6 +42,9 @@ class _Curve:
     def __repr__(self) -> str:
         points = counted(len(self), "point")
         return f"{type(self).__name__}({self.name!r}, {points} of {self.kind}, branch={self.branch!r})"
+
+
+Curve = TypeVar("Curve", bound=_Curve)
 
 
 class RetentionCurve(_Curve):
@@ -76,7 +79,7 @@ class ConductivityCurve(_Curve):
 
 
 def read_retention(
-    path: str | os.PathLike[str],
+    path: Source,
     suction_unit: str | None = None,
     *,
     sheet: str | int | None = None,
@@ -86,11 +89,25 @@ def read_retention(
     decimal: str | None = None,
     skip_invalid: bool = False,
 ) -> Found[RetentionCurve]:
-    """Read a list of retention curves, one for each sample and branch, from text or an xlsx workbook.
+    """Read measured retention curves.
 
-    `suction_unit` is for suctions that state none. Saturation becomes volumetric water content where a
-    column or `porosity` gives the porosity, and gravimetric content likewise with `dry_density` (g/cm3).
-    The other options are those of `read_soils`. The list has a `description` and `skipped` too.
+    Parameters
+    ----------
+    path : path or DataFrame
+        Delimited text, or an xlsx, xls or ods workbook.
+    suction_unit : str, optional
+        For suctions that state none, such as "kPa", "cm" or "pF".
+    porosity, dry_density : float, optional
+        Make saturation, or gravimetric water content, volumetric. The density is in g/cm3. A column of the
+        table may give either instead.
+    sheet, columns, decimal, skip_invalid
+        As for `read_soils`.
+
+    Returns
+    -------
+    list of RetentionCurve
+        One for each sample and branch, with `suction` in kPa and `water_content` as a fraction. The list has
+        a `description` and `skipped` too.
     """
     reading = Reading(path, sheet, columns, decimal, skip_invalid, {"suction": suction_unit})
     given = {"porosity": porosity, "dry_density": dry_density}
@@ -129,7 +146,7 @@ def read_retention(
 
 
 def read_conductivity(
-    path: str | os.PathLike[str],
+    path: Source,
     suction_unit: str | None = None,
     *,
     conductivity_unit: str | None = None,
@@ -138,9 +155,20 @@ def read_conductivity(
     decimal: str | None = None,
     skip_invalid: bool = False,
 ) -> Found[ConductivityCurve]:
-    """Read a list of curves of conductivity against suction, as `read_retention` does for water content.
+    """Read measured curves of conductivity against suction.
 
-    Relative conductivity becomes absolute where a column gives k_sat.
+    Parameters
+    ----------
+    path, suction_unit, sheet, columns, decimal, skip_invalid
+        As for `read_retention`.
+    conductivity_unit : str, optional
+        For conductivities that state none, such as "m/s" or "cm/day".
+
+    Returns
+    -------
+    list of ConductivityCurve
+        With `suction` in kPa and `conductivity` in m/s. Relative conductivity becomes absolute where a column
+        gives k_sat.
     """
     units = {"suction": suction_unit, "conductivity": conductivity_unit}
     reading = Reading(path, sheet, columns, decimal, skip_invalid, units)
@@ -155,7 +183,7 @@ def read_conductivity(
     return _finish(reading, curves)
 
 
-def _finish(reading: Reading, curves: list) -> Found:
+def _finish(reading: Reading, curves: list[Curve]) -> Found[Curve]:
     counts = Counter(curve.sample for curve in curves)
     branched = [counts[curve.sample] > 1 and curve.branch != "unknown" for curve in curves]
     names = [f"{c.sample} {c.branch}" if b else c.sample for c, b in zip(curves, branched, strict=True)]

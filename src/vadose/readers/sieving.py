@@ -1,6 +1,5 @@
 """Grain-size distributions from sieve and hydrometer results."""
 
-import os
 from collections import Counter
 from dataclasses import replace
 
@@ -14,15 +13,15 @@ from vadose.readers.layout import series
 from vadose.readers.layout.body import Table
 from vadose.readers.layout.measures import measure
 from vadose.readers.layout.series import Kind, Series
-from vadose.readers.layout.vocabulary import MESHES, PERCENT, UNITS
-from vadose.readers.reading import Columns, Found, Reading, counted, option
+from vadose.readers.layout.vocabulary import MESHES, PERCENT, TOTAL_MASS, UNITS
+from vadose.readers.reading import Columns, Found, Reading, Source, counted, option
 from vadose.soil.grading import Grading
 
 _SIZE = Range(0, 1e4, "[]", "mm")
 
 
 def read_gradings(
-    path: str | os.PathLike[str],
+    path: Source,
     *,
     size_unit: str | None = None,
     amounts: str | None = None,
@@ -31,10 +30,23 @@ def read_gradings(
     decimal: str | None = None,
     skip_invalid: bool = False,
 ) -> Found[Grading]:
-    """Read a list of named gradings from text, an xlsx workbook or an AGS4 file.
+    """Read grain-size distributions.
 
-    `amounts` is "passing", "retained" (on each sieve) or "cumulative-retained", for a file that does not
-    say. The other options are those of `read_soils`. The list has a `description` and `skipped` too.
+    Parameters
+    ----------
+    path : path or DataFrame
+        Delimited text, a workbook, or an AGS3 or AGS4 file.
+    size_unit : str, optional
+        For sizes that state none: "mm", "um", "cm", "m", "in" or "phi".
+    amounts : {"passing", "retained", "cumulative-retained"}, optional
+        For a file that does not say. "retained" is the amount on each sieve.
+    sheet, columns, decimal, skip_invalid
+        As for `read_soils`.
+
+    Returns
+    -------
+    list of Grading
+        Named, with sizes in mm and fractions passing. The list has a `description` and `skipped` too.
     """
     reading = Reading(path, sheet, columns, decimal, skip_invalid, {"size": size_unit})
     gradings = ags.gradings(reading) if reading.is_ags else list(from_tables(reading, amounts))
@@ -53,6 +65,7 @@ def from_tables(reading: Reading, given: str | None, guess: bool = True) -> dict
     # Samples that do not show what their amounts are go by the others in the file.
     votes = Counter(cumulating.judge(each.across, each.values) for each in found if each.heading.guessed)
     usual = next((kind for kind, _ in votes.most_common() if kind), None)
+    _refuse_unclear(reading, found, given, usual)
     gradings = {}
     for each, name in zip(found, series.unique([each.sample for each in found]), strict=True):
         kind = given or (usual if each.heading.guessed else _stated(each))
@@ -71,10 +84,51 @@ def from_tables(reading: Reading, given: str | None, guess: bool = True) -> dict
         try:
             if kind == "retained" and each.table.bad[each.rows].any():
                 raise InputError("With a class left out, the others cannot be added up.")
-            gradings[cumulating.grading(reading, name, size, values, kind, _unit(each))] = each
+            gradings[cumulating.grading(reading, name, size, values, kind, _unit(each), _mass(each))] = each
         except InputError as error:
             reading.fault(f"{each.table.place(int(each.points[0]))}, grading {name!r}: {error}")
     return gradings
+
+
+def _refuse_unclear(reading: Reading, found: list[Series], given: str | None, usual: str | None) -> None:
+    """Ask about amounts whose unit would be a guess."""
+    for each in found:
+        if (
+            _unit(each) == "%"
+            and not each.heading.chosen
+            and all(0 < other.values.max() <= 1 for other in found)
+        ):
+            raise InputError(
+                f"{reading.source}: the amounts are headed percent, but none is above 1. If they are "
+                f"fractions, say "
+                f'so with {option("columns")}, as in "{_stated(each)} (fraction)={each.column + 1}".'
+            )
+    # Without a pan, grams look like percentages that leave the rest below the finest size.
+    bare = [each for each in found if not _unit(each) and each.across.min() > 0 and not each.heading.chosen]
+    bare = [each for each in bare if (usual if each.heading.guessed else _stated(each)) == "retained"]
+    totals = [each.values.sum() for each in bare]
+    if bare and not given and (1.5 < max(totals) < 90 or any(abs(_mass(each) - 100) > 3 for each in bare)):
+        raise InputError(
+            f"{reading.source}: the amounts retained come to {totals[0]:.4g}, and could be grams or "
+            f"percent. Say "
+            f'which with {option("columns")}: "retained (g)={bare[0].column + 1}" or "retained '
+            f'(%)={bare[0].column + 1}".'
+        )
+
+
+def _mass(each: Series) -> float:
+    """The mass of the whole sample in the unit of its amounts, if one column gives it."""
+    headings = each.table.headings
+    found = [k for k, heading in enumerate(headings) if k != each.column and TOTAL_MASS.match(heading.text)]
+    if len(found) != 1:
+        return np.nan
+    masses = np.unique(each.table.peek(found[0])[each.rows])
+    grams = 1000 if "kg" in headings[found[0]].text else 1
+    return (
+        masses[0] * grams / UNITS["mass"].get(each.heading.unit, 1)
+        if np.isfinite(masses).sum() == 1
+        else np.nan
+    )
 
 
 def _joined(reading: Reading, found: list[Series]) -> list[Series]:
@@ -94,7 +148,7 @@ def _joined(reading: Reading, found: list[Series]) -> list[Series]:
 def _stated(each: Series) -> str:
     if each.heading.quantity == "passing":
         return "passing"
-    if "cum" in f"{each.heading.text} {each.heading.label}".lower():
+    if "cum" in f"{each.heading.text} {each.heading.label} {each.heading.given}".lower():
         return "cumulative-retained"
     cumulative = _unit(each) != "mass" and cumulating.judge(each.across, each.values) == "cumulative-retained"
     return "cumulative-retained" if cumulative else "retained"

@@ -1,6 +1,7 @@
 import argparse
 
 import vadose as vd
+from vadose.cli.main import main
 from vadose.cli.shared import file_options as reading
 
 
@@ -16,3 +17,9 @@ def test_options_reach_the_reader_that_takes_them(tmp_path, capsys):
     assert '"a" as suction in hPa' in how
     assert 'row 3, column "b"' in left_out
     assert "--specific-gravity" not in parser.format_help()
+
+
+def test_a_list_of_columns_may_start_with_a_dash(tmp_path, capsys):
+    (path := tmp_path / "lab.csv").write_text("a,b,c\n7,2,0\n8,0.5,200\n9,0.1,250\n10,0,50\n")
+    assert main(["predict", str(path), "--columns", "-,size_mm,retained_g", "--void-ratio", "0.6"]) == 0
+    assert "1 graded soil" in capsys.readouterr().err

@@ -28,6 +28,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "specific_gravity": {"type": float, "metavar": "GS", "help": "for soils that have none"},
     "void_ratio": {"type": float, "metavar": "E", "help": "for soils that have none"},
+    "texture_system": {
+        "choices": ["usda", "iso"],
+        "help": "whether silt ends at 0.05 mm (usda) or at 0.063 mm (iso), where the headings do not say",
+    },
     "porosity": {"type": float, "metavar": "N", "help": "turns saturation into volumetric water content"},
     "dry_density": {
         "type": float,

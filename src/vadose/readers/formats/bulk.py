@@ -3,7 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,11 @@ from numpy.typing import NDArray
 from vadose.common import limits
 from vadose.common.checks import Array
 from vadose.readers.formats.sheet import Sheet, gather
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+Scalar = TypeVar("Scalar", bound=np.generic)
 
 FROM_BYTES = 2**20  # below this, importing Arrow costs more than it saves
 _COMMENT = r"^(#|//|[%!] )"
@@ -20,7 +25,7 @@ _COMMENT = r"^(#|//|[%!] )"
 class _Long(Sheet):
     """A sheet with its first rows in `cells`, and the rest in an Arrow table with nulls for blanks."""
 
-    body: Any = None
+    body: "pa.Table" = None
 
     def __len__(self) -> int:
         return len(self.cells) + self.body.num_rows
@@ -50,7 +55,7 @@ class _Long(Sheet):
             done += len(chunk)
         return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
-    def _tail(self, column: int, start: int, stop: int) -> Any:
+    def _tail(self, column: int, start: int, stop: int) -> "pa.ChunkedArray":
         return self.body[column][max(start - len(self.cells), 0) : max(stop - len(self.cells), 0)]
 
 
@@ -97,7 +102,7 @@ def read(source: str, data: bytes, separator: str, head: list[str], lines: int) 
     return _Long(source, cells, top.comments, body=body)
 
 
-def _floats(chunk: Any, mark: str) -> tuple[Array, NDArray[np.intp]]:
+def _floats(chunk: "pa.Array", mark: str) -> tuple[Array, NDArray[np.intp]]:
     import pyarrow as pa
     import pyarrow.compute as pc
 
@@ -114,6 +119,6 @@ def _floats(chunk: Any, mark: str) -> tuple[Array, NDArray[np.intp]]:
         return values, np.flatnonzero(filled & ~good)
 
 
-def _array(array: Any, dtype: type) -> NDArray[Any]:
+def _array(array: "pa.Array", dtype: type[Scalar]) -> NDArray[Scalar]:
     """The memory of an Arrow array. `to_numpy` would first import all of pandas."""
     return np.frombuffer(array.buffers()[1] or b"", dtype, array.offset + len(array))[array.offset :]

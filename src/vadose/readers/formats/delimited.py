@@ -3,14 +3,16 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import islice
 
 from vadose.common import limits
 from vadose.errors import InputError
 from vadose.readers.formats import bulk
-from vadose.readers.formats.sheet import COMMENT, Sheet, gather
+from vadose.readers.formats.sheet import COMMENT, Sheet, gather, plain
 from vadose.readers.layout.cell_text import is_number
 from vadose.readers.layout.headings import parse
 
@@ -26,9 +28,9 @@ def read(source: str, data: bytes, encoding: str) -> Sheet:
     head = list(islice(_lines(source, data), limits.HEAD_ROWS))
     sample = [line[:2000] for line in head if line.strip()]
     separator = max(SEPARATORS, key=lambda each: _fitness(sample, each))
-    if separator != " " and not data.isascii():  # names that look the same must be the same
-        data = data.replace("\u00a0".encode(), b" ")
-        head = [line.replace("\u00a0", " ") for line in head]
+    if not data.isascii():  # between spaces, a no-break space holds a cell together
+        tidy = partial(unicodedata.normalize, "NFC") if separator == " " else plain
+        data, head = tidy(data.decode(errors="replace")).encode(), list(map(tidy, head))
     if _has_row_names(head, separator):
         corner = '""' + separator
         data, head[0] = corner.encode() + data, corner + head[0]

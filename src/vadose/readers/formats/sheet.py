@@ -1,11 +1,11 @@
 """A rectangle of text cells, whichever kind of file it came from."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, zip_longest
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,13 +17,15 @@ from vadose.common.checks import Array
 COMMENT = re.compile(r"#+ +|#+(?=[^\d#])(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)|#(?=\d+\.\d)|// *|[%!] +")
 _BLOCK = 16_384
 
+Cells = NDArray[np.str_]  # of StringDType, whose texts may have any length
+
 
 @dataclass
 class Sheet:
     """Cells by row and column, counted from 0. Short rows are filled with empty cells."""
 
     source: str  # the file, and the sheet of a workbook
-    cells: NDArray[Any]
+    cells: Cells
     comments: set[int] = field(default_factory=set)  # rows, whose marker has been removed
     title: str = ""
     separator: str = ""  # none in a workbook
@@ -85,6 +87,11 @@ class Sheet:
         return f"{self.source}, row {row + 1}, column " + (f'"{heading}"' if heading else letters(column))
 
 
+def plain(text: str) -> str:
+    """`text` with one spelling for each accent and for a space, so that names that look alike are equal."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\u00a0", " ")
+
+
 def letters(column: int) -> str:
     """A, B, ..., Z, AA, ..."""
     return (letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)
@@ -92,7 +99,7 @@ def letters(column: int) -> str:
 
 def gather(source: str, rows: Iterable[list[str]]) -> Sheet:
     """A sheet from rows of any length. They are packed block by block, at 16 bytes a cell."""
-    blocks: list[NDArray[Any]] = []
+    blocks: list[Cells] = []
     comments = set()
     count, width = 0, 1
 

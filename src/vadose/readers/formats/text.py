@@ -14,7 +14,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "UTF-16",
 }
 _NOT_TEXT = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"%PDF-": "a PDF document",
     b"PAR1\x15": "a Parquet file",
     b"\x1f\x8b": "a gzip archive",

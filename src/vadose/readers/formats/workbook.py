@@ -1,18 +1,22 @@
-"""From an xlsx workbook to sheets of text."""
+"""From a workbook to sheets of text.
+
+python-calamine reads xls and ods. xlsx goes through openpyxl, because calamine does not tell which cells are
+formatted as percent, and their owner sees 35 % where 0.35 is stored.
+"""
 
 import io
 import re
 import threading
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from vadose.common import limits
 from vadose.errors import InputError, require
-from vadose.readers.formats.sheet import Sheet, gather
+from vadose.readers.formats.sheet import Sheet, gather, plain
 
+ZIP, XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # how the files start
 _ROWS = 1_048_576
 _FILTERS = threading.Lock()  # the warning filters belong to the whole process
 _LITERAL = re.compile(r'"[^"]*"|\\.')  # the parts of a number format that are only shown
@@ -23,20 +27,12 @@ class Workbook:
 
     def __init__(self, source: str, data: bytes):
         self._source, self._cells = source, 0
-        openpyxl = require("openpyxl", "files")
         with self._guard():
-            with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                # zipfile never expands a part beyond the size that it declares.
-                size = sum(part.file_size for part in archive.infolist())
-                most = min(limits.EXPANDED_BYTES, max(limits.EXPANSION_FROM, limits.EXPANSION * len(data)))
-                limits.check(source, "bytes when unzipped", size, most)
-                if "content.xml" in archive.namelist():
-                    raise InputError(f"{source} is an OpenDocument file. Save it as xlsx or CSV.")
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            self._sheets = {str(sheet.title): sheet for sheet in book.worksheets}
-        limits.check(source, "sheets", len(self._sheets), limits.SHEETS)
-        self.titles = list(self._sheets)
-        self.visible = [title for title, sheet in self._sheets.items() if sheet.sheet_state == "visible"]
+            is_xlsx = data.startswith(ZIP) and not {"content.xml", "xl/workbook.bin"} & self._parts(data)
+            self._book = _Openpyxl(data) if is_xlsx else _Calamine(source, data)
+        limits.check(source, "sheets", len(self._book.shown), limits.SHEETS)
+        self.titles = list(self._book.shown)
+        self.visible = [title for title, shown in self._book.shown.items() if shown]
 
     def read(self, title: str) -> Sheet:
         with self._guard():
@@ -46,15 +42,20 @@ class Workbook:
         sheet.title, sheet.form = title, f'sheet "{title}"'
         return sheet
 
+    def _parts(self, data: bytes) -> set[str]:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(part.file_size for part in archive.infolist())
+            most = min(limits.EXPANDED_BYTES, max(limits.EXPANSION_FROM, limits.EXPANSION * len(data)))
+            limits.check(self._source, "bytes when unzipped", size, most)
+            return set(archive.namelist())
+
     def _rows(self, title: str) -> Iterator[list[str]]:
-        worksheet = self._sheets[title]
-        worksheet.reset_dimensions()  # the stated size is often wrong, and may be the whole grid
+        """The rows of a sheet, without the empty ones at its end."""
         empty = visited = 0
-        for count, row in enumerate(worksheet.iter_rows(), 1):
-            visited += len(row)
+        for count, texts in enumerate(self._book.rows(title), 1):
+            visited += len(texts)
             limits.check(self._source, "rows in a sheet", count, _ROWS)
             limits.check(self._source, "cells", visited, limits.CELLS)
-            texts = list(map(_text, row))
             if any(texts):
                 yield from ([] for _ in range(empty))
                 yield texts
@@ -66,17 +67,48 @@ class Workbook:
             with _FILTERS, warnings.catch_warnings():
                 warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
                 yield
-        except (InputError, MemoryError):
+        except (InputError, ImportError, MemoryError, KeyboardInterrupt, SystemExit, GeneratorExit):
             raise
-        except Exception as error:  # a damaged archive fails in zlib, the XML parser or anywhere in openpyxl
+        except (
+            BaseException
+        ) as error:  # damage shows anywhere in a parser, and a panic in Rust is no Exception
             reason = " ".join(str(error).split())[:100] or type(error).__name__
-            raise InputError(f"{self._source} is damaged, or is not an xlsx workbook ({reason}).") from error
+            raise InputError(
+                f"{self._source} is damaged, has a password, or is not a workbook ({reason})."
+            ) from error
 
 
-def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
-    if type(value) in (int, float) and "%" in (form := cell.number_format) and "%" in _LITERAL.sub("", form):
+class _Openpyxl:
+    def __init__(self, data: bytes):
+        load = require("openpyxl", "files").load_workbook
+        book = load(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        self._sheets = {str(sheet.title): sheet for sheet in book.worksheets}
+        self.shown = {title: sheet.sheet_state == "visible" for title, sheet in self._sheets.items()}
+
+    def rows(self, title: str) -> Iterable[list[str]]:
+        sheet = self._sheets[title]
+        sheet.reset_dimensions()  # the stated size is often wrong, and may be the whole grid
+        for row in sheet.iter_rows():
+            yield ["" if cell.value is None else _text(cell.value, cell.number_format) for cell in row]
+
+
+class _Calamine:
+    def __init__(self, source: str, data: bytes):
+        library = require("python_calamine", "files")
+        self._source, self._book = source, library.CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = [each for each in self._book.sheets_metadata if each.typ == library.SheetTypeEnum.WorkSheet]
+        self.shown = {each.name: each.visible == library.SheetVisibleEnum.Visible for each in sheets}
+
+    def rows(self, title: str) -> Iterable[list[str]]:
+        sheet = self._book.get_sheet_by_name(title)
+        last_row, last_column = sheet.end or (0, 0)
+        limits.check(self._source, "cells", (last_row + 1) * (last_column + 1), limits.CELLS)
+        for row in sheet.to_python(skip_empty_area=False):
+            # These formats store sample 7 as 7.0.
+            yield [str(value).removesuffix(".0") if type(value) is float else _text(value) for value in row]
+
+
+def _text(value: object, form: str = "") -> str:
+    if "%" in form and isinstance(value, int | float) and "%" in _LITERAL.sub("", form):
         return f"{100 * value:.15g}%"  # as its owner sees it
-    return str(value).replace("\u00a0", " ")
+    return plain(str(value))

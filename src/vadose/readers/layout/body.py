@@ -24,7 +24,7 @@ _SUMMARY = re.compile(
     r"(grand |sub)?totals?|sum|summe|mean|average|avg|median|st\.? ?d?\.? ?dev\.?|std", re.I
 )
 _SIZES = ("size", "sieve", "mesh")
-_PAN = re.compile(r"(bottom )?pan|receiver|base|fond|schale", re.I)
+_PAN = re.compile(r"(bottom )?pan|receiver|tray|base|f[ou]ndo?|bandeja|cazoleta|(auffang)?schale", re.I)
 
 
 @dataclass
@@ -150,6 +150,15 @@ class Table:
                 values[index] = cell[0]
                 if cell[1]:
                     parsed.units[index] = cell[1]
+        if sized:  # "<0.063" is the pan, if 0.063 is the finest sieve
+            finest = np.fmin.reduce(values[values > 0], initial=np.inf)
+            for index in [k for k in parsed.wrong if texts[k].startswith("<")]:
+                if (
+                    isinstance(cell := _read_cell(texts[index][1:].strip(), mark, sized), tuple)
+                    and cell[0] == finest
+                ):
+                    values[index] = 0.0
+                    del parsed.wrong[index]
         if sized:  # "Pan" may stand in the column of sieve numbers, beside a blank opening
             for index in np.flatnonzero(np.isnan(values)).tolist():
                 if index not in parsed.wrong and any(

@@ -1,14 +1,15 @@
 """Finding the header of a table among titles and comments, and applying the user's `columns` to it."""
 
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 
 from vadose.common import limits
 from vadose.errors import InputError, unknown
 from vadose.readers.formats.sheet import Sheet, letters
 from vadose.readers.layout.cell_text import is_blank, is_number, sieve
-from vadose.readers.layout.headings import Heading, branch_of, is_unit, parse, unit_key
-from vadose.readers.layout.vocabulary import DIMENSIONS, UNITS
+from vadose.readers.layout.headings import Heading, branch_of, is_unit, parse, unit_key, units_of
+from vadose.readers.layout.vocabulary import DIMENSIONS
 from vadose.readers.reading import Columns, listed
 
 
@@ -30,6 +31,18 @@ class Header:
     def score(self, wanted: Collection[str]) -> int:
         return len({each.quantity for each in self.headings if each.quantity in wanted})
 
+    def full_texts(self, sheet: Sheet) -> list[str]:
+        """The text of each heading, or the user's in its place, with any unit from the rows below it."""
+        texts = []
+        for k, heading in enumerate(self.headings):
+            below = [sheet.cell(row, k).strip("()[]") for row in range(self.row + 1, self.start)]
+            own = " ".join([heading.text, *(f"({c})" for c in below if is_unit(c) and c not in heading.text)])
+            unit = (
+                "" if "(" in heading.given or "[" in heading.given else "".join(re.findall(r" ?[(\[].*", own))
+            )
+            texts.append(heading.given + unit if heading.given else own)
+        return texts
+
     def __str__(self) -> str:
         texts = [each.text for each in self.headings if each.text]
         return f"Its headings are {listed(texts)}." if texts else "It has no header."
@@ -39,8 +52,21 @@ def has_number(row: list[str]) -> bool:
     return any(is_number(cell) or sieve(cell) for cell in row if cell)
 
 
-def find(sheet: Sheet, wanted: Collection[str], columns: Columns = None, begin: int = 0) -> Header:
-    """The row from `begin` on that names the most `wanted` quantities, with its rows of units."""
+def _nothing(text: str) -> bool:
+    return False
+
+
+def find(
+    sheet: Sheet,
+    wanted: Collection[str],
+    columns: Columns = None,
+    begin: int = 0,
+    known: Callable[[str], bool] = _nothing,
+) -> Header:
+    """The row from `begin` on that names the most `wanted` quantities, with its rows of units.
+
+    `known` tells the headings that a reader wants besides those of the vocabulary.
+    """
     rows = [sheet.row(k) for k in range(begin, min(begin + limits.HEAD_ROWS, len(sheet)))]
     numeric = [has_number(row) for row in rows]
     comments = {k for k in range(len(rows)) if begin + k in sheet.comments}
@@ -55,6 +81,7 @@ def find(sheet: Sheet, wanted: Collection[str], columns: Columns = None, begin: 
         values = {j - 1 for j, cell in enumerate(row) if numeric[k] and is_number(cell)}
         cells = [each for j, each in enumerate(header.headings) if j not in values or len(values) > 1]
         score = len({each.quantity for each in cells if each.quantity in wanted and each.doubt < 2})
+        score += 0 if numeric[k] else sum(known(each.text) for each in cells if each.quantity not in wanted)
         hints = any(each.quantity in wanted for each in cells) + sum(each.casefold() in named for each in row)
         below = next((rows[j] for j in data if j >= header.start), [])
         fits = sum(map(bool, row)) >= sum(map(is_number, below))
@@ -69,7 +96,7 @@ def find(sheet: Sheet, wanted: Collection[str], columns: Columns = None, begin: 
     if best is None:
         best = _unnamed(rows, numeric, comments, data, sheet.width)
     best.row, best.start = best.row + begin, best.start + begin
-    return choose(sheet, best, columns) if columns else best
+    return choose(sheet, best, columns, known) if columns else best
 
 
 def _unnamed(
@@ -102,9 +129,14 @@ def _read(rows: list[list[str]], numeric: list[bool], comments: set[int], k: int
             continue
         merged = [_join(top, cell) for top, cell in zip(headings, rows[j], strict=True)]
         if any(_gains(top, both) for top, both in zip(headings, merged, strict=True)):
-            pairs = zip(headings, merged, strict=True)
-            headings = [both if DIMENSIONS.get(both.quantity) or not top.text else top for top, both in pairs]
+            headings = list(map(_better, headings, merged, map(parse, rows[j])))
             start = j + 1
+        elif (
+            start == j
+            and any(map(is_unit, rows[j]))
+            and all(is_blank(c.strip("()[]")) or is_unit(c) for c in rows[j])
+        ):
+            start = j + 1  # the units of columns outside the vocabulary
     above = next((j for j in range(k - 1, max(k - 3, -1), -1) if any(rows[j])), None)
     if above is None:
         return Header(k, start, headings)
@@ -127,6 +159,13 @@ def _join(top: Heading, cell: str) -> Heading:
         return top
     bare = top.text and is_unit(cell) and cell[0] not in "(["
     return parse(f"{top.text} ({cell})" if bare else f"{top.text} {cell}")
+
+
+def _better(top: Heading, both: Heading, below: Heading) -> Heading:
+    """The heading of a column with two lines. The upper one may be only the title of a group of columns."""
+    if DIMENSIONS.get(both.quantity) or not top.text:
+        return both
+    return below if below.quantity not in ("", "other") and not top.quantity else top
 
 
 def _gains(old: Heading, new: Heading) -> bool:
@@ -156,7 +195,7 @@ def _references(columns: Columns) -> set[str]:
     return {column.casefold() for _, column in pairs if isinstance(column, str) and len(column) > 1}
 
 
-def choose(sheet: Sheet, header: Header, columns: Columns) -> Header:
+def choose(sheet: Sheet, header: Header, columns: Columns, known: Callable[[str], bool] = _nothing) -> Header:
     """Put the user's headings in place of the file's."""
     own = sheet.row(header.row) if header.start > header.row else [""] * sheet.width
     places = {str(k + 1): k for k in range(sheet.width)} | {letters(k).lower(): k for k in range(sheet.width)}
@@ -164,12 +203,17 @@ def choose(sheet: Sheet, header: Header, columns: Columns) -> Header:
         places |= {text.casefold(): k for k, text in reversed(list(enumerate(texts))) if text}
     headings = list(header.headings)
     for text, column in _pairs(columns):
-        if text and not parse(text).quantity and isinstance(column, str) and parse(column).quantity:
+        if (
+            text
+            and not (parse(text).quantity or known(text))
+            and isinstance(column, str)
+            and parse(column).quantity
+        ):
             text, column = column, text  # written the other way round
         new = parse(text)
-        if text not in ("", "-") and not new.quantity:
-            known = [quantity for quantity in DIMENSIONS if quantity != "other"]
-            raise InputError(str(unknown("quantity", text, known)), "columns")
+        if text not in ("", "-") and not (new.quantity or known(text)):
+            quantities = [quantity for quantity in DIMENSIONS if quantity not in ("other", "percentile")]
+            raise InputError(str(unknown("quantity", text, quantities)), "columns")
         if column is None or column == "":
             headings = [Heading(h.text, "other") if h.quantity == new.quantity else h for h in headings]
             continue
@@ -180,13 +224,15 @@ def choose(sheet: Sheet, header: Header, columns: Columns) -> Header:
         unit = new.unit or own_unit(old, new.quantity)
         log = new.log or (not new.unit and old.log)
         quantity, label = new.quantity or "other", new.label
-        headings[k] = Heading(old.text, quantity, unit, label, new.branch or old.branch, log, chosen=True)
+        headings[k] = Heading(
+            old.text, quantity, unit, label, new.branch or old.branch, log, chosen=True, given=text
+        )
     return replace(header, headings=headings)
 
 
 def own_unit(old: Heading, quantity: str) -> str:
     """The unit in the file's heading, once the quantity is known."""
-    units = UNITS.get(DIMENSIONS.get(quantity, ""), {})
+    units = units_of(quantity)
     if old.unit in units:
         return old.unit
     _, bracket, rest = old.text.replace("[", "(").rpartition("(")

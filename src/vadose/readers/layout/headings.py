@@ -9,6 +9,7 @@ from vadose.readers.layout import vocabulary as words
 from vadose.readers.layout.vocabulary import ALIASES, DIMENSIONS, UNITS
 
 _GREEK = {"θ": "theta", "ψ": "greekpsi", "ρ": "rho", "γ": "gamma", "φ": "phi", "δ": "delta"}
+_GREEK |= {"α": "alpha", "λ": "lambda", "σ": "sigma"}
 _LETTERS = {ord(case): f" {name} " for letter, name in _GREEK.items() for case in (letter, letter.upper())}
 _LETTERS |= {ord("μ"): "u", ord("Μ"): "u", ord("ß"): "ss"} | dict.fromkeys(range(0x300, 0x370), "")
 _TOKEN = re.compile(r"[^\W\d_]+|\d+(?:\.\d+)?|%")
@@ -20,6 +21,7 @@ _PAIR = re.compile(r"(\w+)-(\w+)\s*\((\1|\2)\)")  # "h-K(K)": the K column of th
 _SCALE = re.compile(r"(?<![a-z\d])(?<!log )(10 ?[\^⁻−-]|1e[+-]?\d)|[×*] ?10|(?<![a-z])x ?10|10[⁰¹²³⁴-⁹]")
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z]{2})")
 _ANGLE = re.compile(r"[°º'′’]|\bdeg", re.I)  # phi is then a friction angle
+_INVERSE = re.compile(r"^[(\[]?1 ?/|(?<=[ma])\^?(-1|⁻¹)[)\]]?$")  # as in 1/cm and kPa-1
 _LONGEST = 120
 
 
@@ -35,6 +37,7 @@ class Heading:
     log: bool = False
     doubt: int = 0  # 0 for an exact match, 1 for a name among other words, 2 for a symbol among them
     chosen: bool = False  # by the user, with `columns`
+    given: str = ""  # the heading that the user then gave it
     guessed: bool = False  # from its place, where the text is the name of a sample
 
 
@@ -49,7 +52,7 @@ def unit_key(text: str) -> str:
 
 
 def is_unit(text: str) -> bool:
-    key = unit_key(text[:_LONGEST])
+    key = unit_key(_INVERSE.sub("", text[:_LONGEST]))
     return any(key in units for units in UNITS.values())
 
 
@@ -80,13 +83,13 @@ def parse(text: str) -> Heading:
         return Heading(text, label=text, branch=branch_of(text))
     options = [_complete(text, alias, quantity, rest, brackets) for quantity in ALIASES[alias]]
     capital = bool(outside) and len(alias) == 1 and outside[0] == alias.upper()
-    best = max(options[::-1] if capital else options, key=lambda each: each.unit in _units(each.quantity))
+    best = max(options[::-1] if capital else options, key=lambda each: each.unit in units_of(each.quantity))
     if capital and rest and best.doubt and best.unit in ("", "%"):  # "S1" and "W3" are samples
         return Heading(text, label=text, branch=best.branch)
     return best
 
 
-def _units(quantity: str) -> dict[str, float]:
+def units_of(quantity: str) -> dict[str, float]:
     """The units that a quantity may come in."""
     own = UNITS.get(DIMENSIONS.get(quantity, ""), {})
     return own | UNITS["mass"] if quantity in ("retained", "passing") else own
@@ -106,13 +109,13 @@ def _find_name(found: list[str]) -> tuple[str, list[str]]:
                 weak = alias in ("weight", "unit", "units", "volumetric", "gravimetric", "sieve")
                 rank = not weak and (ALIASES[alias] == ["other"] or (measured and len(alias) > 2))
                 rest = " ".join(low[:i] + low[j:])  # "theta_m3_m3" is not theta_m with something after it
-                whole = not rest or unit_key(rest) in _units(ALIASES[alias][0])
+                whole = not rest or unit_key(rest) in units_of(ALIASES[alias][0])
                 matches.append((whole, rank, measured or not weak, len(alias), -i, j, alias))
     if matches:
         *_, i, j, alias = max(matches)
         return alias, found[: -i or 0] + found[j:]
     for cut in range(3, len(low[0]) if low else 0):  # run together, as in "SuctionkPa"
-        if (alias := low[0][:cut]) in ALIASES and low[0][cut:] in _units(ALIASES[alias][0]):
+        if (alias := low[0][:cut]) in ALIASES and low[0][cut:] in units_of(ALIASES[alias][0]):
             return alias, [found[0][cut:], *found[1:]]
     return "", found
 
@@ -127,13 +130,15 @@ def _imply_name(outside: list[str], brackets: list[str]) -> tuple[str, list[str]
             return "theta", outside
         if key == "pf":
             return key, outside
+    if [word.lower() for word in outside[:1]] == ["matric"]:
+        return "suction", outside[1:]
     alone = unit_key(" ".join([*outside, *brackets]))
     return ("suction", outside) if alone in UNITS["suction"] and alone not in UNITS["size"] else None
 
 
 def _complete(text: str, alias: str, quantity: str, rest: list[str], brackets: list[str]) -> Heading:
     """The heading of a known quantity, from what stands beside its name."""
-    units = _units(quantity)
+    units = units_of(quantity)
     unit = next((key for key in map(unit_key, brackets) if key in units), "")
     remarks = [token for part in brackets if unit_key(part) not in units for token in tokens(part)]
     every = {token.lower() for token in (*rest, *tokens(" ".join(brackets)))}

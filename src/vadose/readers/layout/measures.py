@@ -25,6 +25,8 @@ _SHOWN |= {
     "knm3": "kN/m3",
     "mgm3": "Mg/m3",
     "mmd": "mm/day",
+    "jkg1": "J/kg",
+    "kgsm3": "kg s/m3",
 }
 # These headings speak for themselves, so the description passes over them.
 _CLEAN = {"d10_mm", "d50_mm", "d60_mm", "cu", "void_ratio", "porosity", "specific_gravity", "k_sat_m_s"}
@@ -62,7 +64,7 @@ def measure(table: Table, column: int, allowed: Range, where: Mask | None = None
         if own != unit:
             result[index] = convert(values[index], heading, own) if own in units else np.nan
     if heading.text not in _CLEAN or heading.chosen or (unit == "%") != (heading.quantity in _LIMITS):
-        table.reading.note(explain(heading, unit), table.label(column))
+        table.reading.note(explain(table.reading, heading, unit), table.label(column))
     held = known if where is None else known & where
     table.refuse(held & np.isnan(result), column, "is not in a unit that fits this column.")
     bad = allowed.excludes(result)
@@ -83,21 +85,26 @@ def convert(values: Array, heading: Heading, unit: str) -> Array:
         return values / round(1 / size) if size in (1e-2, 1e-3, 1e-6) else values * size
 
 
-def explain(heading: Heading, unit: str) -> str:
+def explain(reading: Reading, heading: Heading, unit: str) -> str:
     """Such as "porosity in percent (inferred)"."""
     if DIMENSIONS[heading.quantity] == "share":
         shown = "percent" if UNITS["share"].get(unit) == PERCENT else ""
     else:
         shown = _SHOWN.get(unit, unit)
     inferred = " (inferred)" if shown and not heading.unit and heading.quantity not in _LIMITS else ""
-    if DIMENSIONS[heading.quantity] in ("suction", "conductivity") or heading.quantity == "mesh":
+    dimension = DIMENSIONS[heading.quantity]
+    if dimension in ("suction", "conductivity") or heading.quantity == "mesh" or reading.units.get(dimension):
         inferred = ""
     return f"{'log10 of ' if heading.log else ''}{_words(heading)}{' in ' + shown if shown else ''}{inferred}"
 
 
 def _words(heading: Heading) -> str:
     special = {"k_sat": "k_sat", "d10": "D10", "d50": "D50", "d60": "D60", "cu": "C_U"}
-    special |= {"water_content": "volumetric water content", "gravimetric": "gravimetric water content"}
+    special |= {
+        "percentile": "diameters",
+        "water_content": "volumetric water content",
+        "gravimetric": "gravimetric water content",
+    }
     return special.get(heading.quantity, heading.quantity.replace("_", " "))
 
 
@@ -116,15 +123,9 @@ def unit_of(reading: Reading, place: str, heading: Heading, values: Array) -> st
     units, given = UNITS[dimension], given_unit(reading, dimension)
     values = values[~np.isnan(values)]
     if heading.unit in units:
-        if (
-            given
-            and not heading.chosen
-            and (units[given], given == "pf")
-            != (
-                units[heading.unit],
-                heading.unit == "pf",
-            )
-        ):
+        logarithmic = {given, heading.unit} & set(LOGARITHMIC)
+        same = given == heading.unit or (units.get(given) == units[heading.unit] and not logarithmic)
+        if given and not same and not heading.chosen:
             raise InputError(
                 f"{place} says {_SHOWN.get(heading.unit, heading.unit)}, but {reading.units[dimension]} was "
                 f"given. Drop the option, or overrule the heading with {_rename(heading, given)}."
@@ -156,6 +157,13 @@ def _rename(heading: Heading, unit: str) -> str:
     return f'{option("columns")}, as in "{heading.quantity} ({unit})={heading.text or "B"}"'
 
 
+def _looks_like_phi(sizes: Array) -> bool:
+    """Whether sizes advance by equal quarters, halves or wholes. In mm or µm they advance by equal ratios."""
+    steps = np.diff(np.unique(sizes))
+    even = np.sum(steps[1:] == steps[:-1])
+    return bool(sizes.max() <= 14 and not np.any(sizes % 0.25) and even >= max(2, (steps.size - 1) / 2))
+
+
 def _infer(quantity: str, dimension: str, values: Array) -> str | None:
     """The unit that the size of the values points to. None if it could be more than one."""
     if dimension in ("suction", "conductivity"):
@@ -166,6 +174,8 @@ def _infer(quantity: str, dimension: str, values: Array) -> str | None:
     if dimension == "density":
         return "kgm3" if middle > 200 else "" if middle < 8 or quantity == "specific_gravity" else None
     if quantity in ("size", "sieve"):
+        if values.min() < 0 or _looks_like_phi(values):
+            return None
         if top > 500:
             return "um"
         return "mm" if 0.01 < top <= 200 and values.min() >= 0 and (top <= 125 or values.min() < 1) else None

@@ -57,12 +57,13 @@ class Series:
     table: Table = field(repr=False)
     rows: NDArray[np.intp] = field(repr=False)  # of the table, with the incomplete points
     points: NDArray[np.intp] = field(repr=False)  # the row of each point
+    column: int  # of the values, or the first of them
 
 
 def read(reading: Reading, kind: Kind, prefer: str = "") -> list[Series]:
     """Every series of a `kind` in the file. Those without a name take their sheet's, or the file's."""
     if reading.is_ags:
-        raise InputError(f"{reading.source} is an AGS4 file, from which {kind.what} are not read.")
+        raise InputError(f"{reading.source} is an AGS file, from which {kind.what} are not read.")
     found: list[tuple[str, list[Series]]] = []
     reasons: list[NotFoundError] = []
     for sheet in reading.sheets(prefer):
@@ -234,10 +235,26 @@ def _sure(header: Header, columns: list[int]) -> list[int]:
     return plain or columns
 
 
+def _refuse_companions(table: Table, pairs: list[tuple[int, int]]) -> None:
+    """Ask about a column such as "thetap" beside a plain "theta": it may be a sample, or a model's values."""
+    headings = table.headings
+    plain = {(x, headings[k].branch): k for x, k in pairs if not headings[k].label}
+    for x, k in pairs:
+        first, own = plain.get((x, headings[k].branch)), headings[k]
+        if first is not None and not own.chosen and any(map(str.isalpha, own.label)):
+            raise InputError(
+                f"{table.sheet.source}: {table.label(k)} beside {table.label(first)} could be another "
+                f"sample, or "
+                f"computed values. Name the measured columns with {option('columns')}: "
+                f'"{own.quantity}={first + 1}" or "{own.quantity}={first + 1},{own.quantity}={k + 1}".'
+            )
+
+
 def _from_columns(table: Table, pairs: list[tuple[int, int]], kind: Kind, stacked: bool) -> Iterator[Series]:
     if not pairs or not len(table):
         return
-    groups = _groups(table, {k for pair in pairs for k in pair}, stacked)
+    _refuse_companions(table, pairs)
+    groups = _groups(table, {k for pair in pairs for k in pair}, stacked, pairs[0][0])
     axes = {x: kind.read_across(table, x) for x in dict.fromkeys(x for x, _ in pairs)}
     several = len({(table.headings[k].label, table.headings[k].branch) for _, k in pairs}) < len(pairs)
     labelled = len({table.headings[k].label for _, k in pairs}) > 1 or table.headings[pairs[0][1]].guessed
@@ -259,7 +276,7 @@ def _from_columns(table: Table, pairs: list[tuple[int, int]], kind: Kind, stacke
                     f"{sample} {label}".strip(),
                     heading.branch or table.headings[x].branch or branch,
                 )
-                yield Series(name, branch, heading, axes[x][points], values[points], table, rows, points)
+                yield Series(name, branch, heading, axes[x][points], values[points], table, rows, points, k)
 
 
 def _from_rows(reading: Reading, sheet: Sheet, level: wide.Levels, kind: Kind) -> Iterator[Series]:
@@ -270,18 +287,32 @@ def _from_rows(reading: Reading, sheet: Sheet, level: wide.Levels, kind: Kind) -
         return
     wide.settle_unit(table, level)
     block = np.column_stack([kind.read_values(table, k) for k in level.columns])
-    keys = [table.texts(k) for k in _key_columns(table, set(level.columns), per_row=True)]
+    keys = [table.texts(k) for k in _key_columns(table, set(level.columns))]
     branches = _branches(table)
     for index, values in enumerate(block):
         if (complete := ~np.isnan(values)).any():
             name = " ".join(key[index] for key in keys).strip() or f"row {table.rows[index] + 1}"
             heading = table.headings[level.columns[0]]
             branch, rows = branches[index] or heading.branch, np.array([index])
-            yield Series(name, branch, heading, level.values[complete], values[complete], table, rows, rows)
+            yield Series(
+                name,
+                branch,
+                heading,
+                level.values[complete],
+                values[complete],
+                table,
+                rows,
+                rows,
+                level.columns[0],
+            )
 
 
-def _key_columns(table: Table, used: set[int], per_row: bool = False) -> list[int]:
-    """The columns that tell samples apart: a name, and any others that split a name into several."""
+def _key_columns(table: Table, used: set[int], axis: int | None = None) -> list[int]:
+    """The columns that tell samples apart: a name, and any others that split a name into several.
+
+    `axis` is the column of suctions or sizes. A table without one has a sample in each row.
+    """
+    per_row = axis is None
     header, first = table.header, table.sheet.row(int(table.rows[0]))
     named = [k for each in ("name", "place", "depth", "replicate") for k in header.columns(each)]
     if not header.columns("name"):
@@ -291,7 +322,16 @@ def _key_columns(table: Table, used: set[int], per_row: bool = False) -> list[in
         named = named or (free[:1] if per_row else [])
     keys: list[int] = []
     labels: list[tuple[str, ...]] = [()] * len(table)
-    for k in [k for k in named if k not in used][:8]:
+    unknown = (
+        []
+        if per_row
+        else [
+            k
+            for k in range(min(used))
+            if table.headings[k].text and not table.headings[k].quantity and k not in named
+        ]
+    )
+    for k in [k for k in named if k not in used][:8] + unknown[:8]:
         texts = _filled_down(table.texts(k))
         if all(_branch(text) or not text for text in set(texts)):
             continue
@@ -299,11 +339,26 @@ def _key_columns(table: Table, used: set[int], per_row: bool = False) -> list[in
         count = len(set(joined))
         # A specimen for each point, as with filter papers, still makes one curve.
         useful = count > len(set(labels)) or (not keys and (per_row or table.headings[k].quantity == "name"))
+        if useful and k in unknown and axis is not None:  # a plot's number, unlike a step's, repeats the axis
+            useful = 2 * count <= len(table) and _sweeps(table, axis, joined) > 1.4 * _sweeps(
+                table, axis, labels
+            )
         if useful and (per_row or count < max(len(table), 2)):
             keys, labels = [*keys, k], joined
+    keys = sorted(keys) if set(keys) & set(unknown) else keys
     if keys:
         table.reading.note(f"samples from {' and '.join(map(table.label, keys))}")
     return keys
+
+
+def _sweeps(table: Table, axis: int, labels: list[tuple[str, ...]]) -> int:
+    """How many steps between the distinct values of an axis the groups of rows span, together."""
+    values = table.peek(axis)
+    ranks = np.unique(values, return_inverse=True)[1].tolist()
+    groups: dict[tuple[str, ...], list[int]] = {}
+    for index in np.flatnonzero(~np.isnan(values)).tolist():
+        groups.setdefault(labels[index], []).append(ranks[index])
+    return sum(max(group) - min(group) for group in groups.values())
 
 
 def _filled_down(texts: list[str]) -> list[str]:
@@ -334,9 +389,11 @@ def _branches(table: Table) -> list[str]:
     return [""] * len(table)
 
 
-def _groups(table: Table, used: set[int], stacked: bool) -> dict[tuple[str, str], NDArray[np.intp]]:
+def _groups(
+    table: Table, used: set[int], stacked: bool, axis: int
+) -> dict[tuple[str, str], NDArray[np.intp]]:
     """The rows of each sample and branch, by the columns of names and the titles between the rows."""
-    keys = [_filled_down(table.texts(k)) for k in _key_columns(table, used)]
+    keys = [_filled_down(table.texts(k)) for k in _key_columns(table, used, axis)]
     starts = sorted(row for row in table.sections if row < table.rows[-1])
     titles = [table.header.title if starts or stacked else "", *(table.sections[row] for row in starts)]
     section = np.searchsorted(starts, table.rows).tolist()

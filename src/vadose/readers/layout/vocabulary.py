@@ -1,5 +1,7 @@
 """What people call each quantity and each unit, in lower case and without spaces or punctuation."""
 
+import re
+
 from vadose.units import KPA_PER_CM, KPA_PER_UNIT
 
 _LENGTH_M = {"um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, "ft": 0.3048}
@@ -24,12 +26,14 @@ UNITS = {
     | _spell({"psf": KPA_PER_UNIT["psi"] / 144, "mmhg": 0.133322387415, "cmhg": 1.33322387415}),
     "size": _spell({"mm": 1.0, "um u micron microns micrometre micrometer": 1e-3, "nm": 1e-6, "cm": 10.0})
     | _spell({"m": 1e3, "in inch inches": 25.4, "phi": 1.0}),
+    "length": _LENGTH_M,
     "conductivity": {
         length + time + power: metres / seconds
         for length, metres in _LENGTH_M.items()
         for time, seconds in _spell(_TIME_S).items()  # type: ignore[arg-type]
         for power in ("", "1")
-    },
+    }
+    | _spell({"kgsm3": 100 * KPA_PER_CM / 1000}),  # Campbell's kg s/m3, times g over the density of water
     "density": _spell({"gcm3 gcc gml mgm3 tm3 kgdm3 kgl": 1.0, "kgm3": 1e-3, "knm3": 1 / 9.80665})
     | _spell({"pcf lbft3": 0.016018463374}),
     "share": _spell({"% percent percentage pct perc": PERCENT, "fraction frac decimal": 1.0})
@@ -45,6 +49,7 @@ _NAMES = {
     "d10": ("size", "d10 effectivesize effectivediameter effectivegrainsize"),
     "d50": ("size", "d50 mediansize mediandiameter mediangrainsize"),
     "d60": ("size", "d60"),
+    "percentile": ("size", "d5 d15 d16 d20 d25 d30 d35 d40 d65 d70 d75 d80 d84 d85 d90 d95"),
     "cu": ("ratio", "cu uc uniformity uniformitycoefficient coefficientofuniformity d60d10"),
     "void_ratio": ("ratio", "e e0 eo voidratio voidsratio porenzahl indicedesvides"),
     "porosity": ("share", "n phi porosity porosite porositat porosidad"),
@@ -83,7 +88,7 @@ _NAMES = {
         "suction",
         "s h pc suc psi psim greekpsi greekpsim uauw pf suction suctionhead head pressurehead pressure "
         "tension potential waterpotential porewaterpressure waterpressure watertension moisturetension "
-        "swp preshead succion saugspannung wasserspannung matrixpotential succao tensao "
+        "swp wp mp preshead succion saugspannung wasserspannung matrixpotential succao tensao "
         "potencial 吸力 基质吸力",
     ),
     "water_content": (
@@ -102,12 +107,19 @@ _NAMES = {
     "size": (
         "size",
         "d size diameter diam dia grainsize particlesize sievesize particlediameter graindiameter "
-        "opening sieveopening aperture meshsize korngrosse korndurchmesser siebweite maschenweite tamis",
+        "opening sieveopening aperture meshsize korngrosse korndurchmesser siebweite maschenweite tamis "
+        "abertura ouverture diametro",
     ),
-    "sieve": ("size", "sieve sieves"),
+    "sieve": ("size", "sieve sieves tamiz peneira"),
     "mesh": ("ratio", "mesh sieveno sievenumber meshno meshnumber"),
-    "passing": ("share", "passing pass passed finer finerthan undersize durchgang siebdurchgang passant"),
-    "retained": ("share", "retained ret oversize coarser ruckstand siebruckstand refus"),
+    "passing": (
+        "share",
+        "passing pass passed finer finerthan undersize durchgang siebdurchgang passant pasa passante",
+    ),
+    "retained": (
+        "share",
+        "retained ret oversize coarser ruckstand siebruckstand refus retenido retenida retido retida",
+    ),
     "name": (
         "",
         "name samplename soilname sample sampleid sampleno soilid soil material specimen code id label",
@@ -152,11 +164,38 @@ FILLERS = _words(
 NOT_MEASURED = _words(
     "fit fitted fitting model modelled modeled predicted pred simulated sim vg sd std stdev stderr err "
     "error errors residual residuals max maximum minimum method delta change flag count "
-    "genuchten xing corey kosugi"
+    "calc calculated computed est estimate estimated genuchten xing corey kosugi"
 )
 BRANCHES = dict.fromkeys(_words("drying desorption drainage draining drained mdc"), "drying") | dict.fromkeys(
     _words("wetting rewetting sorption adsorption absorption imbibition mwc"), "wetting"
 )
+
+TOTAL_MASS = re.compile(
+    r"((total|dry|sample|initial)[ _]+)+(mass|weight)(?![ _]*(ret|pass))|(mass|weight) of (the )?(dry )?sample",
+    re.I,
+)
+
+# Further columns of a table of soils, which are looked for only when they are asked for, and their other
+# names.
+OTHER_NAMES = {
+    "theta_s": "ths ts qs wcs thetasat saturatedwatercontent",
+    "theta_r": "thr tr qr wcr thetares residualwatercontent",
+    "alpha": "alfa",
+    "n": "npar",
+    "lam": "lambda poresizeindex",
+    "psi_b": "hb psie greekpsib greekpsie airentry airentryvalue bubblingpressure",
+    "psi_m": "hm greekpsim",
+    "psi_r": "hr greekpsir",
+    "psi_s": "greekpsis psisat",
+    "tortuosity": "l",
+    "texture_class": "texture soiltexture texturalclass usdatexture usdaclass",
+    "hole": "borehole boreholeid holeid bh boring locaid",
+    "stratum": "strata geology geolgeol geologicalunit formation",
+    "depth": "sampledepth samptop",
+    "easting": "east eastings locanate",
+    "northing": "north northings locanatn",
+    "ground_level": "gl groundelevation locagl",
+}
 
 # ASTM E11 sieve numbers, and their openings in mm.
 MESHES = {

@@ -13,7 +13,7 @@ from vadose.readers.layout import measures
 from vadose.readers.layout.body import Table
 from vadose.readers.layout.column_search import Header, choose, has_number
 from vadose.readers.layout.headings import Heading, is_unit, parse, unit_key
-from vadose.readers.layout.vocabulary import DIMENSIONS, MESHES, UNITS
+from vadose.readers.layout.vocabulary import DIMENSIONS, MESHES, TOTAL_MASS, UNITS
 from vadose.readers.reading import Reading, listed, option
 
 _LEVEL = re.compile(
@@ -22,6 +22,7 @@ _LEVEL = re.compile(
 )
 _SPELLED_POINT = re.compile(r"(?<=pf\d)_(?=\d)|(?<=pf_\d)_(?=\d)", re.I)  # as in pF_1_8
 _CLASS = re.compile(r"(\d*[.,]?\d+) ?(?:[^\W\d]+ ?)?[-–] ?(\d*[.,]?\d+)(.*)")
+_WEIGHED = re.compile(r"[(\[, ](k?g|grams?)[)\]]?$", re.I)  # a title such as "Mass of fractions, g"
 _UNIT = re.compile(r"[^\W\d_]+")
 
 
@@ -57,7 +58,14 @@ def find(reading: Reading, sheet: Sheet, across: tuple[str, ...], values: tuple[
         context = [*beside, *(text for above in sheet.head[max(row - 3, 0) : row] for text in above if text)]
         found = _describe(reading, sheet, row, levels, list(map(parse, context)), across[0], values)
         idle = [k for k, each in enumerate(found.header.headings) if each.quantity in ("", *values)]
-        if idle := [k for k in idle if k and k not in levels and cells.is_number(sheet.cell(row + 1, k))]:
+        if idle := [
+            k
+            for k in idle
+            if k
+            and k not in levels
+            and cells.is_number(sheet.cell(row + 1, k))
+            and not TOTAL_MASS.match(found.header.headings[k].text)
+        ]:
             reading.note(f"not read: {listed([texts[k] or letters(k) for k in idle], 6)}")
         return found
     return None
@@ -128,20 +136,33 @@ def _describe(
         numbers[bare] = [MESHES.get(number, np.nan) for number in numbers[bare].tolist()]
         default = "mm"
     elif bare.any():
-        default = measures.unit_of(reading, sheet.place(row), heading, np.abs(numbers[bare]))
-    reading.note(measures.explain(heading, default or units[-1]), "the headings")
+        default = measures.unit_of(
+            reading, sheet.place(row), heading, numbers[bare] if quantity == "size" else np.abs(numbers[bare])
+        )
+    reading.note(measures.explain(reading, heading, default or units[-1]), "the headings")
     signed = [n if (u or default) in ("pf", "phi") else abs(n) for n, u in zip(numbers, units, strict=True)]
     result = np.array(
         [measures.convert(n, heading, u or default) for n, u in zip(signed, units, strict=True)]
     )
-    if not np.isfinite(result).all():
+    negative = quantity == "size" and any(
+        n < 0 and (u or default) != "phi" for n, u in zip(numbers, units, strict=True)
+    )
+    if negative or not np.isfinite(result).all():
         raise InputError(f"{sheet.place(row)} holds an impossible {quantity}.")
     own = [rest for _, _, rest in levels.values()]
     named = next((each for each in own + context if each.quantity in values), None)
     if len({each.quantity for each in own} - {""}) > 1:
         raise InputError(f"{sheet.place(row)} mixes several kinds of measurement. Keep one in each table.")
     measured = named or Heading(quantity=values[0], guessed=True)
-    headings = list(map(parse, sheet.head[row]))
+    if quantity == "size" and not measured.unit:
+        above = [sheet.head[k][min(levels)] for k in range(max(row - 3, 0), row)]
+        weighed = any(_WEIGHED.search(text) and "%" not in text for text in above)
+        measured = replace(measured, quantity="retained", unit="g", guessed=False) if weighed else measured
+    # The title of a column that is no level may stand in the row above.
+    headings = [
+        parse(text or (sheet.head[row - 1][k] if row and k < min(levels) else ""))
+        for k, text in enumerate(sheet.head[row])
+    ]
     if min(levels) and headings[0].quantity in (quantity, "sieve", "mesh", *values):  # the table's corner
         headings[0] = Heading(headings[0].text, "name")
     header = Header(row, row + 1, headings)

@@ -1,0 +1,188 @@
+"""What `read_soils` returns, and how its further columns are found by name."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from vadose.common.checks import Array
+from vadose.errors import InputError, unknown
+from vadose.readers.layout.headings import tokens
+from vadose.readers.layout.vocabulary import OTHER_NAMES, UNITS
+from vadose.readers.reading import listed, option
+from vadose.soil.grading import Grading
+
+USUAL_GRAVITY = 2.65
+QUANTITIES = (
+    *("d10", "d50", "cu", "void_ratio", "liquid_limit", "plastic_limit", "shrinkage_limit"),
+    *("specific_gravity", "k_sat", "sand", "silt", "clay", "moisture_content"),
+)
+POSITIONS = ("depth", "easting", "northing", "ground_level")
+
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_PREFIXES = ("vg", "mvg", "bc", "fx")  # as in vg_alpha
+_HEADS = {name: size for name, size in UNITS["suction"].items() if name != "pf"}
+_SCALES = {  # for each unit of the library, the size of the others in it
+    "": {"": 1.0} | UNITS["share"],
+    "m": {"": 1.0, "mbgl": 1.0, "maod": 1.0, "mod": 1.0} | UNITS["length"],
+    "mm": {name: size for name, size in UNITS["size"].items() if name != "phi"},
+    "kPa": _HEADS,
+    "1/kPa": {
+        form.format(name): 1 / size for name, size in _HEADS.items() for form in ("1{}", "{}1", "per{}")
+    },
+    "m/s": UNITS["conductivity"],
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column under its full heading. Its cells are read only when they are asked for."""
+
+    heading: str
+    texts: Callable[[], list[str]]
+    numbers: Callable[[], Array] | None = None
+    chosen: bool = False  # named by the user
+
+
+def _key(text: str) -> str:
+    return "".join(tokens(text)).lower()
+
+
+def unit_under(heading: str, name: str, unit: str = "") -> str | None:
+    """The unit that `heading` gives to the quantity `name`, which may be "". None if it heads another."""
+    words = [word.lower() for word in tokens(_BRACKETS.sub(" ", heading))]
+    words = words[1:] if len(words) > 1 and words[0] in _PREFIXES else words
+    names = (_key(name), *OTHER_NAMES.get(name, "").split())
+    brackets = [
+        re.sub(r"^\s*/", "1/", part) for part in _BRACKETS.findall(heading) if _key(part) not in names
+    ]
+    for cut in range(len(words), 0, -1):
+        rest = "".join(word for word in words[cut:] if word not in ("in", "of", "water")).replace("h2o", "")
+        if "".join(words[:cut]) in names and (not rest or rest in _SCALES.get(unit, ())):
+            return rest or _key(re.sub(r"(?i)h[2₂]o|\b(of|water)\b", "", " ".join(brackets)))
+    return None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SoilTable:
+    """A table of soils. `soils["d10"]` is a column in the library's units, with NaN for blanks.
+
+    The columns are d10 and d50 (mm), cu, void_ratio, specific_gravity and k_sat (m/s); liquid_limit,
+    plastic_limit, shrinkage_limit, moisture_content (by mass), sand, silt and clay (percent); and depth,
+    easting, northing and ground_level (m). A model's parameter, such as `soils["alpha"]`, and any other
+    column of numbers can be had by name too.
+
+    Attributes
+    ----------
+    names : list of str
+    description : str
+        How the file was read.
+    skipped : list of str
+        What was left out, and why.
+    gradings : Grading or None
+        A batch with one for each soil.
+    texture_system : str
+        "usda" if silt ends at 0.05 mm, and "iso" if it ends at 0.063 mm.
+    is_site : bool
+        Whether this is the record of a site investigation, where many samples lack some test.
+    """
+
+    names: list[str]
+    description: str
+    skipped: list[str]
+    gradings: Grading | None
+    _columns: dict[str, Array]
+    _place: Callable[[int, str], str]
+    _sources: Callable[[], list[str]]
+    _others: list[Column] = field(default_factory=list)
+    texture_system: str = "usda"
+    is_site: bool = False
+    given_void_ratio: float | None = None
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __getitem__(self, quantity: str) -> Array:
+        if quantity in self._columns:
+            return self._columns[quantity]
+        if quantity not in QUANTITIES:
+            unit = "m" if quantity in POSITIONS else self._unit_of_parameter(quantity)
+            if self.has(quantity, unit):
+                return self.numbers(quantity, unit)
+            if quantity not in POSITIONS:
+                raise unknown("column of soils", quantity, (*QUANTITIES, *POSITIONS, *self.headings))
+        return np.broadcast_to(np.nan, len(self))
+
+    @property
+    def headings(self) -> list[str]:
+        """The headings that `labels` and `numbers` can find."""
+        return [each.heading for each in self._others if each.heading]
+
+    def has(self, name: str, unit: str = "") -> bool:
+        """Whether a column is headed `name`, perhaps with a unit that can be converted to `unit`."""
+        return bool(self._matches(name, unit))
+
+    def labels(self, name: str) -> list[str]:
+        """The text of any column, such as "stratum" or "hole", with "" for blanks."""
+        if name == "name":
+            return list(self.names)
+        return self._column(name, "").texts()
+
+    def numbers(self, name: str, unit: str = "") -> Array:
+        """The column `name`, converted from the unit of its heading to `unit`, with NaN for blanks.
+
+        `unit` is "kPa", "1/kPa", "m/s", "mm", "m", or "" for a pure number. Only the last two may go unstated
+        in the heading.
+        """
+        column = self._column(name, unit)
+        if column.numbers is None:
+            raise InputError(f'"{column.heading}" holds text, not numbers. Get it with labels({name!r}).')
+        stated, scales = unit_under(column.heading, name, unit) or "", _SCALES.get(unit, {_key(unit): 1.0})
+        if column.heading == name and not unit:  # asked for by its whole heading, so as it stands
+            return column.numbers() * scales.get(stated, 1.0)
+        if not stated and self.has("aicc") and self.has("model"):  # written by vadose fit, in our own units
+            return column.numbers()
+        if stated not in scales:
+            problem = "is in a unit that is not known" if stated else "has no unit"
+            example = {"1/kPa": "1/cm", "kPa": "cm", "": "-"}.get(unit, unit)
+            raise InputError(
+                f'The column "{column.heading}" {problem}. Give it with {option("columns")}, as in '
+                f'"{name} ({example})={self._others.index(column) + 1}".'
+            )
+        return column.numbers() * scales[stated]
+
+    def void_ratio_sources(self) -> list[str]:
+        """Where each soil's void ratio comes from.
+
+        Each text starts with "measured", "derived" or "assumed", and is "" for a soil that has none.
+        """
+        sources, given = self._sources(), "assumed as given"
+        return sources if self.given_void_ratio is None else [source or given for source in sources]
+
+    def place(self, index: int, quantity: str | None = None) -> str:
+        """Where a soil, or its value of `quantity`, stands in the file."""
+        return self._place(index, quantity or "")
+
+    def __repr__(self) -> str:
+        return f"<Soils from {self.description}>"
+
+    def _matches(self, name: str, unit: str) -> list[Column]:
+        exact = [each for each in self._others if each.heading == name]
+        found = [each for each in self._others if unit_under(each.heading, name, unit) is not None]
+        alike = [each for each in self._others if _key(each.heading) == _key(name)]
+        return [each for each in found if each.chosen] or exact or alike or found
+
+    def _column(self, name: str, unit: str) -> Column:
+        found = self._matches(name, unit)
+        if not found:
+            raise unknown("column", name, self.headings)
+        if len(found) > 1:
+            raise InputError(
+                f"{listed([each.heading for each in found])} could each be {name}. Choose with "
+                f'{option("columns")}, as in "{name}={self._others.index(found[0]) + 1}".'
+            )
+        return found[0]
+
+    def _unit_of_parameter(self, name: str) -> str:
+        return ""
