@@ -25,8 +25,8 @@ _WORDS = {
     "usda": "usda fao 50 53 0.05 0.050 0.053",
     "iso": "iso din bs ka5 wrb 60 63 0.06 0.060 0.063",
     "another system": "isss iuss astm uscs aashto 20 75 0.02 0.020 0.074 0.075",
-    "": "% percent percentage pct perc content fraction frac total tot of by mass weight wt w g kg 1 100 mm um "
-    "u m to lab measured 0 2 2.0 2.00 2000 0.002",
+    "": "% percent percentage pct perc content fraction frac total tot of by mass weight wt w g kg 1 100 "
+    "mm um u m to lab measured 0 2 2.0 2.00 2000 0.002",
 }
 _MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
 _SLACK = 3.0  # percent: what rounding may put on the sum of the three

@@ -171,7 +171,8 @@ BRANCHES = dict.fromkeys(_words("drying desorption drainage draining drained mdc
 )
 
 TOTAL_MASS = re.compile(
-    r"((total|dry|sample|initial)[ _]+)+(mass|weight)(?![ _]*(ret|pass))|(mass|weight) of (the )?(dry )?sample",
+    r"((total|dry|sample|initial)[ _]+)+(mass|weight)(?![ _]*(ret|pass))"
+    r"|(mass|weight) of (the )?(dry )?sample",
     re.I,
 )
 
