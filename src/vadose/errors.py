@@ -5,7 +5,11 @@ import importlib
 import sys
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 from types import FrameType, ModuleType
+
+# Where `warn` puts its messages in place of issuing them, inside `common.quiet.quiet`.
+WITHHELD: ContextVar[list[str] | None] = ContextVar("withheld", default=None)
 
 
 class InputError(ValueError):
@@ -30,6 +34,9 @@ class MissingExtraError(ImportError):
 
 def warn(message: str) -> None:
     """Issue a `RangeWarning` that points at the first caller outside vadose."""
+    if (withheld := WITHHELD.get()) is not None:
+        withheld.append(message)
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "vadose":

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import vadose as vd
+from vadose.common import parallel
 from vadose.common.checks import refuse
 
 GRANULAR = vd.ModifiedKovacs.granular
@@ -236,8 +237,8 @@ def test_an_error_with_a_mask_drops_all_its_draws_at_once():
 
     calls = []
     study = vd.monte_carlo(positive, {"x": stats.norm()}, samples=5000, seed=1, outputs=abs, invalid="drop")
-    assert study.dropped == (calls[0] < 0).sum()
-    assert len(calls) < 12
+    assert study.dropped == len({each for call in calls for each in call[call < 0]})
+    assert len(calls) < 25
 
 
 def test_a_fit_gives_the_spread_that_refitting_would():
@@ -263,7 +264,7 @@ def test_a_study_warns_once():
 def test_memory_does_not_grow_with_the_samples():
     def peak(samples):
         tracemalloc.start()
-        with vd.parallel.serial():
+        with parallel.serial():
             vd.monte_carlo(GRANULAR, TAILINGS, suction=[30, 100], samples=samples, seed=1)
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
@@ -283,7 +284,7 @@ def test_memory_does_not_grow_with_the_samples():
         ({"outputs": ["saturaton"]}, "Did you mean 'saturation'"),
         ({"outputs": []}, "at least one output"),
         ({"outputs": [lambda s: 1, lambda s: 2]}, "a name of its own"),
-        ({"outputs": lambda soil: soil.porosity.mean()}, "for each of the 100 soils"),
+        ({"outputs": lambda soil: soil.porosity.mean()}, r"for each of the \d+ soils"),
         ({"suction": [[1, 2]]}, "suction must be"),
         ({"invalid": "skip"}, "raise, drop"),
         ({"precision": {"capacity": 1}}, "output in precision"),

@@ -28,7 +28,7 @@ def small_chunks(monkeypatch):
 
 @given(st.lists(st.integers(1, 7), min_size=1, max_size=4), st.integers(1, 60))
 def test_chunks_run_through_the_grid_in_order(shape, most):
-    chunks, numbers = Chunks(tuple(shape), most), np.arange(math.prod(shape)).reshape(shape)
+    chunks, numbers = Chunks.of(tuple(shape), most), np.arange(math.prod(shape)).reshape(shape)
     for i in range(chunks.count):
         assert numbers[chunks.box(i)].ravel().tolist() == list(range(chunks.before(i), chunks.before(i + 1)))
         assert 0 < chunks.before(i + 1) - chunks.before(i) <= most

@@ -61,7 +61,7 @@ def _heading(result: Sweep, name: str) -> str:
 def _table(result: Sweep) -> Iterator[dict[str, Any]]:
     has_curves = any(studies.suction_of(result, name) is not None for name in result)
     axes = result.axes | ({"suction": result.suction} if has_curves else {})
-    chunks = Chunks(tuple(map(len, axes.values())), ROWS)
+    chunks = Chunks.of(tuple(map(len, axes.values())), ROWS)
     for box in map(chunks.box, range(chunks.count)):
         places = np.mgrid[box]
         columns = {name: labels[at] for (name, labels), at in zip(axes.items(), places, strict=True)}

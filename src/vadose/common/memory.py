@@ -35,16 +35,32 @@ def reusing() -> Iterator[None]:
         mallopt(_MMAP_THRESHOLD, 2**17)
 
 
+class _WindowsMemory(ctypes.Structure):
+    """MEMORYSTATUSEX, whose sizes are in bytes."""
+
+    _fields_ = (
+        ("length", ctypes.c_uint32),
+        ("load", ctypes.c_uint32),
+        ("physical", ctypes.c_uint64),
+        ("free_physical", ctypes.c_uint64),
+        ("others", 5 * ctypes.c_uint64),
+    )
+
+
 def available() -> float:
-    """The bytes that this process can hope for. On Windows it is unknown, and allocation itself fails."""
+    """The bytes that this process can hope for: what is free, or on macOS all that the machine has."""
     limits = [math.inf]
+    if (windows := getattr(ctypes, "windll", None)) is not None:
+        status = _WindowsMemory(ctypes.sizeof(_WindowsMemory))
+        if windows.kernel32.GlobalMemoryStatusEx(ctypes.pointer(status)):
+            limits.append(status.free_physical)
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     with contextlib.suppress(OSError, IndexError):
         limits.append(1024 * int(re.findall(r"MemAvailable: *(\d+)", Path("/proc/meminfo").read_text())[0]))
     with contextlib.suppress(OSError, ValueError):  # no container, or no limit
         limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits)
+    return min(limit for limit in limits if limit > 0)  # sysconf gives -1 for what it does not know
 
 
 def size(count: float) -> str:

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from vadose.errors import RangeWarning
+from vadose.errors import WITHHELD, RangeWarning
 
 _local = threading.local()
 
@@ -24,12 +24,15 @@ class _RepeatedWarning(Warning, metaclass=_ByThread):
 
 
 @contextmanager
-def quiet() -> Iterator[None]:
-    """Ignore `RangeWarning`s on this thread."""
+def quiet() -> Iterator[list[str]]:
+    """Ignore `RangeWarning`s on this thread. Yields the list of the messages that vadose held back."""
     if not warnings.filters or warnings.filters[0][2] is not _RepeatedWarning:
         warnings.filterwarnings("ignore", category=_RepeatedWarning)
     before, _local.quiet = getattr(_local, "quiet", False), True
+    withheld: list[str] = []
+    token = WITHHELD.set(withheld)
     try:
-        yield
+        yield withheld
     finally:
+        WITHHELD.reset(token)
         _local.quiet = before

@@ -4,31 +4,50 @@ from pathlib import Path
 from typing import Any
 
 from vadose.common.memory import check_memory
-from vadose.common.writing import FilePath, atomic
+from vadose.common.writing import FilePath
 from vadose.errors import InputError
-from vadose.studies.results import KINDS, Result, Sweep
-from vadose.studies.running import archive, store
+from vadose.studies.results import KINDS, Result, Sweep, contents
+from vadose.studies.running import archive, first_format, store
 
 
-def save_study(study: Result, path: FilePath) -> None:
-    """Write a result to one file, in NumPy's .npz format. Every statistic can be had from it again."""
+def save_study(study: Result[object], path: FilePath) -> None:
+    """Write a result to one file, from which every statistic can be had again.
+
+    Parameters
+    ----------
+    study : Study, Sweep or Sensitivity
+        What `monte_carlo`, `sweep` or `sensitivity` returned.
+    path : path
+        The file, in NumPy's .npz format with nothing pickled. It is replaced atomically.
+    """
     if not isinstance(study, Result):
         raise InputError(
             f"save_study takes the result of a study and then a path, not {study!r:.60}.", "study"
         )
-    needed = max(each.nbytes for each in study._arrays.values())
+    record, arrays = contents(study)
+    needed = max(each.nbytes for each in arrays.values())
     check_memory(needed, "Saving this result", "Keep it in its store, which load_study opens.")
-    with atomic(path) as temporary, temporary.open("wb") as file:
-        archive.write(file, study._record, study._arrays, compressed=not isinstance(study, Sweep))
+    archive.write(path, record, arrays, compressed=not isinstance(study, Sweep))
 
 
 def load_study(path: FilePath) -> Any:
-    """The result in a file from `save_study`, or the sweep in a Zarr store."""
+    """Read a result back. A damaged file or store is refused.
+
+    Parameters
+    ----------
+    path : path
+        A file from `save_study`, or the Zarr store of a sweep. A store is read through once, to check it.
+
+    Returns
+    -------
+    Study, Sweep or Sensitivity
+    """
     if Path(path).is_dir() or (not Path(path).exists() and store.partial_name(path).is_dir()):
         return store.open_sweep(path)
     record, arrays = archive.read(path)
     if (kind := str(record.get("kind"))) not in KINDS:
         raise InputError(f"{path} is a {kind}, not a result. Run the study with it as checkpoint to get one.")
+    first_format.check_arrays(path, record, arrays)
     try:
         result = KINDS[kind](record, arrays)
         list(result.values())

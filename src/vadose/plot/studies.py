@@ -9,7 +9,7 @@ import numpy as np
 from vadose.common.checks import Range
 from vadose.errors import InputError, unknown
 from vadose.plot import style
-from vadose.studies.results import Result, Sensitivity, Study, Sweep
+from vadose.studies.results import Result, Sensitivity, Study, Sweep, contents, layout
 
 DECADES = 14  # of conductivity that a plot shows; a curve can fall by hundreds
 MOST_CURVES = 60
@@ -23,13 +23,13 @@ def _chosen(result: Any, kind: type[Result], output: str | None) -> tuple[str, s
     name = next(iter(result)) if output is None else output
     if name not in result:
         raise unknown("output", name, result)
-    record, suction = result._outputs[name], result.suction
-    if not record["curve"] and record["shape"]:
+    found, suction = layout(result, name), result.suction
+    if not found.curve and found.shape:
         raise InputError(f"{name} is a row of values for each soil, and has no axis to be plotted against.")
     order = None
-    if record["shape"]:
+    if found.shape:
         order = np.argsort(suction)[(np.sort(suction) > 0) & (np.sort(suction) < np.inf)]
-    return name, record["quantity"] or name, order
+    return name, found.quantity or name, order
 
 
 def _trim(ax: Any) -> None:
@@ -109,7 +109,7 @@ def indices(result: Sensitivity, output: str | None = None, *, ax: Any = None, l
                 ax.fill_between(suction, low, high, color=colour, alpha=0.15, lw=0)
                 ax.plot(suction, value, line, color=colour, label=labels[i] if line == "-" else None)
             ax.plot([], [], line, color="0.4", label=words)
-    scale = "log of " if result._record["log_conductivity"] and "conductivity" in quantity else ""
+    scale = "log of " if contents(result)[0]["log_conductivity"] and "conductivity" in quantity else ""
     ax.set(ylabel="Sobol index (–)", ylim=(-0.02, 1.02), title=style.text(scale + name.replace("_", " ")))
     ax.legend(frameon=False, **({"fontsize": "x-small", "ncols": 3} if count > 5 else {}))
     return ax

@@ -1,18 +1,18 @@
-"""From scores to a batch of soils, and what happens to draws that no soil could have."""
+"""From scores to the outputs of a batch, and what happens to draws that no soil could have."""
 
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from vadose.common.checks import Array, refused_rows
+from vadose.common.checks import Array, Rows, refused_rows
 from vadose.common.quiet import quiet
 from vadose.errors import InputError
-from vadose.studies.outputs import Outputs
+from vadose.studies.outputs import Outputs, Piece, System
+from vadose.studies.running.archive import Arrays, section
 from vadose.uncertainty.inputs import Inputs, repeated
 
 
@@ -21,52 +21,89 @@ def without_index(error: InputError) -> str:
     return re.sub(r" at index (\d+|\([\d, ]+\))", "", str(error))
 
 
+def pieces_of(values: Arrays) -> Iterator[Piece]:
+    """The outputs in the result of `Batches.values`."""
+    return (Piece(name, 0, each) for name, each in section(values, "output").items())
+
+
+def kept_of(values: Arrays) -> Arrays:
+    """The result of `Batches.values` less the draws that were dropped."""
+    kept = values["kept"]
+    return values if kept.all() else {key: each[..., kept] for key, each in values.items()}
+
+
 @dataclass(frozen=True)
 class Batches:
-    """Makes batches. `invalid` is "raise" or "drop", or None in a study that cannot drop draws."""
+    """Makes and evaluates batches. `invalid` is "raise" or "drop", or None in a study that cannot drop."""
 
     inputs: Inputs
     outputs: Outputs
     invalid: str | None
 
-    def make(self, scores: Array) -> tuple[Any, Array, dict[str, Array]]:
-        """The batch, and the scores and the inputs' values of the draws that it kept."""
-        arguments = self.inputs.arguments(scores)
-        values = {name: arguments[name] for name in self.inputs.names}
-        with self.explaining(values):
+    def pieces(self, scores: Array) -> Iterator[Piece]:
+        """The outputs of draws of which none may be dropped, a few rows at a time."""
+        drawn, count = self._drawn(scores), scores.shape[1]
+        with self._explaining(drawn):
+            yield from self.outputs.pieces(self._construct(drawn, count), count)
+
+    def values(self, scores: Array) -> Arrays:
+        """Arrays with the draws on the last axis: "input.NAME", "output.NAME", and which were "kept"."""
+        drawn, count = self._drawn(scores), scores.shape[1]
+        with self._explaining(drawn):
             try:
-                return self._construct(values, scores.shape[1]), scores, values
+                found = self._evaluate(drawn, count)
             except InputError as error:
                 if self.invalid != "drop" or not error.index:
                     raise
-        everything = np.arange(scores.shape[1])
-        impossible = refused_rows(
-            lambda some: self._construct({name: each[some] for name, each in values.items()}, some.size),
-            everything,
-        )
-        kept = np.delete(everything, impossible)
-        values = {name: each[kept] for name, each in values.items()}
-        return self._construct(values, kept.size), scores[:, kept], values
+                found = self._evaluate_possible(drawn, count)
+        kept = np.full(count, bool(found))
+        for name, values in found.items() if self.invalid == "drop" else ():
+            asked = ~np.isnan(self.outputs.suction.ravel()) if self.outputs.layout[name].curve else True
+            kept &= ~np.isnan(values).any(axis=0, where=np.reshape(asked, (-1, 1)))
+        inputs = {f"input.{name}": each for name, each in drawn.items()}
+        return inputs | {f"output.{name}": each for name, each in found.items()} | {"kept": kept}
 
-    def _construct(self, values: dict[str, Array], count: int) -> Any:
-        soil = repeated(self.inputs.constructor(**self.inputs.constants, **values), count)
-        if self.invalid == "drop":
-            self.outputs.verify(soil)
-        return soil
+    def _drawn(self, scores: Array) -> dict[str, Array]:
+        arguments = self.inputs.arguments(scores)
+        return {name: arguments[name] for name in self.inputs.names}
+
+    def _construct(self, drawn: dict[str, Array], count: int) -> System:
+        own = {name: each.copy() for name, each in drawn.items()}  # a user's code may change its arguments
+        return repeated(self.inputs.constructor(**self.inputs.constants, **own), count)
+
+    def _evaluate(self, drawn: dict[str, Array], count: int) -> dict[str, Array]:
+        pieces = self.outputs.pieces(self._construct(drawn, count), count, lasting=True)
+        return {piece.name: piece.values for piece in pieces}
+
+    def _evaluate_possible(self, drawn: dict[str, Array], count: int) -> dict[str, Array]:
+        """As `_evaluate`, with NaN for the draws that are refused."""
+        parts = []
+
+        def evaluate(some: Rows) -> None:
+            parts.append(
+                (some, self._evaluate({name: each[some] for name, each in drawn.items()}, some.size))
+            )
+
+        refused_rows(evaluate, np.arange(count))
+        found = {name: np.full((each.rows, count), np.nan) for name, each in self.outputs.layout.items()}
+        for some, part in parts:
+            for name, values in part.items():
+                found[name][:, some] = values
+        return found
 
     @contextmanager
-    def explaining(self, values: dict[str, Array]) -> Iterator[None]:
+    def _explaining(self, drawn: dict[str, Array]) -> Iterator[None]:
         """Add its source and the remedy to the model's refusal of a draw."""
         try:
             yield
         except InputError as error:
             name, place = error.argument, error.index[-1] if error.index else -1
-            if not 0 <= place < len(next(iter(values.values()), ())):  # no draw is at fault
+            if not 0 <= place < len(next(iter(drawn.values()), ())):  # no draw is at fault
                 raise
-            if name in values:
+            if name in drawn:
                 source = f"It was drawn from {self.inputs.descriptions[name]}."
             else:
-                source = f"It came from {', '.join(f'{k} = {v[place]:.6g}' for k, v in values.items())}."
+                source = f"It came from {', '.join(f'{k} = {v[place]:.6g}' for k, v in drawn.items())}."
             dropping = (
                 ', or set invalid="drop" to drop and count such draws' if self.invalid == "raise" else ""
             )
@@ -80,5 +117,6 @@ class Batches:
         """Refuse now the rare draws that would end a long run later: those expected ten times or more."""
         if self.invalid != "drop" and samples > 10**5 and self.inputs.names:
             directions = self.inputs.factor.T  # in which each input's own score grows fastest
-            with quiet():
-                self.make(ndtri(10 / samples) * np.hstack([directions, -directions]))
+            drawn = self._drawn(ndtri(10 / samples) * np.hstack([directions, -directions]))
+            with quiet(), self._explaining(drawn):
+                self._construct(drawn, 2 * len(directions))

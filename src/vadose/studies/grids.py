@@ -6,14 +6,21 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from vadose.common.checks import numbers
+from vadose.common.checks import Rows, numbers
 from vadose.errors import InputError
 from vadose.studies.draws import without_index
+from vadose.studies.outputs import System
 from vadose.uncertainty.inputs import Inputs, check_names, is_array, is_uncertain, repeated
 
-Places = list[NDArray[np.intp]]  # of some soils, along each axis
+Places = list[Rows]  # of some soils, along each axis
+Box = tuple[slice, ...]
+PROBE = 32  # places
+
+
+def probe_places(shape: tuple[int, ...]) -> Rows:
+    """A few places spread over a grid, with a row for each axis."""
+    return np.random.default_rng(0).integers(shape, size=(PROBE, len(shape))).T
 
 
 def _axis(name: str, value: Any) -> Any:
@@ -29,9 +36,9 @@ def _axis(name: str, value: Any) -> Any:
 
 
 class Grid:
-    """Every combination of the inputs that are arrays. `fixed` holds the other inputs."""
+    """Every combination of the inputs that are arrays. `fixed` holds the others, and `given` all."""
 
-    def __init__(self, constructor: Callable[..., Any], inputs: Mapping[str, Any]):
+    def __init__(self, constructor: Callable[..., object], inputs: Mapping[str, object]):
         check_names(constructor, inputs)
         self.axes = {}
         for name, value in inputs.items():
@@ -43,6 +50,7 @@ class Grid:
                 self.axes[name] = _axis(name, value)
         if not self.axes:
             raise InputError("A sweep needs at least one input that is an array.", "inputs")
+        self.given = dict(inputs) | self.axes
         self.fixed = Inputs(constructor, {k: None if k in self.axes else v for k, v in inputs.items()})
         self.shape = tuple(axis.shape[0] for axis in self.axes.values())
         self.labels = {
@@ -52,7 +60,7 @@ class Grid:
         for name, labels in self.labels.items():
             self.fixed.descriptions[name] = f"{len(labels)} values, {labels[0]} to {labels[-1]}"
 
-    def batches(self, places: Places) -> Iterator[tuple[Any, Any]]:
+    def batches(self, places: Places) -> Iterator[tuple[slice | Rows, System]]:
         """(which of the places, their soils). An argument takes one text at a time, so text divides them."""
         texts = [i for i, labels in enumerate(self.labels.values()) if labels.dtype.kind == "U"]
         if not texts:
@@ -63,7 +71,7 @@ class Grid:
             which = np.flatnonzero(kinds == kind)
             yield which, self._soils([each[which] for each in places], texts)
 
-    def _soils(self, places: Places, texts: list[int]) -> Any:
+    def _soils(self, places: Places, texts: list[int]) -> System:
         arguments = dict(self.fixed.constants)
         for i, (name, axis) in enumerate(self.axes.items()):
             arguments[name] = str(axis[places[i][0]]) if i in texts else axis[places[i]]
@@ -87,7 +95,7 @@ class Grid:
 
     def probe(self) -> Places:
         """A few places, spread over the grid, among which each axis has its least and its greatest value."""
-        places = np.random.default_rng(0).integers(self.shape, size=(32, len(self.shape))).T
+        places = probe_places(self.shape)
         for row, labels in zip(places, self.labels.values(), strict=True):
             if labels.dtype.kind != "U":
                 row[:2] = (
@@ -98,19 +106,24 @@ class Grid:
 
 
 class Chunks:
-    """Boxes of `most` soils or fewer, numbered in C order."""
+    """Boxes of one `shape` that cover a grid, numbered in C order."""
 
-    def __init__(self, grid: tuple[int, ...], most: int):
-        self.grid, shape = grid, []
+    def __init__(self, grid: tuple[int, ...], shape: tuple[int, ...]):
+        self.grid, self.shape = grid, shape
+        self.counts = tuple(-(-size // step) for size, step in zip(grid, shape, strict=True))
+        self.count = math.prod(self.counts)
+
+    @staticmethod
+    def of(grid: tuple[int, ...], most: int) -> "Chunks":
+        """Those of `most` soils or fewer."""
+        shape = []
         for size in reversed(grid):
             parts = -(-size // most)
             shape.append(-(-size // parts))
             most = most // size or 1
-        self.shape = tuple(reversed(shape))
-        self.counts = tuple(-(-size // step) for size, step in zip(grid, self.shape, strict=True))
-        self.count = math.prod(self.counts)
+        return Chunks(grid, tuple(reversed(shape)))
 
-    def box(self, number: int) -> tuple[slice, ...]:
+    def box(self, number: int) -> Box:
         corner = map(int, np.unravel_index(number, self.counts))
         steps = zip(corner, self.shape, self.grid, strict=True)
         return tuple(slice(i * step, min(i * step + step, size)) for i, step, size in steps)

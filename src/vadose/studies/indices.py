@@ -6,15 +6,14 @@ E[f_B (f_C - f_A)] / V and the total index is E[(f_C - f_A)^2] / 2V (Saltelli et
 """
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
-from vadose.common.checks import Array, Range
+from vadose.common.checks import Array
+from vadose.studies.quantiles import LEVEL
 
 COUNT, FIRST, SECOND, FACTORS = range(4)  # where the sums are; each factor has three from FACTORS on
-_LEVEL = Range(0, 1)
 
 
 def sums_of(a: Array, b: Array, mixed: list[Array], shift: Array) -> Array:
@@ -24,7 +23,8 @@ def sums_of(a: Array, b: Array, mixed: list[Array], shift: Array) -> Array:
         return np.einsum("ij,ij->i", x, y)
 
     with np.errstate(all="ignore"):
-        from_a, from_b = a - shift[:, None], b - shift[:, None]
+        # The order in memory decides that of the sums, and so their last bits.
+        from_a, from_b = (np.subtract(each, shift[:, None], order="C") for each in (a, b))
         sums = [
             np.full(len(a), a.shape[1]),
             from_a.sum(axis=1) + from_b.sum(axis=1),
@@ -73,17 +73,17 @@ class Indices:
         return self._estimate(self._sums.sum(axis=0))[1]
 
     @property
-    def std(self) -> Any:
+    def std(self) -> Array:
         """The standard deviation of the output, which says where the indices matter."""
         with np.errstate(all="ignore"):
             return np.sqrt(self._variance(self._sums.sum(axis=0))[0]).reshape(self.shape)[()]
 
     def first_order_interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        """The low and the high end of a confidence interval for `first_order`."""
+        """The low and the high end of an interval for `first_order`, at a confidence `level` from 0 to 1."""
         return self._interval(0, level)
 
     def total_interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        """The low and the high end of a confidence interval for `total`."""
+        """The low and the high end of an interval for `total`, at a confidence `level` from 0 to 1."""
         return self._interval(1, level)
 
     def _interval(self, order: int, level: float) -> tuple[Array, Array]:
@@ -92,7 +92,7 @@ class Indices:
             [self._estimate(np.delete(self._sums, i, 0).sum(axis=0))[order] for i in range(count)]
         )
         with np.errstate(all="ignore"):
-            half = stdtrit(count - 1, (1 + _LEVEL.check("level", level)) / 2) * np.sqrt(
+            half = stdtrit(count - 1, (1 + LEVEL.check("level", level)) / 2) * np.sqrt(
                 (count - 1) * others.var(axis=0)
             )
         centre = self._estimate(self._sums.sum(axis=0))[order]

@@ -1,26 +1,28 @@
 """Monte Carlo studies that stream: memory does not grow with the number of draws."""
 
-import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.checks import POSITIVE, Array
 from vadose.common.memory import check_memory
 from vadose.common.quiet import quiet
+from vadose.common.writing import FilePath
 from vadose.errors import InputError, unknown
 from vadose.studies import summaries
-from vadose.studies.draws import Batches
-from vadose.studies.outputs import DEFAULT, LOGARITHMIC, Outputs
-from vadose.studies.results import Study, record_of, section
-from vadose.studies.running.archive import Arrays, Checkpoint, FilePath, Record
-from vadose.studies.running.runner import Report, Totals, check_executor, complete
-from vadose.studies.summaries import PILOT, Tally
-from vadose.uncertainty.inputs import Inputs
+from vadose.studies.draws import Batches, kept_of, pieces_of
+from vadose.studies.outputs import DEFAULT, Outputs, Piece, Wanted
+from vadose.studies.precision import Precision, next_check
+from vadose.studies.results import Study, record_of
+from vadose.studies.running import first_format
+from vadose.studies.running.archive import Arrays, Record, prefixed, section
+from vadose.studies.running.checkpoint import Checkpoint, Identity, Probe, probe_of
+from vadose.studies.running.runner import Report, Totals, complete, first_soils, joined
+from vadose.studies.running.workers import Executor, Outcome, Task, check_executor, perform
+from vadose.studies.summaries import GROWTH, LEAST_PILOT, PILOT, Bins, Tally
+from vadose.uncertainty.inputs import Correlation, Inputs
 from vadose.uncertainty.sampling import (
     MOST_SAMPLES,
     REPLICATES,
@@ -31,41 +33,76 @@ from vadose.uncertainty.sampling import (
 )
 
 BLOCK = 2**14  # draws: enough to hide Python, while their curves still fit the last-level cache
-SUMMARY_BYTES = 10**5  # for each suction, with the copies in tasks
+ROW_BYTES = 4 * 10**5  # for each suction, while the pilot is sorted
+MOST_PILOT = 8 * PILOT  # draws, of which PILOT / 2 must be possible
 
 
 def monte_carlo(
-    constructor: Callable[..., Any],
-    inputs: Mapping[str, Any],
+    constructor: Callable[..., object],
+    inputs: Mapping[str, object],
     *,
     suction: ArrayLike | None = None,
     samples: int = 100_000,
     seed: int | None = None,
-    outputs: Any = DEFAULT,
-    correlation: Any = None,
+    outputs: Wanted = DEFAULT,
+    correlation: Correlation = None,
     sampler: str = "random",
     precision: float | Mapping[str, float] | None = None,
     invalid: str = "raise",
     keep_draws: bool = False,
-    executor: Any = None,
+    executor: Executor | None = None,
     checkpoint: FilePath | None = None,
+    trust_checkpoint: bool = False,
     progress: bool | Report = False,
 ) -> Study:
     """The distribution of each output when the constructor's inputs are uncertain.
 
-    inputs: constants, SciPy distributions, `Samples`, or the inputs of a fit.
-    suction: in kPa. The default is ten a decade from 0.1 to 1e5.
-    outputs: "saturation", "effective_saturation", "water_content", "capacity", "relative_conductivity",
-        "conductivity", "air_entry", or functions from a batch to a value or a row for each soil. A list
-        names functions by their own names, and a mapping by its keys.
-    correlation: Spearman's, as {("d10", "cu"): -0.5} or a matrix over the uncertain inputs.
-    sampler: "random", "latin-hypercube" or "sobol".
-    precision: stop before `samples` once no standard error exceeds this. It is relative to the mean for
-        conductivities, and absolute otherwise. A mapping sets it output by output.
-    invalid: "raise" stops at a draw that the model refuses, and "drop" leaves it out and counts it.
-    executor: a Dask `Client` or a `concurrent.futures.Executor`, in place of this process's threads.
-    checkpoint: a file that keeps the totals, from which the same call resumes.
-    progress: True for a bar, or a function of (done, total).
+    Parameters
+    ----------
+    constructor : callable
+        Makes a batch from arrays of the inputs. It may return soils, columns, or any object that the
+        functions among the outputs understand.
+    inputs : mapping
+        Its arguments: constants, SciPy distributions, `Samples`, or the inputs of a fit.
+    suction : array_like
+        In kPa. The default is ten a decade from 0.1 to 1e5.
+    samples, seed : int
+        The number of draws, and their seed. Without one a seed is chosen, and kept in the result.
+    outputs : str, callable, or a list or mapping of them
+        "saturation", "effective_saturation", "water_content", "capacity", "relative_conductivity",
+        "conductivity", "air_entry", or a model's own extra curve. A function takes a batch and returns a
+        value or a row for each member, or a mapping of several such outputs by name.
+    correlation : mapping or array_like
+        Spearman's, as {("d10", "cu"): -0.5} or a matrix over the uncertain inputs.
+    sampler : str
+        "random", "latin-hypercube" or "sobol".
+    precision : float or mapping
+        Stop before `samples` once no standard error exceeds this, and no event that is yet unseen could move
+        a mean by more. It is relative to the mean for conductivities, and otherwise in the output's unit.
+    invalid : str
+        "raise" stops at a draw that the model refuses. "drop" leaves it out and counts it, and likewise a
+        draw with a NaN among its outputs.
+    keep_draws : bool
+        Whether to keep every draw's inputs and outputs.
+    executor : Client or Executor
+        A Dask `Client` or a `concurrent.futures.Executor`, in place of this process's threads.
+    checkpoint : path
+        A file that keeps the totals, from which the same call resumes.
+    trust_checkpoint : bool
+        Vouch that your functions and distributions are those that made the checkpoint.
+    progress : bool or callable
+        True for a bar, or a function of (done, total).
+
+    Returns
+    -------
+    Study
+        The statistics of each output, by name.
+
+    Examples
+    --------
+    >>> inputs = {"d10": vd.lognormal(0.004, 0.2), "cu": 9.8, "void_ratio": 0.7}
+    >>> study = vd.monte_carlo(vd.ModifiedKovacs.granular, inputs, suction=30, seed=1)
+    >>> low, high = study["saturation"].quantile([0.05, 0.95])
     """
     check_executor(executor)
     if invalid not in ("raise", "drop"):
@@ -73,154 +110,245 @@ def monte_carlo(
     if keep_draws and checkpoint is not None:
         raise InputError("A checkpoint holds summaries only: leave out keep_draws, or the checkpoint.")
     samples = whole_number("samples", samples, 2, MOST_SAMPLES)
-    given, wanted, stored = (
-        Inputs(constructor, inputs, correlation),
-        Outputs(outputs, suction),
-        Checkpoint(checkpoint),
-    )
-    limits = _limits(precision, wanted)
-    plan = Sampler.plan(sampler, checked_seed(stored.seed(seed)), samples, len(given.names), BLOCK)
-    soils = Batches(tabulated(given, samples), wanted, invalid)
-    shapes, frames = _pilot(soils, plan)
-    if not limits:
-        soils.foresee(samples)
+    wanted = Outputs(outputs, suction)
+    _check_room(wanted.curve_rows)
+    given, stored = Inputs(constructor, inputs, correlation), None
+    if checkpoint is not None:
+        sources: list[object] = [each.source for each in wanted.all]
+        stored = Checkpoint(checkpoint, Identity(constructor, given.given, sources, trust_checkpoint))
+        seed = stored.record.get("seed") if seed is None else seed
+    plan = Sampler.plan(sampler, checked_seed(seed), samples, len(given.names), BLOCK)
+    job = _Job(Batches(tabulated(given, samples), wanted, invalid), plan, bool(keep_draws))
+    trial = _trial(job)
+    _check_room(wanted.rows)
+    goal = Precision(precision, wanted)
+    if not goal.limits:
+        job.batches.foresee(samples)
 
-    record = record_of(Study.kind, given, wanted, shapes)
-    record |= {"seed": plan.seed, "sampler": plan.method, "samples": samples, "precision": limits}
-    record |= {"invalid": invalid, "probe": np.concatenate(frames)[:, summaries.SHIFT].tolist()}
-    totals = _Totals(plan, record, frames)
-    if keep_draws:
-        totals.make_room(given.names, shapes)
-    save = stored.resume(record, totals.arrays)
-    frames = [totals.arrays[f"{i}.frame"] for i in range(len(frames))]  # as stored, to the last bit
-    complete(_Job(soils, plan, frames, keep_draws), totals, executor, progress, save)
-    study = totals.study(totals.enough() if limits else None)
+    record = record_of(Study.kind, given, wanted)
+    record |= {"seed": plan.seed, "sampler": plan.method, "samples": samples, "precision": goal.limits}
+    record |= {"invalid": invalid}
+    totals = _Totals(job, record, goal)
+    if stored:
+        stored.claim(record, probe_of(section(trial.result, "output")), lambda: _old_probe(job))
+        totals.restore(stored.arrays)
+    complete(totals, trial, executor, progress, (lambda: stored.save(totals.arrays())) if stored else None)
+    study = totals.study()
     if study.converged is False:
-        warnings.warn(f"The precision was not reached in {samples:,} samples.", stacklevel=2)
+        warnings.warn(
+            f"The precision was not reached in {study.samples:,} samples: {goal.shortfall(study)}.",
+            stacklevel=2,
+        )
     return study
 
 
-def _limits(precision: Any, outputs: Outputs) -> dict[str, float]:
-    names = [each.name for each in outputs.all]
-    if precision is None:
-        return {}
-    limits = {}
-    for name, value in (
-        precision if isinstance(precision, Mapping) else dict.fromkeys(names, precision)
-    ).items():
-        if name not in names:
-            raise unknown("output in precision", name, names)
-        if (limit := POSITIVE.check("precision", value)).ndim or np.isnan(limit):
-            raise InputError("precision must be a number, or a mapping of outputs to numbers.", "precision")
-        limits[name] = float(limit)
-    return limits
+def _check_room(rows: int) -> None:
+    check_memory(ROW_BYTES * rows, "The summaries", "Ask for fewer suctions.")
 
 
-def _pilot(soils: Batches, plan: Sampler) -> tuple[list[tuple[int, ...]], list[Array]]:
-    """Each output's shape and bins, from the first draws. Only here can the model warn."""
-    kept: list[Array] = []
+def _too_few(kept: int, drawn: int) -> InputError:
+    return InputError(
+        f"Only {kept:,} of the first {drawn:,} draws are possible. Check the inputs and their units."
+    )
+
+
+def _trial(job: "_Job") -> Outcome:
+    """The first few draws, or if all are dropped the first few that are not."""
+    soils, most = range(first_soils(job.plan.samples)), min(job.plan.samples, MOST_PILOT)
+    while not (outcome := perform(job, Task(soils))).result["kept"].any():
+        if soils.stop >= most:
+            raise _too_few(0, soils.stop)
+        soils = range(soils.stop, min(2 * soils.stop, most))
+    return outcome
+
+
+def _old_probe(job: "_Job") -> Probe:
+    """The means of the first draws, as format 1 kept them."""
+    parts: list[Arrays] = []
     with quiet():
-        for block in range(plan.blocks):
-            scores = plan.scores(block)
-            kept.append(soils.make(scores)[1] if soils.invalid == "drop" else scores)
-            count, drawn = sum(each.shape[1] for each in kept), plan.before(block + 1)
-            if count >= PILOT or drawn >= 16 * PILOT:
+        for start in range(0, job.plan.samples, first_format.PILOT):
+            parts.append(kept_of(job.values(range(start, min(start + first_format.PILOT, job.plan.samples)))))
+            if sum(part["kept"].size for part in parts) >= first_format.PILOT:
                 break
-    if count < (PILOT if drawn < plan.samples else 2):
-        raise InputError(
-            f"Only {count:,} of the first {drawn:,} draws are possible. Check the inputs and their units."
-        )
-    soil, scores, values = soils.make(np.hstack(kept)[:, :PILOT])
-    count, outputs = scores.shape[1], soils.outputs
-    with quiet():
-        shapes = [outputs.shape(each, soil, count) for each in outputs.all]
-    check_memory(SUMMARY_BYTES * sum(map(math.prod, shapes)), "The summaries", "Ask for fewer suctions.")
-    surveys: dict[str, list[Array]] = {each.name: [] for each in outputs.all}
-    with soils.explaining(values):
-        for output, _, piece in outputs.pieces(soil, count):
-            surveys[output.name].append(summaries.survey(piece, output.quantity in LOGARITHMIC))
-    return shapes, [summaries.frame_from(np.concatenate(each)) for each in surveys.values()]
+    layout = job.batches.outputs.layout
+    return [
+        mean
+        for name, _, values in pieces_of(joined(parts))
+        for mean in summaries.survey(np.sort(values[:, : first_format.PILOT]), layout[name].logarithmic)[:, 0]
+    ]
 
 
 @dataclass
 class _Part:
-    """What a task returns. `draws` has an entry for each block, if they are kept."""
+    """What a task returns. `sizes` counts the kept draws of each block, and `draws` may hold them."""
 
-    tallies: list[Tally]
+    tallies: dict[str, Tally]
     sizes: list[int] = field(default_factory=list)
     draws: list[Arrays] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class _Job:
-    soils: Batches
-    plan: Sampler
-    frames: list[Array]
-    keep: bool
+    """In the pilot there are no `bins` yet, and the draws themselves come back."""
 
-    def run(self, blocks: Iterable[int], count: int) -> _Part:
-        part, outputs = _Part([Tally(frame, count) for frame in self.frames]), self.soils.outputs
-        for place, block in enumerate(blocks):
-            soil, scores, values = self.soils.make(self.plan.scores(block))
-            part.sizes.append(size := scores.shape[1])
-            if self.keep:
-                drawn = {f"{i}.draws": np.empty((size, len(frame))) for i, frame in enumerate(self.frames)}
-                part.draws.append(drawn | {f"input.{name}": each for name, each in values.items()})
-            with self.soils.explaining(values):
-                for output, rows, piece in outputs.pieces(soil, size) if size else ():
-                    i = outputs.all.index(output)
-                    part.tallies[i].add(place, rows, piece, self.frames[i], output.quantity in LOGARITHMIC)
-                    if self.keep:
-                        drawn[f"{i}.draws"][:, rows] = piece.T
+    batches: Batches
+    plan: Sampler
+    keep: bool
+    bins: dict[str, Bins] = field(default_factory=dict)
+
+    def values(self, soils: range) -> Arrays:
+        return self.batches.values(self.plan.some_scores(soils))
+
+    def digest(self, block: int, values: Arrays) -> _Part:
+        part = self._part(1)
+        self._add_values(part, values)
         return part
 
+    def run(self, blocks: Iterable[int], count: int) -> _Part:
+        part = self._part(count)
+        for scores in map(self.plan.scores, blocks):
+            if self.keep or not self.bins or self.batches.invalid == "drop":
+                self._add_values(part, self.batches.values(scores))
+            else:
+                self._add(part, self.batches.pieces(scores), scores.shape[1])
+        return part
 
-class _Totals(Totals):
-    def __init__(self, plan: Sampler, record: Record, frames: list[Array]):
-        super().__init__(plan.blocks)
-        self.plan, self.record = plan, record
-        self.arrays["kept"] = np.array(0)
-        for i, frame in enumerate(frames):
-            self.arrays |= {f"{i}.{name}": array for name, array in summaries.empty_summary(frame).items()}
-        self.draws: Arrays = {}
+    def _part(self, blocks: int) -> _Part:
+        return _Part({name: Tally(bins, blocks) for name, bins in self.bins.items()})
 
-    def make_room(self, names: Iterable[str], shapes: list[tuple[int, ...]]) -> None:
-        rows = {f"input.{name}": () for name in names} | {f"{i}.draws": each for i, each in enumerate(shapes)}
-        needed = 8 * self.plan.samples * sum(map(math.prod, rows.values()))
+    def _add_values(self, part: _Part, values: Arrays) -> None:
+        values = kept_of(values)
+        size = values["kept"].size
+        self._add(part, pieces_of(values) if self.bins and size else (), size)
+        if self.keep or not self.bins:
+            part.draws.append(values)
+
+    def _add(self, part: _Part, pieces: Iterable[Piece], size: int) -> None:
+        for name, first_row, values in pieces:
+            part.tallies[name].add(self.bins[name], len(part.sizes), first_row, values)
+        part.sizes.append(size)
+
+
+class _Totals(Totals[_Part]):
+    """The `pilot`, block by block, until it is large enough to fix the bins; and then the `summaries`."""
+
+    judged = PILOT
+
+    def __init__(self, job: _Job, record: Record, goal: Precision):
+        super().__init__(job.plan.blocks, job.batches.outputs.rows)
+        self.job, self.plan, self.record, self.goal = job, job.plan, record, goal
+        self.layout = job.batches.outputs.layout
+        self.pilot: list[Arrays] = []
+        self.summaries: dict[str, Arrays] = {}
+        self.kept, self.draws = 0, self._room_for_draws() if job.keep else {}
+
+    def _room_for_draws(self) -> Arrays:
+        shapes = {f"input.{name}": () for name in self.job.batches.inputs.names}
+        shapes |= {f"output.{name}": each.shape for name, each in self.layout.items()}
+        needed = 8 * self.plan.samples * (self.width + len(self.job.batches.inputs.names))
         check_memory(needed, "The draws", "Leave out keep_draws: the statistics do not need it.")
-        self.draws = {key: np.empty((self.plan.samples, *shape)) for key, shape in rows.items()}
-
-    def task_size(self, start: int) -> int | None:
-        if self.record["precision"]:  # it is checked between tasks, which must end alike on any machine
-            return min(max(start // 4, 1), 64)
-        return 1 if self.draws else None
-
-    def add(self, part: _Part) -> None:
-        for i, tally in enumerate(part.tallies):
-            summaries.merge(section(self.arrays, i), tally, part.sizes)
-        first = int(self.arrays["kept"])
-        for size, drawn in zip(part.sizes, part.draws, strict=False):
-            for key, values in drawn.items():
-                self.draws[key][first : first + size] = values.reshape(size, *self.draws[key].shape[1:])
-            first += size
-        self.arrays["kept"] += sum(part.sizes)
-
-    def enough(self) -> bool:
-        limits, least = self.record["precision"], 1 if self.plan.method == "random" else REPLICATES
-        if not limits or self.done < min(least, self.blocks):
-            return False
-        study = self.study(None)
-        for name, limit in limits.items():
-            relative = self.record["outputs"][name]["quantity"] in LOGARITHMIC
-            if np.any(study[name].standard_error > limit * (study[name].mean if relative else 1)):
-                return False
-        return True
+        return {key: np.empty((self.plan.samples, *shape)) for key, shape in shapes.items()}
 
     def soils(self, blocks: int) -> int:
         return self.plan.before(blocks)
 
-    def study(self, converged: bool | None) -> Study:
-        kept = int(self.arrays["kept"])
-        dropped = self.plan.before(self.done) - kept
-        record = self.record | {"samples": kept, "dropped": dropped, "converged": converged}
-        return Study(record, self.arrays | {key: values[:kept] for key, values in self.draws.items()})
+    def _stage_end(self) -> int:
+        """The next block at which bins or cuts change."""
+        end = PILOT // self.plan.size
+        if not self.summaries:
+            return min((self.done // end + 1) * end, self.blocks)
+        while end <= self.done:
+            end *= GROWTH
+        return min(end, self.blocks)
+
+    def _binned(self) -> _Job:
+        bins = {name: Bins.of(each, self.layout[name].logarithmic) for name, each in self.summaries.items()}
+        return _Job(self.job.batches, self.plan, self.job.keep, bins)
+
+    def stage(self) -> tuple[_Job, int] | None:
+        return (self._binned(), self._stage_end()) if self.done < self.blocks else None
+
+    def task_end(self, start: int) -> int:
+        if self.draws:
+            return start + 1
+        return next_check(start) if self.goal.limits else super().task_end(start)
+
+    def add(self, part: _Part, blocks: int) -> None:
+        ends_stage = self.done + blocks == self._stage_end()
+        first = self.kept
+        for values in part.draws:
+            for key, room in self.draws.items():
+                size = values["kept"].size
+                room[first : first + size] = values[key].T.reshape(size, *room.shape[1:])
+            first += values["kept"].size
+        self.done, self.kept = self.done + blocks, self.kept + sum(part.sizes)
+        if self.summaries:
+            self._merge(part)
+        else:
+            self.pilot += part.draws
+            if ends_stage:
+                self._end_pilot()
+        if ends_stage:
+            self.summaries = {name: summaries.settled(each) for name, each in self.summaries.items()}
+
+    def _merge(self, part: _Part) -> None:
+        for name, tally in part.tallies.items():
+            summaries.merge(self.summaries[name], tally, part.sizes)
+
+    def _end_pilot(self) -> None:
+        """Fix the bins and count the pilot in them, unless it must grow because draws were dropped."""
+        drawn, last = self.soils(self.done), self.done == self.blocks
+        if (self.kept < 2 and last) or (self.kept < PILOT // 2 and drawn >= MOST_PILOT and not last):
+            raise _too_few(self.kept, drawn)
+        if self.kept < LEAST_PILOT and not last:
+            return
+        for name, _, values in pieces_of(joined(self.pilot)):
+            self.summaries[name] = summaries.empty_summary(values, self.layout[name].logarithmic)
+        job = self._binned()
+        part = job._part(len(self.pilot))
+        for values in self.pilot:
+            job._add_values(part, values)
+        self._merge(part)
+        self.pilot = []
+
+    def enough(self) -> bool:
+        least = 1 if self.plan.method == "random" else REPLICATES
+        if not (self.goal.limits and self.summaries and self.done >= least):
+            return False
+        return next_check(self.done - 1) == self.done and self.goal.may_stop(self._study(self.summaries))
+
+    def arrays(self) -> Arrays:
+        """What a checkpoint holds."""
+        arrays = {"done": np.array(self.done), "kept": np.array(self.kept)}
+        for i, summary in enumerate(self.summaries.values()):
+            arrays |= prefixed(i, summary)
+        if self.pilot:
+            arrays |= prefixed("pilot", joined(self.pilot))
+            arrays["pilot_sizes"] = np.array([each["kept"].size for each in self.pilot])
+        return arrays | (prefixed("waiting", joined(self.waiting)) if self.waiting else {})
+
+    def restore(self, arrays: Arrays) -> None:
+        self.done, self.kept = int(arrays.get("done", 0)), int(arrays.get("kept", 0))
+        for i, name in enumerate(self.layout):
+            if self.done and (summary := section(arrays, i)):
+                self.summaries[name] = summaries.no_cuts(summary["frame"]) | summary
+        pilot, ends = section(arrays, "pilot"), np.cumsum([0, *arrays.get("pilot_sizes", ())])
+        self.pilot = [
+            {key: each[..., span] for key, each in pilot.items()} for span in map(slice, ends, ends[1:])
+        ]
+        self.waiting = [waiting] if (waiting := section(arrays, "waiting")) else []
+
+    def _study(self, summarised: dict[str, Arrays], converged: bool | None = None) -> Study:
+        record = self.record | {"samples": self.kept, "dropped": self.soils(self.done) - self.kept}
+        arrays = {key: each[: self.kept] for key, each in self.draws.items() if key.startswith("input.")}
+        for i, (name, summary) in enumerate(summarised.items()):
+            arrays |= prefixed(i, summary)
+            if self.draws:
+                arrays[f"{i}.draws"] = self.draws[f"output.{name}"][: self.kept]
+        return Study(record | {"converged": converged}, arrays)
+
+    def study(self) -> Study:
+        final = self.summaries
+        if self.done < self.blocks:
+            final = {name: summaries.settled(each) for name, each in final.items()}
+        return self._study(final, not self.goal.shortfall(self._study(final)) if self.goal.limits else None)

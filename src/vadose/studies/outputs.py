@@ -1,14 +1,17 @@
-"""What a study computes from a batch of soils: the models' own quantities, and users' functions."""
+"""What a study computes from a batch: the models' own quantities, and users' functions."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.checks import Array, numbers
 from vadose.errors import InputError, unknown
+from vadose.models import declared
+from vadose.models.base import Model
 
 UNITS = {
     "saturation": "1",
@@ -20,18 +23,27 @@ UNITS = {
     "air_entry": "kPa",
 }
 LOGARITHMIC = ("relative_conductivity", "conductivity")
+FRACTIONS = ("saturation", "effective_saturation", "water_content")
 DEFAULT = ("saturation", "water_content")
 ROWS = 128  # suctions at a time, so that working space does not grow with their number
+MOST_SUCTIONS = 10**6
 
-Piece = tuple["Output", slice, Array]
+System = Any  # whatever a constructor returns: a batch of soils or of columns, or an object of the user's
+Function = Callable[[System], ArrayLike | Mapping[str, ArrayLike]]
+Wanted: TypeAlias = "str | Function | Output | Mapping[str, str | Function] | Sequence[Wanted]"
 
 
 @dataclass(frozen=True)
 class Output:
-    """A quantity of the models, by name, or a function from a batch to a value or a row for each soil."""
+    """One entry of a study's `outputs`: a quantity of the models by name, or a function of a batch.
+
+    A function that is a `curve` also takes the suctions, as a column. `units` holds those of its results.
+    """
 
     name: str
-    source: str | Callable[[Any], ArrayLike]
+    source: str | Callable[..., object]
+    units: Mapping[str, str] = field(default_factory=dict)
+    curve: bool = False
 
     @property
     def quantity(self) -> str | None:
@@ -39,95 +51,214 @@ class Output:
 
     @property
     def is_curve(self) -> bool:
-        return self.quantity not in (None, "air_entry")
+        return self.curve or self.quantity not in (None, "air_entry")
 
-    def method(self, soil: Any) -> Any:
-        if not hasattr(soil, str(self.source)):
-            raise InputError(f"The constructor returned a {type(soil).__name__}, which has no {self.source}.")
-        return getattr(soil, str(self.source))
-
-    def per_soil(self, soil: Any, count: int) -> Array:
-        """The values of an output that is not a curve, for a batch of `count` soils, with the soils first."""
-        given = self.method(soil)() if isinstance(self.source, str) else self.source(soil)
-        is_boolean = getattr(given, "dtype", None) == np.dtype(bool) or isinstance(given, bool)
-        values = np.asarray(given if is_boolean else numbers(f"The output {self.name}", given), dtype=float)
-        if not values.ndim and self.quantity:
-            return np.broadcast_to(values, count)
-        if values.ndim not in (1, 2) or len(values) != count or not values.size:
+    def bound(self, system: System) -> tuple[Callable[..., Any], Mapping[str, str]]:
+        """The function with the batch filled in, and the units of what it gives."""
+        if not isinstance(source := self.source, str):
+            return lambda *suction: source(system, *suction), self.units
+        if source not in UNITS:
+            if source not in (extras := declared.extras(system).curves):
+                raise unknown("output", source, [*UNITS, *extras])
+            return getattr(system, extras[source].method), {self.name: extras[source].unit}
+        if not hasattr(system, source):
             raise InputError(
-                f"The output {self.name} must give a value, or a row of values, for each of the {count} "
-                f"soils in a batch. It gave the shape {values.shape}.",
-                self.name,
+                f"The constructor returned a {type(system).__name__}, which has no {source}. "
+                "Give outputs= functions of it.",
+                "outputs",
             )
-        return values
+        return getattr(system, source), {self.name: UNITS[source]}
+
+
+class Layout(NamedTuple):
+    """What one result of a study is. `shape` is that for one soil, and an `event` is true or false."""
+
+    quantity: str | None
+    curve: bool
+    shape: tuple[int, ...]
+    unit: str
+    event: bool
+
+    @property
+    def rows(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def logarithmic(self) -> bool:
+        return self.quantity in LOGARITHMIC
+
+
+class Piece(NamedTuple):
+    """Some rows of a result, with a column for each soil."""
+
+    name: str
+    first_row: int
+    values: Array
 
 
 class Outputs:
-    """The checked `outputs` and `suction` of a study."""
+    """The checked `outputs` and `suction` of a study.
 
-    def __init__(self, outputs: Any, suction: ArrayLike | None):
+    Only a call shows what a function gives. So the first batch fills `layout`, and later ones must match it.
+    """
+
+    def __init__(self, outputs: Wanted, suction: ArrayLike | None):
         given = np.geomspace(0.1, 1e5, 61) if suction is None else numbers("suction", suction)
-        self.suction = np.array(given, dtype=float)
-        if self.suction.ndim > 1 or not self.suction.size:
+        if given.ndim > 1 or not given.size:
             raise InputError("suction must be one value, or a list of them, in kPa.", "suction")
-        self.all = [Output(name, source) for name, source in _pairs(outputs)]
-        names = [each.name for each in self.all]
-        if not names:
+        if given.size > MOST_SUCTIONS:
+            raise InputError(
+                f"A study takes {MOST_SUCTIONS:,} suctions at most, not {given.size:,}. "
+                "Ten to a decade draw a smooth curve.",
+                "suction",
+            )
+        self.suction = np.array(given, dtype=float)
+        self.all = list(_listed(outputs))
+        if not self.all:
             raise InputError("A study needs at least one output.", "outputs")
-        for each in self.all:
-            if isinstance(each.source, str) and each.source not in UNITS:
-                raise unknown("output", each.source, UNITS)
-            if not isinstance(each.name, str) or each.name in ("", "suction") or names.count(each.name) > 1:
+        self.layout: dict[str, Layout] = {}
+        self._shapes: dict[int, dict[str, tuple[int, ...]]] = {}  # of the results of each entry of `all`
+
+    @property
+    def curve_rows(self) -> int:
+        """How many values of curves each soil gives, which is known before any is computed."""
+        return self.suction.size * sum(each.is_curve for each in self.all)
+
+    @property
+    def rows(self) -> int:
+        """How many values each soil gives."""
+        return sum(each.rows for each in self.layout.values())
+
+    def curve(self, number: int, system: System, suction: Array, out: Array) -> None:
+        """Fill `out`, whose last axis is for the soils, with a curve at a column of suctions."""
+        output = self.all[number]
+        function, units = output.bound(system)
+        self._expect(number, {output.name: self.suction.shape}, units)
+        if _fills(output, system, out.shape[1]):
+            function(suction, out=out)
+            return
+        values = numbers(f"The output {output.name}", function(suction))
+        if values.ndim != 2 or values.shape[1] not in (1, out.shape[1]):
+            raise _wrong_shape(output.name, values.shape[1:], out.shape[1])
+        out[:] = values
+
+    def per_soil(self, number: int, system: System, count: int) -> dict[str, Array]:
+        """The results of an output that is not a curve, for `count` soils, with the soils first."""
+        output = self.all[number]
+        function, units = output.bound(system)
+        given = function()
+        if not isinstance(given, Mapping) and sum(each.name == output.name for each in self.all) > 1:
+            raise _unfit_name(output.name)
+        results, events = {}, set()
+        for name, value in (given if isinstance(given, Mapping) else {output.name: given}).items():
+            if isinstance(value, bool) or getattr(value, "dtype", None) == np.dtype(bool):
+                events.add(name)
+                value = value.astype(float) if hasattr(value, "astype") else float(value)
+            values = np.asarray(numbers(f"The output {name}", value), dtype=float)
+            if not values.ndim and output.quantity:
+                values = np.broadcast_to(values, count)
+            if values.shape[:1] != (count,) or not values.size:
+                raise _wrong_shape(name, values.shape, count)
+            results[name] = values
+        self._expect(number, {name: each.shape[1:] for name, each in results.items()}, units, events)
+        return results
+
+    def _expect(
+        self,
+        number: int,
+        shapes: dict[str, tuple[int, ...]],
+        units: Mapping[str, str],
+        events: set[str] | None = None,
+    ) -> None:
+        """Note the results that an output gives the first time, and refuse any others later."""
+        output = self.all[number]
+        if number in self._shapes:
+            if shapes != self._shapes[number]:
                 raise InputError(
-                    f"Each output needs a name of its own, not {each.name!r}. Name functions in a mapping, "
-                    'as in outputs={"cover": function}.',
+                    f"The output {output.name} must give the same names, and rows of the same length, every "
+                    f"time. It gave {self._shapes[number]}, and then {shapes}.",
                     "outputs",
                 )
+            return
+        if not shapes:
+            raise InputError(f"The output {output.name} returned an empty mapping.", "outputs")
+        for name, shape in shapes.items():
+            if not isinstance(name, str) or name in ("", "suction", *self.layout):
+                raise _unfit_name(name)
+            event = name in (events or ())
+            self.layout[name] = Layout(output.quantity, output.is_curve, shape, units.get(name, ""), event)
+        self._shapes[number] = shapes
 
-    def shape(self, output: Output, soil: Any, count: int) -> tuple[int, ...]:
-        """The shape of an output for one soil."""
-        return self.suction.shape if output.is_curve else output.per_soil(soil, count).shape[1:]
-
-    def verify(self, soil: Any) -> None:
-        """Raise what evaluating the curves would, without evaluating them."""
-        for output in self.all:
-            if output.is_curve:
-                output.method(soil)(np.empty((0, 1)))
-
-    def pieces(self, soil: Any, count: int) -> Iterator[Piece]:
-        """Each output's values, some rows at a time, with a column per soil. A piece overwrites the last."""
+    def pieces(self, system: System, count: int, *, lasting: bool = False) -> Iterator[Piece]:
+        """Every result, in pieces that overwrite each other, or else whole and `lasting`."""
         suction = self.suction.reshape(-1, 1)
-        space = np.empty((min(ROWS, len(suction)), count))
-        for output in self.all:
+        height = len(suction) if lasting else min(ROWS, len(suction))
+        space = np.empty((0, count))
+        for number, output in enumerate(self.all):
             if not output.is_curve:
-                values = output.per_soil(soil, count).reshape(count, -1).T
-                yield output, slice(0, len(values)), values
+                for name, values in self.per_soil(number, system, count).items():
+                    rows = values.reshape(count, -1).T
+                    yield Piece(name, 0, rows.copy() if lasting else rows)  # a function may reuse its array
                 continue
-            for top in range(0, len(suction), ROWS):
-                rows = slice(top, min(top + ROWS, len(suction)))
-                method, out = output.method(soil), space[: rows.stop - top]
-                if soil.shape == (count,):
-                    method(suction[rows], out=out)
-                else:  # the model made no use of what varies
-                    out[:] = method(suction[rows])
-                yield output, rows, out
+            if lasting or not space.size:
+                space = np.empty((height, count))
+            for top in range(0, len(suction), height):
+                some = suction[top : top + height]
+                self.curve(number, system, some, space[: len(some)])
+                yield Piece(output.name, top, space[: len(some)])
+
+    def tables(self, system: System, count: int, room: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
+        """Every result by name, with the soils first. A model's curve is made in its `room`, if any."""
+        for number, output in enumerate(self.all):
+            if not output.is_curve:
+                yield from self.per_soil(number, system, count).items()
+            elif output.name in room and _fills(output, system, count):
+                output.bound(system)[0](self.suction, outer=True, out=room[output.name])
+                yield output.name, room[output.name]
+            else:
+                values = np.empty((self.suction.size, count))
+                self.curve(number, system, self.suction.reshape(-1, 1), values)
+                yield output.name, values.T.reshape(count, *self.suction.shape)
 
 
-def _pairs(outputs: Any) -> Iterator[tuple[Any, Any]]:
-    """(name, source) from a name, a function, a mapping of names to either, or a list of all three."""
-    if isinstance(outputs, Mapping):
+def _fills(output: Output, system: System, count: int) -> bool:
+    """Whether the output can write into an array of ours."""
+    return output.quantity is not None and isinstance(system, Model) and system.shape == (count,)
+
+
+def _unfit_name(name: object) -> InputError:
+    return InputError(
+        f"Each output needs a name of its own, not {name!r}. Name functions in a mapping, as in "
+        'outputs={"cover": function}.',
+        "outputs",
+    )
+
+
+def _wrong_shape(name: str, shape: tuple[int, ...], count: int) -> InputError:
+    return InputError(
+        f"The output {name} must give a value, or a row of values, for each of the {count} soils in a "
+        f"batch. It gave the shape {shape}.",
+        name,
+    )
+
+
+def _listed(outputs: object) -> Iterator[Output]:
+    """The entries of a name, a function, a mapping of names to either, or a list of all three."""
+    if isinstance(outputs, Output):
+        yield outputs
+    elif isinstance(outputs, Mapping):
         for name, source in outputs.items():
             if not (isinstance(source, str) or callable(source)):
                 raise InputError(
                     f"The output {name} must be a function, or the name of a quantity.", "outputs"
                 )
-            yield name, source
+            yield Output(name, source)
     elif isinstance(outputs, str):
-        yield outputs, outputs
+        yield Output(outputs, outputs)
     elif callable(outputs):
-        yield getattr(outputs, "__name__", "function").strip("<>"), outputs
+        yield Output(getattr(outputs, "__name__", "function").strip("<>"), outputs)
     elif isinstance(outputs, list | tuple):
         for each in outputs:
-            yield from _pairs(each)
+            yield from _listed(each)
     else:
         raise InputError(f"outputs must be a list of names or functions, not {outputs!r:.60}.", "outputs")

@@ -1,23 +1,26 @@
 """Sobol indices along the curve, streamed as a Monte Carlo study is."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.checks import Array
+from vadose.common.memory import check_memory
 from vadose.common.quiet import quiet
+from vadose.common.writing import FilePath
 from vadose.errors import InputError
-from vadose.studies.draws import Batches
+from vadose.studies.draws import Batches, pieces_of
 from vadose.studies.indices import FACTORS, sums_of
-from vadose.studies.outputs import DEFAULT, LOGARITHMIC, Outputs, Piece
+from vadose.studies.outputs import DEFAULT, Outputs, Piece, Wanted
 from vadose.studies.results import Sensitivity, record_of
-from vadose.studies.running.archive import Checkpoint, FilePath
-from vadose.studies.running.runner import Report, Totals, check_executor, complete
-from vadose.studies.summaries import survey
-from vadose.uncertainty.inputs import Inputs
+from vadose.studies.running.archive import Arrays, prefixed, section
+from vadose.studies.running.checkpoint import Checkpoint, Identity, Probe, probe_of
+from vadose.studies.running.runner import Report, Totals, complete, first_soils, joined
+from vadose.studies.running.workers import Executor, Task, check_executor, perform
+from vadose.studies.summaries import PILOT, survey
+from vadose.uncertainty.inputs import Correlation, Inputs
 from vadose.uncertainty.sampling import (
     MOST_SAMPLES,
     REPLICATES,
@@ -29,106 +32,180 @@ from vadose.uncertainty.sampling import (
 
 BLOCK = 2**12
 
+Sums = dict[str, Array]  # for each output: by block, sum and row
+
 
 def sensitivity(
-    constructor: Callable[..., Any],
-    inputs: Mapping[str, Any],
+    constructor: Callable[..., object],
+    inputs: Mapping[str, object],
     *,
     suction: ArrayLike | None = None,
     samples: int = 2**14,
     seed: int | None = None,
-    outputs: Any = DEFAULT,
-    correlation: Any = None,
+    outputs: Wanted = DEFAULT,
+    correlation: Correlation = None,
     sampler: str = "sobol",
     log_conductivity: bool = False,
-    executor: Any = None,
+    executor: Executor | None = None,
     checkpoint: FilePath | None = None,
+    trust_checkpoint: bool = False,
     progress: bool | Report = False,
 ) -> Sensitivity:
     """First-order and total Sobol indices of each output, from `samples` x (factors + 2) soils.
 
     A factor is an uncertain input. Inputs that are correlated, or were fitted together, make one factor,
-    since the indices need independence. `log_conductivity` takes those of log10 of the conductivities, whose
-    own variance comes from a few wet draws; they are NaN where a draw conducts nothing. The other arguments
-    are those of `monte_carlo`.
+    since the indices need independence.
+
+    Parameters
+    ----------
+    constructor, inputs, suction, samples, seed, outputs, correlation, sampler
+        As for `monte_carlo`. Suction is in kPa.
+    log_conductivity : bool
+        Analyse log10 of the conductivities, whose own variance comes from a few wet draws. The indices are
+        then NaN where a draw conducts nothing.
+    executor, checkpoint, trust_checkpoint, progress
+        As for `monte_carlo`.
+
+    Returns
+    -------
+    Sensitivity
+        The indices of each output, by name.
+
+    Examples
+    --------
+    >>> inputs = {"d10": vd.lognormal(0.004, 0.2), "cu": 9.8, "void_ratio": vd.lognormal(0.7, 0.1)}
+    >>> result = vd.sensitivity(vd.ModifiedKovacs.granular, inputs, suction=30, seed=1)
+    >>> shares = dict(zip(result.factors, result["saturation"].total))
     """
     check_executor(executor)
     samples = whole_number("samples", samples, 4 * REPLICATES, MOST_SAMPLES)
-    given, wanted, stored = (
-        Inputs(constructor, inputs, correlation),
-        Outputs(outputs, suction),
-        Checkpoint(checkpoint),
-    )
+    wanted, given, stored = Outputs(outputs, suction), Inputs(constructor, inputs, correlation), None
     if not given.names:
         raise InputError("A sensitivity study needs at least one uncertain input.", "inputs")
-    plan = Sampler.plan(sampler, checked_seed(stored.seed(seed)), samples, 2 * len(given.names), BLOCK, True)
-    soils, groups = Batches(tabulated(given, 2 * samples), wanted, None), given.groups()
+    groups = given.groups()
+    _check_room(wanted.curve_rows, len(groups))
+    if checkpoint is not None:
+        sources: list[object] = [each.source for each in wanted.all]
+        stored = Checkpoint(checkpoint, Identity(constructor, given.given, sources, trust_checkpoint))
+        seed = stored.record.get("seed") if seed is None else seed
+    plan = Sampler.plan(sampler, checked_seed(seed), samples, 2 * len(given.names), BLOCK, True)
+    job = _Job(Batches(tabulated(given, 2 * samples), wanted, None), plan, groups, bool(log_conductivity))
+    trial = perform(job, Task(range(first_soils(samples * job.sets))))
+    _check_room(wanted.rows, len(groups))
+    job.batches.foresee(2 * samples)
 
-    first = range(min(plan.blocks, BLOCK // plan.size))
-    soil, scores, values = soils.make(np.hstack([plan.scores(i)[: len(given.names)] for i in first]))
-    with quiet():
-        soils.foresee(2 * samples)
-        shapes = [wanted.shape(each, soil, scores.shape[1]) for each in wanted.all]
-    means: dict[str, list[Array]] = {each.name: [] for each in wanted.all}
-    for output, _, piece in _pieces(soils, soil, values, log_conductivity):
-        means[output.name].append(survey(piece, False)[:, 0])
-    shifts = [np.concatenate(each) for each in means.values()]
-
-    record = record_of(Sensitivity.kind, given, wanted, shapes)
+    record = record_of(Sensitivity.kind, given, wanted)
     record |= {"seed": plan.seed, "sampler": plan.method, "samples": samples}
-    record |= {"log_conductivity": bool(log_conductivity), "probe": np.concatenate(shifts).tolist()}
+    record |= {"log_conductivity": job.logarithms}
     record["factors"] = [" + ".join(given.names[row] for row in rows) for rows in groups]
-    totals = _Totals(plan, shifts, len(groups))
-    save = stored.resume(record, totals.arrays)
-    shifts = [totals.arrays[f"{i}.shift"] for i in range(len(shifts))]  # as stored, to the last bit
-    complete(_Job(soils, plan, groups, shifts, log_conductivity), totals, executor, progress, save)
-    return Sensitivity(record, totals.arrays)
+    totals = _Totals(replace(job, shifts=job.means(trial.result)))
+    if stored:
+        stored.claim(record, probe_of(section(trial.result, "output")), lambda: _old_probe(job))
+        totals.restore(stored.arrays)
+    complete(totals, trial, executor, progress, (lambda: stored.save(totals.arrays())) if stored else None)
+    return Sensitivity(record, totals.arrays())
 
 
-def _pieces(soils: Batches, soil: Any, values: dict[str, Array], logarithms: bool) -> Iterator[Piece]:
-    with soils.explaining(values):
-        for output, rows, piece in soils.outputs.pieces(soil, len(values[soils.inputs.names[0]])):
-            if logarithms and output.quantity in LOGARITHMIC:
-                with np.errstate(divide="ignore"):
-                    np.log10(piece, out=piece)
-            yield output, rows, piece
+def _check_room(rows: int, factors: int) -> None:
+    """The totals, as many again in tasks, and the copies that an interval takes."""
+    check_memory(3 * 8 * REPLICATES * (FACTORS + 3 * factors) * rows, "The sums", "Ask for fewer suctions.")
+
+
+def _old_probe(job: "_Job") -> Probe:
+    """The means of the first draws, as format 1 kept them."""
+    scores = job.plan.some_scores(range(min(BLOCK, job.plan.samples)))
+    with quiet():
+        means = job.means(job.batches.values(np.split(scores, 2)[0]))
+    return np.concatenate(list(means.values())).tolist()
 
 
 @dataclass(frozen=True)
 class _Job:
-    soils: Batches
+    """The soils of a block are its draws A, its draws B, and then A with each factor in turn taken from B."""
+
+    batches: Batches
     plan: Sampler
     groups: list[list[int]]
-    shifts: list[Array]
     logarithms: bool
+    shifts: dict[str, Array] = field(default_factory=dict)  # near the means, so that the sums do not cancel
 
-    def run(self, blocks: Iterable[int], count: int) -> list[Array]:
-        """For each output, the sums of each block."""
-        sums = [np.zeros((count, FACTORS + 3 * len(self.groups), len(shift))) for shift in self.shifts]
-        for place, block in enumerate(blocks):
-            a, b = np.split(self.plan.scores(block), 2)
-            mixed = [np.where(np.isin(range(len(a)), rows)[:, None], b, a) for rows in self.groups]
-            made = map(self.soils.make, (a, b, *mixed))
-            streams = [_pieces(self.soils, soil, values, self.logarithms) for soil, _, values in made]
-            for (output, rows, from_a), (_, _, from_b), *rest in zip(*streams, strict=True):
-                i = self.soils.outputs.all.index(output)
-                sums[i][place, :, rows] = sums_of(from_a, from_b, [c for *_, c in rest], self.shifts[i][rows])
+    @property
+    def sets(self) -> int:
+        return len(self.groups) + 2
+
+    def _scores(self, block: int) -> Array:
+        a, b = np.split(self.plan.scores(block), 2)
+        mixed = (np.where(np.isin(range(len(a)), rows)[:, None], b, a) for rows in self.groups)
+        return np.hstack([a, b, *mixed])
+
+    def _scaled(self, name: str, values: Array) -> Array:
+        if not (self.logarithms and self.batches.outputs.layout[name].logarithmic):
+            return values
+        with np.errstate(divide="ignore"):
+            return np.log10(values)
+
+    def means(self, values: Arrays) -> dict[str, Array]:
+        """Those of the finite values of each output."""
+        pieces = pieces_of(values)
+        return {name: survey(np.sort(self._scaled(name, each)), False)[:, 0] for name, _, each in pieces}
+
+    def values(self, soils: range) -> Arrays:
+        size = self.plan.size * self.sets
+        blocks = range(soils.start // size, (soils.stop - 1) // size + 1)
+        scores = np.hstack([self._scores(block) for block in blocks])
+        return self.batches.values(scores[:, soils.start % size :][:, : len(soils)])
+
+    def digest(self, block: int, values: Arrays) -> Sums:
+        return self._sums([pieces_of(values)], 1)
+
+    def run(self, blocks: Iterable[int], count: int) -> Sums:
+        return self._sums((self.batches.pieces(self._scores(block)) for block in blocks), count)
+
+    def _sums(self, blocks: Iterable[Iterable[Piece]], count: int) -> Sums:
+        length = FACTORS + 3 * len(self.groups)
+        sums = {name: np.zeros((count, length, len(shift))) for name, shift in self.shifts.items()}
+        for place, pieces in enumerate(blocks):
+            for name, first_row, values in pieces:
+                rows = slice(first_row, first_row + len(values))
+                a, b, *mixed = np.split(self._scaled(name, values), self.sets, axis=1)
+                sums[name][place, :, rows] = sums_of(a, b, mixed, self.shifts[name][rows])
         return sums
 
 
-class _Totals(Totals):
-    def __init__(self, plan: Sampler, shifts: list[Array], factors: int):
-        super().__init__(plan.blocks)
-        self.plan, self.factors = plan, factors
-        for i, shift in enumerate(shifts):
-            sums = np.zeros((REPLICATES, FACTORS + 3 * factors, len(shift)))
-            self.arrays |= {f"{i}.shift": shift, f"{i}.sums": sums}
+class _Totals(Totals[Sums]):
+    """The sums of each replicate."""
+
+    judged = PILOT
+
+    def __init__(self, job: _Job):
+        super().__init__(job.plan.blocks, job.batches.outputs.rows)
+        self.job, self.sums = job, job._sums([], REPLICATES)
 
     def soils(self, blocks: int) -> int:
-        return self.plan.before(blocks) * (self.factors + 2)
+        return self.job.plan.before(blocks) * self.job.sets
 
-    def add(self, part: list[Array]) -> None:
+    def stage(self) -> tuple[_Job, int] | None:
+        return (self.job, self.blocks) if self.done < self.blocks else None
+
+    def add(self, part: Sums, blocks: int) -> None:
         with np.errstate(all="ignore"):
-            for i, sums in enumerate(part):
+            for name, sums in part.items():
                 for block, terms in enumerate(sums, self.done):
-                    self.arrays[f"{i}.sums"][block % REPLICATES] += terms
+                    self.sums[name][block % REPLICATES] += terms
+        self.done += blocks
+
+    def arrays(self) -> Arrays:
+        """What a checkpoint or a result holds."""
+        arrays = {"done": np.array(self.done)}
+        for i, (name, sums) in enumerate(self.sums.items()):
+            arrays |= prefixed(i, {"shift": self.job.shifts[name], "sums": sums})
+        return arrays | (prefixed("waiting", joined(self.waiting)) if self.waiting else {})
+
+    def restore(self, arrays: Arrays) -> None:
+        if arrays:
+            self.done = int(arrays["done"])
+            self.job = replace(
+                self.job, shifts={name: arrays[f"{i}.shift"] for i, name in enumerate(self.sums)}
+            )
+            self.sums = {name: arrays[f"{i}.sums"] for i, name in enumerate(self.sums)}
+            self.waiting = [waiting] if (waiting := section(arrays, "waiting")) else []

@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,96 +11,167 @@ from numpy.typing import ArrayLike
 from vadose.common.checks import Array
 from vadose.common.memory import check_memory
 from vadose.common.quiet import quiet
+from vadose.common.writing import FilePath
 from vadose.errors import InputError
-from vadose.studies.grids import Chunks, Grid, Places
-from vadose.studies.outputs import DEFAULT, Outputs
+from vadose.studies.grids import PROBE, Box, Chunks, Grid, Places
+from vadose.studies.outputs import DEFAULT, Outputs, Wanted
 from vadose.studies.results import Sweep, record_of
-from vadose.studies.running.archive import FilePath, stopped_by
-from vadose.studies.running.fingerprint import fingerprint
-from vadose.studies.running.runner import Report, Totals, check_executor, complete
-from vadose.studies.running.store import Store, open_arrays, open_sweep
+from vadose.studies.running.archive import Arrays, Record, stopped_by
+from vadose.studies.running.checkpoint import Identity, Probe, probe_of
+from vadose.studies.running.locks import owning
+from vadose.studies.running.runner import Report, Totals, complete, first_soils, joined
+from vadose.studies.running.store import Store, check_store, open_arrays, partial_name, write_chunk
+from vadose.studies.running.workers import Executor, check_executor, timed
 
 CHUNK_VALUES, CHUNK_SOILS = 2**20, 2**16
 
-Box = tuple[slice, ...]
-
 
 def sweep(
-    constructor: Callable[..., Any],
-    inputs: Mapping[str, Any],
+    constructor: Callable[..., object],
+    inputs: Mapping[str, object],
     *,
     suction: ArrayLike | None = None,
-    outputs: Any = DEFAULT,
+    outputs: Wanted = DEFAULT,
     store: FilePath | None = None,
-    executor: Any = None,
+    trust_checkpoint: bool = False,
+    executor: Executor | None = None,
     progress: bool | Report = False,
 ) -> Sweep:
-    """Each output at every combination of the inputs that are arrays. Axes come in order, and suction last.
+    """Each output at every combination of the inputs that are arrays.
 
-    An axis holds numbers, text or gradings. `store` names a Zarr folder to write in place of memory, from
-    which the same call resumes. The other arguments are those of `monte_carlo`.
+    Parameters
+    ----------
+    constructor, suction, outputs
+        As for `monte_carlo`. Suction is in kPa.
+    inputs : mapping
+        The constructor's arguments. Each array is an axis, of numbers, text or gradings.
+    store : path
+        A Zarr folder to write in place of memory. The same call resumes it, and mends it if it is damaged.
+    trust_checkpoint : bool
+        Vouch that your functions are those that made the store.
+    executor, progress
+        As for `monte_carlo`.
+
+    Returns
+    -------
+    Sweep
+        An array for each output, by name. The axes come in the order given, and suction last.
+
+    Examples
+    --------
+    >>> grid = {"d10": [0.003, 0.004], "cu": 9.8, "void_ratio": [0.6, 0.7, 0.8]}
+    >>> vd.sweep(vd.ModifiedKovacs.granular, grid, suction=[10, 30])["saturation"].shape
+    (2, 3, 2)
     """
     check_executor(executor)
-    grid, wanted = Grid(constructor, inputs), Outputs(outputs, suction)
-    if clash := [each.name for each in wanted.all if each.name in grid.axes]:
-        raise InputError(f"{clash[0]} names both an axis and an output. Rename the output.", "outputs")
-    shapes, probe = _first_look(grid, wanted)
-    axes = {name: fingerprint(axis) for name, axis in grid.axes.items()}
-    record = record_of(Sweep.kind, grid.fixed, wanted, shapes) | {"axes": axes, "probe": probe}
+    wanted, grid = Outputs(outputs, suction), Grid(constructor, inputs)
     soils = math.prod(grid.shape)
-    chunks = Chunks(grid.shape, min(max(CHUNK_VALUES // max(map(math.prod, shapes)), 1), CHUNK_SOILS))
+    what, remedy = (
+        f"This sweep of {soils:,} soils",
+        'Write it to disk, with store="sweep.zarr" or --store sweep.zarr.',
+    )
+    sources: list[object] = [each.source for each in wanted.all]
+    identity = None if store is None else Identity(constructor, grid.given, sources, trust_checkpoint)
+    count = first_soils(soils)
+    trial = timed(lambda: _evaluate(grid, wanted, [each[:count] for each in grid.probe()]), count)
+    if clash := [name for name in wanted.layout if name in grid.axes]:
+        raise InputError(f"{clash[0]} names both an axis and an output. Rename the output.", "outputs")
+    record = record_of(Sweep.kind, grid.fixed, wanted) | {
+        "axes": dict(zip(grid.axes, grid.shape, strict=True))
+    }
+    longest = max(each.rows for each in wanted.layout.values())
+    job = _Job(grid, wanted, Chunks.of(grid.shape, min(max(CHUNK_VALUES // longest, 1), CHUNK_SOILS)))
 
-    def result(make: Callable[[tuple[int, ...]], Any]) -> Sweep:
-        arrays = {f"{i}.values": make(grid.shape + shape) for i, shape in enumerate(shapes)}
+    def result(make: Callable[[tuple[int, ...]], Array]) -> Sweep:
+        arrays = {
+            f"{i}.values": make(grid.shape + each.shape) for i, each in enumerate(wanted.layout.values())
+        }
         return Sweep(record, arrays | {f"axis.{name}": labels for name, labels in grid.labels.items()})
 
-    needed, what = 8 * soils * sum(map(math.prod, shapes)), f"This sweep of {soils:,} soils"
-    if store is None:
-        check_memory(needed, what, 'Write it to disk, with store="sweep.zarr" or --store sweep.zarr.')
+    def run(totals: Totals[_Part], save: Callable[[], None] | None = None) -> None:
+        complete(totals, trial, executor, progress, save)
+
+    if store is None or identity is None:
+        check_memory(8 * soils * wanted.rows, what, remedy)
         found = result(np.empty)
-        arrays = list(found.values())
-        job = _Job(grid, wanted, shapes, chunks, arrays if executor is None else None)
-        complete(job, _Totals(chunks, arrays), executor, progress, None)
+        run(_InMemory(replace(job, target=dict(found) if executor is None else None), dict(found)))
         return found
-    if needed >= 2**63:
+    if 8 * soils * wanted.rows >= 2**63:
         raise InputError(f"{what} is too large for any store.")
+    check_store(store, list(wanted.layout))
+    empty = result(lambda shape: np.broadcast_to(np.nan, shape))
+    record |= identity.marks(
+        probe_of({name: each.reshape(count, -1).T for name, each in trial.result.items()})
+    )
     try:
-        folder = Store(store, result(lambda shape: np.broadcast_to(np.nan, shape)), record, chunks.shape)
-        if not folder.whole:
-            job, totals = _Job(grid, wanted, shapes, chunks, folder.partial), _Totals(chunks, [])
-            totals.arrays["done"] = np.array(folder.done)
-            complete(job, totals, executor, progress, lambda: folder.save(totals.done))
-            folder.finish()
+        return _fill(Path(store), job, empty, record, identity, run)
     except OSError as error:
-        if isinstance(error, ConnectionError):  # the terminal's trouble or the cluster's, not the store's
-            raise
+        if isinstance(error, ConnectionError) or "run again to resume" in str(error):
+            raise  # the terminal's trouble or the cluster's, or one that is explained already
         raise stopped_by(error, store) from error
-    return open_sweep(store)
 
 
-def _first_look(grid: Grid, outputs: Outputs) -> tuple[list[tuple[int, ...]], list[float]]:
-    """Each output's shape, and a few values to know the sweep by. Only here can the model warn."""
-    places = grid.probe()
+def _fill(
+    path: Path, job: "_Job", empty: Sweep, record: Record, identity: Identity, run: Callable[..., None]
+) -> Sweep:
+    """Make whatever the store lacks."""
+
+    def opened(folder: Path) -> Store:
+        store = Store(folder)
+        identity.refuse_other(folder, store.record, record, lambda: _old_probe(job))
+        store.verify()
+        return store
+
+    if path.exists() and not any((store := opened(path)).missing()) and store.has_labels_of(empty):
+        return store.sweep()
+    with owning(path):
+        whole, partial = path.exists(), partial_name(path)
+        if whole or partial.exists():
+            store = opened(path.absolute() if whole else partial)
+            for scrap in store.folder.rglob("*.partial"):  # chunks that a kill caught half written
+                scrap.unlink()
+        else:
+            Store.create(path, empty, record, job.chunks.shape)
+            store = Store(partial)
+        totals = _InStore(replace(job, chunks=store.chunks, target=store.folder), store)
+        if not store.has_labels_of(empty):
+            store.write_labels(empty)
+        if not whole:
+            store.adopt(empty, record)
+        run(totals, totals.save)
+        if not whole:
+            store.finish(path)
+    return Store(path).sweep()
+
+
+def _old_probe(job: "_Job") -> Probe:
+    """The sums at a few places of the grid, as format 1 kept them."""
     with quiet():
-        which, soil = next(grid.batches(places))
-        shapes = [outputs.shape(each, soil, len(places[0][which])) for each in outputs.all]
-    values = [np.empty((len(places[0]), *shape)) for shape in shapes]
-    _evaluate(grid, outputs, places, values)
-    return shapes, [float(row.sum(where=np.isfinite(row))) for each in values for row in each]
+        values = [
+            each.reshape(PROBE, -1) for each in _evaluate(job.grid, job.outputs, job.grid.probe()).values()
+        ]
+    return [float(total) for each in values for total in each.sum(axis=1, where=np.isfinite(each))]
 
 
-def _evaluate(grid: Grid, outputs: Outputs, places: Places, arrays: list[Array]) -> None:
-    """Fill `arrays`, which have a row for each place."""
-    for which, soil in grid.batches(places):
-        count = len(places[0][which])
-        with grid.explaining([each[which] for each in places]):
-            for output, array in zip(outputs.all, arrays, strict=True):
-                if not output.is_curve:
-                    array[which] = output.per_soil(soil, count)
-                elif isinstance(which, slice) and getattr(soil, "shape", None) == (count,):
-                    output.method(soil)(outputs.suction, outer=True, out=array)
-                else:
-                    array[which] = output.method(soil)(outputs.suction, outer=True)
+def _evaluate(
+    grid: Grid, outputs: Outputs, places: Places, arrays: dict[str, Array] | None = None
+) -> dict[str, Array]:
+    """Each output with a row for each place, in `arrays` if they are given."""
+    arrays = {} if arrays is None else arrays
+    for which, system in grid.batches(places):
+        own = [each[which] for each in places]
+        with grid.explaining(own):
+            for name, values in outputs.tables(
+                system, len(own[0]), arrays if isinstance(which, slice) else {}
+            ):
+                if name not in arrays:
+                    arrays[name] = np.empty((len(places[0]), *values.shape[1:]))
+                if values is not arrays[name]:
+                    arrays[name][which] = values
+    return arrays
+
+
+_Part = list[list[int] | list[Array]]  # for each chunk: its checksums, or its values, or nothing
 
 
 @dataclass(frozen=True)
@@ -110,42 +180,99 @@ class _Job:
 
     grid: Grid
     outputs: Outputs
-    shapes: list[tuple[int, ...]]
     chunks: Chunks
-    target: Path | list[Array] | None
+    target: Path | dict[str, Array] | None = None
 
-    def run(self, blocks: Iterable[int], count: int) -> list[tuple[Box, list[Array]]]:
-        names = [each.name for each in self.outputs.all]
-        stored = open_arrays(self.target, names) if isinstance(self.target, Path) else []
-        returned = []
+    def values(self, soils: range) -> Arrays:
+        places = list(np.unravel_index(np.arange(soils.start, soils.stop), self.grid.shape))
+        return {
+            name: np.moveaxis(each, 0, -1)
+            for name, each in _evaluate(self.grid, self.outputs, places).items()
+        }
+
+    def digest(self, block: int, values: Arrays) -> _Part:
+        def copy(box: Box, rows: dict[str, Array]) -> None:
+            for name, each in rows.items():
+                each[:] = np.moveaxis(values[name], -1, 0)
+
+        return self._deliver([block], copy)
+
+    def run(self, blocks: Iterable[int], count: int) -> _Part:
+        def compute(box: Box, rows: dict[str, Array]) -> None:
+            _evaluate(self.grid, self.outputs, [each.ravel() for each in np.mgrid[box]], rows)
+
+        return self._deliver(blocks, compute)
+
+    def _deliver(self, blocks: Iterable[int], fill: Callable[[Box, dict[str, Array]], None]) -> _Part:
+        """Have each chunk filled, as arrays with a row for each soil, and bring it to the target."""
+        layout, part = self.outputs.layout, _Part()
+        stored = open_arrays(self.target, list(layout)) if isinstance(self.target, Path) else []
         for box in map(self.chunks.box, blocks):
             size = tuple(side.stop - side.start for side in box)
-            places = [each.ravel() for each in np.mgrid[box]]
-            if isinstance(self.target, list):
-                values = [array[box] for array in self.target]
+            if isinstance(self.target, dict):
+                values = {name: array[box] for name, array in self.target.items()}
             else:
-                values = [np.empty(size + shape) for shape in self.shapes]
-            rows = [each.reshape((-1, *each.shape[len(box) :]), copy=False) for each in values]
-            _evaluate(self.grid, self.outputs, places, rows)
-            for array, each in zip(stored, values, strict=False):
-                array[box] = each
-            if self.target is None:
-                returned.append((box, values))
-        return returned
+                values = {name: np.empty(size + each.shape) for name, each in layout.items()}
+            fill(
+                box,
+                {name: each.reshape((-1, *layout[name].shape), copy=False) for name, each in values.items()},
+            )
+            checksums = [
+                write_chunk(array, box, each) for array, each in zip(stored, values.values(), strict=False)
+            ]
+            part.append(list(values.values()) if self.target is None else checksums)
+        return part
 
 
-class _Totals(Totals):
-    def __init__(self, chunks: Chunks, results: list[Array]):
-        super().__init__(chunks.count)
-        self.chunks, self.results = chunks, results
+class _InMemory(Totals[_Part]):
+    def __init__(self, job: _Job, results: dict[str, Array]):
+        super().__init__(job.chunks.count, job.outputs.rows)
+        self.job, self.results = job, results
 
     def soils(self, blocks: int) -> int:
-        return self.chunks.before(blocks)
+        return self.job.chunks.before(blocks)
 
-    def task_size(self, start: int) -> int | None:
-        return 1 if self.results else None  # a task may bring its values back
+    def stage(self) -> tuple[_Job, int] | None:
+        return (self.job, self.blocks) if self.done < self.blocks else None
 
-    def add(self, part: list[tuple[Box, list[Array]]]) -> None:
-        for box, values in part:
-            for array, each in zip(self.results, values, strict=True):
-                array[box] = each
+    def task_end(self, start: int) -> int:
+        return start + 1  # a task may bring its values back
+
+    def add(self, part: _Part, blocks: int) -> None:
+        for number, values in enumerate(part, self.done):
+            for array, each in zip(self.results.values(), values, strict=False):
+                array[self.job.chunks.box(number)] = each
+        self.done += blocks
+
+
+class _InStore(Totals[_Part]):
+    """Each run of missing chunks is a stage."""
+
+    def __init__(self, job: _Job, store: Store):
+        super().__init__(job.chunks.count, job.outputs.rows)
+        self.job, self.store, self.runs = job, store, list(store.missing())[::-1]
+        self._skip()
+        waiting = dict(store.waiting)
+        if waiting.pop("", None) == self.done:
+            self.waiting = [waiting]
+
+    def _skip(self) -> None:
+        """Move past the chunks that are whole."""
+        while self.runs and self.runs[-1].stop <= self.done:
+            self.runs.pop()
+        self.done = max(self.done, self.runs[-1].start) if self.runs else self.blocks
+
+    def soils(self, blocks: int) -> int:
+        return self.job.chunks.before(blocks)
+
+    def stage(self) -> tuple[_Job, int] | None:
+        return (self.job, self.runs[-1].stop) if self.runs else None
+
+    def add(self, part: _Part, blocks: int) -> None:
+        self.store.checksums[self.done : self.done + blocks] = part
+        self.done += blocks
+        self._skip()
+
+    def save(self) -> None:
+        """The waiting values go with the number of their chunk, under a name that no output can have."""
+        self.store.save(joined(self.waiting) | {"": np.array(self.done)} if self.waiting else {})

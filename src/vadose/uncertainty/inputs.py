@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.batch import Batch
+from vadose.common.batch import Batch, constructor_of
 from vadose.common.checks import Array, numbers, refuse
 from vadose.errors import InputError, unknown
 from vadose.uncertainty.correlation import copula_factor, rank_matrix
 from vadose.uncertainty.marginals import Chain, Distribution, Joint, Member, Resampled, Samples, describe
 
-__all__ = ["Inputs", "Joint", "Samples", "check_names", "is_array", "is_uncertain", "repeated"]
+__all__ = ["Correlation", "Inputs", "Joint", "Samples", "check_names", "is_array", "is_uncertain", "repeated"]
+
+Correlation = Mapping[tuple[str, str], float] | ArrayLike | None
 
 
 def is_uncertain(value: Any) -> bool:
@@ -46,8 +48,7 @@ def check_names(constructor: Callable[..., Any], inputs: Mapping[str, Any]) -> N
     named = {p.name: p for p in parameters if p.kind in (p.KEYWORD_ONLY, p.POSITIONAL_OR_KEYWORD)}
     known = None if any(p.kind == p.VAR_KEYWORD for p in parameters) else named
     if isinstance(soil := getattr(constructor, "__self__", None), Batch) and constructor == soil.replace:
-        make = getattr(type(soil), soil._constructor, type(soil))
-        known = dict(inspect.signature(make).parameters)
+        known = dict(inspect.signature(constructor_of(soil)).parameters)
     for name in inputs:
         if known is not None and name not in known:
             raise unknown("input", name, known)
@@ -63,7 +64,9 @@ class Inputs:
     `names`. `factor` is the lower-triangular matrix that turns independent scores into the inputs' own.
     """
 
-    def __init__(self, constructor: Callable[..., Any], inputs: Mapping[str, Any], correlation: Any = None):
+    def __init__(
+        self, constructor: Callable[..., Any], inputs: Mapping[str, Any], correlation: Correlation = None
+    ):
         check_names(constructor, inputs)
         self.constructor, self.given = constructor, dict(inputs)
         self.descriptions = {name: describe(value) for name, value in inputs.items()}

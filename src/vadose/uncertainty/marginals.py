@@ -210,6 +210,18 @@ def _untruncated(value: Array, low: Any, high: Any) -> Array:
         return np.where(below < above, 1, -1) * ndtri(np.minimum(below, above) / (below + above))
 
 
+def is_standard(value: object) -> bool:
+    """Whether an input is a named distribution of SciPy's or ours, which its parameters describe."""
+    kind = type(getattr(value, "dist", value))
+    if not kind.__module__.startswith(("scipy.stats.", "vadose.uncertainty.")):
+        return False
+    from scipy import stats
+
+    if not hasattr(value, "dist"):
+        return getattr(stats, kind.__name__, None) is kind and hasattr(value, "icdf")
+    return kind.__module__.startswith("vadose.") or type(getattr(stats, str(value.dist.name), None)) is kind
+
+
 def describe(value: Any) -> str:
     """An input in words that are the same in every process."""
     if hasattr(value, "dist") and hasattr(value, "kwds"):

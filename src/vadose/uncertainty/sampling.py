@@ -7,7 +7,6 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -70,21 +69,25 @@ def _normal_quantile() -> Piecewise:
     return Piecewise(_inner_ndtri, 0, 1, 2048)
 
 
-def whole_number(name: str, value: Any, least: int, most: int) -> int:
+def whole_number(name: str, value: object, least: int, most: int) -> int:
     """`value` as an int. A float such as 1e6 will do."""
     if (
         isinstance(value, bool)
         or not isinstance(value, Real)
-        or not least <= float(value) <= most
+        or not least <= _exact(value) <= most
         or value % 1
     ):
-        raise InputError(
-            f"{name} must be a whole number from {least} to {most:.3g}, not {value!r:.60}.", name
-        )
-    return int(value if isinstance(value, Integral) else float(value))
+        huge = isinstance(value, int) and value.bit_length() > 200  # Python refuses to print the longest
+        shown = "one of over 60 digits" if huge else f"{value!r:.60}"
+        raise InputError(f"{name} must be a whole number from {least} to {most:.3g}, not {shown}.", name)
+    return int(_exact(value))
 
 
-def checked_seed(seed: Any) -> int:
+def _exact(value: Real) -> float:
+    return int(value) if isinstance(value, Integral) else float(value)
+
+
+def checked_seed(seed: object) -> int:
     """The user's seed, or a new one."""
     return secrets.randbits(48) if seed is None else whole_number("seed", seed, 0, 2**128)
 
@@ -119,6 +122,12 @@ class Sampler:
     def before(self, block: int) -> int:
         """How many draws come before this block."""
         return min(block * self.size, self.samples)
+
+    def some_scores(self, draws: range) -> Array:
+        """The scores of a run of draws, which may start and end within blocks."""
+        first, skipped = divmod(draws.start, self.size)
+        blocks = range(first, (draws.stop - 1) // self.size + 1)
+        return np.hstack([self.scores(block) for block in blocks])[:, skipped : skipped + len(draws)]
 
     def scores(self, block: int) -> Array:
         """Independent standard normal scores, with a row for each dimension."""

@@ -17,7 +17,8 @@ from scipy import stats
 
 import vadose as vd
 from vadose.cli.main import main
-from vadose.studies.running import runner
+from vadose.common import parallel
+from vadose.studies.running import workers
 
 GRANULAR = vd.ModifiedKovacs.granular
 INPUTS = {
@@ -29,7 +30,8 @@ EXAMPLE = Path(__file__).parents[3] / "docs" / "examples" / "sigma_tailings.toml
 SLOW_COMMAND = """
 import time
 from vadose.cli.main import main
-from vadose.studies import runner, summaries
+from vadose.studies import summaries
+from vadose.studies.running import runner
 runner.SAVE_SECONDS, merge = 0, summaries.merge
 summaries.merge = lambda *arguments: (time.sleep(0.5), merge(*arguments))
 main()
@@ -51,7 +53,7 @@ def same(first, second):
 
 @pytest.fixture(scope="module")
 def expected():
-    with vd.parallel.serial():
+    with parallel.serial():
         return simulate()
 
 
@@ -223,4 +225,4 @@ def test_a_checkpoint_of_another_study_is_refused_and_kept(tmp_path):
 
 def test_a_worker_of_another_version_is_refused():
     with pytest.raises(vd.InputError, match="Install one version"):
-        runner._run_packed("0.0", b"", range(1))
+        workers._perform_packed("0.0", b"", workers.Task(range(1)))

@@ -18,7 +18,7 @@ from vadose.errors import InputError, require
 from vadose.files.saved_studies import save_study
 from vadose.files.study_file import Section
 from vadose.studies.outputs import DEFAULT, Outputs
-from vadose.studies.results import Result
+from vadose.studies.results import Result, layout
 
 SHOWN = 11  # suctions on the terminal
 
@@ -33,6 +33,11 @@ def add_common(parser: argparse.ArgumentParser, table: str) -> None:
     )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="a figure, as .png, .svg or .pdf")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    parser.add_argument(
+        "--trust-checkpoint",
+        action="store_true",
+        help="vouch that this study made the checkpoint or store, where vadose cannot tell",
+    )
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
     parser.epilog = "With no file named, a table and a plot named after the study go in the current folder."
 
@@ -78,9 +83,13 @@ def prepare_files(arguments: argparse.Namespace, command: str, rows: int) -> Non
 
 @contextmanager
 def running(arguments: argparse.Namespace, top: Section) -> Iterator[dict[str, Any]]:
-    """Yield a study's `executor` and `progress`."""
+    """Yield a study's `executor`, `progress` and `trust_checkpoint`."""
     with _cluster(arguments.scheduler) if arguments.scheduler else nullcontext() as executor, top.blame():
-        yield {"executor": executor, "progress": not arguments.quiet}
+        yield {
+            "executor": executor,
+            "progress": not arguments.quiet,
+            "trust_checkpoint": arguments.trust_checkpoint,
+        }
 
 
 @contextmanager
@@ -113,7 +122,7 @@ def show(title: str, suction: Any, columns: Mapping[str, Sequence[float]]) -> No
 
 def suction_of(result: Result, name: str) -> Any:
     """The suctions of an output, or None if it is one value for each soil."""
-    return result.suction if result._outputs[name]["curve"] else None
+    return result.suction if layout(result, name).curve else None
 
 
 def write_files(

@@ -1,218 +1,229 @@
-"""Runs the blocks of a study as tasks, here or elsewhere, and hands their results over in order.
+"""Runs a study as tasks, here or elsewhere, and adds up their results in order.
 
-No result depends on how blocks are grouped into tasks, so that is free to follow their cost.
+Totals grow a block at a time, and blocks are fixed. So no result depends on how the soils are shared among
+tasks, and that is free to follow their cost. A task of cheap soils is a run of blocks, which the worker
+digests. A task of costly ones is a few soils, whose values come back to wait for the rest of their block.
 """
 
-import functools
 import itertools
-import math
-import os
-import pickle
-import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future, wait
 from contextlib import AbstractContextManager, closing, nullcontext
-from typing import Any, Protocol
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from vadose._version import __version__
-from vadose.common import memory, parallel
 from vadose.common.progress import progress as bar
-from vadose.common.quiet import quiet
-from vadose.errors import InputError
+from vadose.errors import warn
+from vadose.studies.running.archive import Arrays
+from vadose.studies.running.workers import Executor, Job, Outcome, Task, Workers, perform
 
 IN_FLIGHT = 2  # tasks for each worker: one running, and one waiting
 SAVE_SECONDS = 2.0
 TASK_SECONDS = 0.5  # long against a summary's journey, and short for a progress bar
+SHORTEST_SECONDS = 0.02  # of a task that is part of a block
 TASKS_A_SECOND = 32  # that the caller is asked to merge: a large cluster gets longer tasks
-MOST_BLOCKS = 2**12  # in a task, which also keeps its counts within 32 bits
+TASKS_EACH = 8  # at least, so that all workers end together
+MOST_BLOCKS = 2**12  # in a task, which also keeps its counts within 31 bits
+COSTLY = 1e-6  # seconds for one value, against which sending it back costs nothing
+GRAIN = 16  # soils: kernels take so many at once, and are no faster for fewer
+SMALL_BLOCK = 16 * GRAIN
 
 Report = Callable[[int, int], object]
+Part = TypeVar("Part")
 
 
-class Job(Protocol):
-    """What a worker needs. `run` may be given fewer blocks than `count`, when nobody waits for its result."""
+def first_soils(total: int) -> int:
+    """How many of a study's soils are tried first, to learn what its outputs are and what they cost."""
+    return min(max(total // 20, 2), GRAIN, total)
 
-    def run(self, blocks: Iterable[int], count: int) -> Any: ...
+
+def joined(parts: list[Arrays]) -> Arrays:
+    """The values of several runs of soils as one."""
+    if len(parts) == 1:
+        return parts[0]
+    return {key: np.concatenate([part[key] for part in parts], axis=-1) for key in parts[0]}
 
 
-class Totals:
-    """What the caller keeps, and saves: `arrays` holds the result of the first `done` blocks."""
+class Totals(Generic[Part]):
+    """What the caller keeps: the result of the first `done` blocks, and the `waiting` values of the next."""
 
-    def __init__(self, blocks: int):
-        self.blocks = blocks
-        self.arrays: dict[str, Any] = {"done": np.array(0)}
+    judged: float = np.inf  # how many soils may give a warning
 
-    @property
-    def done(self) -> int:
-        return int(self.arrays["done"])
+    def __init__(self, blocks: int, width: int):
+        """`width` is the number of values that each soil gives."""
+        self.blocks, self.width, self.done = blocks, width, 0
+        self.waiting: list[Arrays] = []
 
     def soils(self, blocks: int) -> int:
         """How many soils the first blocks hold."""
         raise NotImplementedError
 
-    def task_size(self, start: int) -> int | None:
-        """How many blocks the task from `start` must have, or None to go by their cost."""
-        return None
-
-    def add(self, part: Any) -> None:
-        """Take in the result of the next task."""
+    def stage(self) -> tuple[Job[Part], int] | None:
+        """The job that comes next and the block at which it ends, or None if nothing is left to do."""
         raise NotImplementedError
+
+    def add(self, part: Part, blocks: int) -> None:
+        """Take in the digest of the next blocks, and move `done` past them."""
+        raise NotImplementedError
+
+    def task_end(self, start: int) -> int:
+        """The block that a task from `start` may not reach."""
+        return start + MOST_BLOCKS
 
     def enough(self) -> bool:
         """Whether the remaining blocks can be spared."""
         return False
 
+    @property
+    def reached(self) -> int:
+        """How many soils have been evaluated."""
+        return self.soils(self.done) + sum(next(iter(each.values())).shape[-1] for each in self.waiting)
 
-def _run(job: Job, blocks: range, stop: threading.Event | None = None) -> tuple[float, Any]:
-    """The seconds that a block took, and the task's result."""
-    start = time.perf_counter()
-    with quiet():
-        part = job.run(itertools.takewhile(lambda _: not (stop and stop.is_set()), blocks), len(blocks))
-    return max(time.perf_counter() - start, 1e-6) / len(blocks), part
-
-
-def _run_in_thread(job: Job, blocks: range, stop: threading.Event | None = None) -> Any:
-    with parallel.serial():
-        return _run(job, blocks, stop)
-
-
-@functools.lru_cache(maxsize=1)
-def _unpack(packed: bytes) -> Job:
-    return pickle.loads(packed)
+    def split(self) -> tuple[Arrays, list[Arrays]] | None:
+        """The waiting values of the next block, if they are all there, and the rest."""
+        end = self.soils(self.done + 1)
+        if not self.waiting or self.reached < end:
+            return None
+        whole, size = joined(self.waiting), end - self.soils(self.done)
+        rest = [{key: each[..., size:] for key, each in whole.items()}] if self.reached > end else []
+        return {key: each[..., :size] for key, each in whole.items()}, rest
 
 
-def _run_packed(version: str, packed: bytes, blocks: range) -> Any:
-    if version != __version__:
-        raise InputError(f"A worker has vadose {__version__}, and the caller {version}. Install one version.")
-    with memory.reusing():
-        return _run_in_thread(_unpack(packed), blocks)
+class _Schedule:
+    """Cuts a study into tasks, by the latest `pace` in seconds a soil."""
 
+    def __init__(self, totals: Totals[Part], pace: float):
+        self.totals, self.pace = totals, pace
 
-def _pack(job: Job) -> bytes:
-    try:
-        from cloudpickle import dumps
-    except ImportError:
-        dumps = pickle.dumps
-    try:
-        return dumps(job)
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise InputError(
-            f"The study cannot be sent to other processes: {error}. Define its functions at the top of a "
-            "module, or install cloudpickle."
-        ) from error
+    def tasks(self, end: int, workers: Callable[[], int]) -> Iterator[Task]:
+        totals, block, start = self.totals, self.totals.done, self.totals.reached
+        while block < end:
+            first, following = totals.soils(block), totals.soils(block + 1)
+            affordable = max(TASK_SECONDS, workers() / TASKS_A_SECOND) / self.pace
+            size = min(affordable, totals.soils(totals.blocks) / (TASKS_EACH * workers()))
+            costly = self.pace > COSTLY * totals.width
+            if start == first and not (costly and not SMALL_BLOCK <= following - first <= size):
+                last = min(block + int(np.ceil(size / (following - first))), totals.task_end(block), end)
+                task = Task(range(start, totals.soils(last)), range(block, last))
+            else:
+                size = GRAIN * max(round(max(size, SHORTEST_SECONDS / self.pace) / GRAIN), 1)
+                limit = totals.soils(end) if costly and following - first < SMALL_BLOCK else following
+                task = Task(range(start, min(start + size, limit) if costly else limit))
+            yield task
+            start = task.soils.stop
+            block = task.blocks.stop if task.blocks else block
+            while block < end and totals.soils(block + 1) <= start:
+                block += 1
 
+    def outcomes(
+        self, job: Job[Part], end: int, executor: Executor | None
+    ) -> Generator[tuple[Task, Outcome], None, None]:
+        """The tasks up to the block `end`, with their results, in order."""
+        workers, waiting = Workers(job, executor), deque[tuple[Task, Future[Outcome]]]()
 
-class _Workers:
-    """Our own threads, a `concurrent.futures.Executor` or a Dask client, behind one face."""
+        def finished(task: Task, outcome: Outcome) -> tuple[Task, Outcome]:
+            if len(task.soils) >= GRAIN:
+                self.pace = outcome.pace
+            return task, outcome
 
-    def __init__(self, job: Job, executor: Any):
-        self.executor = parallel.pool() if executor is None else executor
-        self.stop = threading.Event()
-        self.local = isinstance(self.executor, ThreadPoolExecutor)
-        self.submit: Callable[[range], Any]
-        if self.local:
-            self.submit = lambda blocks: self.executor.submit(_run_in_thread, job, blocks, self.stop)
-        else:
-            options = {"pure": False} if hasattr(executor, "nthreads") else {}
-            self.submit = functools.partial(executor.submit, _run_packed, __version__, _pack(job), **options)
-        self._counted = (-float("inf"), 1)
+        def oldest() -> tuple[Task, Outcome]:
+            task, future = waiting.popleft()
+            return finished(task, future.result())
 
-    def count(self) -> int:
-        """A cluster may grow, so it is asked again every few seconds."""
-        client = getattr(self.executor, "_client", self.executor)
-        if not hasattr(client, "nthreads"):
-            return getattr(self.executor, "_max_workers", None) or os.cpu_count() or 1
-        if time.monotonic() > self._counted[0] + 5:
-            self._counted = time.monotonic(), max(sum(client.nthreads().values()), 1)
-        return self._counted[1]
-
-
-def _parts(job: Job, totals: Totals, executor: Any) -> Generator[tuple[int, Any], None, None]:
-    """(the end of a task's blocks, its result), in order."""
-
-    pace = math.inf  # seconds a block
-
-    def tasks(count: Callable[[], int]) -> Iterator[range]:
-        end = totals.done
-        while end < totals.blocks:
-            affordable = max(TASK_SECONDS, count() / TASKS_A_SECOND) / pace
-            even = totals.blocks / (8 * count())
-            size = totals.task_size(end) or math.ceil(min(affordable, even, MOST_BLOCKS)) or 1
-            start, end = end, min(end + size, totals.blocks)
-            yield range(start, end)
-
-    def oldest() -> tuple[int, Any]:
-        nonlocal pace
-        end, future = waiting.popleft()
-        pace, part = future.result()
-        return end, part
-
-    if executor is None and (parallel.threads() == 1 or totals.blocks - totals.done < 2):
-        for blocks in tasks(lambda: 1):
-            pace, part = _run(job, blocks)
-            yield blocks.stop, part
-        return
-    workers, waiting = _Workers(job, executor), deque[tuple[int, Any]]()
-    interrupted = False
-    try:
-        for blocks in tasks(workers.count):
-            waiting.append((blocks.stop, workers.submit(blocks)))
-            while len(waiting) > IN_FLIGHT * workers.count():
+        single = len(list(itertools.islice(self.tasks(end, workers.count), 2))) < 2
+        # A stage of one task, such as a cheap pilot, would only keep an executor's workers waiting.
+        if (single and end < self.totals.blocks) or (executor is None and (single or workers.count() == 1)):
+            yield from (finished(task, perform(job, task)) for task in self.tasks(end, workers.count))
+            return
+        interrupted = False
+        try:
+            for task in self.tasks(end, workers.count):
+                waiting.append((task, workers.submit(task)))
+                while len(waiting) > IN_FLIGHT * workers.count():
+                    yield oldest()
+            while waiting:
                 yield oldest()
-        while waiting:
-            yield oldest()
-    except KeyboardInterrupt:
-        interrupted = True
-        raise
-    finally:
-        workers.stop.set()
-        started = [future for _, future in waiting if not future.cancel()]
-        if workers.local and not interrupted:
-            wait(started)
+        except KeyboardInterrupt:
+            interrupted = True
+            raise
+        finally:
+            workers.stop.set()
+            started = [future for _, future in waiting if not future.cancel()]
+            if workers.local and not interrupted:
+                wait(started)
 
 
-def _reporter(progress: bool | Report) -> AbstractContextManager[Report]:
+def reporter(progress: bool | Report) -> AbstractContextManager[Report]:
     if callable(progress):
         return nullcontext(progress)
     return bar("soils") if progress else nullcontext(lambda done, total: None)
 
 
-def check_executor(executor: Any) -> None:
-    if executor is not None and not hasattr(executor, "submit"):
-        raise InputError(
-            f"executor must be a Dask Client or a concurrent.futures.Executor, not {executor!r:.60}.",
-            "executor",
-        )
-
-
 def complete(
-    job: Job, totals: Totals, executor: Any, progress: bool | Report, save: Callable[[], None] | None
+    totals: Totals[Part],
+    trial: Outcome,
+    executor: Executor | None,
+    progress: bool | Report,
+    save: Callable[[], None] | None = None,
 ) -> None:
-    """Add the remaining blocks to `totals`. `save` is called at the start, now and then, and at any end."""
-    saved, due, whole = -1, 0.0, True
+    """Add the remaining soils to `totals`, of which a few were evaluated as a `trial`.
+
+    `save` is called at the start, now and then, and at any end. Only one task's warnings are passed on.
+    """
+    schedule, total = _Schedule(totals, trial.pace), totals.soils(totals.blocks)
+    saved, due, whole, warned = totals.reached or -1, 0.0, True, False
 
     def keep() -> None:
         nonlocal saved, due
-        if save and saved != totals.done:
-            start, saved = time.monotonic(), totals.done
+        if save and saved != totals.reached:
+            start, saved = time.monotonic(), totals.reached
             save()
             due = time.monotonic() + max(SAVE_SECONDS, 20 * (time.monotonic() - start))
 
-    keep()
-    with _reporter(progress) as report, closing(_parts(job, totals, executor)) as parts:
-        report(totals.soils(totals.done), totals.soils(totals.blocks))
-        try:
-            while not totals.enough() and (result := next(parts, None)):
-                whole = False  # totals that Ctrl-C catches half changed must not be saved
-                totals.add(result[1])
-                totals.arrays["done"], whole = np.array(result[0]), True
+    def add(part: Part, blocks: int, waiting: list[Arrays]) -> None:
+        nonlocal whole
+        whole = False  # totals that Ctrl-C catches half changed must not be saved
+        totals.add(part, blocks)
+        totals.waiting, whole = waiting, True
+
+    def digest_waiting(job: Job[Part]) -> None:
+        while (split := totals.split()) and not totals.enough():
+            add(job.digest(totals.done, split[0]), 1, split[1])
+
+    def run_stage(job: Job[Part], end: int) -> None:
+        nonlocal warned
+        digest_waiting(job)
+        with closing(schedule.outcomes(job, end, executor)) as outcomes:
+            while not totals.enough() and (finished := next(outcomes, None)):
+                task, outcome = finished
+                if task.blocks:
+                    add(outcome.result, len(task.blocks), [])
+                else:
+                    totals.waiting.append(outcome.result)
+                    digest_waiting(job)
                 if time.monotonic() > due:
                     keep()
-                report(totals.soils(totals.done), totals.soils(totals.blocks))
+                report(totals.reached, total)
+                if outcome.warnings and not warned and task.soils.start < totals.judged:
+                    warned = True
+                    _warn(outcome)
+
+    keep()
+    with reporter(progress) as report:
+        report(totals.reached, total)
+        try:
+            while not totals.enough() and (stage := totals.stage()):
+                run_stage(*stage)
         finally:
             if whole:
                 keep()
+    if not warned:
+        _warn(trial)
+
+
+def _warn(outcome: Outcome) -> None:
+    for message in outcome.warnings:
+        warn(message)

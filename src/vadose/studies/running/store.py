@@ -1,51 +1,41 @@
-"""A sweep in a Zarr store. It grows under the name NAME.partial, and gets its own only once it is whole."""
+"""A sweep in a Zarr store. It grows under the name NAME.partial, and gets its own only once it is whole.
 
+A checksum of each chunk proves it whole. Stores of format 1 have none, and are checked as far as they allow.
+"""
+
+import contextlib
 import json
 import math
 import shutil
 import tempfile
 import warnings
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from vadose.common import memory
+from vadose.common.checks import Array
+from vadose.common.writing import FilePath
 from vadose.errors import InputError, require
-from vadose.studies.results import Sweep
+from vadose.studies.grids import Box, Chunks, probe_places
+from vadose.studies.results import Sweep, attributes, dimensions
 from vadose.studies.running import archive
-from vadose.studies.running.archive import FilePath, Record
+from vadose.studies.running.archive import Arrays, Record
 
-PROGRESS = "progress.json"  # how many chunks are certainly written
+# Within an array's folder, since Zarr warns of a stranger's file in a group's.
+CHECKSUMS = "suction/checksums.npz"
+OLD_PROGRESS = "progress.json"  # in format 1: how many chunks are written
+UNWRITTEN, BLANK = -1, -2  # in place of a checksum. A blank chunk of format 1 may or may not be right.
+
+ZarrArray = Any
 
 
-def _zarr() -> Any:
+def _zarr() -> ModuleType:
     return require("zarr", "cluster")
-
-
-def _record(path: Path) -> Record:
-    try:
-        attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
-        record = json.loads(attributes["vadose"])
-    except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(f"{path} exists, and is not the store of a vadose sweep.") from None
-    return archive.checked_record(record, path)
-
-
-def open_sweep(path: FilePath) -> Sweep:
-    """The sweep in a store, which must be whole."""
-    folder = Path(path)
-    if (folder / PROGRESS).exists() or not folder.exists():
-        raise InputError(f"The sweep in {path} is not finished. Run it again to resume.")
-    record, group = _record(folder), _zarr().open_group(folder.absolute(), mode="r")
-    for name in (*record["outputs"], *record["axes"]):
-        if not (folder / name).is_dir():
-            raise InputError(f"The store {path} has lost its {name}. Delete it, and run the sweep again.")
-    arrays = {f"{i}.values": group[name] for i, name in enumerate(record["outputs"])}
-    for name in record["axes"]:
-        labels = group[name][...]
-        arrays[f"axis.{name}"] = labels if labels.dtype.kind in "fi" else np.array(labels.tolist())
-    return Sweep(record, arrays)
 
 
 def partial_name(path: FilePath) -> Path:
@@ -53,83 +43,218 @@ def partial_name(path: FilePath) -> Path:
     return whole.with_name(f"{whole.name}.partial")
 
 
-class Store:
-    """Where a sweep is written. `done` counts the chunks that an earlier run left there."""
+def open_arrays(folder: Path, names: list[str]) -> list[ZarrArray]:
+    """The arrays that a worker writes to."""
+    if not (folder / "zarr.json").exists():
+        raise InputError(f"A worker cannot see {folder}. A store must be on a file system that all share.")
+    return [_zarr().open_array(folder / name, mode="r+") for name in names]
 
-    def __init__(self, path: FilePath, empty: Sweep, record: Record, chunk: tuple[int, ...]):
-        if "://" in str(path):
-            raise InputError(f"A store must be a folder on a file system, not {path}.", "store")
-        self.path, self.partial = Path(path), partial_name(path)
-        self.done, self.whole = 0, self.path.exists()
-        for name in empty:
-            if not name.replace("-", "_").replace(" ", "_").isidentifier() or name.startswith("__"):
-                raise InputError(f"An output in a store needs a name of letters and digits, not {name!r}.")
-        _zarr()
-        if self.whole or self.partial.exists():
-            found = self.path if self.whole else self.partial
-            archive.refuse_other(found, _record(found), record)
-            if not self.whole:
-                self.done = self._progress()
-                for scrap in self.partial.rglob("*.partial"):  # chunks that a kill caught half written
-                    scrap.unlink()
-            return
-        if not self.partial.parent.is_dir():
-            raise InputError(f"Cannot write {path}: the folder {self.path.parent} does not exist.", "store")
+
+def write_chunk(array: ZarrArray, box: Box, values: Array) -> int:
+    """Write one chunk, and return its checksum."""
+    values = np.ascontiguousarray(values)
+    if np.isnan(values.flat[0]):  # Zarr leaves out a chunk of NaNs, and reads back a NaN of its own
+        values = np.where(np.isnan(values), np.nan, values)
+    array[box] = values
+    return zlib.crc32(values.data)
+
+
+def _read(array: ZarrArray, box: object) -> np.ndarray | None:
+    """Part of an array, or None if its bytes make no sense."""
+    try:
+        values = np.asarray(array[box])
+    except (ValueError, RuntimeError, TypeError):
+        return None
+    return values if values.dtype.kind in "fi" else np.array(values.tolist())
+
+
+def _label_checksum(labels: np.ndarray | None) -> int:
+    return zlib.crc32(json.dumps(None if labels is None else labels.tolist()).encode())
+
+
+class Store:
+    """The store in a `folder`, with its `record`, and what is `waiting` for the rest of its chunk."""
+
+    def __init__(self, folder: Path):
+        self.folder = folder
+        try:
+            notes = json.loads((folder / "zarr.json").read_bytes())["attributes"]
+            record = json.loads(notes["vadose"])
+        except (OSError, ValueError, KeyError, TypeError):
+            raise InputError(f"{folder} exists, and is not the store of a vadose sweep.") from None
+        self.record = archive.checked_record(record, folder)
+        self.finished = notes.get("complete") == "yes"
+        self.arrays = {name: self._open(name) for name in (*record["outputs"], *record["axes"], "suction")}
+        grid = tuple(self.arrays[name].shape[0] for name in record["axes"])
+        self.chunks = Chunks(grid, self.arrays[next(iter(record["outputs"]))].chunks[: len(grid)])
+        self.checksums = np.full((self.chunks.count, len(record["outputs"])), UNWRITTEN)
+        self.waiting: Arrays = {}
+
+    def _open(self, name: str) -> ZarrArray:
+        try:
+            return _zarr().open_array(self.folder.absolute() / name, mode="r")
+        except (OSError, ValueError, KeyError, TypeError):
+            raise InputError(
+                f"The store {self.folder} has lost its {name}. Delete it, and run the sweep again."
+            ) from None
+
+    @staticmethod
+    def create(path: FilePath, empty: Sweep, record: Record, chunk: tuple[int, ...]) -> None:
+        """Lay out a partial store aside, so that one under its name always has its record."""
+        partial = partial_name(path)
         needed = 8 * sum(math.prod(values.shape) for values in empty.values())
-        if needed > (free := shutil.disk_usage(self.partial.parent).free):
+        if needed > (free := shutil.disk_usage(partial.parent).free):
             raise InputError(
                 f"The sweep would take {memory.size(needed)} in {path}, and {memory.size(free)} is free."
             )
-        self._create(empty, record, chunk)
-
-    def _progress(self) -> int:
-        try:
-            return int(json.loads((self.partial / PROGRESS).read_bytes())["done"])
-        except (OSError, ValueError, KeyError, TypeError):
-            return 0  # writing a chunk again does no harm
-
-    def _create(self, empty: Sweep, record: Record, chunk: tuple[int, ...]) -> None:
-        """Lay out the store aside, so that a partial one always has its record."""
-        text = json.dumps({"format": archive.FORMAT, "format_version": archive.VERSION, **record})
-        with tempfile.TemporaryDirectory(prefix=".vadose-", dir=self.partial.parent) as aside:
+        with tempfile.TemporaryDirectory(prefix=".vadose-", dir=partial.parent) as aside:
             folder = Path(aside) / "store"
-            attributes = empty._attributes() | {"vadose": text, "complete": "no"}
-            group = _zarr().create_group(folder, zarr_format=3, attributes=attributes)
+            group = _zarr().create_group(folder, zarr_format=3, attributes=_notes(empty, record))
 
-            def add(name: str, shape: tuple[int, ...], dimensions: Any, dtype: Any, **options: Any) -> Any:
+            def add(
+                name: str, shape: tuple[int, ...], names: object, dtype: object, **options: object
+            ) -> None:
                 units = {"units": empty.units[name]} if name in empty.units else {}
-                return group.create_array(
-                    name, shape=shape, dtype=dtype, dimension_names=dimensions, attributes=units, **options
+                group.create_array(
+                    name, shape=shape, dtype=dtype, dimension_names=names, attributes=units, **options
                 )
 
-            for name, labels in (empty.axes | {"suction": empty.suction}).items():
-                dtype = str if labels.dtype.kind == "U" else labels.dtype
-                add(name, labels.shape, [name] * labels.ndim, dtype)[...] = labels
+            for name, labels in _labels(empty).items():
+                add(
+                    name,
+                    labels.shape,
+                    [name] * labels.ndim,
+                    str if labels.dtype.kind == "U" else labels.dtype,
+                )
             for name, values in empty.items():
-                dimensions, chunks = (
-                    (*empty.axes, *empty._dimensions(name)),
-                    chunk + values.shape[len(chunk) :],
-                )
+                names, chunks = (*empty.axes, *dimensions(empty, name)), chunk + values.shape[len(chunk) :]
                 # Computed floats hardly compress.
-                add(name, values.shape, dimensions, float, chunks=chunks, fill_value=np.nan, compressors=None)
-            (folder / PROGRESS).write_text('{"done": 0}')
-            folder.rename(self.partial)
+                add(name, values.shape, names, float, chunks=chunks, fill_value=np.nan, compressors=None)
+            folder.rename(partial)
 
-    def save(self, done: int) -> None:
-        archive.replace_file(self.partial / PROGRESS, lambda file: file.write(b'{"done": %d}' % done))
+    def verify(self) -> None:
+        """Read every chunk that should be there, and keep the `checksums` of those that are whole."""
+        expected, written = None, self.chunks.count * (self.record["format_version"] == 1)
+        with contextlib.suppress(InputError):  # then nothing is proven
+            _, kept = archive.read(self.folder / CHECKSUMS)
+            expected, self.waiting = kept["checksums"], archive.section(kept, "waiting")
+        if written and not self.finished:
+            written = 0
+            with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+                written = int(json.loads((self.folder / OLD_PROGRESS).read_bytes())["done"])
+        numbers = range(written) if expected is None else np.flatnonzero(expected.min(axis=1) >= 0)
+        for number in numbers:
+            for i, name in enumerate(self.record["outputs"]):
+                if (values := _read(self.arrays[name], self.chunks.box(number))) is None:
+                    continue
+                checksum = zlib.crc32(np.ascontiguousarray(values).data)
+                if expected is None:
+                    self.checksums[number, i] = self._judge(i, number, values, checksum)
+                elif checksum == expected[number, i]:
+                    self.checksums[number, i] = checksum
 
-    def finish(self) -> None:
+    def _judge(self, output: int, number: int, values: Array, checksum: int) -> int:
+        """A chunk of format 1, by the few values that its record holds, and by whether it is blank."""
+        places, box = probe_places(self.chunks.grid), self.chunks.box(number)
+        places = places[:, 2:]  # the first two depend on the axes' values
+        sums = np.reshape(self.record["probe"], (len(self.record["outputs"]), -1))[output, 2:]
+        within = places - np.array([[side.start] for side in box])
+        inside = ((within >= 0) & (within < np.array(values.shape[: len(box)])[:, None])).all(axis=0)
+        found = values[tuple(within[:, inside])].reshape(inside.sum(), math.prod(values.shape[len(box) :]))
+        if not np.allclose(found.sum(axis=1, where=np.isfinite(found)), sums[inside], 1e-6, 0):
+            return UNWRITTEN
+        return checksum if inside.any() or np.nan_to_num(values).any() else BLANK
+
+    def missing(self) -> Iterator[range]:
+        """The runs of chunks that are not known to be whole."""
+        changes = np.flatnonzero(np.diff(self.checksums.min(axis=1) < 0, prepend=False, append=False))
+        return map(range, changes[::2].tolist(), changes[1::2].tolist())
+
+    def has_labels_of(self, empty: Sweep) -> bool:
+        found = {name: _read(self.arrays[name], ...) for name in _labels(empty)}
+        return all(
+            _label_checksum(found[name]) == _label_checksum(each) for name, each in _labels(empty).items()
+        )
+
+    def write_labels(self, empty: Sweep) -> None:
+        labels = _labels(empty)
+        for array, values in zip(open_arrays(self.folder, list(labels)), labels.values(), strict=True):
+            array[...] = values
+
+    def adopt(self, empty: Sweep, record: Record) -> None:
+        """Give an unfinished store the record of the run that goes on with it."""
+        self.save({})
+        _zarr().open_group(self.folder, mode="r+").attrs.update(_notes(empty, record))
+
+    def save(self, waiting: Arrays) -> None:
+        arrays = {"checksums": self.checksums} | archive.prefixed("waiting", waiting)
+        archive.write_progress(self.folder / CHECKSUMS, {"kind": "list of checksums"}, arrays)
+
+    def finish(self, path: FilePath) -> None:
         zarr = _zarr()
-        zarr.open_group(self.partial, mode="r+").attrs["complete"] = "yes"
+        (self.folder / OLD_PROGRESS).unlink(missing_ok=True)
+        zarr.open_group(self.folder, mode="r+").attrs["complete"] = "yes"
         # Without consolidated metadata xarray warns. With it Zarr does, that the standard lacks it so far.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            zarr.consolidate_metadata(self.partial)
-        (self.partial / PROGRESS).unlink()
-        self.partial.rename(self.path)
+            zarr.consolidate_metadata(self.folder)
+        self.folder.rename(path)
+
+    def sweep(self) -> Sweep:
+        """The result, whose labels are checked here."""
+        record = self.record
+        arrays = {f"{i}.values": self.arrays[name] for i, name in enumerate(record["outputs"])}
+        for name in (*record["axes"], "suction"):
+            labels = _read(self.arrays[name], ...)
+            if labels is None:
+                whole = False
+            elif "label_checksums" in record:
+                whole = _label_checksum(labels) == record["label_checksums"][name]
+            else:
+                whole = name == "suction" or record["inputs"][name].endswith(f"{labels[0]} to {labels[-1]}")
+            if not whole:
+                raise InputError(
+                    f"The store {self.folder} has lost its {name}. Run the sweep again to mend it."
+                )
+            arrays[f"axis.{name}"] = labels
+        return Sweep(record, arrays)
 
 
-def open_arrays(partial: Path, names: list[str]) -> list[Any]:
-    """The arrays that a worker writes to."""
-    if not (partial / PROGRESS).exists():
-        raise InputError(f"A worker cannot see {partial}. A store must be on a file system that all share.")
-    return [_zarr().open_array(partial / name, mode="r+") for name in names]
+def _labels(empty: Sweep) -> Arrays:
+    return empty.axes | {"suction": empty.suction}
+
+
+def _notes(empty: Sweep, record: Record) -> dict[str, object]:
+    checksums = {name: _label_checksum(labels) for name, labels in _labels(empty).items()}
+    text = archive.record_text(record | {"label_checksums": checksums})
+    return attributes(empty) | {"vadose": text, "complete": "no"}
+
+
+def check_store(path: FilePath, names: list[str]) -> None:
+    """Refuse a place, or the names of outputs, that a store cannot have."""
+    if "://" in str(path):
+        raise InputError(f"A store must be a folder on a file system, not {path}.", "store")
+    if not partial_name(path).parent.is_dir():
+        raise InputError(f"Cannot write {path}: the folder {Path(path).parent} does not exist.", "store")
+    for name in names:
+        if not name.replace("-", "_").replace(" ", "_").isidentifier() or name.startswith("__"):
+            raise InputError(f"An output in a store needs a name of letters and digits, not {name!r}.")
+    _zarr()
+
+
+def open_sweep(path: FilePath) -> Sweep:
+    """The sweep in a store, once every chunk has been read and found whole."""
+    if not Path(path).exists() or not (store := Store(Path(path))).finished:
+        raise InputError(f"The sweep in {path} is not finished. Run it again to resume.")
+    store.verify()
+    if damaged := np.count_nonzero(store.checksums == UNWRITTEN):
+        raise InputError(
+            f"The store {path} is damaged: {damaged:,} of its {store.checksums.size:,} chunks are missing or "
+            "changed. Run the sweep again with this store to make them anew."
+        )
+    if blank := np.count_nonzero(store.checksums == BLANK):
+        warnings.warn(
+            f"{blank:,} chunks of {path} hold only zeros or NaN, and it has no checksums to show that "
+            "they should. Run the sweep again with this store to be sure.",
+            stacklevel=3,
+        )
+    return store.sweep()
