@@ -28,6 +28,7 @@ from vadose.models.descriptive.gardner import Gardner as Gardner
 from vadose.models.descriptive.kosugi import Kosugi as Kosugi
 from vadose.models.descriptive.mckee_bumb import McKeeBumb1984 as McKeeBumb1984
 from vadose.models.descriptive.mckee_bumb import McKeeBumb1987 as McKeeBumb1987
+from vadose.models.descriptive.pdi import PDI as PDI
 from vadose.models.descriptive.pore_size import PoreSizeCurve as PoreSizeCurve
 from vadose.models.descriptive.stretched_exponential import StretchedExponential as StretchedExponential
 from vadose.models.descriptive.van_genuchten import VanGenuchten as VanGenuchten

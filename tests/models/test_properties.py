@@ -20,6 +20,9 @@ FURTHER = {
     "modified-kovacs.granular": (["d10", "cu"], {}),
     "modified-kovacs.calibrated": (["d10", "cu", "error_m"], {}),
     "van-genuchten free": (["m"], {}),
+    "van-genuchten entry": (["entry_suction"], {}),
+    "van-genuchten films": ([], {"film_flow": True, "macropores": 0.9, "k_sat": 1e-6}),
+    "pdi two modes": (["alpha_2", "n_2", "weight"], {"k_sat": 1e-6}),
     "fredlund-xing": ([], {"theta_r": 0}),
     "fredlund-xing uncorrected": ([], {"psi_r": None}),
     "pore-size-curve": (["scale"], {"table": PORES.table}),
@@ -78,17 +81,15 @@ def for_all_soils(test):
 @for_all_soils
 def test_retention(case, corner, seed):
     soils = batch(case, corner, seed)[:, None]
-    theta = soils.water_content(PSI)
-    assert ((soils.theta_r <= theta) & (theta <= soils.theta_s)).all()
+    theta, residual = soils.water_content(PSI), np.broadcast_to(declared.residual_water(soils), soils.shape)
+    assert ((residual <= theta) & (theta <= soils.theta_s)).all()
     assert (np.diff(theta) <= 4e-15 * theta[:, 1:]).all()
     assert ((soils.saturation(PSI) >= 0) & (soils.saturation(PSI) <= 1)).all()
     ends = soils.water_content([-1, 0, np.inf, np.nan])
-    np.testing.assert_array_equal(
-        ends, np.hstack([soils.theta_s] * 2 + [soils.theta_r, soils.theta_r * np.nan])
-    )
+    np.testing.assert_array_equal(ends, np.hstack([soils.theta_s] * 2 + [residual, residual * np.nan]))
 
     # The inverse brackets the water content, which also holds on a step.
-    targets = soils.theta_r + (soils.theta_s - soils.theta_r) * np.array([0.999, 0.9, 0.5, 0.2, 1e-3])
+    targets = residual + (soils.theta_s - residual) * np.array([0.999, 0.9, 0.5, 0.2, 1e-3])
     psi = soils.suction(water_content=targets)
     within = (psi > 1e-299) & (psi < 1e299)
     assert not np.isnan(psi).any()

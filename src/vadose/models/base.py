@@ -74,6 +74,8 @@ class Model(Batch):
         The exponent q of the factor S^q in k_r.
     macropores
         The share of k_sat that flows in macropores, and so stops within the first kPa.
+    film_flow
+        Whether films of adsorbed water conduct too, as they do in a dry soil. Only `PDI` has it by default.
     """
 
     theta_s = Parameter(FILLED, (0.3, 0.6), Search(1e-3, 1, (0.4,), origin=None, free=False))
@@ -123,6 +125,12 @@ class Model(Batch):
     def conductivity_method(self) -> str:
         """The integral that gives k_r: as given, else the model's own."""
         return self._values["conductivity_method"] or settle(self._conduction.method, self)
+
+    @property
+    def film_flow(self) -> bool:
+        """Whether films of adsorbed water conduct: as given, else as is usual for the model."""
+        given = self._values["film_flow"]
+        return self._conduction.film_flow if given is None else given
 
     def effective_saturation(
         self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None
@@ -206,7 +214,7 @@ class Model(Batch):
         `lower_limit` is the least suction in the integral, and `tortuosity` the exponent q of the factor S^q.
         """
         soil = self._overridden(conductivity_method=method, lower_limit=lower_limit, tortuosity=tortuosity)
-        return self._conduction.evaluate(soil, 1.0, suction, outer, out)
+        return self._conduction.evaluate(soil, suction, outer, out, relative=True)
 
     def conductivity(
         self,
@@ -223,9 +231,7 @@ class Model(Batch):
         soil = self._overridden(
             k_sat=k_sat, conductivity_method=method, lower_limit=lower_limit, tortuosity=tortuosity
         )
-        if (scale := parts.K_SAT(soil)) is None:
-            raise InputError(f"This {type(self).__name__} has no k_sat: pass one, in m/s.", "k_sat")
-        return self._conduction.evaluate(soil, scale, suction, outer, out)
+        return self._conduction.evaluate(soil, suction, outer, out, relative=False)
 
     @property
     def _curve(self) -> Curve:
@@ -242,9 +248,18 @@ class Model(Batch):
         pores = self._retention.pores
         return (pores[0], tuple(pores[1](self))) if pores else (self._curve, ())
 
+    def _capillaries(self) -> tuple[Curve, tuple[Number, ...]]:
+        """As `_pores`, for the water that the integrals of conductivity run over."""
+        curve = settle(self._conduction.capillary, self)
+        return (curve, ()) if curve else self._pores()
+
+    def _residual(self) -> Number:
+        """The water content at which the effective saturation is 0."""
+        return self._values["theta_r"]
+
     def _span(self, quantity: str) -> tuple[Number, Number]:
         """The "saturation" or the "water_content" of the dry soil and of the wet one."""
-        low, high = self._values["theta_r"], self._values["theta_s"]
+        low, high = self._residual(), self._values["theta_s"]
         if quantity == "water_content":
             return low, high
         porosity = Model.porosity(self)

@@ -1,7 +1,9 @@
-"""A model's conductivity: k = k_sat k_r, where k_r is a product of parts that any model can take.
+"""A model's conductivity, as parts that any model can take. All enter k_r, so that k = k_sat k_r.
 
-The first part is an integral over the retention curve, or its closed form. The others are the loss to
-shrinkage, and the emptying of macropores.
+    k = min(k_capillary K(psi) + k_film(psi), k_sat) M(psi)
+
+K is an integral over the retention curve, or its closed form, times what shrinkage leaves. M falls from 1 as
+the macropores empty. None of them rises with suction, and they are scaled so that k(0) = k_sat.
 """
 
 import math
@@ -13,13 +15,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.checks import NON_NEGATIVE, Array, Range, numbers, refuse
-from vadose.errors import unknown
+from vadose.errors import InputError, unknown
 from vadose.kernels.generic import macropores, moments
 from vadose.kernels.generic.closed_forms import closed_conductivity
 from vadose.kernels.generic.conductivity import conductivity
-from vadose.kernels.generic.evaluation import evaluation
+from vadose.kernels.generic.curve import Curve
+from vadose.kernels.generic.evaluation import STRETCH, evaluation
+from vadose.models import estimation
 from vadose.models.declaration import Number, Parameter, Search, Stated, settle
 from vadose.models.driver import apply
+from vadose.models.film import USUAL_POWER, Film, film_of
 
 if TYPE_CHECKING:
     from vadose.models.base import Model
@@ -45,16 +50,21 @@ class ConductivityArguments(TypedDict, total=False):
     lower_limit: ArrayLike | None
     tortuosity: ArrayLike | None
     macropores: ArrayLike | None
+    film_flow: bool | None
 
 
-def checked_arguments(given: ConductivityArguments) -> dict[str, Array | str | None]:
+def checked_arguments(given: ConductivityArguments) -> dict[str, Array | str | bool | None]:
     """All the keywords, checked, with None for those that were left out."""
     for name in given.keys() - ConductivityArguments.__annotations__.keys():
         raise TypeError(f"A model got an unexpected keyword argument {name!r}.")
     method = given.get("conductivity_method")
     if method is not None and str(method) not in METHODS:
         raise unknown("conductivity method", method, METHODS)
+    film = given.get("film_flow")
+    if not isinstance(film, bool | np.bool_ | None):
+        raise InputError(f"film_flow must be True or False, not {film!r:.60}.", "film_flow")
     return {
+        "film_flow": None if film is None else bool(film),
         "macropores": MACROPORES.allowed.optional("macropores", given.get("macropores")),
         "k_sat": K_SAT.allowed.optional("k_sat", given.get("k_sat")),
         "conductivity_method": method and str(method),
@@ -78,6 +88,15 @@ class ClosedForm(NamedTuple):
     exponent: Number
 
 
+class Flows(NamedTuple):
+    """The sizes of the parts, in the unit of the result. The first three are those before M(psi) applies."""
+
+    k_sat: Number
+    capillary: Number
+    film: Film | None
+    macropores: Number  # their share of k_sat
+
+
 def least_for_any_curve(soil: "Model", method: str) -> Number:
     return -1.0 if method == "burdine" else -2.0
 
@@ -95,6 +114,9 @@ class Conduction:
     least_tortuosity: Callable[..., Number] = least_for_any_curve
     closed_form: Callable[..., ClosedForm | None] = lambda soil, integral: None
     shrinkage: Callable[..., object] | None = None  # `inline`, of (soil, at): the share of k_sat that is left
+    capillary: Stated[Curve | None] = None  # the curve to integrate, if part of the water is adsorbed
+    film_flow: bool = False
+    film_power: Stated[Number] = USUAL_POWER
 
     def integral(self, soil: "Model") -> Integral:
         """The soil's settings, refused if they give no conductivity."""
@@ -114,18 +136,40 @@ class Conduction:
         refuse(power < self.least_tortuosity(soil, method), "tortuosity", power, reason)
         return integral
 
+    def flows(self, soil: "Model", integral: Integral, relative: bool) -> Flows:
+        """The parts of k in m/s, or those of k_r."""
+        share = MACROPORES(soil)
+        if relative and not soil.film_flow:
+            return Flows(1.0, 1.0, None, share)
+        if (k_sat := K_SAT(soil)) is None:
+            if not relative:
+                raise InputError(f"This {type(soil).__name__} has no k_sat: pass one, in m/s.", "k_sat")
+            # The films' flow is absolute, so only the curve's own scale can say what share of k it is.
+            bundle = estimation.bundle_conductivity(soil, integral.lower_limit)
+            k_sat = np.maximum(estimation.PUBLISHED_TAU * bundle, 1e-100) / (1 - share)
+        if not soil.film_flow:
+            return Flows(k_sat, k_sat, None, share)
+        film, whole = film_of(soil), 1.0 if relative else k_sat
+        in_films = np.minimum(film.k_wet / (k_sat * (1 - share)), 1.0)
+        capillary = whole * (STRETCH - in_films)  # rounding must not leave the sum short of k_sat
+        return Flows(whole, capillary, film._replace(k_wet=whole * in_films), share)
+
     def evaluate(
-        self, soil: "Model", scale: Number, suction: ArrayLike, outer: bool, out: Array | None
+        self, soil: "Model", suction: ArrayLike, outer: bool, out: Array | None, *, relative: bool
     ) -> Array:
-        """`scale` times k_r."""
-        integral, share = self.integral(soil), MACROPORES(soil)
-        if self.shrinkage is None and not np.any(share):
+        """k in m/s, or k_r."""
+        integral = self.integral(soil)
+        k_sat, scale, film, share = self.flows(soil, integral, relative)
+        if self.shrinkage is None and film is None and not np.any(share):
             return self._matrix(soil, integral, scale, suction, outer, out)
         x = numbers("suction", suction)
         x = x.copy() if out is not None and np.may_share_memory(x, out) else x
         k = np.asarray(self._matrix(soil, integral, 1.0 if self.shrinkage else scale, x, outer, out))
         if self.shrinkage:
             k *= soil._run(evaluation(soil._curve, self.shrinkage, None, False), (0.0, scale), x, outer)
+        if film:
+            k += film.conductivity(soil.shape, x, outer)
+            np.minimum(k, along_soils(k_sat, x, outer), out=k)
         if np.any(share):
             apply(macropores.drain, [share], np.empty(0), soil.shape, "suction", x, outer, k)
         return k[()] if out is None else out
@@ -134,13 +178,18 @@ class Conduction:
         self, soil: "Model", integral: Integral, scale: Number, x: ArrayLike, outer: bool, out: Array | None
     ) -> Array:
         """`scale` times the integral over the pores of the soil's matrix."""
+        curve, rows = soil._capillaries()
         if closed := self.closed_form(soil, integral):
-            kernel = closed_conductivity(soil._curve, closed.function)
+            kernel = closed_conductivity(curve, closed.function)
             return soil._run(kernel, (closed.exponent, 0.0, scale), x, outer, out)
-        curve, rows = soil._pores()
         ends = (soil._dry_suction(), soil._wet_exponent())
         settings = (METHODS[integral.method], integral.lower_limit, integral.tortuosity)
         return soil._run(conductivity(curve), (*rows, *settings, *ends, scale), x, outer, out, cost=(150, 6))
+
+
+def along_soils(value: Number, points: Array, outer: bool) -> Array:
+    """A value for each soil, with the axes that it needs to broadcast against a result at these points."""
+    return np.reshape(value, np.shape(value) + (1,) * (points.ndim if outer else 0))
 
 
 def suction_at(soil: "Model", wanted: ArrayLike, outer: bool) -> Array:
@@ -163,6 +212,6 @@ def suction_at(soil: "Model", wanted: ArrayLike, outer: bool) -> Array:
         root = find_root(surplus, (-690.0, 690.0), args=(soils, target), tolerances=tolerances)
     beyond = np.where(root.f_bracket[0] < 0, 0.0, math.inf)  # without a root, it is on one side throughout
     suction = np.where(root.success, np.exp(root.bracket[1]), beyond)
-    dry = np.broadcast_to(soil._dry_suction(), soil.shape).reshape(soils.shape)
+    dry = math.inf if soil.film_flow else along_soils(soil._dry_suction(), target, outer)
     suction = np.where(target == 0, dry, suction)  # a conductivity that merely underflows is not 0
     return np.where(np.isnan(wet), math.nan, np.where(target >= wet, 0.0, suction))[()]

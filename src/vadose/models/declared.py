@@ -65,13 +65,22 @@ def integral(soil: Model) -> Integral:
 
 
 def formula(soil: Model) -> str | None:
-    """The name of the retention curve, if solvers have it built in: "van-genuchten" or "durner"."""
+    """The name of the retention curve, if solvers have it built in.
+
+    It is "van-genuchten", "van-genuchten-entry" (with an `entry_suction`) or "durner".
+    """
     return settle(soil._retention.formula, soil)
 
 
 def further_parts(soil: Model) -> list[str]:
     """The keywords of the parts of k_r besides its integral, which no solver's own formula has."""
-    return ["macropores"] if np.any(MACROPORES(soil)) else []
+    present = {"macropores": np.any(MACROPORES(soil)), "film_flow": soil.film_flow}
+    return [name for name, there in present.items() if there]
+
+
+def residual_water(soil: Model) -> Number:
+    """The water content that no suction removes. It is `theta_r`, except where that is adsorbed water."""
+    return soil._residual()
 
 
 def with_conductivity(soil: Model, **changes: Unpack[ConductivityArguments]) -> Model:
@@ -81,7 +90,7 @@ def with_conductivity(soil: Model, **changes: Unpack[ConductivityArguments]) -> 
 
 class KernelInput(NamedTuple):
     curve: Curve
-    rows: list[Number]  # the curve's parameters, and then theta_r and theta_s
+    rows: list[Number]  # the curve's parameters, and then the water contents at S = 0 and S = 1
     table: Array
 
 

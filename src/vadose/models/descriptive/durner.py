@@ -6,7 +6,7 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.checks import FRACTION, Range
+from vadose.common.checks import FRACTION, Array, Range
 from vadose.kernels.descriptive import durner
 from vadose.models.base import Model, water_contents
 from vadose.models.conductivity import ClosedForm, Conduction, ConductivityArguments, Integral
@@ -14,6 +14,11 @@ from vadose.models.declaration import Parameter, Retention, Search
 from vadose.models.descriptive.van_genuchten import ALPHA
 
 N = Range(1, 1e3, "(]")
+
+
+def least_n(n_1: Array, n_2: Array, weight: Array) -> Array:
+    """The lesser n of two modes, of which one without weight has no say."""
+    return np.minimum(np.where(weight > 0, n_1, math.inf), np.where(weight < 1, n_2, math.inf))
 
 
 def _closed_form(soil: "Durner", integral: Integral) -> ClosedForm | None:
@@ -44,10 +49,7 @@ class Durner(Model):
 
     _retention = Retention(
         durner.CURVE,
-        # A mode without weight has no say.
-        wet_exponent=lambda soil: np.minimum(
-            np.where(soil.weight > 0, soil.n_1, math.inf), np.where(soil.weight < 1, soil.n_2, math.inf)
-        ),
+        wet_exponent=lambda soil: least_n(soil.n_1, soil.n_2, soil.weight),
         dry_suction=math.inf,
         cost=2.0,
         formula="durner",

@@ -73,7 +73,7 @@ class Material:
             raise self.refusal("It has an unknown (NaN) parameter.")
         method, limit, tortuosity = declared.integral(soil)
         if (
-            abs(soil.m - (1 - 1 / soil.n)) > 1e-9
+            declared.formula(soil) != "van-genuchten"
             or method != "mualem"
             or limit != 0
             or declared.further_parts(soil)
