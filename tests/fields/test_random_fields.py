@@ -3,7 +3,10 @@ import warnings
 
 import gstools
 import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 import vadose as vd
@@ -245,3 +248,114 @@ def test_binning_keeps_regions_apart_and_can_leave_k_sat_to_the_cells():
     assert len(fields.bin_materials(site, 6).soils) == 6
     with pytest.raises(vd.InputError, match="2 regions need"):
         fields.bin_materials(site, 1)
+
+
+def test_each_input_may_have_its_own_covariance():
+    own = {
+        "d10": PLANE,
+        "cu": gstools.Gaussian(dim=2, len_scale=9),
+        "void_ratio": gstools.Matern(dim=2, nu=2),
+    }
+    mixed = soils(covariance=own, boreholes=BOREHOLES)
+    for name, covariance in own.items():
+        alone = soils(covariance=covariance, boreholes=BOREHOLES)
+        np.testing.assert_allclose(getattr(mixed, name), getattr(alone, name), rtol=1e-12)
+    pair = {("d10", "cu"): 0.5}
+    with pytest.raises(vd.InputError, match="d10 and cu are correlated, so they must share"):
+        soils(covariance=own, correlation=pair)
+    own["cu"] = gstools.Exponential(dim=2, var=3, len_scale=[5, 1], angles=0.4)
+    assert np.array_equal(soils(covariance=own, correlation=pair).cu, soils(correlation=pair).cu)
+    with pytest.raises(vd.InputError, match="no covariance for cu"):
+        soils(covariance={"d10": PLANE})
+
+
+def test_a_grid_has_the_soils_of_its_points():
+    x, z = np.linspace(0, 20, 7), np.array([9.0, 4, 3])
+    grid = soils(points=None, axes=[x, z], boreholes=BOREHOLES)
+    listed = soils(points=[[a, b] for a in x for b in z], boreholes=BOREHOLES)
+    assert np.array_equal(grid.d10, listed.d10.reshape(7, 3))
+    assert fields.summarise(grid, 5, weights=grid.cu) == fields.summarise(listed, 5, weights=listed.cu)
+    assert np.array_equal(
+        fields.bin_materials(grid, 3).ids, fields.bin_materials(listed, 3).ids.reshape(7, 3)
+    )
+    assert soils(ONE | {"d10": 0.02}, points=None, axes=[x, z]).shape == (7, 3)
+    with pytest.raises(vd.InputError, match="exactly one of points and axes"):
+        soils(axes=[x, z])
+
+
+def test_a_measured_k_sat_acts_through_the_inputs_that_give_it():
+    """k_sat goes as the square of D10, so with that alone uncertain, measuring one is measuring the other."""
+    d10 = np.array([0.03, 0.012, 0.025, 0.02])
+    k_sat = GRANULAR(d10=d10, cu=8, void_ratio=0.7).k_sat
+    by_k, by_size = (
+        soils(ONE, boreholes={"points": SITES} | each) for each in ({"k_sat": k_sat}, {"d10": d10})
+    )
+    np.testing.assert_allclose(by_k.d10, by_size.d10, rtol=1e-8)
+
+
+def test_a_measured_k_sat_shares_itself_out_as_in_the_closed_form():
+    """ln k_sat is 2 ln D10 + ln(cu) / 3 and a constant, so given it, the two are jointly normal."""
+    inputs, sites = ONE | {"cu": stats.lognorm(0.9, scale=100)}, np.arange(400.0) * 97.3
+    k_sat = np.full(400, np.e * GRANULAR(d10=0.02, cu=100, void_ratio=0.7).k_sat)
+    found = score(
+        soils(
+            inputs,
+            covariance=gstools.Exponential(dim=1),
+            points=sites,
+            boreholes={"points": sites, "k_sat": k_sat},
+        )
+    )
+    assert (found.mean(), found.var()) == pytest.approx((0.6 / 0.45, 1 - 0.36 / 0.45), abs=0.04)
+
+
+@given(st.integers(0, 1000), st.floats(-1, 1))
+def test_exact_at_a_mixture_of_measurements(seed, shift):
+    k_sat = np.exp(shift) * np.array([np.nan, 2e-6, 8e-6, np.nan])
+    options = {"correlation": {("d10", "void_ratio"): -0.4}, "boreholes": BOREHOLES | {"k_sat": k_sat / 2}}
+    soil = soils(
+        INPUTS | {"void_ratio": stats.lognorm(0.2, scale=0.7)}, points=SITES, seed=seed, modes=50, **options
+    )
+    np.testing.assert_allclose(soil.k_sat[1:3], k_sat[1:3] / 2, rtol=1e-8)
+    np.testing.assert_allclose(soil.d10[[0, 1, 3]], [0.03, 0.012, 0.02], rtol=1e-8)
+
+
+def test_a_k_sat_that_the_inputs_cannot_give_and_the_remedy():
+    holes = {"points": SITES[:2], "names": ["A", "B"], "d10": [np.nan, 0.02], "k_sat": [4e-6, 1e-7]}
+    with pytest.raises(vd.InputError, match=r"1e-07 m/s, at B at \[2.0, 3.0\].*a distribution of its own"):
+        soils(ONE, boreholes=holes)
+    own = soils(ONE | {"k_sat": vd.lognormal(1e-6, 2)}, boreholes=holes, points=SITES[:2])
+    np.testing.assert_allclose(own.k_sat, holes["k_sat"])
+    with pytest.warns(vd.RangeWarning, match="over 4 standard deviations"):
+        soils(ONE, boreholes={"points": SITES[:1], "k_sat": [2e-4]})
+
+
+@pytest.mark.filterwarnings("error::vadose.errors.RangeWarning")
+def test_boreholes_outside_the_cells_are_named():
+    holes = {"points": [[500, 3], [21, 3], [4, -2]], "d10": [0.02] * 3, "names": ["far", "near", "deep"]}
+    with pytest.warns(
+        vd.RangeWarning, match=r"nothing: deep at \[4.0, -2.0\], far at \[500.0, 3.0\]\. .*depth"
+    ):
+        soils(ONE, boreholes=holes)
+    soils(boreholes=BOREHOLES)
+
+
+def test_labels_must_agree_and_masks_mean_unmeasured():
+    points = pd.DataFrame(SITES, list("abcd"), ["x", "z"])
+    d10, suction = pd.Series([0.03, 0.012, 0.025, 0.02], list("abcd")), points["z"]
+    soil = soils(points=points, boreholes={"points": points, "d10": d10})
+    site = fields.random_layers({0: soil}, points=points, regions=[0] * 4, seed=1)
+    assert np.array_equal(site.saturation(suction), soil.saturation(suction))
+    for call in (
+        lambda: soils(boreholes={"points": points, "d10": d10[::-1]}),
+        lambda: soil.saturation(suction[::-1]),
+        lambda: site.saturation(suction[::-1]),
+        lambda: fields.summarise(soil, 1, weights=suction[::-1]),
+        lambda: fields.random_layers({0: soil}, points=points, regions=(0 * suction[::-1]), seed=1),
+    ):
+        with pytest.raises(vd.InputError, match="different labels"):
+            call()
+    with pytest.raises(vd.InputError, match="Give both in one order"):
+        soils(points=points, boreholes={"points": points[["z", "x"]], "d10": d10})
+    masked = BOREHOLES | {"d10": np.ma.masked_less([0.03, 0.012, -9999, 0.02], 0)}
+    assert np.array_equal(soils(boreholes=masked).d10, soils(boreholes=BOREHOLES).d10)
+    assert np.isnan(site.saturation(np.ma.masked_less([1, -9999, 1, 1], 0))).tolist() == [0, 1, 0, 0]

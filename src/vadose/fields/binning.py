@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vadose.common.checks import NON_NEGATIVE, Array, count
+from vadose.common.checks import NON_NEGATIVE, Array, Rows, count
 from vadose.errors import InputError
 from vadose.fields.layered import Layered, layered
 from vadose.models.base import Model
@@ -45,9 +44,23 @@ def bin_materials(
 ) -> Materials:
     """Group cells into at most `n` materials, by k-means on their retention and conductivity curves.
 
-    Each material is the soil of its most typical cell, and stays within one region. With `cell_fields`, the
-    solver keeps each cell's own porosity and k_sat, so only the shapes of the curves count. They are
-    compared at `suction` (kPa), by default 0 and 23 values from the air entry to 30 times that.
+    Each material is the soil of its most typical cell, and stays within one region.
+
+    Parameters
+    ----------
+    soil : Model or Layered
+        A soil for each cell.
+    n : int
+        At least the number of regions.
+    cell_fields : bool
+        Whether the solver keeps each cell's own porosity and k_sat, so that only the curves' shapes count.
+    suction : array, optional
+        Where the curves are compared, in kPa. By default 0, and 23 values from the air entry to 30 times it.
+
+    Returns
+    -------
+    Materials
+        `soils` by name, each cell's material as `ids` from 0, and the errors, which `print` shows.
     """
     cells = layered(soil)
     if count("n", n, 1) < len(cells.soils):
@@ -90,7 +103,9 @@ def bin_materials(
             ids[members], worst = len(soils) + nearest, np.maximum(worst, misses.max(axis=(0, 2)))
         soils |= {f"{name} {number}": sample[row] for number, row in enumerate(typical, 1)}
     rmse = np.sqrt(squares / len(cells)).tolist()
-    return Materials(soils, ids, psi, rmse[0], float(worst[0]), rmse[1], float(worst[1]))
+    return Materials(
+        soils, ids.reshape(soil.shape or 1), psi, rmse[0], float(worst[0]), rmse[1], float(worst[1])
+    )
 
 
 def _suctions(samples: list[Model]) -> Array:
@@ -121,14 +136,14 @@ def _split(features: list[Array], weights: list[float], n: int) -> list[Array]:
     ]
 
 
-def _nearest(points: Array, centres: Array) -> Any:
+def _nearest(points: Array, centres: Array) -> Rows:
     from scipy.cluster.vq import vq
 
     pieces = np.array_split(points, math.ceil(len(points) * len(centres) / 2**22))
     return np.concatenate([vq(piece, centres, check_finite=False)[0] for piece in pieces])
 
 
-def _typical(points: Array, centres: Array) -> Any:
+def _typical(points: Array, centres: Array) -> Rows:
     """Lloyd's iteration, and then the rows of `points` nearest to the centres."""
     for _ in range(8):
         nearest = _nearest(points, centres)

@@ -1,4 +1,4 @@
-"""Standard-normal random fields by the randomisation method (Kraichnan 1970), and their conditioning.
+"""Standard-normal random fields by the randomisation method (Kraichnan 1970).
 
 A field is a sum of cosine waves whose wave numbers follow the spectrum of the covariance. Its value must
 depend on the waves and the point alone, so every step is elementwise, even where BLAS would do.
@@ -6,7 +6,7 @@ depend on the waves and the point alone, so every step is elementwise, even wher
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,13 +15,16 @@ from vadose.common.checks import Array
 from vadose.errors import InputError, require
 from vadose.kernels.fields.modes import sum_modes
 
+if TYPE_CHECKING:
+    from gstools import CovModel
+
 CHUNK = 2**13  # points
 
 
 class Covariance:
     """What a field needs of a GSTools model. Only its shape counts: the variance is scaled to 1."""
 
-    def __init__(self, model: Any):
+    def __init__(self, model: "CovModel"):
         if not isinstance(model, require("gstools", "field").CovModel):
             raise InputError(
                 f"covariance must be a GSTools model, such as gstools.Exponential(dim=2, len_scale=5), "
@@ -39,6 +42,13 @@ class Covariance:
         self.stretch = model.isometrize(np.eye(model.dim))
         if self.nugget < 1:
             self._log_radii, self._shares = _spectrum(model)
+
+    def equals(self, other: "Covariance") -> bool:
+        """Whether two have the same shape, whatever their variances."""
+        if self.model.name != other.model.name or not np.array_equal(self.stretch, other.stretch):
+            return False
+        lags = self.isometric(np.outer(np.geomspace(1e-3, 1e2, 30), [self.model.len_scale] * self.dimensions))
+        return np.allclose(*(each.correlation(lags, np.zeros(3)) for each in (self, other)), 0, 1e-12)
 
     def isometric(self, points: Array) -> Array:
         """(n, dimensions) points as three rows of coordinates in which the covariance is isotropic."""
@@ -68,7 +78,7 @@ class Covariance:
         return rows
 
 
-def _spectrum(model: Any) -> tuple[Array, Array]:
+def _spectrum(model: "CovModel") -> tuple[Array, Array]:
     """ln(k), and the share of the variance at wave numbers below k.
 
     That share is the integral of correlation(u / k) times the transform of a ball, over u. A smooth taper
@@ -109,69 +119,34 @@ def _white_noise(rows: Array, key: np.uint64) -> Array:
 
 
 class Scores:
-    """One realisation of independent fields that share a covariance, one for each stream."""
+    """One realisation of independent fields, one for each covariance and its stream.
 
-    def __init__(self, covariance: Covariance, streams: Sequence[np.random.SeedSequence], modes: int):
+    Conditioning adds to each field its `weights` times its correlations with the `sites`.
+    """
+
+    def __init__(
+        self, covariances: Sequence[Covariance], streams: Sequence[np.random.SeedSequence], modes: int
+    ):
         generators = [np.random.default_rng(stream) for stream in streams]
-        self._covariance = covariance
         self._keys = [rng.integers(2**64, dtype=np.uint64) for rng in generators]
-        self._waves = [covariance.waves(rng, modes) for rng in generators]
-        self._sites, self._weights = np.empty((0, 3)), np.empty((0, len(streams)))
-
-    def condition(self, points: Array, mixing: Array, scores: Array) -> None:
-        """Make `mixing` times the fields equal `scores` at distinct `points`, by cokriging the misses.
-
-        `scores` is NaN where nothing was measured. In this dual form a point costs one covariance per
-        borehole. GSTools' kriging costs their square, and takes one variable at a time.
-        """
-        from scipy.linalg import LinAlgError, cho_factor, cho_solve
-
-        field, site = np.nonzero(~np.isnan(scores))
-        rows, cross = self._covariance.isometric(points), mixing @ mixing.T
-        spatial = np.array([self._covariance.correlation(rows, point) for point in rows.T])
-        matrix = spatial[np.ix_(site, site)] * cross[np.ix_(field, field)]
-        misses = (scores - mixing @ self(points))[field, site]
-        try:
-            factor = cho_factor(matrix)
-            # The data's own distance from the mean, in standard deviations given each other.
-            surprise = math.sqrt(
-                abs(scores[field, site] @ cho_solve(factor, scores[field, site])) / len(site)
-            )
-            dual = cho_solve(factor, misses)
-        except LinAlgError:
-            surprise, dual = math.inf, np.zeros(len(site))
-        if surprise > 30 or np.abs(matrix @ dual - misses).max() > 1e-8:
-            a, b = _worst_pair(spatial, scores)
-            raise InputError(
-                f"The boreholes conflict with the covariance: those at {points[a].tolist()} and "
-                f"{points[b].tolist()} are too close together for it. Add a nugget, shorten the correlation "
-                "length, or merge them.",
-                "boreholes",
-            )
-        weights = np.zeros(scores.shape)
-        weights[field, site] = dual
-        self._sites, self._weights = rows.T, weights.T @ mixing
+        self._waves = [each.waves(rng, modes) for each, rng in zip(covariances, generators, strict=True)]
+        self.sharing = {each: [i for i, own in enumerate(covariances) if own is each] for each in covariances}
+        self.sites, self.weights = np.empty((0, 3)), np.empty((len(streams), 0))
 
     def __call__(self, points: Array) -> Array:
         """A row of scores for each field, at (n, dimensions) points."""
         result = np.empty((len(self._waves), len(points)))
 
         def work(start: int) -> None:
-            rows = self._covariance.isometric(points[start : start + CHUNK])
             out = result[:, start : start + CHUNK]
-            for waves, key, own in zip(self._waves, self._keys, out, strict=True):
-                sum_modes(waves, rows, own[None])
-                if self._covariance.nugget:
-                    own += math.sqrt(self._covariance.nugget) * _white_noise(rows, key)
-            for site, weights in zip(self._sites, self._weights, strict=True):
-                out += weights[:, None] * self._covariance.correlation(rows, site)
+            for covariance, fields in self.sharing.items():
+                rows = covariance.isometric(points[start : start + CHUNK])
+                for i in fields:
+                    sum_modes(self._waves[i], rows, out[i : i + 1])
+                    if covariance.nugget:
+                        out[i] += math.sqrt(covariance.nugget) * _white_noise(rows, self._keys[i])
+                for site, weights in zip(covariance.isometric(self.sites).T, self.weights.T, strict=True):
+                    out[fields] += weights[fields, None] * covariance.correlation(rows, site)
 
         parallel.run(work, range(0, len(points), CHUNK))
         return result
-
-
-def _worst_pair(spatial: Array, scores: Array) -> tuple[int, int]:
-    """The two sites that differ most for their correlation."""
-    gaps = np.nansum((scores[:, :, None] - scores[:, None, :]) ** 2, axis=0) + 1e-12
-    strain = np.triu(gaps / np.maximum(1 - spatial, 1e-17), 1)
-    return divmod(int(strain.argmax()), len(strain))

@@ -30,6 +30,8 @@ SIMPLICES: dict[str, list[tuple[int, ...]]] = {
     "wedge": [(0, 1, 2, 3), (1, 2, 3, 4), (2, 3, 4, 5)],
     "hexahedron": [(0, 1, 2, 6), (0, 2, 3, 6), (0, 3, 7, 6), (0, 7, 4, 6), (0, 4, 5, 6), (0, 5, 1, 6)],
 }
+# The corners of a hexahedron in meshio's order, of which those of a line and of a quad come first.
+CUBE = np.array([(x, y, z) for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))])
 LAGRANGE = {"curve": "line", "quadrilateral": "quad", "tetrahedron": "tetra"}
 REGION_DATA = (
     "region",
@@ -46,14 +48,17 @@ REGION_DATA = (
 )
 
 
-def simplices(block: "meshio.CellBlock") -> list[tuple[int, ...]]:
-    """How a meshio cell block's shape divides."""
+def shape_of(block: "meshio.CellBlock") -> str:
+    """The name of a block's cells, whatever their order."""
     shape = re.sub(r"^vtk_lagrange_|\d+$", "", block.type.lower())
-    if shape == "polygon":
-        return [(0, i, i + 1) for i in range(1, block.data.shape[1] - 1)]
-    if (shape := LAGRANGE.get(shape, shape)) not in SIMPLICES:
+    if (shape := LAGRANGE.get(shape, shape)) not in (*SIMPLICES, "polygon"):
         raise InputError(f"Cells of the type {block.type} cannot be written back with their data intact.")
-    return SIMPLICES[shape]
+    return shape
+
+
+def simplices(block: "meshio.CellBlock") -> list[tuple[int, ...]]:
+    """How the shape of a block's cells divides."""
+    return SIMPLICES.get(shape_of(block)) or [(0, i, i + 1) for i in range(1, block.data.shape[1] - 1)]
 
 
 def labels(name: str, values: NDArray[np.number], size: int) -> Ids:

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.checks import Array, numbers, refuse
+from vadose.common.labels import check_labels
 from vadose.common.writing import FilePath, atomic, check_output
 from vadose.errors import InputError, require, warn
 from vadose.fields.binning import Materials
 from vadose.fields.equivalents import COLUMNS, van_genuchten_parameters
 from vadose.fields.geometry import Mesh, checked, labels
-from vadose.fields.layered import Layered, layered, per_cell
+from vadose.fields.layered import Layered, layered, match_labels, per_cell
 from vadose.fields.mesh_files import read
 from vadose.models.base import Model
 from vadose.soil.k_sat import permeability
@@ -74,6 +75,7 @@ def properties(
     }
     if water_table is not None:
         level = water_table(mesh.centres) if callable(water_table) else water_table
+        match_labels(soil, water_table=level)
         suction = KPA_PER_UNIT["m"] * (mesh.centres[:, -1] - per_cell("water_table", level, len(mesh)))
         data |= {
             "suction": suction,
@@ -106,12 +108,13 @@ def write(path: FilePath, mesh: Mesh, data: Mapping[str, ArrayLike], *, compress
     check_output(path, inputs=mesh._files)
     if not isinstance(data, Mapping):
         raise InputError("data must map names to values for each cell: see vadose.mesh.properties.", "data")
+    check_labels({name: values for name, values in data.items() if np.ndim(values) == 1})
     # A file that `properties` filled before holds those of another soil, and none of them may outlive it.
     stale = _OPTIONAL if "air_entry" in data and "air_entry" in source.cell_data else ()
     arrays = {name: mesh._data(name) for name in source.cell_data if name not in (*data, *stale)}
     for name, given in data.items():
-        arrays[name] = values = numbers(name, given) if np.ma.is_masked(given) else np.asarray(given)
-        if values.dtype.kind not in "fiub" or values.shape[:1] != (len(mesh),):
+        arrays[name] = values = np.asarray(given) if _is_boolean(given) else numbers(name, given)
+        if values.shape[:1] != (len(mesh),):
             raise InputError(
                 f"The data {name!r} must have numbers for each of the {len(mesh):,} cells.", "data"
             )
@@ -139,13 +142,17 @@ def write(path: FilePath, mesh: Mesh, data: Mapping[str, ArrayLike], *, compress
         )
 
 
+def _is_boolean(values: ArrayLike) -> bool:
+    return np.asarray(values).dtype == bool and not np.ma.is_masked(values)
+
+
 def _storable(arrays: Mapping[str, NDArray[np.number]]) -> dict[str, NDArray[np.number]]:
     """Numbers in types and shapes that VTU has, under escaped names, which meshio would write as they are."""
     stored = {}
     for name, values in arrays.items():
         if values.dtype.kind in "fiub":
             text = escape("".join(c if c.isprintable() else " " for c in str(name)), {'"': "&quot;"})
-            kind = {"f": np.float64, "b": np.uint8}.get(values.dtype.kind, values.dtype)
+            kind = {"f": np.float64, "b": np.uint8}.get(values.dtype.kind, values.dtype.newbyteorder("="))
             shaped = values.reshape(len(values), -1) if values.ndim > 2 else values
             stored[text.encode("ascii", "xmlcharrefreplace").decode()] = shaped.astype(kind, copy=False)
     return stored

@@ -1,172 +1,225 @@
 """Random fields of soil: any model, with inputs that vary in space, in layers, through boreholes."""
 
 import hashlib
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.checks import NON_NEGATIVE, Array, count, numbers, refuse
+from vadose.common.batch import one_of
+from vadose.common.checks import Array, count
+from vadose.common.labels import check_labels, note
 from vadose.errors import InputError, unknown, warn
+from vadose.fields.boreholes import Boreholes
 from vadose.fields.gaussian_field import Covariance, Scores
+from vadose.fields.geometry import Mesh
 from vadose.fields.layered import Cells, Layered
+from vadose.fields.places import Places, grid_places, places
 from vadose.models.base import Model
-from vadose.uncertainty.inputs import Inputs, repeated
+from vadose.uncertainty.inputs import Inputs
+
+if TYPE_CHECKING:
+    from gstools import CovModel
+
+Covariances: TypeAlias = "CovModel | Mapping[str, CovModel]"
+Correlation: TypeAlias = Mapping[tuple[str, str], float] | ArrayLike | None
 
 MOST_MODES = 10**6
-MOST_MEASUREMENTS = 10_000  # their covariance matrix is dense
 
 
 class Layer:
-    """The statistics of one region, in the arguments of `random_soil`."""
+    """The statistics of one region of `random_layers`.
+
+    Parameters
+    ----------
+    constructor, inputs, covariance, correlation, boreholes, modes
+        As for `random_soil`.
+    """
 
     def __init__(
         self,
         constructor: Callable[..., Model],
-        inputs: Mapping[str, Any],
+        inputs: Mapping[str, object],
         *,
-        covariance: Any,
-        correlation: Any = None,
+        covariance: Covariances,
+        correlation: Correlation = None,
         boreholes: Mapping[str, ArrayLike] | None = None,
         modes: int = 1000,
     ):
-        self._inputs, self._covariance = Inputs(constructor, inputs, correlation), Covariance(covariance)
+        self._inputs = Inputs(constructor, inputs, correlation)
+        self._covariances = _covariances(covariance, self._inputs)
         self._modes = count("modes", modes, 1)
         if self._modes > MOST_MODES:
             raise InputError(f"modes = {modes:,} is more than {MOST_MODES:,}.", "modes")
-        self._measured = None if boreholes is None else self._boreholes(boreholes)
+        self._boreholes = None if boreholes is None else Boreholes(boreholes, self._inputs)
+        if self._boreholes is not None:
+            self._check_dimensions(self._boreholes.sites, "boreholes")
 
-    def _boreholes(self, boreholes: Mapping[str, ArrayLike]) -> tuple[Array, Array] | None:
-        """Distinct sites, and a row of scores at them for each uncertain input."""
-        if not hasattr(boreholes, "keys") or "points" not in boreholes:
-            raise InputError(
-                'boreholes must map "points" to coordinates, and inputs to their values there.', "boreholes"
-            )
-        inputs = self._inputs
-        points = self._suited(_coordinates("boreholes", boreholes["points"]), "boreholes")
-        values = {
-            name: np.atleast_1d(numbers(name, boreholes[name])) for name in boreholes if name != "points"
-        }
-        for name, column in values.items():
-            if column.shape != (len(points),):
+    def _check_dimensions(self, points: Array, name: str) -> None:
+        for covariance in self._covariances:
+            if (found := points.shape[1]) != covariance.dimensions:
                 raise InputError(
-                    f"The boreholes have {len(points)} points, but their {name} has the shape "
-                    f"{column.shape}. Write NaN where it was not measured.",
-                    "boreholes",
+                    f"The covariance has dim={covariance.dimensions}, but the {name} have {found} "
+                    f"coordinate{'s' * (found != 1)} each: their shape is {points.shape}.",
+                    "covariance",
                 )
-        own = inputs.own_scores(values)
-        sites, site = np.unique(points, axis=0, return_inverse=True)
-        scores = np.full((len(inputs.names), len(sites)), np.nan)
-        for name, column in values.items():
-            known = ~np.isnan(column)
-            if name in inputs.marginals:
-                back = inputs.marginals[name].value(np.where(known, own[name], 0.0))
-                missed = known & ~np.isclose(back, column, rtol=1e-6, atol=0)
-                refuse(missed, name, column, f"at a borehole is no value of {inputs.descriptions[name]}.")
-            merged = np.full(len(sites), np.nan)
-            merged[site[known]] = column[known]
-            if (clash := np.flatnonzero(known & (merged[site] != column))).size:
-                raise InputError(
-                    f"The boreholes conflict: at {points[clash[0]].tolist()}, {name} is both "
-                    f"{column[clash[0]]:g} and {merged[site[clash[0]]]:g}.",
-                    "boreholes",
-                )
-            scores[inputs.names.index(name), site[known]] = own[name][known]
-        if (size := np.count_nonzero(~np.isnan(scores))) > MOST_MEASUREMENTS:
-            raise InputError(
-                f"The boreholes hold {size:,} values. The limit is {MOST_MEASUREMENTS:,} a layer."
-            )
-        used = ~np.isnan(scores).all(axis=0)
-        return (sites[used], scores[:, used]) if size else None
 
-    def _suited(self, points: Array, name: str) -> Array:
-        wanted, found = self._covariance.dimensions, points.shape[1]
-        if found != wanted:
-            raise InputError(
-                f"The covariance has dim={wanted}, but the {name} have {found} "
-                f"coordinate{'s' * (found != 1)} each: their shape is {points.shape}.",
-                "covariance",
+    def _warn_of_large_cells(self, extents: Array, of_region: str) -> None:
+        reach = np.zeros(len(extents))
+        for covariance in {each for each in self._covariances if each.nugget < 1}:
+            scales = np.linalg.norm(covariance.stretch, axis=0) / covariance.model.len_scale
+            reach = np.maximum(reach, (extents * scales).max(axis=1))
+        if (share := np.mean(reach > 0.5)) > 0.1:
+            warn(
+                f"{share:.0%} of the cells{of_region} span more than half a correlation length (up to "
+                f"{reach.max():.2g}). Each takes the value at its centre, which varies more than its average "
+                "would: refine the mesh."
             )
-        return points
 
-    def _realise(self, name: str, points: Array, extents: Array | None, seed: int, number: int) -> Model:
-        inputs, covariance = self._inputs, self._covariance
-        self._suited(points, "points")
-        if extents is not None and inputs.names and covariance.nugget < 1:
-            reach = (extents * np.linalg.norm(covariance.stretch, axis=0)).max(
-                axis=1
-            ) / covariance.model.len_scale
-            if (share := np.mean(reach > 0.5)) > 0.1:
-                warn(
-                    f"{share:.0%} of the cells{name and f' of region {name!r}'} span more than half a "
-                    f"correlation length (up to {reach.max():.2g}). Each takes the value at its centre, "
-                    "which varies more than its average would: refine the mesh."
-                )
+    def _realise(self, name: str, at: Places, seed: int, number: int) -> Model:
+        inputs, of_region = self._inputs, name and f" of region {name!r}"
+        self._check_dimensions(at.centres, "points")
+        if at.extents is not None and len(at.centres):
+            self._warn_of_large_cells(at.extents, of_region)
         # Streams go by name, so that adding a layer or an independent input changes no other.
         streams = [np.random.SeedSequence(_key(seed, number, name or "soil", each)) for each in inputs.names]
-        scores = Scores(covariance, streams, self._modes)
-        if self._measured is not None:
-            scores.condition(self._measured[0], inputs.factor, self._measured[1])
+        scores = Scores(self._covariances, streams, self._modes)
+        if self._boreholes is not None:
+            self._boreholes.check_against(at, self._covariances, of_region)
+            self._boreholes.condition(scores)
+        arguments = inputs.arguments(scores(at.centres))
+        for each in inputs.names:
+            arguments[each] = arguments[each].reshape(at.shape)
+            note(arguments[each], at.rows)
         try:
-            soil = inputs.constructor(**inputs.arguments(scores(points)))
+            soil = inputs.constructor(**arguments)
         except InputError as error:
             if error.argument not in inputs.names or not error.index:
                 raise
             raise InputError(
-                f"{error} It was drawn at {points[error.index[0]].tolist()} from "
+                f"{error} It was drawn at {at.centres.reshape(*at.shape, -1)[error.index].tolist()} from "
                 f"{inputs.descriptions[error.argument]}: give that distribution bounds, or choose another.",
                 error.argument,
                 error.index,
             ) from None
         if not isinstance(soil, Model):
             raise InputError(f"The constructor must return a model, not {soil!r:.60}.", "constructor")
-        return repeated(soil, len(points))
+        return soil if soil.shape else soil[None][np.zeros(at.shape, np.intp)]
+
+
+def _covariances(given: Covariances, inputs: Inputs) -> list[Covariance]:
+    """One for each uncertain input. Equal models share one, whose correlations are then computed once."""
+    if not isinstance(given, Mapping):
+        return [Covariance(given)] * len(inputs.names)
+    for name in given:
+        if name not in inputs.names:
+            raise unknown("uncertain input", name, inputs.names)
+    found: list[Covariance] = []
+    for name in inputs.names:
+        if name not in given:
+            raise InputError(f"There is no covariance for {name}, which is uncertain.", "covariance")
+        own = Covariance(given[name])
+        found.append(next((each for each in found if each.equals(own)), own))
+    for first, *others in inputs.groups():
+        for other in others:
+            # Mixing two fields to correlate them would also mix their covariances.
+            if found[other] is not found[first]:
+                raise InputError(
+                    f"{inputs.names[first]} and {inputs.names[other]} are correlated, so they must share a "
+                    "covariance. Give them the same, or leave out their correlation.",
+                    "covariance",
+                )
+    return found
 
 
 def random_soil(
     constructor: Callable[..., Model],
-    inputs: Mapping[str, Any],
+    inputs: Mapping[str, object],
     *,
-    covariance: Any,
-    points: Any,
+    covariance: Covariances,
+    points: ArrayLike | Mesh | None = None,
+    axes: Sequence[ArrayLike] | None = None,
     seed: int,
     realisation: int = 0,
-    correlation: Any = None,
+    correlation: Correlation = None,
     boreholes: Mapping[str, ArrayLike] | None = None,
     modes: int = 1000,
     cell_size: ArrayLike | None = None,
 ) -> Model:
-    """A batch with a soil at each of `points`, which is an (n, dimensions) array in m, or a mesh.
+    """A batch of soils whose inputs vary in space.
 
-    `inputs` and their rank `correlation` are as for `monte_carlo`. Each uncertain input is its distribution's
-    quantile of a Gaussian field with the shape of `covariance`, a GSTools model, summed from `modes` waves.
-    `boreholes` maps "points" to coordinates, and inputs to the values that the field must take there (NaN
-    if not measured). A soil depends on `seed`, `realisation` and its position, not on the other points.
-    A mesh, or a `cell_size` in m, brings a warning if cells are large against the correlation length.
+    Each uncertain input is its distribution's quantile of a Gaussian field. A soil depends on `seed`,
+    `realisation` and its position, and not on the other points.
+
+    Parameters
+    ----------
+    constructor, inputs, correlation
+        As for `monte_carlo`: a model, its inputs as values or distributions, and their rank correlations.
+    covariance : GSTools model, or mapping
+        One for all the uncertain inputs, or one for each by name. Lengths are in m; the variance is unused.
+    points : array or Mesh
+        Coordinates in m, of shape (n, dimensions).
+    axes : list of arrays
+        In place of `points`: the coordinates of a grid along each axis, in m.
+    seed, realisation : int
+        Keep the seed, and count the realisations from 0.
+    boreholes : mapping, optional
+        "points" gives coordinates in m, and "names" may name them. Any uncertain input, or "k_sat" in m/s,
+        gives the values that the field takes there, with NaN where it was not measured.
+    modes : int
+        The number of waves that a field is summed from.
+    cell_size : float or array, optional
+        In m, for bare points. Cells that are large against the correlation length bring a warning.
+
+    Returns
+    -------
+    Model
+        Of shape (n,), or with a dimension for each of the `axes`.
+
+    Examples
+    --------
+    >>> import gstools, numpy as np, vadose as vd
+    >>> inputs = {"d10": vd.lognormal(0.02, 0.3), "cu": 8, "void_ratio": 0.7}
+    >>> covariance, axes = gstools.Exponential(dim=2, len_scale=5), [np.arange(20), np.arange(5)]
+    >>> vd.random_soil(vd.ModifiedKovacs.granular, inputs, covariance=covariance, axes=axes, seed=1).shape
+    (20, 5)
     """
+    one_of(points=points, axes=axes)
     layer = Layer(
         constructor, inputs, covariance=covariance, correlation=correlation, boreholes=boreholes, modes=modes
     )
-    return layer._realise("", *_places(points, cell_size), *_numbered(seed, realisation))
+    at = grid_places(axes, cell_size) if points is None else places(points, cell_size)
+    return layer._realise("", at, *_numbered(seed, realisation))
 
 
 def random_layers(
-    layers: Mapping[Any, Layer | Model],
+    layers: Mapping[str, Layer | Model] | Mapping[int, Layer | Model],
     *,
-    points: Any,
+    points: ArrayLike | Mesh,
     seed: int,
     realisation: int = 0,
     regions: ArrayLike | None = None,
     cell_size: ArrayLike | None = None,
 ) -> Layered:
-    """The soils of a site. `layers` maps each region to a `Layer`, or to a model if it is uniform.
+    """The soils of a site whose regions differ. The regions are independent of each other.
 
-    `regions` names the region of each point, and defaults to those of a mesh. Layers are independent of
-    each other, and the rest is as for `random_soil`.
+    Parameters
+    ----------
+    layers : mapping
+        For each region, by name, a `Layer`, or a model if it is uniform.
+    points, seed, realisation, cell_size
+        As for `random_soil`.
+    regions : array, optional
+        The region of each point. A mesh has its own.
+
+    Returns
+    -------
+    Layered
     """
-    centres, extents = _places(points, cell_size)
-    cells, seed_and_number = _regions(points, regions, len(centres)), _numbered(seed, realisation)
+    at = places(points, cell_size)
+    check_labels({"points": at.rows, "regions": regions})
+    cells, seed_and_number = _regions(points, regions, len(at.centres)), _numbered(seed, realisation)
     if not isinstance(layers, Mapping):
         raise InputError("layers must map the names of regions to a Layer or a model each.", "layers")
     given = {str(name): layer for name, layer in layers.items()}
@@ -179,16 +232,18 @@ def random_layers(
             raise InputError(
                 f"The region {name!r} needs a Layer or a model, not {given[name]!r:.60}.", "layers"
             )
-    soils: dict[str, Any] = {}
+    soils: dict[str, Model] = {}
     for name, members in cells.items():
-        layer, sizes = given[name], None if extents is None else extents[members]
+        layer = given[name]
         try:
-            if isinstance(layer, Layer):
-                layer = layer._realise(name, centres[members], sizes, *seed_and_number)
-            soils[name] = layer
+            soils[name] = (
+                layer if isinstance(layer, Model) else layer._realise(name, at[members], *seed_and_number)
+            )
         except InputError as error:
             raise InputError(f"In region {name!r}: {error}", error.argument) from None
-    return Layered(soils, cells)
+    site = Layered(soils, cells)
+    site._rows = at.rows
+    return site
 
 
 def _key(*parts: object) -> int:
@@ -199,33 +254,13 @@ def _numbered(seed: int, realisation: int) -> tuple[int, int]:
     return count("seed", seed, 0), count("realisation", realisation, 0)
 
 
-def _coordinates(name: str, value: ArrayLike) -> Array:
-    points = np.asarray(numbers(name, value), float)
-    if points.ndim not in (1, 2):
-        raise InputError(f"{name} must have the shape (n, dimensions), not {points.shape}.", name)
-    refuse(~np.isfinite(points), name, points, "is not a coordinate.")
-    return points[:, None] if points.ndim == 1 else points
-
-
-def _places(points: Any, cell_size: ArrayLike | None) -> tuple[Array, Array | None]:
-    """Coordinates, and the extents of the cells around them if those are known."""
-    meshed = hasattr(points, "centres")
-    centres = _coordinates("points", points.centres if meshed else points)
-    if cell_size is None or not len(centres):
-        return centres, points.extents if meshed else None
-    sizes = NON_NEGATIVE.check("cell_size", cell_size)
-    if sizes.shape not in ((), centres.shape[1:], centres.shape):
-        raise InputError(
-            "cell_size must be one length, one for each axis, or shaped like points.", "cell_size"
-        )
-    return centres, np.broadcast_to(sizes, centres.shape)
-
-
-def _regions(points: Any, regions: ArrayLike | None, size: int) -> dict[str, Cells]:
-    if regions is None and hasattr(points, "regions"):
+def _regions(points: ArrayLike | Mesh, regions: ArrayLike | None, size: int) -> dict[str, Cells]:
+    if regions is None and isinstance(points, Mesh):
         return points.regions
     if np.shape(regions) != (size,) or not size:  # type: ignore[arg-type]
         raise InputError(f"regions must name the region of each of the {size:,} points.", "regions")
+    if np.ma.is_masked(regions):
+        raise InputError("regions has masked values, but every point needs a region.", "regions")
     labels = np.asarray(regions)
     names, which = np.unique(labels.astype(str) if labels.dtype == object else labels, return_inverse=True)
     return {str(name): np.flatnonzero(which == i) for i, name in enumerate(names.tolist())}

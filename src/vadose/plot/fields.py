@@ -1,112 +1,225 @@
-"""A section through a field on a mesh."""
+"""A section through a field, with its boreholes and its water table."""
 
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.checks import Array
-from vadose.errors import InputError, require, unknown
-from vadose.fields.geometry import simplices
-from vadose.fields.layered import per_cell
+from vadose.common.checks import Array, numbers
+from vadose.common.labels import check_labels
+from vadose.errors import InputError, require
+from vadose.fields.geometry import Mesh
+from vadose.fields.layered import Layered, cell_values, layered, match_labels, per_cell
+from vadose.fields.places import grid_mesh, places
+from vadose.fields.sections import Cut, cut
+from vadose.models.base import Model
 from vadose.plot import style
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.collections import Collection
+
 LABELS = {
+    "d10": "D10 (mm)",
+    "d60": "D60 (mm)",
+    "cu": "Coefficient of uniformity (–)",
+    "liquid_limit": "Liquid limit (%)",
+    "alpha": "α (1/kPa)",
     "vg_alpha": "van Genuchten α (1/kPa)",
     "vg_n": "van Genuchten n (–)",
     "vg_log_k_error": "Error of the van Genuchten relative conductivity (decades)",
     "MaterialIDs": "Material",
 }
+LOGARITHMIC = {*style.LOGARITHMIC, "d10", "d60", "alpha", "vg_alpha"} - {"suction"}
+WATER, LACKING = "#0050FF", "0.85"
 
 
 def section(
-    mesh: Any,
-    values: ArrayLike,
+    mesh: Mesh | ArrayLike | Sequence[ArrayLike],
+    values: ArrayLike | Model | Layered,
     quantity: str = "",
     *,
-    ax: Any = None,
+    ax: "Axes | None" = None,
     normal: str = "y",
     at: float | None = None,
     log: bool | None = None,
     limits: tuple[float, float] | None = None,
-) -> Any:
-    """Colour the cells of a mesh by `values`, with a bar labelled for `quantity`, such as "k_sat".
+    boreholes: Mapping[str, ArrayLike] | None = None,
+    water_table: ArrayLike | Callable[[Array], ArrayLike] | None = None,
+) -> "Axes":
+    """Colour the cells of a field by a value. A field in one dimension is drawn as a profile.
 
-    A mesh in three dimensions is cut across the axis `normal` at the coordinate `at` (m), by default in the
-    middle. One in one dimension is drawn as a profile. `limits` are the ends of the scale of colours.
+    Parameters
+    ----------
+    mesh : Mesh, array or list of arrays
+        Or the `points` or the `axes` that `random_soil` took, in m.
+    values : array, Model or Layered
+        One for each cell, or the soils, whose input or property `quantity` is then shown. Grey means none.
+    quantity : str
+        Such as "k_sat" or "d10". It labels the scale of colours.
+    ax : matplotlib axes, optional
+    normal, at : str, float
+        A solid is cut across the axis `normal` at the coordinate `at` in m, by default in the middle.
+    log : bool, optional
+        Whether the scale is logarithmic. By default that depends on the quantity.
+    limits : (float, float), optional
+        The ends of the scale.
+    boreholes : mapping, optional
+        As for `random_soil`. A sample where the quantity was measured has the colour of its value.
+    water_table : float, array or function, optional
+        As for `mesh.properties`: an elevation in m, one for each cell, or a function of the centres.
+
+    Returns
+    -------
+    matplotlib axes
     """
-    shown = per_cell("values", values, len(mesh))
-    names = ["xyz"[axis] for axis in mesh._axes]
+    where, shown = _cells(mesh, values, quantity)
+    centres, plane = where.centres if isinstance(where, Mesh) else where, cut(where, normal, at)
     if log is None:
-        log = quantity in {*style.LOGARITHMIC, "vg_alpha"} - {"suction"} and bool((shown > 0).all())
-    label = LABELS.get(quantity) or style.label(quantity)
-    if mesh._top == 1:
-        ax, order = style.axes(ax), np.argsort(mesh.centres[:, -1])
-        ax.plot(shown[order], mesh.centres[order, -1], color=style.COLOURS[0], marker=".", markersize=3)
-        ax.set(xlabel=label, ylabel=f"{names[-1]} (m)", xscale="log" if log else "linear", xlim=limits)
-        return ax
-    if len(names) == 3 and normal not in names:
-        raise unknown("axis", normal, names)
-    if mesh._top == 3:
-        polygons, cells = _cut(mesh, names.index(normal), at)
-        shown = shown[cells]
+        log = quantity in LOGARITHMIC and not (shown <= 0).any()
+    label, shown = LABELS.get(quantity) or style.label(quantity), shown[plane.cells]
+    axes: Axes = style.axes(ax)
+    patches = None
+    if len(plane.axes) == 1:
+        order = np.argsort(height := plane.outlines.ravel())
+        axes.plot(shown[order], height[order], color=style.COLOURS[0], marker=".", markersize=3)
+        axes.set(xlabel=label, ylabel=f"{plane.names[0]} (m)", xscale="log" if log else "linear", xlim=limits)
     else:
-        polygons = _padded([nodes.transpose(1, 0, 2) for _, nodes in mesh._corners()])
-    if len(names) == 3:
-        polygons = np.delete(polygons, names.index(normal), axis=2)
-        names.remove(normal)
-    colors = require("matplotlib.colors", "plot")
+        patches = _colour(axes, plane, shown, quantity)
+        patches.set_norm(
+            getattr(require("matplotlib.colors", "plot"), "LogNorm" if log else "Normalize")(*(limits or ()))
+        )
+        patches.autoscale_None()
+        width, height = np.ptp(plane.outlines, axis=(0, 1))
+        axes.set_aspect("equal" if height / 8 < width < 8 * height else "auto")
+        place = "bottom" if width > 1.5 * height else "right"
+        bar = axes.figure.colorbar(patches, ax=axes, label=label, location=place, aspect=35)
+        if log:
+            _plain_ticks(bar.ax.xaxis if place == "bottom" else bar.ax.yaxis, *patches.get_clim())
+    if water_table is not None and plane.axes[-1] == centres.shape[1] - 1:  # a plan does not show it
+        level = water_table(centres) if callable(water_table) else water_table
+        _water_table(axes, plane, per_cell("water_table", level, len(centres))[plane.cells])
+    if boreholes is not None:
+        _boreholes(axes, plane, boreholes, quantity, patches, centres.shape[1])
+    if (boreholes is not None or water_table is not None) and axes.get_legend_handles_labels()[0]:
+        axes.margins(y=0.1)
+        axes.legend(
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=2,
+            frameon=False,
+            borderaxespad=0,
+            fontsize="small",
+        )
+    return axes
+
+
+def _cells(mesh: object, values: ArrayLike | Model | Layered, quantity: str) -> tuple[Mesh | Array, Array]:
+    """A mesh or (n, dimensions) points, and a value for each of its cells."""
+    given = values if isinstance(values, Model | Layered) else numbers("values", values)
+    where: Mesh | Array
+    if isinstance(mesh, Mesh):
+        where = mesh
+    elif isinstance(mesh, list | tuple) and (
+        len(given.shape) > 1 or (len(mesh) == 1 and given.shape != (1,))
+    ):
+        where = grid_mesh(mesh, given.shape)
+        given = layered(given) if isinstance(given, Model | Layered) else given.ravel()
+    else:
+        points = places(mesh, name="mesh")  # type: ignore[arg-type]
+        match_labels(given, points=points.rows)
+        if not (len(where := points.centres) and 1 <= where.shape[1] <= 3):
+            raise InputError(f"The points must have the shape (n, dimensions), not {where.shape}.", "mesh")
+    if isinstance(given, Model | Layered):
+        return where, cell_values(layered(given, len(where)), quantity)
+    return where, per_cell("values", given, len(where))
+
+
+def _colour(ax: "Axes", plane: Cut, shown: Array, quantity: str) -> "Collection":
+    name = "viridis_r" if quantity in ("saturation", "water_content") else "viridis"
+    ramp = require("matplotlib", "plot").colormaps[name].with_extremes(bad=LACKING)
+    ax.set(xlabel=f"{plane.names[0]} (m)", ylabel=f"{plane.names[1]} (m)")
+    if plane.outlines.shape[1] == 1:
+        x, y = plane.outlines[:, 0].T
+        size = np.clip(6e4 / len(x), 1, 40)
+        return ax.scatter(x, y, size, shown, cmap=ramp, linewidths=0, plotnonfinite=True, rasterized=True)
     patches = require("matplotlib.collections", "plot").PolyCollection(
-        polygons,
+        plane.outlines,
         array=shown,
-        norm=(colors.LogNorm if log else colors.Normalize)(*(limits or ())),
-        cmap="viridis_r" if quantity in ("saturation", "water_content") else "viridis",
+        cmap=ramp,
         antialiased=False,  # or pale seams show between the cells
         linewidths=0,
         snap=False,
         rasterized=True,
     )
-    ax = style.axes(ax)
     ax.add_collection(patches)
-    (left, bottom), (right, top) = polygons.min(axis=(0, 1)), polygons.max(axis=(0, 1))
-    ax.set(xlim=(left, right), ylim=(bottom, top), xlabel=f"{names[0]} (m)", ylabel=f"{names[1]} (m)")
-    ax.set_aspect("equal" if 1 / 8 < (right - left) / (top - bottom) < 8 else "auto")
-    wide = right - left > 1.5 * (top - bottom)
-    ax.figure.colorbar(patches, ax=ax, label=label, location="bottom" if wide else "right", aspect=35)
-    return ax
+    ax.margins(0)
+    return patches
 
 
-def _padded(groups: list[Array]) -> Array:
-    """Polygons of unequal numbers of corners as one array, by repeating the last."""
-    most = max(group.shape[1] for group in groups)
-    return np.concatenate(
-        [np.pad(each, [(0, 0), (0, most - each.shape[1]), (0, 0)], "edge") for each in groups]
-    )
+def _plain_ticks(axis: "Axis", low: float, high: float) -> None:
+    """Over less than two decades, a logarithmic scale is numbered at 1, 2 and 5."""
+    ticker = require("matplotlib.ticker", "plot")
+    if 3 * low < high < 100 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _cut(mesh: Any, axis: int, at: float | None) -> tuple[Array, Any]:
-    """The polygons in which a plane cuts the cells' tetrahedra, and the cell of each."""
-    low, high = mesh._nodes[:, axis].min(), mesh._nodes[:, axis].max()
-    level = (low + high) / 2 if at is None else at
-    # Around the cut of a tetrahedron with 1, 2 or 3 of its sorted corners below the plane, the edges are:
-    edges = np.array(
-        [[(0, 1), (0, 2), (0, 3), (0, 3)], [(0, 2), (0, 3), (1, 3), (1, 2)], [(0, 3), (1, 3), (2, 3), (2, 3)]]
-    )
-    polygons, cells, start = [], [], 0
-    for block, nodes in mesh._corners():
-        under = nodes[..., axis] < level if level == high else nodes[..., axis] <= level
-        for corners in map(list, simplices(block)):
-            below = under[corners].sum(axis=0)
-            crossed = np.flatnonzero((below > 0) & (below < 4))
-            points = nodes[:, crossed][corners].transpose(1, 0, 2)
-            points = np.take_along_axis(points, np.argsort(points[..., axis])[..., None], axis=1)
-            ends = points[np.arange(len(points))[:, None, None], edges[below[crossed] - 1]]
-            a, b = ends[:, :, 0], ends[:, :, 1]
-            polygons.append(a + (b - a) * ((level - a[..., axis]) / (b[..., axis] - a[..., axis]))[..., None])
-            cells.append(start + crossed)
-        start += nodes.shape[1]
-    if not sum(map(len, cells)):
-        raise InputError(
-            f"The section at {level:g} m misses the mesh, which spans {low:g} to {high:g} m.", "at"
-        )
-    return np.concatenate(polygons), np.concatenate(cells)
+def _water_table(ax: "Axes", plane: Cut, level: Array) -> None:
+    if len(plane.axes) == 1:
+        ax.axhline(level.mean(), color=WATER, linestyle="--", label="Water table")
+        return
+    along, which = np.unique(plane.outlines[..., 0].mean(axis=1).round(9), return_inverse=True)
+    x = np.hstack([plane.outlines[..., 0].min(), along, plane.outlines[..., 0].max()])
+    z = np.interp(x, along, np.bincount(which, level) / np.bincount(which))
+    halo = require("matplotlib.patheffects", "plot").withStroke(linewidth=3, foreground="white")
+    ax.plot(x, z, color=WATER, linestyle="--", path_effects=[halo], label="Water table")
+
+
+def _boreholes(
+    ax: "Axes",
+    plane: Cut,
+    boreholes: Mapping[str, ArrayLike],
+    quantity: str,
+    patches: "Collection | None",
+    dimensions: int,
+) -> None:
+    """Samples above each other are joined as one hole. One off the plane says how far."""
+    if not hasattr(boreholes, "keys") or "points" not in boreholes:
+        raise InputError('boreholes must map "points" to coordinates, as for random_soil.', "boreholes")
+    at = places(boreholes["points"], name="boreholes")
+    if (points := at.centres).shape[1] != dimensions:
+        raise InputError(f"The boreholes must have {dimensions} coordinates each, as the cells.", "boreholes")
+    check_labels({"points": at.rows, quantity: boreholes.get(quantity), "names": boreholes.get("names")})
+    measured = per_cell(quantity, boreholes.get(quantity, np.nan), len(points))
+    look = {"edgecolors": "black", "linewidths": 0.9, "zorder": 4, "s": 36}
+    if patches is None:
+        ax.scatter(measured, points[:, -1], color="white", label="Borehole sample", **look)  # type: ignore[arg-type]
+        return
+    x, y = points[:, plane.axes].T
+    ax.scatter(x, y, color="white", label="Borehole sample", **look)  # type: ignore[arg-type]
+    known = ~np.isnan(measured)
+    ax.scatter(x[known], y[known], color=patches.to_rgba(measured[known]), **look)  # type: ignore[arg-type]
+    names = np.broadcast_to(np.asarray(boreholes.get("names", ""), str), len(points))
+    holes = np.unique(points[:, :-1], axis=0, return_inverse=True)[1]
+    for hole in range(holes.max(initial=-1) + 1):
+        own = np.flatnonzero(holes == hole)
+        top = own[points[own, -1].argmax()]
+        ax.plot(x[own], y[own], color="black", linewidth=1, zorder=3)
+        name = style.text(names[top])
+        if plane.normal in (0, 1) and (offset := round(points[top, plane.normal] - plane.level, 1)):
+            name = f"{name} ({offset:+g} m)".strip()
+        if name:
+            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+            ax.annotate(
+                name,
+                (x[top], y[top]),
+                (6, 0),
+                textcoords="offset points",
+                va="center",
+                fontsize="small",
+                bbox=box,
+            )
