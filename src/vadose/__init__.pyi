@@ -33,6 +33,7 @@ from vadose.models.descriptive.pore_size import PoreSizeCurve as PoreSizeCurve
 from vadose.models.descriptive.stretched_exponential import StretchedExponential as StretchedExponential
 from vadose.models.descriptive.van_genuchten import VanGenuchten as VanGenuchten
 from vadose.models.descriptive.williams import Williams as Williams
+from vadose.models.hysteresis import Hysteresis as Hysteresis
 from vadose.models.kovacs import shrinkage as shrinkage
 from vadose.models.kovacs.modified_kovacs import ModifiedKovacs as ModifiedKovacs
 from vadose.models.kovacs.shrinking_clay import ShrinkingClay as ShrinkingClay

@@ -26,6 +26,7 @@ FURTHER = {
     "fredlund-xing": ([], {"theta_r": 0}),
     "fredlund-xing uncorrected": ([], {"psi_r": None}),
     "pore-size-curve": (["scale"], {"table": PORES.table}),
+    "wetting-branch": ([], {"drying": vd.Kosugi(psi_m=10, sigma=1, theta_s=0.4)}),
     "clapp-hornberger": (["inflection"], {}),
     "shrinking-clay": (["plastic_limit"], {}),
     "sphere-packing.uniform": (["void_ratio", "wetting_angle"], {}),

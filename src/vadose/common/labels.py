@@ -9,8 +9,6 @@ from collections.abc import Mapping, Sized
 from itertools import combinations
 from typing import NamedTuple
 
-import numpy as np
-
 from vadose.errors import InputError
 
 
@@ -19,28 +17,42 @@ class Axis(NamedTuple):
     labels: Sized | None  # a pandas index, or None for a dimension without coordinates
 
 
-_noted: dict[int, tuple[Axis, ...]] = {}
+class Axes(tuple[Axis, ...]):
+    """The last axes of a value, as far as they are labelled."""
 
 
-def axes_of(value: object) -> tuple[Axis, ...]:
-    """The labelled axes of a pandas or xarray object, of an array made from one, or of a batch."""
-    if isinstance(value, np.ndarray):
-        return _noted.get(id(value), ())
+_NONE = Axes()
+_noted: dict[int, Axes] = {}
+
+
+def axes_of(value: object) -> Axes:
+    """The labelled axes of a pandas or xarray object, of rows of them, or of what was made from one."""
+    if isinstance(value, Axes):
+        return value
+    if isinstance(value, list | tuple):
+        return axes_of(value[0]) if value else _NONE
     package = type(value).__module__.partition(".")[0]
     if package == "pandas":
-        return tuple(Axis(None, index) for index in getattr(value, "axes", ()))
+        return Axes(Axis(None, index) for index in getattr(value, "axes", ()))
     if package == "xarray":
         indexes = getattr(value, "indexes", {})
-        return tuple(Axis(name, indexes.get(name)) for name in getattr(value, "dims", ()))
-    members = getattr(value, "_values", {}).values() if _noted and package == "vadose" else ()
-    return max(map(axes_of, members), key=len, default=())
+        return Axes(Axis(name, indexes.get(name)) for name in getattr(value, "dims", ()))
+    if not _noted or id(value) in _noted:
+        return _noted.get(id(value), _NONE)
+    members = vars(value).get("_values", {}) if package == "vadose" and hasattr(value, "__dict__") else {}
+    return max(map(axes_of, members.values()), key=len, default=_NONE)
 
 
-def note(array: np.ndarray, source: object) -> None:
-    """Remember that `array`, which nobody else holds yet, has the labels of `source`."""
-    if axes := axes_of(source):
-        _noted[id(array)] = axes
-        weakref.finalize(array, _noted.pop, id(array), None)
+def leading(value: object) -> Axes:
+    """All axes but the last, for a value that has a row of points for each member of a batch."""
+    return Axes(axes_of(value)[:-1])
+
+
+def note(made: object, *sources: object) -> None:
+    """Remember that `made`, which nobody else holds yet, has the labels that its `sources` broadcast to."""
+    if axes := max(map(axes_of, sources), key=len):
+        _noted[id(made)] = axes
+        weakref.finalize(made, _noted.pop, id(made), None)
 
 
 def check_labels(values: Mapping[str, object]) -> None:

@@ -24,13 +24,7 @@ def save_model(model: Model, path: FilePath, *, names: Iterable[str] | None = No
     """Write a model, or a batch of them, to a JSON file. `names` label the soils of a batch, in C order."""
     if not isinstance(model, Model):
         raise InputError(f"save_model takes a model and then a path, not {model!r:.60}.", "model")
-    made_by = declared.constructor_of(model)
-    name = next((name for name, make in catalog.constructors().items() if make == made_by), None)
-    if name is None:
-        raise InputError(
-            f"{type(model).__name__} is not a model of vadose's own, so it could not be loaded.", "model"
-        )
-    arguments = declared.arguments(model)
+    name, arguments = _name_of(model), declared.arguments(model)
     if model.shape and not any(getattr(value, "shape", ()) for value in arguments.values()):
         # Indexing made a batch of one soil, and no argument shows its shape.
         first = next(key for key, value in arguments.items() if getattr(value, "ndim", 1) == 0)
@@ -47,6 +41,22 @@ def save_model(model: Model, path: FilePath, *, names: Iterable[str] | None = No
         temporary.write_text(text, encoding="utf-8")
 
 
+def _name_of(model: Model) -> str:
+    for name, make in catalog.constructors().items():
+        if make == declared.constructor_of(model):
+            return name
+    raise InputError(
+        f"{type(model).__name__} is not a model of vadose's own, so it could not be loaded.", "model"
+    )
+
+
+def _made(record: dict[str, Any]) -> Model:
+    known = catalog.constructors()
+    if (name := str(record["model"])) not in known:
+        raise unknown("model", name[:60], known)
+    return known[name](**{key: _decoded(value) for key, value in record["arguments"].items()})
+
+
 def load_model(path: FilePath) -> Model:
     """The model in a file from `save_model` or `vadose fit --save`."""
     return read_saved(path)[0]
@@ -56,10 +66,7 @@ def read_saved(path: FilePath) -> tuple[Model, list[str] | None]:
     """The model in a file, and the names of its soils if it has any."""
     record = _record(path)
     try:
-        known = catalog.constructors()
-        if (name := str(record["model"])) not in known:
-            raise unknown("model", name[:60], known)
-        model = known[name](**{key: _decoded(value) for key, value in record["arguments"].items()})
+        model = _made(record)
         return model, None if record.get("names") is None else _names(record["names"], model)
     except InputError as error:
         raise InputError(f"{path}: {error}", error.argument, error.index) from None
@@ -102,6 +109,9 @@ def _names(names: Any, model: Model) -> list[str]:
 def _encoded(name: str, value: Any) -> Any:
     if value is None or isinstance(value, str | int):
         return value
+    if isinstance(value, Model):  # an argument of another, as of a wetting branch
+        arguments = {key: _encoded(key, each) for key, each in declared.arguments(value).items()}
+        return {"model": _name_of(value), "arguments": arguments}
     if isinstance(value, Grading) and (given := lognormal_arguments(value)):
         return {"grading": "lognormal", **{key: _encoded(name, each) for key, each in given.items()}}
     if isinstance(value, Grading):
@@ -117,6 +127,8 @@ def _encoded(name: str, value: Any) -> Any:
 def _decoded(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
+    if "model" in value:
+        return _made(value)
     if value.get("grading") == "lognormal":
         return Grading.lognormal(d50=_decoded(value["d50"]), cu=_decoded(value["cu"]))
     if value.get("grading") == "measured":

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.checks import FRACTION, POSITIVE, SUCTION_SCALE, Array, Range, common_shape, refuse, single
+from vadose.common.labels import check_labels
 from vadose.errors import InputError, unknown
 
 __all__ = [
@@ -215,6 +216,7 @@ def fit(
 def _points(law: Law, x: ArrayLike, conductivity: ArrayLike) -> tuple[Array, Array, int]:
     x = (Range(0, ends="[)", unit="kPa") if law.variable == "suction" else FRACTION).check(law.variable, x)
     k = Range(0, unit="m/s").check("conductivity", conductivity)
+    check_labels({law.variable: x, "conductivity": k})
     if x.ndim != 1 or x.shape != k.shape:
         raise InputError(f"{law.variable} {x.shape} and conductivity {k.shape} must be lists of one length.")
     with np.errstate(divide="ignore"):

@@ -180,6 +180,26 @@ class Model(Batch):
         """Where the tangent at the wettest inflection of S against ln(suction) meets saturation, in kPa."""
         return self._tangent()[..., 0][()]
 
+    def wetting(self, *, ratio: ArrayLike | None = None, trapped_air: ArrayLike | None = None) -> "Model":
+        """An estimate of the main wetting branch of this drying soil, which is itself a model.
+
+        It conducts as this soil does at the same water content. The defaults come from the soils of UNSODA.
+
+        Parameters
+        ----------
+        ratio
+            The suction on drying over that on wetting, at one effective saturation.
+        trapped_air
+            The share of theta_s - theta_r that air keeps when a dry soil is wetted.
+        """
+        from vadose.models.wetting import RATIO, TRAPPED_AIR, WettingBranch
+
+        ratio, trapped_air = (
+            RATIO if ratio is None else ratio,
+            TRAPPED_AIR if trapped_air is None else trapped_air,
+        )
+        return WettingBranch(drying=self, ratio=ratio, trapped_air=trapped_air)
+
     def pore_size_distribution(
         self,
         radius: ArrayLike,

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.checks import NON_NEGATIVE, Array, Range, numbers, refuse
+from vadose.common.labels import check_labels
 from vadose.errors import InputError, unknown
 from vadose.kernels.generic import macropores, moments
 from vadose.kernels.generic.closed_forms import closed_conductivity
@@ -197,6 +198,7 @@ def suction_at(soil: "Model", wanted: ArrayLike, outer: bool) -> Array:
     from scipy.optimize.elementwise import find_root
 
     target = NON_NEGATIVE.check("conductivity", wanted)
+    check_labels({} if outer else {"the soil": soil, "conductivity": target})
     wet = soil.conductivity(target * 0, outer=outer)  # k_sat, in the shape of the result
     soils = np.arange(math.prod(soil.shape)).reshape(soil.shape + (1,) * (target.ndim if outer else 0))
 

@@ -42,7 +42,7 @@ def apply(
         rows = [np.asarray(row)[(..., *(None,) * x.ndim)] for row in rows]
         batch += (1,) * x.ndim
     shape = _broadcast(batch, name, x.shape) if batch else x.shape
-    result = _allocated(shape) if out is None else _checked(out, shape)
+    result = _allocated(shape) if out is None else output_array(out, shape)
     if out is not None and np.may_share_memory(x, out):
         x = x.copy()
     if not batch and 0 < x.size * cost[1] <= CHUNK:  # spare one soil the planning below
@@ -73,7 +73,8 @@ def _allocated(shape: Shape) -> Array:
     return buffer[start : start + size].reshape(shape)
 
 
-def _checked(out: Any, shape: Shape) -> Array:
+def output_array(out: Any, shape: Shape) -> Array:
+    """The caller's `out`, if a result of this shape can go there."""
     if not (isinstance(out, np.ndarray) and out.shape == shape and out.dtype == float and out.flags.carray):
         raise InputError(f"out must be a writable, C-contiguous float64 array of shape {shape}.", "out")
     return out

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.checks import FRACTION, GRAIN_SIZE, UNIFORMITY, Array, Range, common_shape, numbers, refuse
+from vadose.common.labels import check_labels, leading, note
 from vadose.errors import InputError, warn
 
 _PERCENT = Range(0, 100, "(]", "percent")
@@ -30,6 +31,8 @@ class Grading:
 
     def __init__(self, size: ArrayLike, passing: ArrayLike, *, name: str = ""):
         size = GRAIN_SIZE.check("size", size)
+        check_labels({"size": size, "passing": passing})
+        note(self, leading(size), leading(passing))
         passing = np.asarray(numbers("passing", passing), dtype=float)
         nearest = passing.clip(0, 1)
         passing = FRACTION.check(
@@ -54,7 +57,9 @@ class Grading:
         """
         median, ratio = GRAIN_SIZE.check("d50", d50), UNIFORMITY.check("cu", cu)
         shape = common_shape({"d50": median, "cu": ratio})
-        return _make(_Lognormal, _d50=np.broadcast_to(median, shape), _cu=np.broadcast_to(ratio, shape))
+        made = _make(_Lognormal, _d50=np.broadcast_to(median, shape), _cu=np.broadcast_to(ratio, shape))
+        note(made, median, ratio)
+        return made
 
     @staticmethod
     def stack(gradings: "Iterable[Grading | None]") -> "Grading":

@@ -8,7 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.batch import Value
-from vadose.common.checks import SURFACE_TENSION, WETTING_ANGLE, Array, Range, numbers, single
+from vadose.common.checks import (
+    FRACTION,
+    POSITIVE,
+    SUCTION_SCALE,
+    SURFACE_TENSION,
+    WETTING_ANGLE,
+    Array,
+    Range,
+    numbers,
+    single,
+)
 from vadose.errors import InputError
 from vadose.kernels.descriptive import pore_size
 from vadose.models.base import Model, water_contents
@@ -38,7 +48,7 @@ class _Law(NamedTuple):
 
 
 class PoreSizeCurve(Model):
-    """The curve of any pore-size distribution. Make it with `from_suctions` or `from_radii`.
+    """The curve of any pore-size distribution. Make it with one of the `from_` methods.
 
     They tabulate the distribution to a relative 1e-9, and `table` is what saved models keep of it. `scale`
     multiplies every suction, which gives a batch, a fit or a study something to vary.
@@ -80,6 +90,26 @@ class PoreSizeCurve(Model):
         What lies below zero is cut off. The other `arguments` are those of the class, such as `theta_s`.
         """
         return cls(table=_tabulated(_law(distribution)), **arguments)
+
+    @classmethod
+    def from_air_entry(
+        cls, *, air_entry: float, slope: float, theta_s: float, **arguments: Any
+    ) -> "PoreSizeCurve":
+        """Eq. 20, the curve of a normal distribution, from the tangent at its inflection (eqs. 21 and 22).
+
+        On water content against suction, the tangent leaves `theta_s` at the `air_entry`, in kPa, and falls
+        by `slope` for each kPa. The other `arguments` are those of the class.
+        """
+        from scipy import stats
+
+        water = single("theta_s", theta_s, Model.theta_s.allowed) - single(
+            "theta_r", arguments.get("theta_r", 0), FRACTION
+        )
+        width = water / single("slope", slope, POSITIVE)
+        normal = stats.norm(
+            single("air_entry", air_entry, SUCTION_SCALE) + width / 2, width / math.sqrt(2 * math.pi)
+        )
+        return cls.from_suctions(normal, theta_s=theta_s, **arguments)
 
     @classmethod
     def from_radii(

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.checks import Array, Range, numbers
+from vadose.common.labels import check_labels
 from vadose.errors import InputError
 from vadose.models.kovacs.calibration import ERRORS, regression
 
@@ -85,6 +86,7 @@ def band(soil: Any, quantity: str, suction: ArrayLike, level: float, outer: bool
     ranks = np.array([int(below), int(below) + 1])
 
     x = numbers("suction", suction)
+    check_labels({} if outer else {"the soil": soil, "suction": x})
     batch = soil.shape + (1,) * x.ndim if outer else soil.shape
     try:
         shape = np.broadcast_shapes(batch, x.shape)

@@ -18,7 +18,7 @@ from vadose.common.checks import (
     common_shape,
     refuse,
 )
-from vadose.errors import InputError, unknown
+from vadose.errors import InputError, unknown, warn
 from vadose.kernels.generic.evaluation import evaluation
 from vadose.kernels.kovacs import granular
 from vadose.kernels.kovacs import modified_kovacs as kovacs
@@ -49,6 +49,7 @@ RISE_PER_SURFACE = 0.075  # T cos(beta) / gamma_w, in cm2
 # (b_1, x_1) of eq. 22 and (b_2, x_2) of eq. 23
 AIR_ENTRY_FROM_SIZE = {"measured": (0.43, 0.84), "measured-linear": (0.15, 1.0), "model": (0.6, 0.8)}
 AIR_ENTRY_FROM_RISE = {"measured": (5.3, 1.0), "model": (1.7, 1.2)}
+AIR_ENTRY_CORRECTIONS = {"tangent": 0.83, "psi_95": 0.74, "psi_90": 0.6}
 
 
 SIZES = ("d10", "cu", "void_ratio")
@@ -334,6 +335,20 @@ class ModifiedKovacs(_Calibrated):
         if equation == 22:
             return self._spread(KPA_PER_CM * b * self._pore_size("Eq. 22") ** -x)
         return KPA_PER_CM * (self.h_co / KPA_PER_CM / b) ** (1 / x)
+
+    def corrected_air_entry(self, basis: str = "tangent") -> Array:
+        """The air entry that a laboratory would find, in kPa: the predicted curve's own is too high.
+
+        Section 5.1 of the paper takes 0.83 of the "tangent" construction, or 0.74 of "psi_95". Where an
+        underestimate is the safe side it suggests that, or 0.6 of "psi_90". It is for granular soils only.
+        """
+        if basis not in AIR_ENTRY_CORRECTIONS:
+            raise unknown("basis", basis, AIR_ENTRY_CORRECTIONS)
+        if "liquid_limit" in self._values or self.has_interval:
+            warn("The corrections of the air entry were derived for the published granular presets only.")
+        return AIR_ENTRY_CORRECTIONS[basis] * (
+            self.air_entry() if basis == "tangent" else getattr(self, basis)
+        )
 
     def _pore_size(self, needed_by: str) -> Array:
         """e D_H, in cm."""

@@ -20,6 +20,7 @@ from vadose.common.checks import (
     numbers,
     refuse,
 )
+from vadose.common.labels import note
 from vadose.errors import InputError
 from vadose.models.declaration import Evidence
 from vadose.models.kovacs.modified_kovacs import GRAVITY
@@ -59,11 +60,11 @@ class _Shrinkage(Batch):
 
     def void_ratio_at(self, suction: ArrayLike, *, outer: bool = False) -> Array:
         """The void ratio at a suction. With `outer=True`, that of every curve at every suction."""
-        psi = numbers("suction", suction).astype(float)
+        psi = numbers("suction", suction)
         curves = self[(..., *[None] * psi.ndim)] if outer else self
         common_shape({"curves": curves, "suction": psi})
         e_0, e_s, *others = curves._arguments().values()
-        remaining = self._shape.remaining(psi, *others)
+        remaining = self._shape.remaining(psi.astype(float), *others)
         return np.where(remaining == 1, e_0 + 0 * e_s, np.minimum(e_s + (e_0 - e_s) * remaining, e_0))[()]
 
     @classmethod
@@ -160,7 +161,9 @@ def predict(
     given = index_properties(liquid_limit, plastic_limit, shrinkage_limit, void_ratio, specific_gravity)
     e_s = final_void_ratio(given)
     _check_evidence(given, e_s)
-    return Smooth(void_ratio=given["void_ratio"], final_void_ratio=e_s, **smooth_shape(given, e_s))
+    curve = Smooth(void_ratio=given["void_ratio"], final_void_ratio=e_s, **smooth_shape(given, e_s))
+    note(curve, *given.values())
+    return curve
 
 
 def segment_estimates(

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.checks import VOID_RATIO, Array, Range
+from vadose.common.labels import check_labels
 from vadose.errors import InputError, warn
 
 T = TypeVar("T")
@@ -98,6 +99,7 @@ def _level(name: str, value: Any) -> float:
 def _points(suction: ArrayLike, measured: ArrayLike, unknowns: int) -> tuple[Array, Array, int]:
     """The complete rows in order of suction, and the number of the others."""
     psi, e = Range(0, 1e12, "[]", "kPa").check("suction", suction), VOID_RATIO.check("measured", measured)
+    check_labels({"suction": psi, "measured": e})
     if psi.ndim != 1 or psi.shape != e.shape:
         raise InputError(f"suction and measured must be lists of one length, not {psi.shape} and {e.shape}.")
     complete = ~np.isnan(psi + e)
