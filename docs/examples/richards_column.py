@@ -22,10 +22,8 @@ def constitutive(soils, material, head):
     out = np.empty((4, *head.shape))
     for element, point in np.ndindex(head.shape):
         i, suction = material[element], -KPA_PER_M * head[element, point]
-        out[0, element, point] = compiled.water_content(soils, i, suction)
-        out[1, element, point] = compiled.capacity(soils, i, suction) * KPA_PER_M
-        out[2, element, point] = compiled.conductivity(soils, i, suction)
-        out[3, element, point] = -compiled.conductivity_derivative(soils, i, suction) * KPA_PER_M
+        theta, capacity, k, dk = compiled.evaluate(soils, i, suction)
+        out[:, element, point] = theta, capacity * KPA_PER_M, k, -dk * KPA_PER_M
     return out
 
 

@@ -7,6 +7,8 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from solver_soils import MAKERS
 
@@ -30,6 +32,16 @@ def curves(soils, i, suction):
     return out
 
 
+@numba.njit
+def there_and_back(soils, i, suction):
+    """The four values at each suction, and then the suction and k at that water content."""
+    out = np.empty((6, len(suction)))
+    for j, psi in enumerate(suction):
+        out[0, j], out[1, j], out[2, j], out[3, j] = compiled.evaluate(soils, i, psi)
+        out[4, j], out[5, j] = compiled.from_water_content(soils, i, out[0, j])
+    return out
+
+
 @pytest.mark.parametrize("name", MAKERS)
 def test_follows_the_model(name):
     soil = MAKERS[name]()
@@ -47,6 +59,76 @@ def test_derivatives_are_those_of_the_values():
     soils, psi = compiled.pack(MAKERS["sand"]()), np.geomspace(1, 1e3, 300)
     slopes = (curves(soils, 0, psi * (1 + 1e-6)) - curves(soils, 0, psi * (1 - 1e-6))) / (2e-6 * psi)
     np.testing.assert_allclose(curves(soils, 0, psi)[4:], slopes[[0, 2, 3]], rtol=1e-5)
+
+
+def test_four_values_against_the_closed_forms():
+    psi = np.geomspace(1e-2, 1e4, 500)
+
+    def formulas(psi):
+        m = 1 - 1 / 1.56
+        s = (1 + (0.37 * psi) ** 1.56) ** -m
+        return np.array([0.078 + 0.352 * s, 2.9e-6 * s**0.5 * (1 - (1 - s ** (1 / m)) ** m) ** 2])
+
+    theta, capacity, k, dk, _, _ = there_and_back(compiled.pack(MAKERS["loam"]()), 0, psi)
+    np.testing.assert_allclose([theta, k], formulas(psi), rtol=1e-4)
+    theta_slope, k_slope = formulas(psi + 1e-30j).imag / 1e-30
+    np.testing.assert_allclose(-capacity * psi, theta_slope * psi, rtol=0, atol=1e-5)
+    # A cubic that misses by e misses the slope by 3.1 e over its width, here at least 1/32 of the suction.
+    np.testing.assert_allclose(dk * psi / k, k_slope * psi / k, rtol=0, atol=3.1e-4 * 32)
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_water_content_leads_back_to_the_least_suction(name):
+    soils = compiled.pack(MAKERS[name]())
+    theta, capacity, k, _, suction, same_k = there_and_back(soils, 0, PSI)
+    again = there_and_back(soils, 0, suction)
+    np.testing.assert_allclose(again[0], theta, rtol=0, atol=1e-10)  # a ramp is steep enough to show an ulp
+    np.testing.assert_allclose(again[2], same_k, rtol=1e-8)
+    sloping = capacity * PSI > 1e-5
+    np.testing.assert_allclose([suction[sloping], same_k[sloping]], [PSI[sloping], k[sloping]], rtol=1e-9)
+    assert (suction[theta == theta[0]] <= PSI[0] * 1.01).all()
+
+
+def test_the_ends_of_water_content():
+    soils = compiled.pack([MAKERS["sharp"](), MAKERS["loam"]().replace(n=np.nan)])
+    assert [compiled.from_water_content(soils, 0, theta) for theta in (0.4, 0.9)] == [(0, 1e-5)] * 2
+    assert compiled.from_water_content(soils, 0, 0.4 - 1e-9)[0] == pytest.approx(2, rel=2e-6)  # its air entry
+    assert compiled.from_water_content(soils, 0, 0.01) == (np.inf, pytest.approx(1e-25, abs=0))
+    assert np.isnan([compiled.from_water_content(soils, *each) for each in ((0, np.nan), (1, 0.3))]).all()
+    with pytest.raises(IndexError):
+        compiled.from_water_content(soils, 2, 0.3)
+
+
+@given(st.floats(1e-3, 1e4) | st.sampled_from([0.5, 2.0, 3.0]), st.floats(0.1, 8))
+def test_a_kink_anywhere_is_followed_and_nothing_rises(psi_b, lam):
+    soil = vd.BrooksCorey(psi_b=psi_b, lam=lam, theta_s=0.4, k_sat=1.0)
+    near = np.geomspace(1e-9, 0.9, 300)
+    psi = psi_b * np.concatenate([1 - near[::-1], 1 + near])
+    theta, capacity, k, dk, _, _ = there_and_back(compiled.pack(soil), 0, psi)
+    np.testing.assert_allclose(theta, soil.water_content(psi), rtol=0, atol=1e-6)
+    np.testing.assert_allclose(k, soil.conductivity(psi), rtol=1.2e-4)
+    assert np.diff([theta, k]).max() <= 1e-15 and capacity.min() >= 0 >= dk.max()
+
+
+def test_a_step_becomes_a_narrow_ramp_on_which_k_stays_positive():
+    soil = MAKERS["stepped"]()
+    step = soil.suction(saturation=0.99)
+    psi = step * (1 + np.linspace(-3e-6, 3e-6, 20_001))
+    theta, capacity, k, *_ = there_and_back(compiled.pack(soil), 0, psi)
+    drop = np.subtract(*soil.water_content(psi[[0, -1]]))
+    assert drop > 0.1 and np.trapezoid(capacity, psi) == pytest.approx(drop, rel=1e-5)
+    outside = np.abs(psi / step - 1) > 2e-6
+    np.testing.assert_allclose(theta[outside], soil.water_content(psi[outside]), rtol=0, atol=1e-6)
+    assert k.min() > 0 and (np.diff(k) <= 1e-15 * k[1:]).all()
+
+
+def test_soils_are_the_same_alone_and_together():
+    makers = [MAKERS[name] for name in ("sharp", "loam", "shrinking", "stepped")]
+    together = compiled.pack([make() for make in makers])
+    for i, make in enumerate(makers):
+        np.testing.assert_allclose(
+            curves(together, i, PSI), curves(compiled.pack(make()), 0, PSI), rtol=1e-14
+        )
 
 
 def test_tolerance():
@@ -108,6 +190,10 @@ def test_a_users_cache_is_hit_in_a_new_process(tmp_path):
         run = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
         assert "Warning" not in run.stderr
         assert list(map(float, run.stdout.split())) == pytest.approx([2**-0.5 + 5**-0.5, hits], abs=2e-6)
+
+
+def test_the_type_that_0_1_0_left_in_users_caches_can_be_unpickled():
+    assert pickle.loads(b"cvadose.kernels.splines\nSoils\n.") is type(compiled.pack(MAKERS["loam"]()))
 
 
 def test_the_richards_example_conserves_water_and_reaches_the_steady_state(tmp_path, monkeypatch):

@@ -1,57 +1,135 @@
-"""Monotone cubic splines in ln(suction), in scalar code that users' own loops call.
+"""Packed soils, and the scalar code on them that users' own loops call.
+
+Each soil's curves are cut into pieces, and each piece holds two cubics in one cache line. The piece for a
+suction is read off the bits of that number: the exponent picks an octave, whose entry says how many bits of
+the mantissa pick the piece. That takes no logarithm and no search.
+
+A cubic's variable is the distance from the piece's dry end, in kPa. That is where the curves are least, so
+k_r keeps its relative precision however steeply it falls.
 
 Numba keeps this code inside a user's cached function, and looks only at the types of its arguments. So a
-change in what the arrays of `Packed` mean has to come with a change in its fields.
+change in what the arrays of `Packed` mean has to come with a change in its fields. The sources in
+solvers/formats/ repeat this file in C and Fortran.
 """
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numba
+import numpy as np
+from numpy.typing import NDArray
 
-WATER, LOG_KR, SATURATION = range(3)
-LEAST_SUCTION = 1e-9  # kPa, the first knot; from zero to here a curve is straight
-GREATEST_SUCTION = 1e7
+from vadose.common.checks import Array
 
-# Nothing here allocates, so the arrays need no reference counting, which would cost more than the spline.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
-scalar: Any = numba.njit(**_OPTIONS)
+FIRST_OCTAVE, OCTAVES = -30, 54
+LEAST_SUCTION = 2.0**FIRST_OCTAVE  # kPa; from zero to here a curve is straight
+GREATEST_SUCTION = 2.0 ** (FIRST_OCTAVE + OCTAVES)
+MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
+WATER, KR = 0, 4  # the columns at which a piece's cubics start
+
+Indices = NDArray[np.int32]
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
 class Packed(NamedTuple):
-    """Soils packed for compiled code. The fields are private."""
+    """Soils packed for compiled code, as `vadose.compiled.pack` returns them. The fields are private."""
 
-    knots: Any  # rows of (ln suction, value, slope); each curve's last is followed by its value at zero
-    spans: Any  # [soil, curve] holds the first and the last row of its knots
-    scales: Any  # [soil] holds k_sat, and what turns the SATURATION curve into a saturation
+    # A soil's pieces run from wet to dry. Its first is a constant for zero suction and below, its second is
+    # straight up to LEAST_SUCTION, and its last is a constant from GREATEST_SUCTION on.
+    pieces: Array  # [piece] holds four coefficients of water content and four of k_r, lowest power first
+    ends: Array  # [piece] is the suction at its dry end
+    k_sat: Array  # [soil]
+    # An entry (offset, shift) leads to the piece `offset + (mantissa >> shift)`. Around a kink, where pieces
+    # differ in width, the shift is negative, and it leads to the branch `offset + (mantissa >> -shift)`.
+    octaves: Indices  # [soil * OCTAVES + octave] is an entry
+    branches: Indices  # [branch] is an entry
+    first: Indices  # [soil] is its first piece; a last item is the number of pieces
+    porosity: Array  # [soil]
+    saturations: Array  # [piece] holds a cubic of saturation; it is empty unless some soil shrinks
+
+
+def scalar(function: Function) -> Function:
+    """Compile a function that allocates nothing, without reference counts, which would cost more than it."""
+    return numba.njit(function, nogil=True, error_model="numpy", forceinline=True, _nrt=False)
 
 
 @scalar
-def spline(soils: Packed, i: int, curve: int, suction: float) -> tuple[float, float]:
-    """A curve's value, and its derivative with respect to suction."""
-    if not 0 <= i < len(soils.spans):
+def check_number(soils: Packed, i: int) -> None:
+    if not 0 <= i < len(soils.k_sat):
         raise IndexError("vadose.compiled: there is no soil with this number.")
-    knots, row, last = soils.knots, soils.spans[i, curve, 0], soils.spans[i, curve, 1]
-    if not suction > LEAST_SUCTION:
-        wet = knots[last + 1, 1]
+
+
+@scalar
+def locate(soils: Packed, i: int, suction: float) -> tuple[np.uint64, float]:
+    """The piece that holds a suction, and the distance from there to the piece's dry end.
+
+    Indices are unsigned, which spares Numba's test for negative ones.
+    """
+    check_number(soils, i)
+    bits = np.float64(suction).view(np.int64)
+    octave = (bits >> MANTISSA_BITS) - (EXPONENT_BIAS + FIRST_OCTAVE)
+    if not 0 <= octave < OCTAVES:
         if suction <= 0.0:
-            return wet, 0.0 * wet
-        slope = (knots[row, 1] - wet) / LEAST_SUCTION + 0.0 * suction  # NaN stays NaN
-        return wet + slope * suction, slope
-    t = math.log(suction)
-    if t >= knots[last, 0]:
-        return knots[last, 1], 0.0 * knots[last, 1]
-    pieces = last - row
-    while pieces > 1:
-        half = pieces >> 1
-        row += half if knots[row + half, 0] <= t else 0
-        pieces -= half
-    width, rise = knots[row + 1, 0] - knots[row, 0], knots[row + 1, 1] - knots[row, 1]
-    # Slopes between 0 and three times the chord's keep a cubic monotone (Fritsch and Carlson 1980).
-    low, high = min(3.0 * rise, 0.0), max(3.0 * rise, 0.0)
-    start = min(max(knots[row, 2] * width, low), high)
-    end = min(max(knots[row + 1, 2] * width, low), high)
-    square, cube = 3.0 * rise - 2.0 * start - end, start + end - 2.0 * rise
-    u = (t - knots[row, 0]) / width
-    slope = min(max(start + u * (2.0 * square + 3.0 * u * cube), low), high)
-    return knots[row, 1] + u * (start + u * (square + u * cube)), slope / (width * suction)
+            return np.uint64(soils.first[i]), 0.0
+        if suction >= GREATEST_SUCTION:
+            return np.uint64(soils.first[i + 1] - 1), 0.0
+        return np.uint64(soils.first[i] + 1), LEAST_SUCTION - suction  # NaN comes here too
+    mantissa, entry = bits & (2**MANTISSA_BITS - 1), np.uint64(np.int64(i) * OCTAVES + octave)
+    offset, shift = soils.octaves[entry, 0], soils.octaves[entry, 1]
+    while shift < 0:
+        entry = np.uint64(offset + (mantissa >> -shift))
+        offset, shift = soils.branches[entry, 0], soils.branches[entry, 1]
+    end = np.int64(((bits >> shift) + 1) << shift).view(np.float64)
+    return np.uint64(offset + (mantissa >> shift)), end - suction
+
+
+@scalar
+def value(cubics: Array, piece: np.uint64, curve: int, x: float) -> float:
+    """A cubic at the distance `x` from its dry end."""
+    return cubics[piece, curve] + gain(cubics, piece, curve, x)
+
+
+@scalar
+def gain(cubics: Array, piece: np.uint64, curve: int, x: float) -> float:
+    """How far a cubic lies above its dry end."""
+    return x * (cubics[piece, curve + 1] + x * (cubics[piece, curve + 2] + x * cubics[piece, curve + 3]))
+
+
+@scalar
+def fall(cubics: Array, piece: np.uint64, curve: int, x: float) -> float:
+    """Minus the slope against suction of a monotone cubic. Rounding cannot make it negative."""
+    slope = cubics[piece, curve + 1] + x * (
+        2.0 * cubics[piece, curve + 2] + 3.0 * x * cubics[piece, curve + 3]
+    )
+    return 0.0 if slope < 0.0 else slope
+
+
+@scalar
+def locate_water(soils: Packed, i: int, theta: float) -> tuple[np.uint64, float]:
+    """As `locate`, for the least suction at which the water content is down to `theta`."""
+    check_number(soils, i)
+    pieces, low, high = soils.pieces, np.int64(soils.first[i]), np.int64(soils.first[i + 1] - 1)
+    if math.isnan(theta + pieces[low, WATER]):
+        return np.uint64(low), math.nan
+    if theta >= pieces[low, WATER]:
+        return np.uint64(low), 0.0
+    if theta < pieces[high, WATER]:
+        return np.uint64(high), 0.0
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if pieces[np.uint64(middle), WATER] > theta else (low, middle)
+
+    # Newton's method, with a bisection whenever it would leave the bracket.
+    piece, wanted = np.uint64(high), theta - pieces[high, WATER]
+    below, above = 0.0, soils.ends[high] - soils.ends[low]
+    x = above * wanted / (pieces[low, WATER] - pieces[high, WATER])
+    for _ in range(60):
+        miss = gain(pieces, piece, WATER, x) - wanted
+        if abs(miss) <= 1e-15 * wanted:
+            break
+        below, above = (x, above) if miss < 0.0 else (below, x)
+        x -= miss / fall(pieces, piece, WATER, x)
+        if not below < x < above:
+            x = 0.5 * (below + above)
+    return piece, x
