@@ -1,36 +1,124 @@
-"""Soils in a user's own loop."""
+"""Water content, capacity, k and its slope in a user's own loop, in Numba and in C."""
 
-import numba
+import ctypes
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
+import pytest
+from compiled_loops import CELLS, by_hand, case, fused
 
 import vadose as vd
 from vadose import compiled
 
-
-@numba.njit
-def own_loop(soils, suction):
-    out = np.empty(len(suction))
-    for j in range(len(suction)):
-        out[j] = compiled.relative_conductivity(soils, 0, suction[j])
-    return out
+HERE = Path(__file__).parent
+RELEASE = "0bc304e"  # version 0.1.0
+FEW, MANY = 4, 20_000
+TARGETS = {FEW: 3, MANY: 1}
+BY_HAND = "van Genuchten and Mualem by hand in the same loop"
 
 
-@numba.njit
-def mualem_loop(alpha, n, suction):
-    out, m = np.empty(len(suction)), 1 - 1 / n
-    for j in range(len(suction)):
-        s = (1 + (alpha * suction[j]) ** n) ** -m
-        out[j] = np.sqrt(s) * (1 - (1 - s ** (1 / m)) ** m) ** 2
-    return out
+class Cells:
+    """A million cells, with their Modified Kovács soils packed and as van Genuchten's parameters."""
+
+    def __init__(self, materials):
+        self.soils, self.material, self.suction = case(materials)
+        self.packed, self.out = compiled.pack(self.soils), np.empty((2, CELLS, 4))
+        self.nearest = near = vd.convert(self.soils, vd.VanGenuchten).model
+        self.parameters = np.column_stack(
+            [near.alpha, near.n, near.m, near.theta_r, near.theta_s - near.theta_r, near.k_sat]
+        )
+        self.work = f"θ, capacity, k and dk of 1e6 cells of {materials:,} Modified Kovács materials"
+        self.target = TARGETS[materials]
+
+    def fused(self):
+        return fused(self.packed, self.material, self.suction, self.out[0])
+
+    def check(self):
+        """Each side has computed its own soils. Returns our largest relative error in k."""
+        material, suction = self.material[:5000], self.suction[:5000]
+        for found, soils in zip(self.out[:, :5000], (self.soils, self.nearest), strict=True):
+            soil, wet = soils[material], soils[material].relative_conductivity(suction) > 1e-12
+            k = [soil.conductivity(suction * factor) for factor in (1, 0.9999, 1.0001)]
+            np.testing.assert_allclose(found[:, 0], soil.water_content(suction), rtol=0, atol=1e-6)
+            np.testing.assert_allclose(found[:, 1], soil.capacity(suction), rtol=0.01, atol=1e-5)
+            np.testing.assert_allclose(found[wet, 2], k[0][wet], rtol=2e-4)
+            steep = wet & (k[1] - k[2] > 1e-5 * k[0])
+            np.testing.assert_allclose(found[steep, 3], ((k[2] - k[1]) / (2e-4 * suction))[steep], rtol=0.1)
+        k_r = self.soils[material].relative_conductivity(suction)
+        return np.abs(self.out[0, :5000, 2] / self.soils[material].k_sat / k_r - 1)[k_r > 1e-17].max()
 
 
-def test_compiled(race, note):
-    suction = 10 ** np.random.default_rng(1).uniform(-1, 4, 10**6)
-    soils = compiled.pack(vd.VanGenuchten(alpha=0.37, n=1.56, theta_s=0.43, theta_r=0.078))
-    ours, theirs = race(
-        "1e6 calls for k_r in a user's njit loop, through vadose.compiled",
-        lambda: own_loop(soils, suction),
-        "van Genuchten and Mualem's formula in the same loop",
-        lambda: mualem_loop(0.37, 1.56, suction),
+@pytest.fixture(scope="module", params=[FEW, MANY])
+def cells(request):
+    vd.set_threads()
+    return Cells(request.param)
+
+
+def test_numba(race, note, cells):
+    race(
+        f"{cells.work}, in a user's njit loop",
+        cells.fused,
+        BY_HAND,
+        lambda: by_hand(cells.parameters, cells.material, cells.suction, cells.out[1]),
+        faster=cells.target,
     )
-    note("Largest relative error of k_r from vadose.compiled", np.abs(ours / theirs - 1).max(), at_most=2e-4)
+    if (error := cells.check()) and len(cells.soils) == MANY:
+        note("Largest relative error of k from vadose.compiled", error, at_most=2e-4)
+        note(
+            "Memory of a packed Modified Kovács soil", sum(x.nbytes for x in cells.packed) / MANY / 1e3, "kB"
+        )
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_c(race, cells, tmp_path):
+    data, _ = vd.export.c(tmp_path, cells.packed)
+    flags = ["-O2", "-fno-math-errno", "-shared", "-fPIC", "-I", tmp_path, "-o", tmp_path / "loops.so"]
+    subprocess.run(["cc", *flags, HERE / "compiled_loops.c", "-lm"], check=True)
+    library = ctypes.CDLL(tmp_path / "loops.so")
+    assert not library.load(bytes(data))
+    data.unlink()
+    given = ctypes.c_long(CELLS), cells.material.ctypes, cells.suction.ctypes
+    cells.out[:] = np.nan
+    race(
+        f"{cells.work}, in a user's C loop",
+        lambda: library.fused(*given, cells.out[0].ctypes),
+        BY_HAND,
+        lambda: library.by_hand(*given, cells.out[1].ctypes, cells.parameters.ctypes),
+        faster=cells.target,
+    )
+    cells.check()
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    """The environment of a process that imports version 0.1.0."""
+    folder = tmp_path_factory.mktemp("release")
+    archive = subprocess.run(["git", "archive", RELEASE, "src"], cwd=HERE.parent, capture_output=True)
+    if archive.returncode:
+        pytest.skip("needs the project's history")
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return os.environ | {"PYTHONPATH": str(folder / "src"), "PYTHONWARNINGS": "ignore"}
+
+
+def test_against_the_release(race, cells, release):
+    words = [sys.executable, HERE / "compiled_loops.py", str(len(cells.soils))]
+    with subprocess.Popen(
+        words, env=release, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as old:
+
+        def one_pass():
+            print(file=old.stdin, flush=True)
+            return float(old.stdout.readline())
+
+        ours, theirs = race(
+            f"{cells.work}, in a user's njit loop",
+            cells.fused,
+            "Four calls of vadose 0.1.0",
+            one_pass,
+            rounds=4,
+        )
+    assert ours[:, 0].mean() == pytest.approx(theirs, abs=1e-6)

@@ -63,6 +63,29 @@ def test_hydrus_parameters_in_other_units(tmp_path):
     assert values == close([0.078, 0.43, 3.6, 1.56, 0.25 / 24, -1], 1e-10)
 
 
+def test_hydrus_air_entry(tmp_path):
+    clay = LOAM.replace(alpha=0.8 / 9.80665, n=1.09, entry_suction=0.196133)
+    with warnings.catch_warnings(action="error"):  # the cure that the warning about clays offers
+        lines = vd.export.hydrus(tmp_path, clay, van_genuchten=True)[0].read_text().splitlines()
+    assert (lines[1], lines[3]) == ("3 0", "0.078 0.43 0.008 1.09 25 0.5 soil_1")
+    with pytest.warns(vd.RangeWarning, match="as 2 cm of head"):
+        (path,) = vd.export.hydrus(tmp_path, clay.replace(entry_suction=0.2), van_genuchten=True)
+    assert path.read_text().splitlines() == lines
+    with pytest.raises(vd.InputError, match=r"'loam'\. It has no entry_suction"):
+        vd.export.hydrus(tmp_path, {"clay": clay, "loam": LOAM}, van_genuchten=True)
+
+
+def test_hydrus_two_modes(tmp_path):
+    """Its model 5 reads Qr, Qs, Alfa, n, Ks, l, and then the weight, alpha and n of the second mode."""
+    modes = {"alpha_1": 10 / 9.80665, "n_1": 2, "alpha_2": 0.5 / 9.80665, "n_2": 1.4, "weight": 0.3}
+    soil = vd.Durner(**modes, theta_s=0.5, theta_r=0.02, k_sat=1 / 86400)
+    lines = vd.export.hydrus(tmp_path, [soil, LOAM], van_genuchten=True)[0].read_text().splitlines()
+    assert lines[1] == "5 0" and lines[3] == "0.02 0.5 0.1 2 100 0.5 0.7 0.005 1.4 soil_1"
+    assert lines[4] == "0.078 0.43 0.036 1.56 25 0.5 0 0.036 1.56 soil_2"
+    with pytest.raises(vd.InputError, match="is a Durner"):
+        vd.export.opengeosys(tmp_path, soil, van_genuchten=True)
+
+
 def test_pflotran(tmp_path):
     deck, *tables = vd.export.pflotran(tmp_path, {"loam": LOAM})
     assert float(re.search(r"PERM_ISO (\S+)", deck.read_text())[1]) == close(PERMEABILITY, 1e-10)
@@ -176,6 +199,12 @@ def test_names_stay_names(tmp_path_factory, names):
         ("pflotran", lambda: LOAM.replace(tortuosity=1), {"van_genuchten": True}, "tortuosity of 0.5"),
         ("hydrus", lambda: LOAM.replace(lower_limit=1), {"van_genuchten": True}, "no lower limit"),
         ("hydrus", lambda: LOAM.replace(n=np.nan), {"van_genuchten": True}, "NaN"),
+        ("hydrus", lambda: LOAM.replace(macropores=0.9), {"van_genuchten": True}, "macropores"),
+        ("pflotran", lambda: LOAM.replace(film_flow=True), {"van_genuchten": True}, "film_flow"),
+        ("hydrus", lambda: LOAM.replace(entry_suction=0.4), {"van_genuchten": True}, "of 0.196133 kPa"),
+        ("opengeosys", lambda: LOAM.replace(entry_suction=0.2), {"van_genuchten": True}, "entry_suction"),
+        ("c", lambda: LOAM.replace(k_sat=None), {}, "no k_sat"),
+        ("fortran", lambda: LOAM.replace(n=np.nan), {}, "NaN"),
         ("hydrus", lambda: vd.tabulate(LOAM), {}, "rows=100"),
         ("seepw", lambda: LOAM.replace(k_sat=None), {}, "no k_sat"),
         ("abaqus", MAKERS["heavy"], {}, "trapped"),

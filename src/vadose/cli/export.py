@@ -3,7 +3,7 @@
 import argparse
 import inspect
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,13 +11,14 @@ import vadose as vd
 from vadose.cli.shared import file_options as reading
 from vadose.cli.shared.model_options import add_model_arguments, groups
 from vadose.common.writing import check_output
-from vadose.errors import InputError, unknown
+from vadose.errors import InputError, unknown, warn
 from vadose.fields.equivalents import warn_of_conductivity
 from vadose.files.saved_models import read_saved
 from vadose.models.base import Model
-from vadose.models.declared import with_conductivity
+from vadose.models.declared import formula, with_conductivity
 from vadose.readers.index_properties import read_soils
 from vadose.solvers import export
+from vadose.solvers.formats.formulas import HYDRUS, VAN_GENUCHTEN, Formulas
 from vadose.solvers.formats.hydrus import METRES, MOST_ROWS, SECONDS
 from vadose.solvers.tables import Table, tabulate
 
@@ -31,12 +32,26 @@ TABLE_OPTIONS = {
     "kr_floor": (float, "X", "the least relative conductivity"),
 }
 
-Prepared = tuple[Model | Table, str, float, float]  # for a writer; in words; errors in theta and log10 k_r
+FIRST_NUMBERS = {"c": 0, "fortran": 1}  # the languages that take packed soils, and how they count
+
+
+class Prepared(NamedTuple):
+    """A soil as a writer takes it, what became of it in words, and its error in log10 k_r."""
+
+    soil: Model | Table
+    account: str
+    log_k_error: float = 0.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("soils", type=Path, help="a table as for predict, or a saved model (.json)")
-    parser.add_argument("--solver", required=True, type=str.lower, choices=export.__all__)
+    parser.add_argument(
+        "--solver",
+        required=True,
+        type=str.lower,
+        choices=export.__all__,
+        help="c and fortran are for a solver of your own",
+    )
     parser.add_argument("--output", "-o", type=Path, metavar="FOLDER", help="default: the solver's name")
     parser.add_argument("--soil", action="append", metavar="NAME", help="only this soil; may be repeated")
     parser.add_argument("--k-sat", type=float, metavar="M/S", help="for soils that have none")
@@ -65,23 +80,29 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"{_flag(name)} does not apply to {arguments.solver}.")
     if arguments.van_genuchten and spacing:
         raise InputError(f"{_flag(next(iter(spacing)))} is for tables, and --van-genuchten writes none.")
+    if arguments.solver in FIRST_NUMBERS and spacing:
+        raise InputError(f"{_flag(next(iter(spacing)))} is for tables, and {arguments.solver} takes splines.")
     if arguments.solver == "hydrus" and spacing.setdefault("rows", MOST_ROWS) > MOST_ROWS:
         raise InputError(f"HYDRUS takes tables of at most {MOST_ROWS} rows.")
     if folder.is_dir():  # of the files written, only these can be read as soils
         check_output(folder / f"{arguments.solver}.csv", inputs=[arguments.soils])
 
-    soils, lines, log_k_errors = {}, [], []
-    for name, soil in _soils(arguments).items():
+    prepared = {}
+    for place, (name, soil) in enumerate(_soils(arguments).items()):
         try:
-            found = _converted(soil) if arguments.van_genuchten else _tabulated(soil, spacing)
+            if arguments.solver in FIRST_NUMBERS:
+                prepared[name] = Prepared(soil, f"soil number {FIRST_NUMBERS[arguments.solver] + place}")
+            elif arguments.van_genuchten:
+                prepared[name] = _converted(soil, HYDRUS if arguments.solver == "hydrus" else VAN_GENUCHTEN)
+            else:
+                table = tabulate(soil, **spacing)
+                prepared[name] = _within(table, f"{len(table)} rows", table.theta_error, table.log_k_error)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-        soils[name], form, theta, log_k = found
-        lines.append(f"{name}: {form}, within {theta:.2g} in water content and {log_k:.2g} in log10 k_r")
-        log_k_errors.append(log_k)
-    paths = writer(folder, soils, **options)
+    paths = writer(folder, {name: each.soil for name, each in prepared.items()}, **options)
     if arguments.van_genuchten:
-        warn_of_conductivity(log_k_errors, "soils")
+        warn_of_conductivity([each.log_k_error for each in prepared.values()], "soils")
+    lines = [f"{name}: {each.account}" for name, each in prepared.items()]
     more = f" and {len(paths) - 3:,} more" if len(paths) > 3 else ""
     print(*lines, f"Wrote {', '.join(path.name for path in paths[:3])}{more} to {folder}.", sep="\n")
 
@@ -94,16 +115,21 @@ def _given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
-def _tabulated(soil: Model, options: dict[str, Any]) -> Prepared:
-    table = tabulate(soil, **options)
-    return table, f"{len(table)} rows", table.theta_error, table.log_k_error
+def _within(soil: Model | Table, form: str, theta: float, log_k: float) -> Prepared:
+    return Prepared(soil, f"{form}, within {theta:.2g} in water content and {log_k:.2g} in log10 k_r", log_k)
 
 
-def _converted(soil: Model) -> Prepared:
-    if isinstance(soil, vd.VanGenuchten) and "m" not in soil._given:
-        return soil, "its own parameters", 0.0, 0.0
+def _converted(soil: Model, formulas: Formulas) -> Prepared:
+    """The soil itself if the solver's formulas give it, and otherwise the nearest van Genuchten soil."""
+    obstacle, lacking = formulas.obstacle(soil), formulas.lacks(soil)
+    if not obstacle:
+        return Prepared(soil, "its own parameters")
+    if lacking and (formula(soil) or "entry_suction" in lacking):  # converting would only drop them
+        raise InputError(f"The solver cannot take it as parameters. {obstacle}")
+    if lacking:
+        warn(f"Van Genuchten's parameters leave out a soil's {' and '.join(lacking)}. Tables do not.")
     found = vd.convert(soil, vd.VanGenuchten)
-    return found.model, "van Genuchten", found.water_content_error, found.log_k_error
+    return _within(found.model, "van Genuchten", found.water_content_error, found.log_k_error)
 
 
 def _soils(arguments: argparse.Namespace) -> dict[str, Model]:
@@ -119,13 +145,15 @@ def _soils(arguments: argparse.Namespace) -> dict[str, Model]:
             lower_limit=arguments.lower_limit,
             tortuosity=arguments.tortuosity,
         )
-        places: list[Any] = [(model, index) for index in np.ndindex(model.shape)]
+        places: list[tuple[Model, int | tuple[int, ...]]] = [
+            (model, index) for index in np.ndindex(model.shape)
+        ]
         names = listed or [f"{path.stem} {i + 1}" if model.shape else path.stem for i in range(len(places))]
     else:
         table = reading.read(read_soils, path, arguments)
         rows = {row: (each.soil, i) for each in groups(table, arguments) for i, row in enumerate(each.rows)}
         places, names = [rows[row] for row in sorted(rows)], [str(table.names[row]) for row in sorted(rows)]
-    named: dict[str, Any] = {}
+    named: dict[str, tuple[Model, int | tuple[int, ...]]] = {}
     for number, (name, place) in enumerate(zip(names, places, strict=True), 1):
         while name in named:
             name = f"{name} ({number})"

@@ -1,16 +1,33 @@
 """HYDRUS-1D: the table file `Mater.in`, and the material lines of `SELECTOR.IN`."""
 
+import math
 from pathlib import Path
 
 import numpy as np
 
 from vadose.common.writing import FilePath
-from vadose.errors import InputError, unknown
-from vadose.solvers.formats.materials import Exported, materials, number, rows, warn_of_stalling, write
+from vadose.errors import InputError, unknown, warn
+from vadose.solvers.formats.formulas import HYDRUS, entry_suction
+from vadose.solvers.formats.materials import (
+    Exported,
+    Material,
+    materials,
+    number,
+    rows,
+    warn_of_stalling,
+    write,
+)
 from vadose.units import KPA_PER_UNIT
 
 MOST_ROWS, MOST_MATERIALS = 100, 20  # HYDRUS does not check either, and overruns its arrays
 LEAST_K = 1e-30  # it reads in single precision
+PLAIN, AIR_ENTRY, TWO_MODES, TABLES = 0, 3, 5, 10  # values of iModel
+HEADINGS = {
+    PLAIN: "thr ths Alfa n Ks l",
+    AIR_ENTRY: "thr ths Alfa n Ks l",
+    TWO_MODES: "thr ths Alfa n Ks l w2 Alfa2 n2",
+    TABLES: "thr ths Ks",
+}
 METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0}
 SECONDS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": 86400.0, "years": 365 * 86400.0}
 
@@ -25,8 +42,21 @@ def hydrus(
 ) -> list[Path]:
     """Write `materials.in`, whose lines replace those from `iModel` on in `SELECTOR.IN`, and `Mater.in`.
 
-    The units must be the project's: mm, cm or m, and seconds, minutes, hours, days or years. With
-    `van_genuchten`, the lines hold parameters and there is no `Mater.in`.
+    Parameters
+    ----------
+    folder : path
+        Where to write. It is made if need be.
+    soils : Model, Table, or a list or a mapping by name of them
+        At most 20, numbered from 1. A table may have 100 rows.
+    van_genuchten : bool
+        Write parameters in place of `Mater.in`: HYDRUS's model 0, its model 3 for an `entry_suction` of 2 cm
+        of head, or its model 5 for `Durner`.
+    length_unit, time_unit : str
+        Those of the project: mm, cm or m, and seconds, minutes, hours, days or years.
+
+    Returns
+    -------
+    list of Path
     """
     for kind, unit, known in (("length", length_unit, METRES), ("time", time_unit, SECONDS)):
         if unit not in known:
@@ -36,20 +66,49 @@ def hydrus(
     found = materials("HYDRUS", soils)
     if len(found) > MOST_MATERIALS:
         raise InputError(f"HYDRUS takes at most {MOST_MATERIALS} materials, not {len(found)}.", "soils")
-    heading = "thr ths Alfa n Ks l" if van_genuchten else "thr ths Ks"
-    lines = ["iModel iHyst", "0 0" if van_genuchten else "10 0", f"{heading} ({length_unit}, {time_unit})"]
-    tables = ["iCap", "0"]
-    for material in found:
-        soil, k_sat = material.soil, material.k_sat * speed
-        if van_genuchten:
-            alpha, n, tortuosity = material.van_genuchten(any_tortuosity=True)
-            values = [soil.theta_r, soil.theta_s, alpha / head_per_kpa, n, k_sat, tortuosity]
-        else:
-            table = material.table(MOST_ROWS)
-            values = [min(soil.theta_r, table.water_content[-1]), table.water_content[0], k_sat]
+    if van_genuchten:
+        model, values = _parameters(found, head_per_kpa, speed)
+        files = {}
+    else:
+        model, values, files = TABLES, [], {"Mater.in": ["iCap", "0"]}
+        for material in found:
+            k_sat, table = material.k_sat * speed, material.table(MOST_ROWS)
+            values.append(
+                [min(material.soil.theta_r, table.water_content[-1]), table.water_content[0], k_sat]
+            )
             k = np.maximum(k_sat * table.relative_conductivity, LEAST_K)
             theta = np.where(table.water_content < LEAST_K, 0.0, table.water_content)
-            tables += ["NTab", str(len(table)), "theta h K", *rows(theta, -head_per_kpa * table.suction, k)]
-        lines.append(" ".join([*map(number, values), material.word]))
+            files["Mater.in"] += [
+                "NTab",
+                str(len(table)),
+                "theta h K",
+                *rows(theta, -head_per_kpa * table.suction, k),
+            ]
+    lines = ["iModel iHyst", f"{model} 0", f"{HEADINGS[model]} ({length_unit}, {time_unit})"]
+    lines += [" ".join([*map(number, row), each.word]) for row, each in zip(values, found, strict=True)]
     warn_of_stalling(found)
-    return write(folder, {"materials.in": lines} | ({} if van_genuchten else {"Mater.in": tables}))
+    return write(folder, {"materials.in": lines} | files)
+
+
+def _parameters(found: list[Material], head_per_kpa: float, speed: float) -> tuple[int, list[list[float]]]:
+    """HYDRUS's number for the model, which all materials share, and each material's line."""
+    given = [material.parameters(HYDRUS) for material in found]
+    entries = [entry_suction(material.soil) for material in found]
+    if any(entries) and not all(entries):
+        raise found[entries.index(0.0)].refusal(
+            "It has no entry_suction, another has one, and all materials share one model: write tables."
+        )
+    if any(entry and not math.isclose(entry, HYDRUS.entry_suction, rel_tol=1e-3) for entry in entries):
+        warn(f"HYDRUS will take the entry_suction as 2 cm of head, which is {HYDRUS.entry_suction:g} kPa.")
+    model = AIR_ENTRY if any(entries) else TWO_MODES if any("weight" in each for each in given) else PLAIN
+    lines = []
+    for material, each in zip(found, given, strict=True):
+        if "weight" in each:
+            first = [each["alpha_1"] / head_per_kpa, each["n_1"]]
+            second = [1 - each["weight"], each["alpha_2"] / head_per_kpa, each["n_2"]]
+        else:  # beside soils of two modes, it gets a second without weight
+            first = [each["alpha"] / head_per_kpa, each["n"]]
+            second = [0.0, *first] if model == TWO_MODES else []
+        soil, k_sat = material.soil, material.k_sat * speed
+        lines.append([soil.theta_r, soil.theta_s, *first, k_sat, each["tortuosity"], *second])
+    return model, lines

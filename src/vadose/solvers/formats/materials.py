@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,9 +15,10 @@ from vadose.common.writing import FilePath, atomic
 from vadose.errors import InputError, warn
 from vadose.models import declared
 from vadose.models.base import Model
+from vadose.solvers.formats.formulas import Formulas
 from vadose.solvers.tables import LEAST_SUCTION, Table, tabulate
 
-Exported = Model | Table | Iterable[Model | Table] | Mapping[Any, Model | Table]
+Exported = Model | Table | Iterable[Model | Table] | Mapping[str, Model | Table] | Mapping[int, Model | Table]
 # The k_r at LEAST_SUCTION below which a solver is likely to stall: van Genuchten's n is then under about 1.3.
 STALLING_KR = 0.98
 
@@ -57,39 +57,23 @@ class Material:
         if not np.allclose(self.soil.saturation(table.suction), table.saturation, rtol=0, atol=1e-6):
             raise self.refusal("It shrinks as it dries, which a curve of saturation alone cannot describe.")
 
-    def van_genuchten(self, any_tortuosity: bool = False) -> tuple[float, float, float]:
-        """alpha (1/kPa), n and the tortuosity exponent, if the solver's own formulas give this soil."""
-        from vadose.models.descriptive.van_genuchten import VanGenuchten
-
-        soil = self.soil
-        if not isinstance(soil, VanGenuchten):
-            raise self.refusal(
-                f"It is a {type(soil).__name__}: write it as a table. Or vadose.convert it to van Genuchten, "
-                "and look at the log_k_error, which can be many decades."
-            )
+    def parameters(self, formulas: Formulas) -> dict[str, float]:
+        """The soil's numeric arguments and its tortuosity, provided that these `formulas` give the soil."""
         if self.given is not None:
             raise self.refusal("It is a table: pass the model itself for van Genuchten's parameters.")
-        if np.isnan([soil.alpha, soil.n, soil.theta_s, soil.theta_r]).any():
+        if obstacle := formulas.obstacle(self.soil):
+            raise self.refusal(obstacle)
+        if math.isnan(self.soil.water_content(1.0) + self.soil.relative_conductivity(1.0)):
             raise self.refusal("It has an unknown (NaN) parameter.")
-        method, limit, tortuosity = declared.integral(soil)
-        if (
-            declared.formula(soil) != "van-genuchten"
-            or method != "mualem"
-            or limit != 0
-            or declared.further_parts(soil)
-        ):
-            raise self.refusal(
-                "Its formulas need m = 1 - 1/n and Mualem's conductivity with no lower limit: write a table."
-            )
-        if tortuosity != 0.5 and not any_tortuosity:
-            raise self.refusal(f"Its formulas need a tortuosity of 0.5, not {tortuosity:g}: write a table.")
-        return float(soil.alpha), float(soil.n), float(tortuosity)
+        given, numeric = declared.arguments(self.soil), declared.parameters(self.soil)
+        found = {name: float(value) for name, value in given.items() if name in numeric and value is not None}
+        return found | {"tortuosity": float(declared.integral(self.soil).tortuosity)}
 
 
 def materials(solver: str, soils: Exported) -> list[Material]:
     """The soils, one by one. Those without names are numbered from 1."""
     if isinstance(soils, Mapping):
-        named = list(soils.items())
+        named: list[tuple[object, object]] = list(soils.items())
     else:
         listed: Iterable[object] = soils if isinstance(soils, Iterable) else [soils]
         if isinstance(soils, Model):

@@ -7,6 +7,7 @@ from xml.sax.saxutils import escape
 from vadose.common.checks import Array
 from vadose.common.writing import FilePath
 from vadose.soil.k_sat import DENSITY, VISCOSITY, permeability
+from vadose.solvers.formats.formulas import VAN_GENUCHTEN
 from vadose.solvers.formats.materials import Exported, Material, materials, number, warn_of_stalling, write
 
 
@@ -82,14 +83,14 @@ _CELL_FIELDS = ("porosity", "permeability")
 
 
 def _formulas(material: Material) -> list[str]:
-    (alpha, n, _), soil = material.van_genuchten(), material.soil
+    given, soil = material.parameters(VAN_GENUCHTEN), material.soil
     shared = {
         "residual_liquid_saturation": number(soil.theta_r / soil.porosity),
         "residual_gas_saturation": number(1 - soil.theta_s / soil.porosity),
-        "exponent": number(1 - 1 / n),
+        "exponent": number(1 - 1 / given["n"]),
     }
     return [
-        _property("saturation", "SaturationVanGenuchten", **shared, p_b=number(1000 / alpha)),
+        _property("saturation", "SaturationVanGenuchten", **shared, p_b=number(1000 / given["alpha"])),
         _property(
             "relative_permeability",
             "RelativePermeabilityVanGenuchten",

@@ -5,6 +5,7 @@ from pathlib import Path
 from vadose.common.writing import FilePath
 from vadose.errors import warn
 from vadose.soil.k_sat import DENSITY, VISCOSITY, permeability
+from vadose.solvers.formats.formulas import VAN_GENUCHTEN
 from vadose.solvers.formats.materials import (
     Exported,
     Material,
@@ -50,7 +51,8 @@ def pflotran(folder: FilePath, soils: Exported, *, van_genuchten: bool = False) 
     for place, material in enumerate(found, 1):
         soil, word = material.soil, material.word
         if van_genuchten:
-            alpha, n, _ = material.van_genuchten()
+            given = material.parameters(VAN_GENUCHTEN)
+            alpha, n = given["alpha"], given["n"]
             porosity, residual, m = soil.theta_s, soil.theta_r / soil.theta_s, f"M {number(1 - 1 / n)}"
             retention, conduction = (
                 ["VAN_GENUCHTEN", f"ALPHA {number(alpha / 1000)}", m],

@@ -1,0 +1,90 @@
+"""C and Fortran: packed soils in a file, beside the source that reads and evaluates them.
+
+docs/solvers.md describes the file. A change to it needs a new VERSION, and sources that still read the old.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterable, Mapping
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+
+from vadose.common.writing import FilePath, atomic
+from vadose.errors import InputError
+from vadose.kernels.solvers.splines import Packed
+from vadose.models.base import Model
+from vadose.solvers.compiled import pack
+from vadose.solvers.formats.materials import made, materials
+
+MAGIC, VERSION = b"VADOSEPK", 1
+
+Packable = Packed | Model | Iterable[Model] | Mapping[str, Model]
+
+
+def c(folder: FilePath, soils: Packable) -> list[Path]:
+    """Write `soils.bin`, and `vadose_soils.h`, which reads and evaluates it in C99 or C++.
+
+    Parameters
+    ----------
+    folder : path
+        Where to write. It is made if need be.
+    soils : Model, a list or a mapping by name of models, or what `compiled.pack` returns
+        They are numbered from 0, in the order given. Each needs a k_sat.
+
+    Returns
+    -------
+    list of Path
+    """
+    return _write(folder, _packed("C", soils, 0), "vadose_soils.h")
+
+
+def fortran(folder: FilePath, soils: Packable) -> list[Path]:
+    """Write `soils.bin`, and `vadose_soils.f90`, a Fortran 2008 module that reads and evaluates it.
+
+    Parameters
+    ----------
+    folder : path
+        Where to write. It is made if need be.
+    soils : Model, a list or a mapping by name of models, or what `compiled.pack` returns
+        They are numbered from 1, in the order given. Each needs a k_sat.
+
+    Returns
+    -------
+    list of Path
+    """
+    return _write(folder, _packed("Fortran", soils, 1), "vadose_soils.f90")
+
+
+def _packed(language: str, soils: Packable, first_number: int) -> Packed:
+    """The soils packed, provided that none would give a solver NaN."""
+    names = []
+    if isinstance(soils, Mapping):
+        names = [material.name for material in materials(language, soils)]
+        soils = list(soils.values())
+    packed = soils if isinstance(soils, Packed) else pack(soils)
+    for unknown, reason in (
+        (np.isnan(packed.pieces[packed.first[1:] - 1]).any(axis=1), "It has an unknown (NaN) parameter."),
+        (np.isnan(packed.k_sat), "It has no k_sat: give it one, in m/s."),
+    ):
+        if unknown.any():
+            i = int(unknown.argmax())
+            name = f"{names[i]!r:.60}" if names else f"numbered {i + first_number}"
+            raise InputError(f"{language} cannot take the material {name}. {reason}", "soils")
+    return packed
+
+
+def _write(folder: FilePath, soils: Packed, source: str) -> list[Path]:
+    body = [np.ascontiguousarray(each, "<f8").data for each in (soils.pieces, soils.ends, soils.k_sat)]
+    body += [np.ascontiguousarray(each, "<i4").data for each in (soils.octaves, soils.branches, soils.first)]
+    checksum = 0
+    for part in body:
+        checksum = zlib.crc32(part, checksum)
+    counts = len(soils.k_sat), len(soils.pieces), len(soils.branches)
+    header = struct.pack("<8s5I", MAGIC, VERSION, *counts, checksum)
+    paths = [made(folder) / name for name in ("soils.bin", source)]
+    with atomic(paths[0]) as data, atomic(paths[1]) as code, data.open("wb") as file:
+        file.writelines([header, struct.pack("<I", zlib.crc32(header)), *body])
+        code.write_bytes(resources.files("vadose.solvers.formats").joinpath(source).read_bytes())
+    return paths

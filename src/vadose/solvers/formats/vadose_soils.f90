@@ -1,0 +1,229 @@
+! Reads and evaluates the soils that vadose exported to soils.bin. Fortran 2008, with nothing to link.
+!
+!     use vadose_soils
+!     type(vadose_table) :: soils
+!     character(:), allocatable :: error
+!     call vadose_load(soils, "soils.bin", error)
+!     if (error /= "") print *, error
+!     call vadose_evaluate(soils, 1, 33d0, theta, capacity, k, dk)
+!
+! Soils are numbered from 1 to soils%count, and any other number gives NaN. Reals are double precision.
+! Suction is in kPa, and is positive in unsaturated soil. The two routines that evaluate are elemental, so
+! they take arrays of cells too. There is no global state, so any number of threads may share loaded soils.
+module vadose_soils
+    use, intrinsic :: iso_fortran_env, only: int8, int32, int64, real64
+    implicit none
+    private
+    public :: vadose_table, vadose_load, vadose_evaluate, vadose_from_water_content
+
+    ! The octaves of suction run from 2**-30 kPa, whose exponent is stored as 993.
+    integer, parameter :: version = 1, octave_count = 54, first_exponent = 993, header_bytes = 32
+    real(real64), parameter :: nan = transfer(-1_int64, 1.0_real64)
+
+    ! Two cubics in the distance from the piece's dry end, lowest power first.
+    type :: piece
+        real(real64) :: theta(0:3), k_r(0:3)
+    end type
+
+    ! It leads to the piece offset + shiftr(mantissa, shift), or with a negative shift to such a branch.
+    type :: signpost
+        integer(int32) :: offset, shift
+    end type
+
+    type :: vadose_table
+        integer :: count = 0  ! of soils
+        type(piece), allocatable, private :: pieces(:)
+        real(real64), allocatable, private :: ends(:), k_sat(:)
+        type(signpost), allocatable, private :: octaves(:), branches(:)
+        integer(int32), allocatable, private :: first(:)
+    end type
+
+contains
+
+    ! Sets error to "", or else to a message that says why the file was refused, and leaves no soils.
+    subroutine vadose_load(soils, path, error)
+        type(vadose_table), intent(out) :: soils
+        character(*), intent(in) :: path
+        character(:), allocatable, intent(out) :: error
+        integer :: unit, status
+
+        error = "vadose: the file of soils cannot be opened."
+        open (newunit=unit, file=path, access="stream", form="unformatted", action="read", status="old", &
+              iostat=status)
+        if (status /= 0) return
+        call read_soils(soils, unit, error)
+        close (unit)
+    end subroutine
+
+    subroutine read_soils(soils, unit, error)
+        type(vadose_table), intent(inout) :: soils
+        integer, intent(in) :: unit
+        character(:), allocatable, intent(out) :: error
+        character(*), parameter :: damaged = "vadose: the file of soils is damaged. Export it again."
+        character(8) :: magic
+        integer(int32) :: written_by, n, pieces, branches, body_crc, header_crc
+        integer(int64) :: bytes, entries
+        integer :: status
+
+        error = "vadose: this is not a file of soils, or it is damaged."
+        read (unit, iostat=status) magic, written_by, n, pieces, branches, body_crc, header_crc
+        if (status /= 0) return
+        if (magic /= "VADOSEPK") return
+        error = "vadose: the file of soils is of another version than this source, or it is damaged."
+        if (written_by /= version) return
+        error = damaged
+        if (.not. intact(unit, 1_int64, header_bytes - 4_int64, header_crc)) return
+        inquire (unit, size=bytes)
+        entries = int(n, int64) * octave_count
+        if (bytes /= header_bytes + 72_int64 * pieces + 12_int64 * n + 8 * (entries + branches) + 4) return
+        if (.not. intact(unit, header_bytes + 1_int64, bytes, body_crc)) return
+
+        error = "vadose: there is not enough memory for the soils."
+        allocate (soils%pieces(0:pieces - 1), soils%ends(0:pieces - 1), soils%k_sat(n), &
+                  soils%octaves(0:entries - 1), soils%branches(0:branches - 1), soils%first(n + 1), stat=status)
+        if (status /= 0) return
+        error = damaged
+        read (unit, pos=header_bytes + 1, iostat=status) &
+            soils%pieces, soils%ends, soils%k_sat, soils%octaves, soils%branches, soils%first
+        if (status /= 0) return
+        error = ""
+        soils%count = n
+    end subroutine
+
+    ! Whether the file's bytes from first to last have this CRC-32.
+    logical function intact(unit, first, last, expected)
+        integer, intent(in) :: unit
+        integer(int64), intent(in) :: first, last
+        integer(int32), intent(in) :: expected
+        integer(int32), parameter :: polynomial = -306674912  ! EDB88320 in hexadecimal
+        integer(int32) :: table(0:255), crc
+        integer(int8) :: buffer(16384)
+        integer(int64) :: start
+        integer :: j, bit, length, status
+
+        do j = 0, 255
+            table(j) = j
+            do bit = 1, 8
+                table(j) = ieor(shiftr(table(j), 1), merge(polynomial, 0, btest(table(j), 0)))
+            end do
+        end do
+        intact = .false.
+        crc = not(0)
+        do start = first, last, size(buffer, kind=int64)
+            length = int(min(size(buffer, kind=int64), last - start + 1))
+            read (unit, pos=start, iostat=status) buffer(:length)
+            if (status /= 0) return
+            do j = 1, length
+                crc = ieor(shiftr(crc, 8), table(iand(ieor(crc, int(buffer(j), int32)), 255)))
+            end do
+        end do
+        intact = not(crc) == expected
+    end function
+
+    ! How far a cubic lies above its dry end, at the distance x from there.
+    pure real(real64) function gain(c, x)
+        real(real64), intent(in) :: c(0:3), x
+        gain = x * (c(1) + x * (c(2) + x * c(3)))
+    end function
+
+    ! Minus a cubic's slope against suction. Rounding cannot make it negative.
+    pure real(real64) function fall(c, x)
+        real(real64), intent(in) :: c(0:3), x
+        fall = c(1) + x * (2 * c(2) + 3 * x * c(3))
+        if (fall < 0) fall = 0
+    end function
+
+    ! Water content and conductivity (m/s), with their exact slopes: capacity is -d(theta)/d(suction), and dk
+    ! is dk/d(suction), which is 0 or negative. Zero and negative suctions give the saturated values.
+    elemental subroutine vadose_evaluate(soils, i, suction, theta, capacity, k, dk)
+        type(vadose_table), intent(in) :: soils
+        integer, intent(in) :: i
+        real(real64), intent(in) :: suction
+        real(real64), intent(out) :: theta, capacity, k, dk
+        integer(int64) :: bits, octave, mantissa, row
+        type(signpost) :: next
+        real(real64) :: x
+
+        if (i < 1 .or. i > soils%count) then
+            theta = nan; capacity = nan; k = nan; dk = nan
+            return
+        end if
+        x = 0
+        bits = transfer(suction, bits)
+        octave = shiftr(bits, 52) - first_exponent
+        if (octave >= 0 .and. octave < octave_count) then
+            mantissa = ibits(bits, 0, 52)
+            next = soils%octaves((i - 1_int64) * octave_count + octave)
+            do while (next%shift < 0)
+                next = soils%branches(next%offset + shiftr(mantissa, -next%shift))
+            end do
+            row = next%offset + shiftr(mantissa, next%shift)
+            x = transfer(shiftl(shiftr(bits, next%shift) + 1, next%shift), x) - suction
+        else if (suction <= 0) then
+            row = soils%first(i)
+        else if (suction > 1) then  ! beyond the last octave
+            row = soils%first(i + 1) - 1
+        else  ! below the first octave, or NaN
+            row = soils%first(i) + 1
+            x = soils%ends(row) - suction
+        end if
+        associate (p => soils%pieces(row))
+            theta = p%theta(0) + gain(p%theta, x)
+            capacity = fall(p%theta, x)
+            k = soils%k_sat(i) * (p%k_r(0) + gain(p%k_r, x))
+            dk = -soils%k_sat(i) * fall(p%k_r, x)
+        end associate
+    end subroutine
+
+    ! The least suction that gets the soil down to a water content, and the conductivity there (m/s).
+    ! The suction is 0 from saturation up, and infinite if the soil never gets so dry.
+    elemental subroutine vadose_from_water_content(soils, i, theta, suction, k)
+        type(vadose_table), intent(in) :: soils
+        integer, intent(in) :: i
+        real(real64), intent(in) :: theta
+        real(real64), intent(out) :: suction, k
+        integer(int32) :: low, high, middle
+        integer :: step
+        real(real64) :: x, wanted, below, above, miss, slope
+
+        suction = nan; k = nan
+        if (i < 1 .or. i > soils%count) return
+        low = soils%first(i)
+        high = soils%first(i + 1) - 1
+        x = 0
+        if (theta >= soils%pieces(low)%theta(0)) then
+            high = low
+        else if (theta >= soils%pieces(high)%theta(0)) then
+            do while (high - low > 1)
+                middle = low + (high - low) / 2
+                if (soils%pieces(middle)%theta(0) > theta) then
+                    low = middle
+                else
+                    high = middle
+                end if
+            end do
+            ! Newton's method, with a bisection whenever it would leave the bracket.
+            wanted = theta - soils%pieces(high)%theta(0)
+            below = 0
+            above = soils%ends(high) - soils%ends(low)
+            x = above * wanted / (soils%pieces(low)%theta(0) - soils%pieces(high)%theta(0))
+            do step = 1, 60
+                miss = gain(soils%pieces(high)%theta, x) - wanted
+                slope = fall(soils%pieces(high)%theta, x)
+                if (abs(miss) <= 1e-15_real64 * wanted) exit
+                if (miss < 0) then
+                    below = x
+                else
+                    above = x
+                end if
+                if (slope > 0) x = x - miss / slope
+                if (.not. (below < x .and. x < above)) x = (below + above) / 2
+            end do
+        else if (.not. theta < soils%pieces(high)%theta(0)) then  ! NaN
+            return
+        end if
+        suction = soils%ends(high) - x
+        k = soils%k_sat(i) * (soils%pieces(high)%k_r(0) + gain(soils%pieces(high)%k_r, x))
+    end subroutine
+
+end module

@@ -1,0 +1,214 @@
+/* Reads and evaluates the soils that vadose exported to soils.bin. C99 or C++, with nothing to link.
+ *
+ *     vadose_soils soils;
+ *     const char *error = vadose_load(&soils, "soils.bin");
+ *     if (error) { puts(error); exit(1); }
+ *     vadose_values v = vadose_evaluate(&soils, 0, 33.0);
+ *     vadose_free(&soils);
+ *
+ * Soils are numbered from 0 to soils.count - 1, and any other number gives NaN. Suction is in kPa, and is
+ * positive in unsaturated soil. There is no global state, so any number of threads may share loaded soils.
+ */
+#ifndef VADOSE_SOILS_H
+#define VADOSE_SOILS_H
+
+#include <math.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+typedef struct {
+    double theta;    /* volumetric water content */
+    double capacity; /* -d(theta)/d(suction), in 1/kPa */
+    double k;        /* conductivity, in m/s */
+    double dk;       /* dk/d(suction), in m/s per kPa: 0 or negative */
+} vadose_values;
+
+typedef struct {
+    double suction; /* in kPa */
+    double k;       /* conductivity, in m/s */
+} vadose_inverse;
+
+/* Two cubics in the distance from the piece's dry end, lowest power first. */
+typedef struct {
+    double theta[4], k_r[4];
+} vadose_piece;
+
+/* It leads to the piece offset + (mantissa >> shift), or with a negative shift to such a branch. */
+typedef struct {
+    int32_t offset, shift;
+} vadose_entry;
+
+typedef struct {
+    int count; /* of soils; the other fields are private */
+    const vadose_piece *pieces;
+    const double *ends, *k_sat;
+    const vadose_entry *octaves, *branches;
+    const int32_t *first;
+    void *memory;
+} vadose_soils;
+
+/* The octaves of suction run from 2^-30 kPa, whose exponent is stored as 993. */
+enum { VADOSE_VERSION = 1, VADOSE_OCTAVES = 54, VADOSE_FIRST_EXPONENT = 993, VADOSE_CACHE_LINE = 64 };
+
+static inline uint32_t vadose_crc32_(const void *data, size_t size)
+{
+    uint32_t table[256], crc = 0xFFFFFFFFu;
+    for (uint32_t byte = 0; byte < 256; byte++) {
+        table[byte] = byte;
+        for (int bit = 0; bit < 8; bit++)
+            table[byte] = (table[byte] >> 1) ^ (table[byte] & 1 ? 0xEDB88320u : 0);
+    }
+    for (size_t j = 0; j < size; j++)
+        crc = (crc >> 8) ^ table[(crc ^ ((const unsigned char *)data)[j]) & 255];
+    return ~crc;
+}
+
+static inline const char *vadose_read_(vadose_soils *soils, FILE *file)
+{
+    const char *damaged = "vadose: the file of soils is damaged. Export it again.";
+    struct {
+        char magic[8];
+        uint32_t version, soils, pieces, branches, body_crc, header_crc;
+    } head;
+    if (fread(&head, sizeof head, 1, file) != 1 || memcmp(head.magic, "VADOSEPK", 8) != 0)
+        return "vadose: this is not a file of soils, or it is damaged.";
+    if (head.version != VADOSE_VERSION)
+        return "vadose: the file of soils is of another version than this source, or it is damaged.";
+    if (head.header_crc != vadose_crc32_(&head, sizeof head - sizeof head.header_crc))
+        return damaged;
+
+    uint64_t count = head.soils, entries = count * VADOSE_OCTAVES + head.branches;
+    uint64_t wanted = (uint64_t)head.pieces * (sizeof(vadose_piece) + sizeof(double)) + count * sizeof(double)
+                      + entries * sizeof(vadose_entry) + (count + 1) * sizeof(int32_t);
+    size_t size = (size_t)wanted;
+    soils->memory = wanted < SIZE_MAX / 2 ? malloc(size + VADOSE_CACHE_LINE) : NULL;
+    if (!soils->memory)
+        return "vadose: there is not enough memory for the soils.";
+    void *body = (char *)soils->memory + (VADOSE_CACHE_LINE - (uintptr_t)soils->memory % VADOSE_CACHE_LINE);
+    if (fread(body, 1, size, file) != size || fgetc(file) != EOF || vadose_crc32_(body, size) != head.body_crc)
+        return damaged;
+
+    soils->count = (int)count;
+    soils->pieces = (const vadose_piece *)body;
+    soils->ends = (const double *)(soils->pieces + head.pieces);
+    soils->k_sat = soils->ends + head.pieces;
+    soils->octaves = (const vadose_entry *)(soils->k_sat + count);
+    soils->branches = soils->octaves + count * VADOSE_OCTAVES;
+    soils->first = (const int32_t *)(soils->branches + head.branches);
+    return NULL;
+}
+
+/* Releases the soils' memory. It does no harm after a failed load, or a second time. */
+static inline void vadose_free(vadose_soils *soils)
+{
+    free(soils->memory);
+    memset(soils, 0, sizeof *soils);
+}
+
+/* Returns NULL, or else a message that says why the file was refused, and leaves no soils. */
+static inline const char *vadose_load(vadose_soils *soils, const char *path)
+{
+    memset(soils, 0, sizeof *soils);
+    FILE *file = fopen(path, "rb");
+    if (!file)
+        return "vadose: the file of soils cannot be opened.";
+    const char *error = vadose_read_(soils, file);
+    fclose(file);
+    if (error)
+        vadose_free(soils);
+    return error;
+}
+
+/* How far a cubic lies above its dry end, at the distance x from there. */
+static inline double vadose_gain_(const double *c, double x)
+{
+    return x * (c[1] + x * (c[2] + x * c[3]));
+}
+
+/* Minus a cubic's slope against suction. Rounding cannot make it negative. */
+static inline double vadose_fall_(const double *c, double x)
+{
+    double slope = c[1] + x * (2.0 * c[2] + 3.0 * x * c[3]);
+    return slope < 0.0 ? 0.0 : slope;
+}
+
+/* Water content, conductivity and their exact slopes. Zero and negative suctions give the saturated values. */
+static inline vadose_values vadose_evaluate(const vadose_soils *soils, int i, double suction)
+{
+    vadose_values v = {(double)NAN, (double)NAN, (double)NAN, (double)NAN};
+    if ((unsigned)i >= (unsigned)soils->count)
+        return v;
+
+    const vadose_piece *piece = soils->pieces;
+    double x = 0.0;
+    uint64_t bits;
+    memcpy(&bits, &suction, sizeof bits);
+    uint64_t octave = (bits >> 52) - VADOSE_FIRST_EXPONENT;
+    if (octave < VADOSE_OCTAVES) {
+        int64_t mantissa = (int64_t)(bits << 12 >> 12);
+        vadose_entry entry = soils->octaves[(uint64_t)i * VADOSE_OCTAVES + octave];
+        while (entry.shift < 0)
+            entry = soils->branches[entry.offset + (mantissa >> -entry.shift)];
+        piece += entry.offset + (mantissa >> entry.shift);
+        bits = ((bits >> entry.shift) + 1) << entry.shift; /* the piece's dry end */
+        memcpy(&x, &bits, sizeof x);
+        x -= suction;
+    } else if (suction <= 0.0) {
+        piece += soils->first[i];
+    } else if (suction > 1.0) { /* beyond the last octave */
+        piece += soils->first[i + 1] - 1;
+    } else { /* below the first octave, or NaN */
+        piece += soils->first[i] + 1;
+        x = soils->ends[soils->first[i] + 1] - suction;
+    }
+    v.theta = piece->theta[0] + vadose_gain_(piece->theta, x);
+    v.capacity = vadose_fall_(piece->theta, x);
+    v.k = soils->k_sat[i] * (piece->k_r[0] + vadose_gain_(piece->k_r, x));
+    v.dk = 0.0 - soils->k_sat[i] * vadose_fall_(piece->k_r, x);
+    return v;
+}
+
+/* The least suction that gets the soil down to a water content, and the conductivity there.
+ * The suction is 0 from saturation up, and infinite if the soil never gets so dry. */
+static inline vadose_inverse vadose_from_water_content(const vadose_soils *soils, int i, double theta)
+{
+    vadose_inverse v = {(double)NAN, (double)NAN};
+    if ((unsigned)i >= (unsigned)soils->count || isnan(theta))
+        return v;
+
+    const vadose_piece *pieces = soils->pieces;
+    int32_t low = soils->first[i], high = soils->first[i + 1] - 1;
+    double x = 0.0;
+    if (theta >= pieces[low].theta[0]) {
+        high = low;
+    } else if (theta >= pieces[high].theta[0]) {
+        while (high - low > 1) {
+            int32_t middle = low + (high - low) / 2;
+            int wetter = pieces[middle].theta[0] > theta;
+            low = wetter ? middle : low;
+            high = wetter ? high : middle;
+        }
+        /* Newton's method, with a bisection whenever it would leave the bracket. */
+        const double *c = pieces[high].theta;
+        double wanted = theta - c[0], below = 0.0, above = soils->ends[high] - soils->ends[low];
+        x = above * wanted / (pieces[low].theta[0] - c[0]);
+        for (int step = 0; step < 60; step++) {
+            double miss = vadose_gain_(c, x) - wanted, slope = vadose_fall_(c, x);
+            if (fabs(miss) <= 1e-15 * wanted)
+                break;
+            below = miss < 0.0 ? x : below;
+            above = miss < 0.0 ? above : x;
+            if (slope > 0.0)
+                x -= miss / slope;
+            if (!(below < x && x < above))
+                x = 0.5 * (below + above);
+        }
+    }
+    v.suction = soils->ends[high] - x;
+    v.k = soils->k_sat[i] * (pieces[high].k_r[0] + vadose_gain_(pieces[high].k_r, x));
+    return v;
+}
+
+#endif
