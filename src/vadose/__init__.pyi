@@ -39,6 +39,7 @@ from vadose.models.kovacs.modified_kovacs import ModifiedKovacs as ModifiedKovac
 from vadose.models.kovacs.shrinking_clay import ShrinkingClay as ShrinkingClay
 from vadose.models.spheres import meniscus as meniscus
 from vadose.models.spheres.packing import SpherePacking as SpherePacking
+from vadose.practice.labelled import predict as predict
 from vadose.readers.index_properties import read_soils as read_soils
 from vadose.readers.retention import read_conductivity as read_conductivity
 from vadose.readers.retention import read_retention as read_retention

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import vadose as vd
-from vadose.cli import predict
 from vadose.cli.main import main
+from vadose.practice import tabulation
 
 HEADER = "name,d10_mm,cu,d60_mm,void_ratio,porosity,liquid_limit,plastic_limit,specific_gravity,k_sat_m_s\n"
 MIXED = (
@@ -45,7 +45,7 @@ def column(rows, name):
 
 @pytest.mark.parametrize("rows_at_a_time", [3, 1000])
 def test_each_soil_gets_its_model_in_the_order_of_the_file(run, monkeypatch, rows_at_a_time):
-    monkeypatch.setattr(predict, "ROWS_AT_A_TIME", rows_at_a_time)
+    monkeypatch.setattr(tabulation, "ROWS_AT_A_TIME", rows_at_a_time)
     status, rows, printed = run(MIXED, "--suction", "100,10")
     assert (status, list(rows[0])) == (0, COLUMNS)
     assert [row["name"] for row in rows[::2]] == ["Sigma", "Till", "Silty sand", "'=Clay"]
@@ -135,3 +135,94 @@ def test_gradings_alone_need_a_void_ratio(tmp_path, capsys):
     (row,) = csv.DictReader(output.read_text(encoding="utf-8-sig").splitlines())
     expected = vd.ModifiedKovacs.granular(d10=0.05, cu=4, void_ratio=0.6).water_content(5)
     assert float(row["water_content"]) == pytest.approx(expected)
+
+
+def test_negative_suctions_look_like_heads(run):
+    assert "pressure heads" in run(MIXED, "--suction", "-100,-1000", "--suction-unit", "cm")[2].err
+    assert "pressure heads" not in run(MIXED, "--suction=-1,2", "--suction-unit", "pF")[2].err
+
+
+def test_both_estimates_of_k_sat_are_shown_where_they_differ(run):
+    granular = vd.ModifiedKovacs.granular(d10=0.002, cu=20, void_ratio=0.438).k_sat
+    plastic = vd.ModifiedKovacs.plastic(liquid_limit=35.5, void_ratio=0.438, specific_gravity=2.73).k_sat
+    (remark,) = [line for line in run(MIXED)[2].err.splitlines() if "k_sat is" in line]
+    assert f"Till: k_sat is {plastic:.1e} m/s as plastic" in remark
+    assert f"{granular:.1e} with --model granular" in remark
+
+
+def test_a_calibration_that_does_nothing_says_so(run):
+    assert "--calibrated changed nothing" in run("Clay,,,,0.8,,38,20,,\n", "--calibrated")[2].err
+    assert "changed nothing" not in run(MIXED, "--calibrated", "--suction", "1")[2].err
+
+
+def test_macropores_can_be_turned_off(run):
+    rows = run("Silt,0.004,9.8,,0.72,,,,,1e-7\n", "--calibrated", "--macropores", "0", "--suction", "2")[1]
+    soil = vd.ModifiedKovacs.calibrated(d10=0.004, cu=9.8, void_ratio=0.72, k_sat=1e-7, macropores=0)
+    np.testing.assert_allclose(column(rows, "conductivity_m_s"), soil.conductivity(2))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "options", "model", "theta"),
+    [
+        ("theta_r,theta_s,alpha (1/cm),n", "0.1,0.5,0.01,2", [], "van-genuchten", 0.1 + 0.4 / 2**0.5),
+        ("theta_r,theta_s,alpha (1/cm),n", "0.1,0.5,0.01,2", ["--model", "gardner"], "gardner", 0.3),
+        ("model,theta_s,alpha (1/m),n", "Gardner,0.5,1,2", [], "gardner", 0.25),
+        ("θs,hb (cm),λ", "0.4,25,0.5", [], "brooks-corey", 0.2),
+        ("theta_s,psi_m (m),sigma", "0.4,1,2", [], "kosugi", 0.2),
+    ],
+)
+def test_tables_of_parameters(run, header, row, options, model, theta):
+    (found,) = run(f"\n{row}\n", "--suction", "100", "--suction-unit", "cm", *options, header=header)[1]
+    assert (found["model"], float(found["water_content"])) == (model, pytest.approx(theta))
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "words"),
+    [
+        ("theta_s,alpha,n", "0.5,0.01,2", '"alpha (1/cm)=2"'),
+        ("theta_s,a (kPa),b (kPa)", "0.5,10,20", "Say which with --model"),
+        ("theta_s,a (kPa),n,m", "0.5,10,2,1", "there is no psi_r"),
+    ],
+)
+def test_unclear_tables_of_parameters_are_asked_about(run, header, row, words):
+    status, _, printed = run(f"\n{row}\n", header=header)
+    assert (status, words in printed.err) == (2, True), printed.err
+
+
+def test_a_saved_model(tmp_path, capsys):
+    vd.save_model(vd.VanGenuchten(alpha=[0.1, 0.2], n=2, theta_s=0.4), path := tmp_path / "fit.json")
+    assert main(["predict", str(path), "--suction", "10"]) == 0
+    assert capsys.readouterr().out.splitlines()[-2].split()[:6] == [
+        "fit",
+        "1",
+        "van-genuchten",
+        "10",
+        "0.707",
+        "0.283",
+    ]
+
+
+SITE = str(Path(__file__).parents[2] / "docs/examples/site.ags")
+
+
+def test_a_site_investigation_needs_no_option(tmp_path, capsys):
+    assert main(["predict", SITE, "--suction", "0", "-o", str(output := tmp_path / "out.csv")]) == 0
+    assert "Left out BH2 7.00 m" in capsys.readouterr().err
+    rows = {row["name"]: row for row in csv.DictReader(output.read_text(encoding="utf-8-sig").splitlines())}
+    expected = {
+        "BH1 0.50 m": ("granular", "derived", 2.65 * 1.08 / 1.76 - 1),
+        "BH2 3.00 m": ("calibrated", "measured", 0.86),
+        "BH1 5.00 m": ("plastic", "derived", 0.17 * 2.65),
+        "BH3 6.50 m": ("plastic", "assumed", (0.44 + 0.17 * 2.65) / 2),
+    }
+    for name, (model, source, ratio) in expected.items():
+        assert (rows[name]["model"], rows[name]["void_ratio_source"].split()[0]) == (model, source)
+        assert float(rows[name]["initial_void_ratio"]) == pytest.approx(ratio)
+
+
+def test_design_soils_are_plotted_and_exported(tmp_path, capsys):
+    assert main(["predict", SITE, "--by", "stratum", "--plot", str(tmp_path / "strata.png")]) == 0
+    assert (tmp_path / "strata.png").read_bytes().startswith(b"\x89PNG")
+    assert main(["export", SITE, "--by", "stratum", "--solver", "hydrus", "-o", str(tmp_path)]) == 0
+    assert "Till high: " in capsys.readouterr().out
+    assert main(["predict", SITE, "--by", "colour"]) == 2

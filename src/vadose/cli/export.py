@@ -8,15 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import vadose as vd
-from vadose.cli.shared import file_options as reading
-from vadose.cli.shared.model_options import add_model_arguments, groups
+from vadose.cli.shared import model_options
 from vadose.common.writing import check_output
 from vadose.errors import InputError, unknown, warn
 from vadose.fields.equivalents import warn_of_conductivity
-from vadose.files.saved_models import read_saved
 from vadose.models.base import Model
 from vadose.models.declared import formula, with_conductivity
-from vadose.readers.index_properties import read_soils
 from vadose.solvers import export
 from vadose.solvers.formats.formulas import HYDRUS, VAN_GENUCHTEN, Formulas
 from vadose.solvers.formats.hydrus import METRES, MOST_ROWS, SECONDS
@@ -44,7 +41,6 @@ class Prepared(NamedTuple):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("soils", type=Path, help="a table as for predict, or a saved model (.json)")
     parser.add_argument(
         "--solver",
         required=True,
@@ -66,8 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     tables = parser.add_argument_group("tables")
     for name, (kind, metavar, text) in TABLE_OPTIONS.items():
         tables.add_argument(_flag(name), type=kind, metavar=metavar, help=text)
-    add_model_arguments(parser)
-    reading.add_options(parser, read_soils)
+    model_options.add_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -134,27 +129,10 @@ def _converted(soil: Model, formulas: Formulas) -> Prepared:
 
 def _soils(arguments: argparse.Namespace) -> dict[str, Model]:
     """The soils that were asked for, in the order of the file or of --soil, under distinct names."""
-    path = arguments.soils
-    if path.suffix.lower() == ".json":
-        if arguments.model or arguments.calibrated or arguments.path:
-            raise InputError("A saved model is already made: leave out --model, --calibrated and --path.")
-        model, listed = read_saved(path)
-        model = with_conductivity(
-            model,
-            conductivity_method=arguments.method,
-            lower_limit=arguments.lower_limit,
-            tortuosity=arguments.tortuosity,
-        )
-        places: list[tuple[Model, int | tuple[int, ...]]] = [
-            (model, index) for index in np.ndindex(model.shape)
-        ]
-        names = listed or [f"{path.stem} {i + 1}" if model.shape else path.stem for i in range(len(places))]
-    else:
-        table = reading.read(read_soils, path, arguments)
-        rows = {row: (each.soil, i) for each in groups(table, arguments) for i, row in enumerate(each.rows)}
-        places, names = [rows[row] for row in sorted(rows)], [str(table.names[row]) for row in sorted(rows)]
-    named: dict[str, tuple[Model, int | tuple[int, ...]]] = {}
-    for number, (name, place) in enumerate(zip(names, places, strict=True), 1):
+    served, _ = model_options.soils(arguments)
+    named: dict[str, tuple[Model, int]] = {}
+    for number, (row, place) in enumerate(served.singles().items(), 1):
+        name = served.names[row]
         while name in named:
             name = f"{name} ({number})"
         named[name] = place

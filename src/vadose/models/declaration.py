@@ -115,6 +115,7 @@ class Route:
     optional: tuple[str, ...] = ()
     renamed: Mapping[str, str] = field(default_factory=dict)  # columns that go to another argument
     least: Mapping[str, float] = field(default_factory=dict)  # a row must also reach these values
+    fixed: Mapping[str, str] = field(default_factory=dict)  # further arguments, the same for every row
 
 
 class Choice(NamedTuple):

@@ -24,7 +24,11 @@ _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _PREFIXES = ("vg", "mvg", "bc", "fx")  # as in vg_alpha
 _HEADS = {name: size for name, size in UNITS["suction"].items() if name != "pf"}
 _SCALES = {  # for each unit of the library, the size of the others in it
-    "": {"": 1.0} | UNITS["share"],
+    "": {"": 1.0, "1": 1.0, "dimensionless": 1.0} | UNITS["share"],
+    "percent": {
+        name: 100 * size for name, size in (UNITS["share"] | {"1": 1, "gkg": 1e-3, "gkg1": 1e-3}).items()
+    },
+    "g/cm3": UNITS["density"] | {"cgcm3": 0.01},
     "m": {"": 1.0, "mbgl": 1.0, "maod": 1.0, "mod": 1.0} | UNITS["length"],
     "mm": {name: size for name, size in UNITS["size"].items() if name != "phi"},
     "kPa": _HEADS,
@@ -47,6 +51,11 @@ class Column:
 
 def _key(text: str) -> str:
     return "".join(tokens(text)).lower()
+
+
+def scale(stated: str, unit: str) -> float | None:
+    """The factor from a `stated` unit, however it is spelled, to a `unit` of the library, or None."""
+    return _SCALES.get(unit, {_key(unit): 1.0}).get(_key(stated))
 
 
 def unit_under(heading: str, name: str, unit: str = "") -> str | None:
@@ -107,7 +116,7 @@ class SoilTable:
         if quantity in self._columns:
             return self._columns[quantity]
         if quantity not in QUANTITIES:
-            unit = "m" if quantity in POSITIONS else self._unit_of_parameter(quantity)
+            unit = "m" if quantity in POSITIONS else self._unit_of(quantity)
             if self.has(quantity, unit):
                 return self.numbers(quantity, unit)
             if quantity not in POSITIONS:
@@ -138,19 +147,20 @@ class SoilTable:
         column = self._column(name, unit)
         if column.numbers is None:
             raise InputError(f'"{column.heading}" holds text, not numbers. Get it with labels({name!r}).')
-        stated, scales = unit_under(column.heading, name, unit) or "", _SCALES.get(unit, {_key(unit): 1.0})
+        stated = unit_under(column.heading, name, unit) or ""
+        factor = scale(stated, unit)
         if column.heading == name and not unit:  # asked for by its whole heading, so as it stands
-            return column.numbers() * scales.get(stated, 1.0)
+            return column.numbers() * (factor or 1.0)
         if not stated and self.has("aicc") and self.has("model"):  # written by vadose fit, in our own units
             return column.numbers()
-        if stated not in scales:
+        if factor is None:
             problem = "is in a unit that is not known" if stated else "has no unit"
             example = {"1/kPa": "1/cm", "kPa": "cm", "": "-"}.get(unit, unit)
             raise InputError(
                 f'The column "{column.heading}" {problem}. Give it with {option("columns")}, as in '
                 f'"{name} ({example})={self._others.index(column) + 1}".'
             )
-        return column.numbers() * scales[stated]
+        return column.numbers() * factor
 
     def void_ratio_sources(self) -> list[str]:
         """Where each soil's void ratio comes from.
@@ -184,5 +194,12 @@ class SoilTable:
             )
         return found[0]
 
-    def _unit_of_parameter(self, name: str) -> str:
-        return ""
+    def _unit_of(self, name: str) -> str:
+        """The unit of a parameter. Where models differ in it, the heading must show which is meant."""
+        from vadose.models import catalog, declared  # only here, since it loads the compiler
+
+        makers = [make for make in catalog.constructors().values() if name in declared.parameters(make)]
+        units = sorted({declared.units(make).get(name, "") for make in makers}) or [""]
+        stated = (unit_under(each.heading, name, unit) for unit in units for each in self._others)
+        fitting = [unit for text in stated if text is not None for unit in units if scale(text, unit)]
+        return (fitting or units)[0]

@@ -26,9 +26,11 @@ def check_plot(path: FilePath | None, inputs: Iterable[FilePath] = ()) -> None:
 
 
 @contextmanager
-def panels(path: FilePath, count: int, size: tuple[float, float] = (5.5, 4.2)) -> Iterator[list["Axes"]]:
+def panels(
+    path: FilePath, count: int, size: tuple[float, float] = (5.5, 4.2), columns: int = 0
+) -> Iterator[list["Axes"]]:
     """Yield `count` axes, each of `size` inches, and then save their figure."""
-    columns = count if count <= 3 else math.ceil(math.sqrt(count))
+    columns = columns or (count if count <= 3 else math.ceil(math.sqrt(count)))
     rows = math.ceil(count / columns)
     figure = require("matplotlib.figure", "plot").Figure(
         (size[0] * columns, size[1] * rows), layout="constrained"

@@ -5,12 +5,31 @@ import inspect
 import sys
 import warnings
 from collections.abc import Callable
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Protocol, TypedDict, TypeVar
 
-Result = TypeVar("Result")
+
+class _Account(Protocol):
+    """What every reader's result says of itself."""
+
+    @property
+    def description(self) -> str: ...
+    @property
+    def skipped(self) -> list[str]: ...
+
+
+class _Option(TypedDict, total=False):
+    action: str
+    type: type
+    choices: list[str]
+    metavar: str
+    help: str
+
+
+Result = TypeVar("Result", bound=_Account)
 
 _LISTED = 20
-_OPTIONS: dict[str, dict[str, Any]] = {
+_OPTIONS: dict[str, _Option] = {
     "sheet": {"metavar": "TITLE", "help": "the sheet of a workbook, by title or by number from 1"},
     "columns": {
         "metavar": "LIST",
@@ -43,7 +62,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
-def add_options(parser: argparse.ArgumentParser, *readers: Callable[..., Any]) -> None:
+def add_options(parser: argparse.ArgumentParser, *readers: Callable[..., object]) -> None:
     """Add the options that any of the `readers` takes, such as `read_soils`."""
     taken = {name for reader in readers for name in inspect.signature(reader).parameters}
     group = parser.add_argument_group("reading the input")
@@ -52,18 +71,18 @@ def add_options(parser: argparse.ArgumentParser, *readers: Callable[..., Any]) -
             group.add_argument("--" + name.replace("_", "-"), **settings)
 
 
-def keywords(arguments: argparse.Namespace, reader: Callable[..., Any]) -> dict[str, Any]:
+def keywords(arguments: argparse.Namespace, reader: Callable[..., object]) -> dict[str, object]:
     """The options that were given, as keywords of `reader`."""
     taken = inspect.signature(reader).parameters
     given = {name: getattr(arguments, name, None) for name in _OPTIONS if name in taken}
     return {name: value for name, value in given.items() if value is not None}
 
 
-def read(reader: Callable[..., Result], path: Any, arguments: argparse.Namespace) -> Result:
+def read(reader: Callable[..., Result], path: Path, arguments: argparse.Namespace) -> Result:
     """Read `path`, and say on the standard error how it was read and what was left out."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Left out ")  # it is listed below
-        result: Any = reader(path, **keywords(arguments, reader))
+        result = reader(path, **keywords(arguments, reader))
     print(f"Read {result.description}", file=sys.stderr)
     # Whoever asks for bad rows to be skipped gets them all; other lists are only of titles and blanks.
     shown = result.skipped if getattr(arguments, "skip_invalid", False) else result.skipped[:_LISTED]

@@ -1,44 +1,37 @@
-"""From a table of index properties to batches of models, for the commands that start from one."""
+"""From a table of soils, or a saved model, to batches of models, for the commands that start from one."""
 
 import argparse
 import sys
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections import Counter
+from pathlib import Path
 
 import numpy as np
 
-from vadose.common.checks import Rows, refused_rows
-from vadose.common.quiet import quiet
-from vadose.errors import InputError, unknown
+from vadose.cli.shared import file_options
+from vadose.errors import InputError
 from vadose.models import catalog, declared
-from vadose.models.base import Model
 from vadose.models.conductivity import METHODS
-from vadose.models.declaration import Route
+from vadose.practice.serving import Group, Request, Served, serve
+from vadose.readers.index_properties import read_soils
+from vadose.readers.reading import listed
+from vadose.readers.soil_table import SoilTable
 
-if TYPE_CHECKING:
-    from vadose.readers.index_properties import SoilTable
-
-DEFAULT = "modified-kovacs"
-
-
-@dataclass(frozen=True)
-class Group:
-    """The `rows` of a table, in order, as one batch. `name` says which model it is."""
-
-    name: str
-    rows: Rows
-    soil: Model
+_SETTINGS = {"method": "conductivity_method"} | {
+    each: each for each in ("lower_limit", "tortuosity", "macropores")
+}
 
 
-def add_model_arguments(parser: argparse.ArgumentParser) -> None:
-    """The options that `groups` reads."""
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The file of soils, and the options that `soils` reads."""
+    parser.add_argument("soils", type=Path, help="a table of soils, an AGS file, or a saved model (.json)")
     options = parser.add_argument_group("model")
-    options.add_argument(
-        "--model", metavar="NAME", help=f"{', '.join(catalog.choices())} (default: {DEFAULT})"
-    )
+    names = ", ".join(catalog.choices())
+    options.add_argument("--model", metavar="NAME", help=f"{names} (default: by the data of each row)")
     options.add_argument(
         "--calibrated", action="store_true", help="correct granular soils towards measurements"
+    )
+    options.add_argument(
+        "--calibration", metavar="NAME", help="as --calibrated, with this one, such as broad-1"
     )
     options.add_argument(
         "--path", choices=["drying", "wetting"], help="of a sphere packing (default: drying)"
@@ -48,128 +41,88 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_argument("--lower-limit", type=float, metavar="KPA", help="of that integral")
     options.add_argument("--tortuosity", type=float, metavar="Q", help="the exponent of S in k_r")
+    options.add_argument(
+        "--macropores",
+        type=float,
+        metavar="SHARE",
+        help="of k_sat; 0 turns them off, as for a laboratory's k_sat",
+    )
+    options.add_argument(
+        "--by", metavar="COLUMN", help="a low, a central and a high soil for each stratum or group"
+    )
+    options.add_argument(
+        "--level",
+        type=float,
+        default=0.9,
+        help="the probability of a band, and from low to high (default: 0.9)",
+    )
+    file_options.add_options(parser, read_soils)
 
 
-def _routes(arguments: argparse.Namespace) -> tuple[type[Model], tuple[Route, ...]]:
-    name = (arguments.model or DEFAULT).lower().replace("_", "-").rpartition(".")[2]
-    if name not in catalog.choices():
-        raise unknown("model", arguments.model, catalog.choices())
-    kind, choice = catalog.choices()[name]
-    if arguments.calibrated and not choice.calibrated:
-        raise InputError(f"--calibrated corrects the granular Modified Kovács model, not {name}.")
-    if arguments.path and not declared.extras(kind).branches:
-        raise InputError(f"--path is for sphere packings: {name} has only a drying curve.")
-    return kind, choice.calibrated if arguments.calibrated else choice.routes
+def soils(arguments: argparse.Namespace) -> tuple[Served, dict[str, list[Group]]]:
+    """The soils that the options ask for, and with `--by` the samples of each group.
 
+    What was left out, and what was chosen on the user's behalf, is said on the standard error.
+    """
+    if not 0 < arguments.level < 1:
+        raise InputError(f"--level must lie between 0 and 1, not {arguments.level:g}.")
+    given = {keyword: getattr(arguments, name) for name, keyword in _SETTINGS.items()}
+    settings = {keyword: value for keyword, value in given.items() if value is not None}
+    if arguments.soils.suffix.lower() == ".json":
+        return _saved(arguments, settings), {}
+    table = file_options.read(read_soils, arguments.soils, arguments)
+    labels = table.labels(arguments.by) if arguments.by else None
+    if labels is not None and not any(labels):
+        raise InputError(
+            f"{arguments.soils} gives no {arguments.by} for any soil. Choose from {listed(table.headings)}."
+        )
+    settings |= {"path": arguments.path} if arguments.path else {}
+    served = serve(table, Request(arguments.model, arguments.calibrated, arguments.calibration, settings))
+    _account(table, served, arguments.skip_invalid)
+    if labels is None:
+        return served, {}
+    from vadose.practice.design_curves import design  # only this needs the fitting, which is slow to import
 
-def groups(soils: "SoilTable", arguments: argparse.Namespace) -> list[Group]:
-    """The batches that the options ask for. Rows that `--skip-invalid` leaves out are listed on stderr."""
-    (kind, routes), columns = _routes(arguments), _Columns(soils)
-    settings = {
-        "conductivity_method": arguments.method,
-        "lower_limit": arguments.lower_limit,
-        "tortuosity": arguments.tortuosity,
-    }
-    found: list[Group] = []
-
-    def refuse(row: int, quantity: str | None, reason: str) -> None:
-        message = f"{soils.place(row, quantity)}: {reason}"
-        if not arguments.skip_invalid:
-            raise InputError(f"{message} With --skip-invalid the other rows go through.")
-        print(f"Left out {message}", file=sys.stderr)
-
-    left = np.ones(len(soils), bool)
-    for route in routes:
-        enough = [columns[name] >= least for name, least in route.least.items()]
-        suits = np.all([left, *enough, *map(columns.known, route.needs)], axis=0)
-        left &= ~suits
-        options = settings | ({"path": arguments.path} if arguments.path else {})
-        for rows, names in _by_known(
-            columns, np.flatnonzero(suits), tuple(dict.fromkeys([*route.optional, "k_sat"]))
-        ):
-            found += _made(kind, route, columns, rows, (*route.needs, *names), options, refuse)
-    for row in np.flatnonzero(left).tolist():
-        wanted = dict.fromkeys(", ".join(route.needs) for route in routes)
-        fullest = sorted(routes, key=lambda route: -len(route.needs))
-        lacking = [[name for name in r.needs if not columns.known(name)[row]] for r in fullest]
-        graded = columns.known("grading")[row]
-        absent = min(lacking, key=lambda names: (graded and "liquid_limit" in names, len(names)))
-        cure = ""
-        if "void_ratio" in absent:
-            absent, cure = ["void_ratio"], " Assume one with --void-ratio."
-        elif graded and {"d10", "cu"} & set(absent):
-            cure = " Its grading does not reach from 10 % to 60 % passing."
-        refuse(row, absent[0], f"there is no {absent[0]}.{cure} The model needs ({') or ('.join(wanted)}).")
-    if not found:
-        raise InputError("No row is left to work on.")
+    found = design(served, labels, arguments.level)
+    sys.stderr.writelines(f"{remark}\n" for remark in found.soils.remarks)
     return found
 
 
-class _Columns:
-    """A table's quantities by the names of the constructors' arguments."""
-
-    def __init__(self, soils: "SoilTable"):
-        self._soils = soils
-        self._known: dict[str, Any] = {}
-
-    def __getitem__(self, name: str) -> Any:
-        soils = self._soils
-        if name == "grading":
-            return soils.gradings
-        if name == "d50":  # from D10 and C_U, on a lognormal grading: z_10 / (z_10 - z_60) = 0.835
-            return np.where(
-                np.isnan(soils["d50"]), soils["d10"] * soils["cu"] ** 0.8349421311612643, soils["d50"]
-            )
-        return soils[name]
-
-    def known(self, name: str) -> Any:
-        if name not in self._known:
-            values = self[name]
-            if name == "grading":
-                values = np.full(len(self._soils), np.nan) if values is None else values.size[:, 0]
-            self._known[name] = ~np.isnan(values)
-        return self._known[name]
+def _account(table: SoilTable, served: Served, skip_invalid: bool) -> None:
+    """List the rows that get no model. Only in a site investigation are they to be expected."""
+    for row, quantity, reason in served.unserved:
+        if table.is_site:
+            print(f"Left out {table.names[row]} ({table.place(row, quantity)}): {reason}", file=sys.stderr)
+        elif skip_invalid:
+            print(f"Left out {table.place(row, quantity)}: {reason}", file=sys.stderr)
+        else:
+            rest = " With --skip-invalid the other rows go through." if served.groups else ""
+            raise InputError(f"{table.place(row, quantity)}: {reason}{rest}")
+    if not served.groups:
+        loose = any(each.quantity == "void_ratio" for each in served.unserved)
+        raise InputError(
+            f"No row is left to work on.{' Assume a void ratio with --void-ratio.' if loose else ''}"
+        )
+    counts = Counter[str]()
+    for each in served.groups:
+        counts[each.name] += len(each.rows)
+    models = ", ".join(f"{count:,} by {name}" for name, count in counts.items())
+    sys.stderr.writelines(
+        f"{line}\n" for line in [f"Served {len(served):,} of {len(table):,}: {models}.", *served.remarks]
+    )
 
 
-def _by_known(
-    columns: _Columns, rows: Rows, names: tuple[str, ...]
-) -> Iterator[tuple[Rows, tuple[str, ...]]]:
-    """The rows, split by which of these optional quantities they have. A blank cell means the default."""
-    if rows.size and not names:
-        yield rows, ()
-    elif rows.size:
-        known = columns.known(names[0])[rows]
-        yield from ((part, (names[0], *more)) for part, more in _by_known(columns, rows[known], names[1:]))
-        yield from _by_known(columns, rows[~known], names[1:])
+def _saved(arguments: argparse.Namespace, settings: dict[str, float | str]) -> Served:
+    from vadose.files.saved_models import read_saved
 
-
-def _made(
-    kind: type[Model],
-    route: Route,
-    columns: _Columns,
-    rows: Rows,
-    names: tuple[str, ...],
-    options: dict[str, Any],
-    refuse: Callable[[int, str | None, str], None],
-) -> list[Group]:
-    constructor = getattr(kind, route.constructor) if route.constructor else kind
-    label = route.constructor or catalog.name_of(kind)
-    values = {route.renamed.get(name, name): columns[name] for name in names}
-
-    def make(part: Any) -> Model:
-        return constructor(**{name: column[part] for name, column in values.items()}, **options)
-
-    try:
-        return [Group(label, rows, make(rows))]
-    except InputError as error:
-        if error.argument in options:
-            raise
-    with quiet():
-        refused = refused_rows(make, rows)
-        for row in refused.tolist():
-            try:
-                make(row)
-            except InputError as error:
-                refuse(row, error.argument if error.argument in names else None, str(error))
-    rows = np.setdiff1d(rows, refused)
-    return [Group(label, rows, make(rows))] if rows.size else []
+    for name in ("model", "calibrated", "calibration", "path", "by"):
+        if getattr(arguments, name):
+            raise InputError(f"A saved model is already made: leave out --{name}.")
+    model, names = read_saved(arguments.soils)
+    model = declared.with_conductivity(model, **settings)  # type: ignore[arg-type]
+    flat = (
+        model[np.unravel_index(np.arange(np.prod(model.shape)), model.shape)] if model.shape else model[None]
+    )
+    stem, rows = arguments.soils.stem, np.arange(len(flat))
+    names = names or ([f"{stem} {row + 1}" for row in rows] if model.shape else [stem])
+    return Served(names, [Group(catalog.name_of(type(model)), rows, flat)])

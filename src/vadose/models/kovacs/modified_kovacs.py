@@ -58,6 +58,8 @@ PLASTIC = Route("plastic", ("liquid_limit", "void_ratio"), ("specific_gravity",)
 # By our choice, a soil with both kinds of data counts as plastic from this liquid limit on.
 CLAYEY = dataclasses.replace(PLASTIC, least={"liquid_limit": 30.0})
 CALIBRATED = (Route("calibrated", ("grading", "void_ratio")), Route("calibrated", SIZES))
+FINE = CALIBRATED[0]  # for a grading that gives no D10
+OWN = Route("", ("h_co", "m", "a_c", "psi_r", "void_ratio"), ("theta_s",))
 
 
 def _estimated_k_sat(soil: "ModifiedKovacs") -> Array | None:
@@ -127,7 +129,7 @@ class ModifiedKovacs(_Calibrated):
         ),
     }
     _choices: ClassVar = {
-        "modified-kovacs": Choice((CLAYEY, GRANULAR, PLASTIC), (CLAYEY, *CALIBRATED, PLASTIC)),
+        "modified-kovacs": Choice((CLAYEY, GRANULAR, FINE, PLASTIC, OWN), (CLAYEY, *CALIBRATED, PLASTIC)),
         "granular": Choice((GRANULAR,), CALIBRATED),
         "plastic": Choice((PLASTIC,)),
         "calibrated": Choice((*CALIBRATED, PLASTIC), (CLAYEY, *CALIBRATED, PLASTIC)),

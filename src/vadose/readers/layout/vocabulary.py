@@ -2,10 +2,9 @@
 
 import re
 
-from vadose.units import KPA_PER_CM, KPA_PER_UNIT
+from vadose.units import CAMPBELL, KPA_PER_CM, KPA_PER_UNIT, METRES, SECONDS
 
-_LENGTH_M = {"um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, "ft": 0.3048}
-_TIME_S = {"s sec second": 1, "min": 60, "h hr hour": 3600, "d day": 86400, "y yr year": 31_557_600}
+_TIMES = SECONDS | {"sec": 1, "second": 1, "y": SECONDS["year"]}
 
 
 def _spell(table: dict[str, float]) -> dict[str, float]:
@@ -26,14 +25,14 @@ UNITS = {
     | _spell({"psf": KPA_PER_UNIT["psi"] / 144, "mmhg": 0.133322387415, "cmhg": 1.33322387415}),
     "size": _spell({"mm": 1.0, "um u micron microns micrometre micrometer": 1e-3, "nm": 1e-6, "cm": 10.0})
     | _spell({"m": 1e3, "in inch inches": 25.4, "phi": 1.0}),
-    "length": _LENGTH_M,
+    "length": METRES,
     "conductivity": {
         length + time + power: metres / seconds
-        for length, metres in _LENGTH_M.items()
-        for time, seconds in _spell(_TIME_S).items()  # type: ignore[arg-type]
+        for length, metres in METRES.items()
+        for time, seconds in _TIMES.items()
         for power in ("", "1")
     }
-    | _spell({"kgsm3": 100 * KPA_PER_CM / 1000}),  # Campbell's kg s/m3, times g over the density of water
+    | {"kgsm3": CAMPBELL},
     "density": _spell({"gcm3 gcc gml mgm3 tm3 kgdm3 kgl": 1.0, "kgm3": 1e-3, "knm3": 1 / 9.80665})
     | _spell({"pcf lbft3": 0.016018463374}),
     "share": _spell({"% percent percentage pct perc": PERCENT, "fraction frac decimal": 1.0})

@@ -1,0 +1,319 @@
+"""`predict`: soils from a DataFrame or a Dataset, and results with the same labels and their units."""
+
+import inspect
+import re
+import sys
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vadose.common.checks import Array, numbers
+from vadose.common.quiet import quiet
+from vadose.errors import InputError, unknown
+from vadose.models import catalog, declared
+from vadose.models.base import Model
+from vadose.readers.formats.frame import is_frame
+from vadose.readers.reading import listed
+from vadose.readers.soil_table import scale, unit_under
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from xarray import Dataset
+
+Data = TypeVar("Data", "DataFrame", "Dataset")
+Function = Callable[..., ArrayLike]
+
+CELLS_AT_A_TIME = 2**16  # so that memory does not grow with the size of a map's chunks
+_UNITS = {
+    **dict.fromkeys(("water_content", "theta_s", "theta_r", "porosity", "available_water"), "m3/m3"),
+    **dict.fromkeys(("saturation", "effective_saturation", "relative_conductivity"), "1"),
+    **dict.fromkeys(("air_entry", "suction_stress"), "kPa"),
+    "capacity": "1/kPa",
+    "conductivity": "m/s",
+    "oxygen_diffusivity": "m2/s",
+}
+_CURVES = (
+    "water_content",
+    "saturation",
+    "effective_saturation",
+    "capacity",
+    "conductivity",
+    "relative_conductivity",
+)
+
+
+def predict(
+    model: declared.Constructor | str,
+    data: Data,
+    *,
+    suction: ArrayLike | None = None,
+    outputs: str | Function | Iterable[str | Function] | Mapping[str, str | Function] = ("water_content",),
+    **arguments: object,
+) -> Data:
+    """Make a soil for each row of a DataFrame, or each cell of a Dataset, and evaluate it.
+
+    Parameters
+    ----------
+    model : constructor or str
+        Such as `vd.ModifiedKovacs.from_texture` or "van-genuchten".
+    data : DataFrame or Dataset
+        Columns or variables named as the constructor's arguments; others are passed over. They are in the
+        library's units, unless a heading such as "alpha (1/cm)" or the attribute "units" says otherwise.
+    suction : float or list of float, optional
+        In kPa, for the outputs that depend on it.
+    outputs : list or mapping
+        Names such as "water_content", "conductivity", "air_entry", "k_sat" or "available_water", or functions
+        of `(soils)` or `(soils, suction)`. A mapping gives them names of your own.
+    **arguments
+        Further arguments of the constructor, the same for every soil.
+
+    Returns
+    -------
+    DataFrame or Dataset
+        On the index or coordinates of `data`, with NaN wherever an input is NaN. A list of suctions becomes a
+        second level of columns, or a dimension. The units are in `attrs["units"]` of the frame or of each
+        variable. A Dataset that is backed by Dask stays lazy.
+
+    Examples
+    --------
+    >>> data = pandas.DataFrame({"d10": [0.1, 0.02], "cu": [3, 8], "void_ratio": 0.6})
+    >>> vd.predict(vd.ModifiedKovacs.granular, data, suction=[33, 1500])["water_content"][33]
+    """
+    make = catalog.constructor(model) if isinstance(model, str) else model
+    if isinstance(make, Model) or not callable(make):
+        raise InputError(f"predict takes a constructor such as vd.VanGenuchten, not {model!r:.60}.", "model")
+    points = None if suction is None else numbers("suction", suction)
+    if points is not None and points.ndim > 1:
+        raise InputError("suction must be one number or a list of them.", "suction")
+    wanted = _outputs(make, outputs)
+    for name in (name for name, each in wanted.items() if each.of_suction and points is None):
+        raise InputError(f"The output {name!r} needs a suction, in kPa.", "suction")
+    if is_frame(data):
+        return _frame(make, data, arguments, wanted, points)
+    if isinstance(data, getattr(sys.modules.get("xarray"), "Dataset", ())):
+        return _dataset(make, data, arguments, wanted, points)
+    raise InputError(
+        f"predict takes a pandas DataFrame or an xarray Dataset, not {type(data).__name__}.", "data"
+    )
+
+
+class _Output(NamedTuple):
+    source: str | Function  # an attribute of the soils, or a function of them
+    of_suction: bool
+    unit: str
+
+    def __call__(self, soils: Model, suction: Array) -> ArrayLike:
+        """For soils of the shape (n, 1), which broadcast against the suctions."""
+        given = (suction,) if self.of_suction else ()
+        if not isinstance(self.source, str):
+            return self.source(soils, *given)
+        if (member := getattr(soils, self.source, None)) is None:
+            raise InputError(f"These soils have no {self.source}.", "outputs")
+        return member(*given) if callable(member) else member
+
+
+def _outputs(make: declared.Constructor, outputs: object) -> dict[str, _Output]:
+    if not isinstance(outputs, Mapping):
+        given = list(outputs) if isinstance(outputs, Iterable) and not isinstance(outputs, str) else [outputs]
+        outputs = {getattr(each, "__name__", each): each for each in given}
+        if len(outputs) < len(given) or not given:
+            raise InputError("Give at least one output, and a mapping if two have the same name.", "outputs")
+    units, extras = _UNITS | declared.units(make), declared.extras(make).curves
+    known = {
+        name: _Output(name, False, units.get(name, "1")) for name in ("air_entry", *declared.parameters(make))
+    }
+    known |= {name: _Output(name, True, units[name]) for name in _CURVES}
+    known |= {name: _Output(each.method, True, each.unit or "1") for name, each in extras.items()}
+    functions = dict[str, Function]()
+    found = {}
+    for name, each in outputs.items():
+        source = functions.get(each, each) if isinstance(each, str) else each
+        if callable(source):
+            required = [
+                p
+                for p in inspect.signature(source).parameters.values()
+                if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD
+            ]
+            found[str(name)] = _Output(
+                source, len(required) > 1, _UNITS.get(getattr(source, "__name__", ""), "")
+            )
+        elif isinstance(source, str) and source in known:
+            found[str(name)] = known[source]
+        else:
+            raise unknown("output", each, [*known, *functions])
+    return found
+
+
+def _inputs(
+    make: declared.Constructor, stated: Mapping[object, object], arguments: Mapping[str, object]
+) -> dict[str, tuple[object, float]]:
+    """For each argument that the data hold, its key and the factor from the unit `stated` for it."""
+    found, units = {}, declared.units(make)
+    parameters = declared.parameters(make)
+    for name, required in declared.arguments_of(make).items():
+        unit = units.get(name, "")
+        keys = [key for key in stated if key == name] or [
+            key
+            for key in stated
+            if str(key).lower().startswith(name) and unit_under(str(key), name, unit) is not None
+        ]
+        if name in arguments or (parameters and name not in parameters and not required):
+            continue
+        if len(keys) > 1:
+            raise InputError(f"{keys[0]!r} and {keys[1]!r} could each be {name}. Drop one.", "data")
+        if keys:
+            given = str(stated[keys[0]] or unit_under(str(keys[0]), name, unit) or "")
+            if (factor := scale(given, unit) if given else 1.0) is None:
+                raise InputError(
+                    f"{keys[0]!r} is in {given!r}, which cannot be converted to {unit or 'a pure number'}.",
+                    "data",
+                )
+            found[name] = keys[0], factor
+        elif required:
+            raise InputError(
+                f"The data have no {name!r}, only {listed(list(map(str, stated)))}. Rename one.",
+                "data",
+            )
+    if not found:
+        raise InputError(
+            f"The data hold none of the arguments {', '.join(declared.arguments_of(make))}.", "data"
+        )
+    return found
+
+
+@dataclass(frozen=True)
+class _Job:
+    """From arrays of the inputs to arrays of the outputs. Dask sends this to its workers."""
+
+    make: declared.Constructor
+    factors: dict[str, float]
+    arguments: Mapping[str, object]
+    outputs: dict[str, _Output]
+    suction: Array | None
+
+    def __call__(self, *inputs: Array) -> Array | tuple[Array, ...]:
+        shape = np.broadcast_shapes(*(each.shape for each in inputs))
+        columns = [np.broadcast_to(each, shape).reshape(-1) for each in inputs]
+        suction = np.zeros(1) if self.suction is None else self.suction.reshape(-1)
+        count, outputs = columns[0].size, self.outputs.values()
+        results = [np.full((count, suction.size if each.of_suction else 1), np.nan) for each in outputs]
+        step, extremes = max(CELLS_AT_A_TIME // max(suction.size // 4, 1), 1), []
+        for start in range(0, count, step):
+            part = np.array([column[start : start + step] for column in columns], dtype=float)
+            if not (cells := np.flatnonzero(~np.isnan(part).any(axis=0))).size:
+                continue
+            part = part[:, cells]
+            with quiet():
+                soils = self._soils(part, start + cells)
+                for result, output in zip(results, outputs, strict=True):
+                    result[start + cells] = output(soils, suction)
+            extremes.append(part[:, np.append(part.argmin(axis=1), part.argmax(axis=1))])
+        if extremes:  # the most unusual soils raise any warning once, for all
+            self._soils(np.hstack(extremes), None)
+        points = () if self.suction is None else self.suction.shape
+        shaped = [
+            r.reshape(shape + (points if each.of_suction else ()))
+            for r, each in zip(results, outputs, strict=True)
+        ]
+        return shaped[0] if len(shaped) == 1 else tuple(shaped)
+
+    def _soils(self, part: Array, cells: np.ndarray | None) -> Model:
+        values = {
+            name: row[:, None] * factor
+            for (name, factor), row in zip(self.factors.items(), part, strict=True)
+        }
+        try:
+            return self.make(**values, **self.arguments)
+        except InputError as error:
+            if not error.index or cells is None:
+                raise
+            soil = ", ".join(f"{name} = {column[error.index[0], 0]:g}" for name, column in values.items())
+            message = re.sub(r" at index \(.*?\)", "", str(error))
+            raise InputError(
+                f"{message} The soil has {soil}.", error.argument, (int(cells[error.index[0]]),)
+            ) from None
+
+
+def _job(
+    make: declared.Constructor,
+    inputs: Mapping[str, tuple[object, float]],
+    arguments: Mapping[str, object],
+    outputs: dict[str, _Output],
+    suction: Array | None,
+) -> _Job:
+    for name in (name for name, value in arguments.items() if np.ndim(value)):  # type: ignore[arg-type]
+        raise InputError(
+            f"{name} must be one value for all the soils. Put it into the data if it varies.", name
+        )
+    return _Job(make, {name: factor for name, (_, factor) in inputs.items()}, arguments, outputs, suction)
+
+
+def _frame(
+    make: declared.Constructor,
+    data: "DataFrame",
+    arguments: Mapping[str, object],
+    outputs: dict[str, _Output],
+    suction: Array | None,
+) -> "DataFrame":
+    import pandas as pd
+
+    units = data.attrs.get("units", {})
+    inputs = _inputs(make, {key: units.get(key) for key in data.columns}, arguments)
+    columns = []
+    for key, _ in inputs.values():
+        try:
+            columns.append(data[key].to_numpy(float, na_value=np.nan).reshape(len(data)))
+        except (TypeError, ValueError):
+            raise InputError(f"{key!r} must be one column of numbers.", "data") from None
+    try:
+        found = _job(make, inputs, arguments, outputs, suction)(*columns)
+    except InputError as error:
+        if not error.index:
+            raise
+        raise InputError(f"Row {data.index[error.index[0]]}: {error}", error.argument, error.index) from None
+    results = dict(zip(outputs, found if isinstance(found, tuple) else [found], strict=True))
+    if suction is not None and any(each.ndim > 1 for each in results.values()):
+        keys = [
+            (name, at)
+            for name, each in results.items()
+            for at in (suction.tolist() if each.ndim > 1 else [""])
+        ]
+        headings = pd.MultiIndex.from_tuples(keys, names=["output", "suction"])
+    else:
+        headings = pd.Index(results)
+    frame = pd.DataFrame(np.column_stack(list(results.values())), data.index, headings)
+    frame.attrs["units"] = {name: each.unit for name, each in outputs.items() if each.unit}
+    frame.attrs["units"] |= {} if suction is None else {"suction": "kPa"}
+    return frame
+
+
+def _dataset(
+    make: declared.Constructor,
+    data: "Dataset",
+    arguments: Mapping[str, object],
+    outputs: dict[str, _Output],
+    suction: Array | None,
+) -> "Dataset":
+    import xarray as xr
+
+    inputs = _inputs(make, {key: each.attrs.get("units") for key, each in data.variables.items()}, arguments)
+    along = suction is not None and any(each.of_suction for each in outputs.values())
+    if along and ("suction" in data.dims or "suction" in data.coords):
+        raise InputError('The data already have a coordinate "suction". Rename it.', "data")
+    core = ["suction"] if along and np.ndim(suction) else []
+    found = xr.apply_ufunc(
+        _job(make, inputs, arguments, outputs, suction),
+        *(data[key] for key, _ in inputs.values()),
+        output_core_dims=[core if each.of_suction else [] for each in outputs.values()],
+        dask="parallelized",
+        output_dtypes=[float] * len(outputs),
+        dask_gufunc_kwargs={"output_sizes": {name: np.size(suction) for name in core}, "allow_rechunk": True},
+        keep_attrs="drop_conflicts",
+    )
+    variables = dict(zip(outputs, found if isinstance(found, tuple) else [found], strict=True))
+    for name, variable in variables.items():
+        variable.attrs = {"units": outputs[name].unit} if outputs[name].unit else {}
+    return xr.Dataset(variables, {"suction": (core, suction, {"units": "kPa"})} if along else {})

@@ -1,0 +1,357 @@
+"""From a table of soils to batches of models: each row takes the first route that it has the columns for."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vadose.common.checks import Array, Rows, refused_rows
+from vadose.common.quiet import quiet
+from vadose.errors import InputError, unknown
+from vadose.models import catalog, declared
+from vadose.models.base import Model
+from vadose.models.declaration import Route
+from vadose.practice import void_ratios
+from vadose.readers.soil_table import QUANTITIES, SoilTable
+from vadose.soil.grading import Grading
+
+Mask = NDArray[np.bool_]
+
+DEFAULT = "modified-kovacs"
+LAST_RESORTS = ("texture", "texture-class")  # for the rows that have nothing better
+USUAL = "van-genuchten"  # whose they are, where several models have parameters of the same names
+_PROPERTIES = (*QUANTITIES, "grading", "texture_class")
+_MOST_NAMED = 20
+
+
+@dataclass(frozen=True)
+class Group:
+    """The `rows` of a table, in order, as one batch.
+
+    `name` says which model it is. It is `predicted` if it comes from index properties, and not from a fit.
+    """
+
+    name: str
+    rows: Rows
+    soil: Model
+    predicted: bool = False
+
+
+class Unserved(NamedTuple):
+    row: int
+    quantity: str | None  # that is at fault
+    reason: str
+
+
+@dataclass
+class Served:
+    """Named soils in batches, with `columns` to show beside them and `remarks` for their user."""
+
+    names: list[str]
+    groups: list[Group]
+    unserved: list[Unserved] = field(default_factory=list)
+    columns: dict[str, list[str] | Array] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return sum(len(each.rows) for each in self.groups)
+
+    def singles(self) -> dict[int, tuple[Model, int]]:
+        """For each row that is served, in order, its batch and its place there."""
+        places = {row: (each.soil, k) for each in self.groups for k, row in enumerate(each.rows.tolist())}
+        return dict(sorted(places.items()))
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asks for. `settings` go to every constructor, and `calibration` where it can."""
+
+    model: str | None = None
+    calibrated: bool = False
+    calibration: str | None = None
+    settings: Mapping[str, object] = field(default_factory=dict)
+
+
+class _Way(NamedTuple):
+    """A route of a model. `named` limits it to the rows that have this in their column "model"."""
+
+    kind: type[Model]
+    route: Route
+    named: str = ""
+
+    @property
+    def constructor(self) -> declared.Constructor:
+        return getattr(self.kind, self.route.constructor) if self.route.constructor else self.kind
+
+    @property
+    def name(self) -> str:
+        return self.route.constructor.replace("_", "-") or catalog.name_of(self.kind)
+
+    @property
+    def predicts(self) -> bool:
+        return set(self.route.needs) <= set(_PROPERTIES)
+
+
+def serve(soils: SoilTable, request: Request) -> Served:
+    """The models for a table, and the reason for each row that gets none."""
+    columns, served = _Columns(soils), Served(soils.names, [])
+    ways, left = _ways(columns, request, served.remarks), np.ones(len(soils), bool)
+    for way in ways:
+        if (suits := left & columns.suit(way)).any():
+            left &= ~suits
+            groups = list(_batches(columns, way, np.flatnonzero(suits), request, served.unserved))
+            served.groups += groups
+            served.remarks += _second_opinions(columns, way, groups, ways, request)
+    served.unserved += [_why_not(columns, ways, row) for row in np.flatnonzero(left).tolist()]
+    served.unserved.sort(key=lambda each: each.row)
+    if soils.is_site:
+        served.columns["stratum"] = soils.labels("stratum")
+    if columns.sources is not None or soils.is_site:
+        served.columns["initial_void_ratio"] = columns.void_ratio
+        served.columns["void_ratio_source"] = columns.sources or soils.void_ratio_sources()
+    corrected = any("calibration" in declared.arguments(each.soil) for each in served.groups)
+    if (request.calibrated or request.calibration) and served.groups and not corrected:
+        flag = "--calibrated" if request.calibrated else "--calibration"
+        used = " and ".join(dict.fromkeys(each.name for each in served.groups))
+        served.remarks.append(
+            f"{flag} changed nothing: it is for soils that are known by their grain sizes, and these are all "
+            f"{used}. With --model calibrated, a plastic soil's grading is used if it has one."
+        )
+    return served
+
+
+def _choice(name: str) -> str | None:
+    """A name of the catalogue, however it is spelled."""
+    key = name.strip().lower().replace("_", "-").replace(" ", "-").replace("á", "a")
+    return next((each for each in (key, key.rpartition(".")[2]) if each in catalog.choices()), None)
+
+
+def _ways(columns: "_Columns", request: Request, remarks: list[str]) -> list[_Way]:
+    """The routes to try, in order."""
+    choices = catalog.choices()
+    if (name := _choice(request.model or DEFAULT)) is None:
+        raise unknown("model", request.model, choices)
+    kind, choice = choices[name]
+    if request.calibrated and not choice.calibrated:
+        raise InputError(f"--calibrated corrects the granular Modified Kovács model, not {name}.")
+    if "path" in request.settings and not declared.extras(kind).branches:
+        raise InputError(f"--path is for sphere packings: {name} has only a drying curve.")
+    calibrated = request.calibrated or (request.calibration and name != "calibrated")
+    ways = [_Way(kind, route) for route in (calibrated and choice.calibrated) or choice.routes]
+    if request.model is None:
+        ways += _for_parameters(columns, remarks)
+    if name == DEFAULT:
+        last = [
+            _Way(choices[each][0], route)
+            for each in LAST_RESORTS
+            if each in choices
+            for route in choices[each][1].routes
+        ]
+        ways += [way for way in last if request.model is None or way.kind is kind]
+    return ways
+
+
+def _for_parameters(columns: "_Columns", remarks: list[str]) -> list[_Way]:
+    """The model whose parameters the table holds: by its column "model", or else by its headings."""
+    ways = {
+        name: way
+        for name, (kind, choice) in catalog.choices().items()
+        for route in choice.routes
+        if not (way := _Way(kind, route)).predicts
+    }
+    if columns.soils.has("model"):
+        named = {text: _choice(text) for text in dict.fromkeys(columns.soils.labels("model"))}
+        if found := [ways[name]._replace(named=text) for text, name in named.items() if name in ways]:
+            return found
+    complete = {
+        name: way for name, way in ways.items() if all(columns.has(way, each) for each in way.route.needs)
+    }
+    most = max((len(way.route.needs) for way in complete.values()), default=0)
+    best = [name for name, way in complete.items() if len(way.route.needs) == most]
+    if len(best) > 1 and USUAL not in best:
+        raise InputError(
+            f"The table could hold the parameters of {' or '.join(best)}. Say which with --model."
+        )
+    if len(best) > 1:
+        others = " or ".join(name for name in best if name != USUAL)
+        remarks.append(f"Parameters are taken as those of {USUAL}. For {others}, say so with --model.")
+    if best:
+        return [complete[USUAL if USUAL in best else best[0]]]
+    # The nearest model serves no row, but the refusal can then say what it lacks.
+    found_of = {name: sum(columns.has(way, each) for each in way.route.needs) for name, way in ways.items()}
+    nearest = max(found_of, key=lambda name: (found_of[name], name == USUAL))
+    return [ways[nearest]] if found_of[nearest] > 1 else []
+
+
+class _Columns:
+    """A table's quantities by the names of the constructors' arguments, and in their units."""
+
+    def __init__(self, soils: SoilTable):
+        self.soils = soils
+        self.void_ratio, self.sources = void_ratios.completed(soils)
+        self._read: dict[tuple[str, str], Array] = {}
+        self._known: dict[tuple[type[Model], str], Mask] = {}
+
+    def has(self, way: _Way, name: str) -> bool:
+        if name in _PROPERTIES:
+            return bool(self.known(way, name).any())
+        return self.soils.has(name, declared.units(way.kind).get(name, ""))
+
+    def get(self, way: _Way, name: str) -> Array | Grading | NDArray[np.str_]:
+        if name == "grading":
+            return self.soils.gradings or Grading.stack([])
+        if name == "texture_class":
+            return np.array(self.soils.labels(name))
+        return self.numbers(way, name)
+
+    def numbers(self, way: _Way, name: str) -> Array:
+        soils = self.soils
+        if name == "void_ratio":
+            return self.void_ratio
+        if name == "d50":  # from D10 and C_U, on a lognormal grading: z_10 / (z_10 - z_60) = 0.835
+            return np.where(
+                np.isnan(soils["d50"]), soils["d10"] * soils["cu"] ** 0.8349421311612643, soils["d50"]
+            )
+        if name in QUANTITIES:
+            return soils[name]
+        unit = declared.units(way.kind).get(name, "")
+        if (name, unit) not in self._read:
+            blank = np.broadcast_to(np.nan, len(soils))
+            self._read[name, unit] = soils.numbers(name, unit) if soils.has(name, unit) else blank
+        return self._read[name, unit]
+
+    def known(self, way: _Way, name: str) -> Mask:
+        if (way.kind, name) not in self._known:
+            self._known[way.kind, name] = self._find_known(way, name)
+        return self._known[way.kind, name]
+
+    def _find_known(self, way: _Way, name: str) -> Mask:
+        soils = self.soils
+        if name == "grading":
+            return (
+                np.zeros(len(soils), bool) if soils.gradings is None else ~np.isnan(soils.gradings.size[:, 0])
+            )
+        if name == "texture_class":
+            return np.array(soils.labels(name)) != "" if soils.has(name) else np.zeros(len(soils), bool)
+        return ~np.isnan(self.numbers(way, name))
+
+    def suit(self, way: _Way) -> Mask:
+        """The rows that have all that a route needs."""
+        suits = np.full(len(self.soils), all(self.has(way, name) for name in way.route.needs))
+        if suits.any():
+            for name in way.route.needs:
+                suits &= self.known(way, name)
+            for name, least in way.route.least.items():
+                suits &= self.numbers(way, name) >= least
+        return suits & (np.array(self.soils.labels("model")) == way.named) if way.named else suits
+
+
+def _batches(
+    columns: _Columns, way: _Way, rows: Rows, request: Request, unserved: list[Unserved]
+) -> Iterator[Group]:
+    """The rows, split by which of the optional quantities they have, since a blank cell means the default."""
+    parts: list[tuple[Rows, tuple[str, ...]]] = [(rows, way.route.needs)]
+    for name in dict.fromkeys([*way.route.optional, "k_sat"]):
+        if name not in request.settings and (known := columns.known(way, name)).any():
+            halves = ((some[known[some]], (*names, name), some[~known[some]], names) for some, names in parts)
+            parts = [part for each in halves for part in (each[:2], each[2:]) if part[0].size]
+    options = {**way.route.fixed, **request.settings}
+    takes = declared.arguments_of(way.constructor)
+    if request.calibration and "calibration" in takes:
+        options["calibration"] = request.calibration
+    if "sand" in way.route.needs:
+        options["system"] = columns.soils.texture_system
+    for some, names in parts:
+        values = {way.route.renamed.get(name, name): columns.get(way, name) for name in names}
+        yield from _made(way, some, values, options, unserved)
+
+
+def _made(
+    way: _Way,
+    rows: Rows,
+    values: Mapping[str, Array | Grading | NDArray[np.str_]],
+    options: Mapping[str, object],
+    unserved: list[Unserved],
+) -> Iterator[Group]:
+    def make(part: Rows | int) -> Model:
+        return way.constructor(**{name: column[part] for name, column in values.items()}, **options)
+
+    try:
+        yield Group(way.name, rows, make(rows), way.predicts)
+        return
+    except InputError as error:
+        if error.argument in options:
+            raise
+    with quiet():
+        refused = refused_rows(make, rows)
+        for row in refused.tolist():
+            try:
+                make(row)
+            except InputError as error:
+                unserved.append(
+                    Unserved(row, error.argument if error.argument in values else None, str(error))
+                )
+    if (rows := np.setdiff1d(rows, refused)).size:
+        yield Group(way.name, rows, make(rows), way.predicts)
+
+
+def _second_opinions(
+    columns: _Columns, way: _Way, groups: list[Group], ways: list[_Way], request: Request
+) -> list[str]:
+    """Remarks on the soils whose grain sizes and liquid limit give values of k_sat a decade apart."""
+    estimates = np.full(len(columns.soils), np.nan)
+    for each in groups:
+        if way.predicts and "k_sat" not in declared.arguments(each.soil) and each.soil.k_sat is not None:
+            estimates[each.rows] = each.soil.k_sat
+    remarks, count = [], 0
+    for other in ways:
+        if not other.predicts or ("liquid_limit" in other.route.needs) == ("liquid_limit" in way.route.needs):
+            continue
+        if not (rows := np.flatnonzero(~np.isnan(estimates) & columns.suit(other))).size:
+            continue
+        with quiet():
+            seconds = list(_batches(columns, other, rows, request, []))
+        for second in (each for each in seconds if each.soil.k_sat is not None):
+            apart = np.flatnonzero(np.abs(np.log10(second.soil.k_sat / estimates[second.rows])) > 1)
+            count += apart.size
+            remarks += [
+                f"{columns.soils.names[second.rows[k]]}: k_sat is {estimates[second.rows[k]]:.1e} m/s as "
+                f"{way.name}, which is used, but {second.soil.k_sat[k]:.1e} with --model {other.name}. "
+                f"Measure it if it matters."
+                for k in apart[: max(_MOST_NAMED - len(remarks), 0)].tolist()
+            ]
+        estimates[rows] = np.nan
+    more = count - len(remarks)
+    return (
+        [*remarks, f"The two estimates of k_sat are as far apart for {more:,} more soils."]
+        if more
+        else remarks
+    )
+
+
+def _why_not(columns: _Columns, ways: list[_Way], row: int) -> Unserved:
+    """What a row lacks for the route that it comes nearest to."""
+    lacking = [[name for name in way.route.needs if not columns.known(way, name)[row]] for way in ways]
+
+    def nearness(k: int) -> tuple[bool, int, int]:
+        had = [name for name in ways[k].route.needs if name not in lacking[k]]
+        return had not in ([], ["void_ratio"]), -len(lacking[k]), len(had)
+
+    usable = [k for k in range(len(ways)) if lacking[k]]
+    if not usable:
+        return Unserved(row, None, 'its entry under "model" names no model that is made from parameters.')
+    absent = lacking[nearest := max(usable, key=nearness)]
+    wanted = ") or (".join(dict.fromkeys(", ".join(way.route.needs) for way in ways))
+    if not nearness(nearest)[0]:
+        short = (
+            "it has neither a grading nor a liquid limit." if columns.soils.is_site and len(ways) > 2 else ""
+        )
+        return Unserved(row, None, short or f"it has too little for a model, which needs ({wanted}).")
+    if absent == ["void_ratio"]:
+        return Unserved(row, "void_ratio", "there is no void_ratio. Assume one with --void-ratio.")
+    absent = [name for name in absent if name != "void_ratio"]
+    graded = columns.known(ways[nearest], "grading")[row] and {"d10", "cu"} & set(absent)
+    cause = " Its grading does not reach from 10 % to 60 % passing." if graded else ""
+    return Unserved(row, absent[0], f"there is no {absent[0]}.{cause} The model needs ({wanted}).")
