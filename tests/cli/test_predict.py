@@ -137,6 +137,7 @@ def test_gradings_alone_need_a_void_ratio(tmp_path, capsys):
     assert float(row["water_content"]) == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("always::vadose.errors.RangeWarning")
 def test_negative_suctions_look_like_heads(run):
     assert "pressure heads" in run(MIXED, "--suction", "-100,-1000", "--suction-unit", "cm")[2].err
     assert "pressure heads" not in run(MIXED, "--suction=-1,2", "--suction-unit", "pF")[2].err
@@ -206,7 +207,8 @@ SITE = str(Path(__file__).parents[2] / "docs/examples/site.ags")
 
 
 def test_a_site_investigation_needs_no_option(tmp_path, capsys):
-    assert main(["predict", SITE, "--suction", "0", "-o", str(output := tmp_path / "out.csv")]) == 0
+    output = tmp_path / "out.csv"
+    assert main(["predict", SITE, "--suction", "0", "-o", str(output)]) == 0
     assert "Left out BH2 7.00 m" in capsys.readouterr().err
     rows = {row["name"]: row for row in csv.DictReader(output.read_text(encoding="utf-8-sig").splitlines())}
     expected = {

@@ -58,9 +58,9 @@ def design(served: Served, labels: list[str], level: float) -> Design:
     with quiet():
         water = np.concatenate([_quantiles(own, "water_content", shares) for own in samples.values()])
         log_k = np.concatenate([_quantiles(own, "conductivity", shares) for own in samples.values()])
-        soil = fit(
-            FredlundXing, SUCTIONS, water, fixed={"theta_s": dict(enumerate(water[:, 0]))}, free=["psi_r"]
-        ).model
+        wet = {"theta_s": dict(enumerate(water[:, 0]))}
+        weights = 1 / (water + 1e-3)  # so that the curves keep their order where they are nearly dry
+        soil = fit(FredlundXing, SUCTIONS, water, fixed=wet, free=["psi_r"], weights=weights).model
         soil, k_error = _conducting(soil, log_k, np.repeat([_has_k_sat(own) for own in samples.values()], 3))
     theta_error = np.abs(soil.water_content(SUCTIONS, outer=True) - water).max()
     columns: dict[str, list[str] | Array] = {

@@ -17,7 +17,7 @@ from vadose.readers.reading import listed
 from vadose.readers.soil_table import SoilTable
 
 _SETTINGS = {"method": "conductivity_method"} | {
-    each: each for each in ("lower_limit", "tortuosity", "macropores")
+    each: each for each in ("lower_limit", "tortuosity", "macropores", "film_flow")
 }
 
 
@@ -46,6 +46,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="SHARE",
         help="of k_sat; 0 turns them off, as for a laboratory's k_sat",
+    )
+    options.add_argument(
+        "--film-flow",
+        action="store_true",
+        default=None,
+        help="add the flow in films, which rules in a dry soil",
     )
     options.add_argument(
         "--by", metavar="COLUMN", help="a low, a central and a high soil for each stratum or group"
