@@ -5,16 +5,18 @@ last as long as that array does, so a model remembers those of its arguments.
 """
 
 import weakref
-from collections.abc import Mapping, Sized
+from collections.abc import Collection, Mapping, Sized
 from itertools import combinations
 from typing import NamedTuple
+
+import numpy as np
 
 from vadose.errors import InputError
 
 
 class Axis(NamedTuple):
     dimension: object  # xarray's name for it, or None
-    labels: Sized | None  # a pandas index, or None for a dimension without coordinates
+    labels: Collection[object] | None  # a pandas index, or None for a dimension without coordinates
 
 
 class Axes(tuple[Axis, ...]):
@@ -27,6 +29,8 @@ _noted: dict[int, Axes] = {}
 
 def axes_of(value: object) -> Axes:
     """The labelled axes of a pandas or xarray object, of rows of them, or of what was made from one."""
+    if value is None or isinstance(value, np.ndarray | float):
+        return _noted.get(id(value), _NONE)
     if isinstance(value, Axes):
         return value
     if isinstance(value, list | tuple):

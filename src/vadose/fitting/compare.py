@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vadose.errors import InputError
+from vadose.errors import InputError, require
 from vadose.fitting.fitted import Fit
 from vadose.fitting.unknowns import name_of
+
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,6 +25,14 @@ class Comparison:
     delta: dict[str, Any]
     weight: dict[str, Any]
     best: Any
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Each fit's rows, indexed by model and group, with `delta_aicc` and `akaike_weight`."""
+        frames = {
+            name: each.to_pandas().assign(delta_aicc=self.delta[name], akaike_weight=self.weight[name])
+            for name, each in self.fits.items()
+        }
+        return require("pandas", "cluster").concat(frames, names=["model"])
 
     def __repr__(self) -> str:
         width = max(map(len, self.fits)) + 2

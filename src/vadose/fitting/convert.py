@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from vadose.common import parallel
 from vadose.common.checks import NON_NEGATIVE, POSITIVE, Array, numbers, single
+from vadose.common.quiet import quiet
 from vadose.errors import InputError
 from vadose.fitting import unknowns
-from vadose.fitting.minimise import Minimum, descend, quietly, search
+from vadose.fitting.minimise import Minimum, descend, search
 from vadose.fitting.points import Indices, Points, is_batch
-from vadose.fitting.problem import LEAST_CONDUCTIVITY, Problem, take
+from vadose.fitting.problem import Problem, take
+from vadose.kernels.fitting.products import LEAST_CONDUCTIVITY
 from vadose.models.base import Model
 from vadose.models.declared import arguments_of
 from vadose.soil.grading import Grading
@@ -121,7 +123,7 @@ def convert(
             given.setdefault(name, flat(name, value))
     names, held = unknowns.choose(make, given, wanted)
     given |= held
-    with quietly():
+    with quiet():
         make(**given, **dict.fromkeys(names, math.nan))  # the model judges what is fixed
     weight = conductivity_weight and single("conductivity_weight", conductivity_weight, POSITIVE) ** 2
     if "k_sat" in names or (not weight and {"tortuosity", "lower_limit"}.intersection(names)):
@@ -148,7 +150,7 @@ def convert(
             if np.isnan(x).all() and (refusal := problem.refusal(curves[0])):
                 raise refusal
 
-    with quietly():
+    with quiet():
         _in_chunks(work, count)
     places = np.arange(count).reshape(soil.shape)
     arguments = {

@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.batch import one_of
 from vadose.common.checks import POSITIVE, Array, Range, refuse, single
+from vadose.common.labels import check_labels
+from vadose.common.quiet import quiet
 from vadose.errors import InputError
 from vadose.fitting import unknowns
 from vadose.fitting.fitted import Fit
-from vadose.fitting.minimise import minimise, quietly
+from vadose.fitting.minimise import minimise
 from vadose.fitting.points import Groups, Points, columns, defects
 from vadose.fitting.problem import Problem
 from vadose.models.declared import extras
@@ -20,7 +22,7 @@ from vadose.models.declared import extras
 # What no true measurement exceeds. A computed saturation often ends a little above 1.
 CEILINGS = {"water_content": 1.0, "saturation": 1.2, "gravimetric_water_content": 10.0}
 DRY_DENSITY = Range(0.01, 10, "[]", "g/cm3")
-OF_CONDUCTIVITY = {"k_sat", "tortuosity", "lower_limit"}
+OF_CONDUCTIVITY = {"k_sat", "tortuosity", "lower_limit", "macropores"}
 
 
 def fit(
@@ -41,25 +43,40 @@ def fit(
 ) -> Fit:
     """Fit a `model` (a class, a constructor or its name) to points, by least squares. Suction is in kPa.
 
-    groups: a label for each point, to fit many curves at once. A matrix of points has a curve in each row.
-    fixed: arguments of the constructor, each one value or a mapping from the groups' labels to values.
-    free: arguments to fit besides the model's usual ones.
-    bounds: (low, high) by argument, which frees it too. None keeps an end's default.
-    weights: of each squared residual, such as 1 / variance.
-    saturation, gravimetric_water_content: in place of the volumetric `water_content`. The first needs a fixed
-        porosity or void ratio, and the second a `dry_density` in g/cm3 unless the model knows its own.
-    conductivity: (suction, k in m/s), and their groups if any, to fit together with retention. That frees
-        k_sat. A tenfold error in k then counts as an error of `conductivity_weight` in the retention.
+    Parameters
+    ----------
+    suction, water_content
+        The points. A matrix of points has a curve in each row.
+    groups
+        A label for each point, to fit many curves at once.
+    fixed
+        Arguments of the constructor, each one value or a mapping from the groups' labels to values.
+    free
+        Arguments to fit besides the model's usual ones.
+    bounds
+        (low, high) by argument, which frees it too. None keeps an end's default.
+    weights
+        Of each squared residual, such as 1 / variance.
+    saturation, gravimetric_water_content, dry_density
+        In place of the volumetric `water_content`. The first needs a fixed porosity or void ratio, and the
+        second a `dry_density` in g/cm3 unless the model knows its own.
+    conductivity, conductivity_weight
+        (suction, k in m/s), and their groups if any, to fit together with retention. That frees k_sat. A
+        tenfold error in k then counts as an error of `conductivity_weight` in the retention.
 
-    A curve that cannot be fitted is NaN in the result, with a `message`. If none can, it is an error.
+    Returns
+    -------
+    Fit
+        The fitted `model`, with its errors and its uncertainty.
+        A curve that cannot be fitted is NaN, with a `message`. If none can, it is an error.
     """
-    quantity, values = one_of(
+    quantity, measured = one_of(
         water_content=water_content,
         saturation=saturation,
         gravimetric_water_content=gravimetric_water_content,
     )
-    psi, values, weight = columns(suction, quantity, values, weights)
-    curves = Groups(groups, values.shape)
+    psi, values, weight = columns(suction, quantity, measured, weights)
+    curves = Groups(groups, values.shape, measured)
     points = Points.sort(psi.ravel(), values.ravel(), weight.ravel(), curves.curve, len(curves))
     fixed = {name: curves.spread(name, value) for name, value in unknowns.mapping("fixed", fixed).items()}
     limits = unknowns.pairs(bounds, curves.spread)
@@ -69,7 +86,7 @@ def fit(
 
     make = unknowns.constructor(model, [*fixed, *wanted])
     names, held = unknowns.choose(make, fixed, wanted)
-    with quietly():
+    with quiet():
         make(**fixed, **held, **dict.fromkeys(names, math.nan))  # the model judges what is fixed
     method, factor = _measure(make, quantity, fixed, names, curves.spread("dry_density", dry_density))
     # What the points mean as water contents, at least well enough to start from
@@ -77,8 +94,9 @@ def fit(
     to_volume = 0.4 if to_volume is None else to_volume
 
     with np.errstate(all="ignore"):  # a curve may hold anything, and is then flagged
+        two_modes = unknowns.fits_two_modes(make, names)
         ceiling = CEILINGS[quantity] if dry_density is None else factor
-        flaws = defects(points, quantity, ceiling, len(set(names) - OF_CONDUCTIVITY))
+        flaws = defects(points, quantity, ceiling, len(set(names) - OF_CONDUCTIVITY), two_modes)
         guesses = {"theta_s": points.greatest * to_volume, "theta_r": 0.5 * points.least * to_volume}
         measured_k = None
         if conductivity is not None:
@@ -97,7 +115,7 @@ def fit(
 
     problem = Problem(make, fixed | held, plan, points, method, factor, measured_k)
     found = minimise(problem, np.flatnonzero(flaws == ""))
-    with quietly():
+    with quiet():
         for i in np.flatnonzero(np.isnan(found.x[0]) & (flaws == "")).tolist():
             flaws[i] = str(problem.refusal(i) or "The model gives no values: is a fixed argument NaN?")
     _refuse_all(flaws, curves)
@@ -137,6 +155,7 @@ def _conductivities(given: Any, weight: float, curves: Groups, retention: Points
     for name, values in (("suction", psi), ("conductivity", k)):
         refuse((values < 0) | (values == math.inf), name, values, "is not a possible point of conductivity.")
     labels = given[2] if len(given) == 3 else np.indices(k.shape)[0] if k.ndim == 2 else None
+    check_labels({"conductivity": given[1], "its groups": labels})
     curve = curves.locate(labels, k.size)
     log_k: Array = np.log10(np.where(k > 0, k, np.nan)).ravel()
     # Against the mean weight of the retention, so that the unit of `weights` does not matter

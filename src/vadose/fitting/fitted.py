@@ -1,19 +1,24 @@
 """What a fit found, and how far to trust it."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vadose.common.checks import Array, Range, single
-from vadose.errors import InputError, unknown
-from vadose.fitting import statistics
-from vadose.fitting.minimise import Minimum, quietly
+from vadose.common.quiet import quiet
+from vadose.errors import InputError, require, unknown
+from vadose.fitting import doubts, statistics
+from vadose.fitting.minimise import Minimum
 from vadose.fitting.points import Flags, Groups
 from vadose.fitting.problem import Problem, take
 from vadose.fitting.unknowns import name_of
 from vadose.models.base import Model
+from vadose.models.declared import arguments
+
+if TYPE_CHECKING:
+    import pandas
 
 LEVEL = Range(0, 1)
 
@@ -24,7 +29,7 @@ class Fit:
     model: the fitted soils. One that could not be fitted is NaN.
     parameters: the names of the fitted arguments, in the order of `covariance`.
     converged: whether the search came to rest at a minimum that determines every parameter.
-    message: why not, or which parameters sit on a bound. It is empty if there is nothing to say.
+    message: why not, which parameters sit on a bound, and what else may mislead; or empty.
     at_bound, standard_errors: by the name of the parameter.
     rmse, r_squared: of the measured retention, with its weights. `conductivity_rmse` is in log10 k.
     aicc: lower is better, among fits to the same points.
@@ -32,6 +37,11 @@ class Fit:
     """
 
     def __init__(self, problem: Problem, found: Minimum, groups: Groups, defects: NDArray[Any]):
+        low = problem.low
+        if "tortuosity" in problem.names:  # the model's own limit is a bound too
+            x, least = problem.limited(found.x, np.arange(len(groups)))
+            low, row, found = low.copy(), problem.names.index("tortuosity"), found._replace(x=x)
+            low[row] = np.fmax(low[row], least)
         self._problem, self._x, self._shape = problem, found.x, groups.shape
         self.groups = groups.labels
         self.parameters = tuple(each.name for each in problem.unknowns)
@@ -44,13 +54,12 @@ class Fit:
         products, fitted = found.products[None], np.flatnonzero(~np.isnan(found.x[0]))
         if problem.conductivity:
             products = np.full((2, *found.products.shape), np.nan)
-            with quietly():
-                products[..., fitted] = problem.shares(fitted, found.x[:, fitted])
+            products[..., fitted] = problem.by_kind(fitted, found.x[:, fitted])
         side = len(found.x) + 1
         products = np.where(np.isnan(found.x[0]), np.nan, products)
         self._products = products.swapaxes(1, 2).reshape(len(kinds), -1, side, side)
         self._counts = np.array([each.length for each in kinds])
-        self._bounded = ((found.x <= problem.low) | (found.x >= problem.high)).T
+        self._bounded = ((found.x <= low) | (found.x >= problem.high)).T
 
         points, squares = problem.points, self._products[..., -1, -1]
         means = squares / [each.each(np.add, each.weight) for each in kinds]
@@ -69,6 +78,17 @@ class Fit:
         messages = defects.copy()
         for i in fitted[(~found.settled | (loose | self._bounded).any(axis=1))[fitted]]:
             messages[i] = self._remarks(found.settled[i], loose[i], self._bounded[i])
+        soils, self._limits = problem.trial(found.x[:, fitted], fitted), np.full(len(groups), np.nan)
+        with quiet():
+            self._limits[fitted] = doubts.lower_limits(soils)
+            remarks = [
+                *doubts.wet_end(problem, soils, fitted),
+                *doubts.saturated_conductivity(problem, soils, fitted),
+            ]
+        if not problem.conductivity:
+            remarks += doubts.hanging(soils, fitted, self._limits[fitted])
+        for i, remark in remarks:
+            messages[i] = f"{messages[i]} {remark}".lstrip()
         self.message = self._shaped(messages)
 
     @property
@@ -127,6 +147,10 @@ class Fit:
         """The constructor that was fitted, which takes `inputs()`."""
         return self._problem.make
 
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each curve, indexed by its group: its errors, and its arguments with theirs."""
+        return require("pandas", "cluster").DataFrame(columns(self), self.groups).rename_axis("group")
+
     def __repr__(self) -> str:
         title = f"Fit of {name_of(self.constructor)} to"
         if self._shape:
@@ -135,6 +159,8 @@ class Fit:
         lines = [f"{title} {self.points} points" + (f" ({self.skipped} skipped)" if self.skipped else "")]
         for name, error in self.standard_errors.items():
             lines.append(f"  {name:<12}{getattr(self.model, name):<12.5g}+/- {error:.2g}")
+        if self._limits[0] > 0 and "lower_limit" not in self.parameters:
+            lines.append(f"  {'lower_limit':<12}{self._limits[0]:<12.5g}kPa, of the integral for k_r")
         lines.append(f"  RMSE {self.rmse:.3g}, R2 {self.r_squared:.5f}, AICc {self.aicc:.1f}")
         if self.conductivity_rmse is not None:
             lines[-1] += f", RMSE of log10 k {self.conductivity_rmse:.3g}"
@@ -178,3 +204,19 @@ class Fit:
     @staticmethod
     def _both(factors: NDArray[Any]) -> Array:
         return factors[:, :, None] * factors[:, None]
+
+
+def columns(fitted: Fit) -> dict[str, NDArray[np.generic]]:
+    """A fit as a table, with a row for each curve."""
+    table = {"points": fitted.points, "converged": fitted.converged, "rmse": fitted.rmse}
+    if fitted.conductivity_rmse is not None:
+        table["rmse_log10_k"] = fitted.conductivity_rmse
+    table |= {"r_squared": fitted.r_squared, "aicc": fitted.aicc}
+    errors = fitted.standard_errors
+    for name, value in arguments(fitted.model).items():
+        if isinstance(value, np.ndarray):
+            table |= {name: value} | ({f"{name}_standard_error": errors[name]} if name in errors else {})
+    if np.any(fitted._limits > 0):
+        table["lower_limit"] = fitted._limits
+    table["message"] = fitted.message
+    return {name: np.broadcast_to(values, fitted._every.shape) for name, values in table.items()}

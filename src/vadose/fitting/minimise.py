@@ -1,26 +1,23 @@
 """The search for each curve's least sum of squares: many rough descents, and then one exact one."""
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from vadose.common import parallel
 from vadose.common.checks import Array
-from vadose.errors import RangeWarning
 from vadose.fitting.points import Flags, Indices
 from vadose.fitting.problem import Problem, Products
-from vadose.fitting.unknowns import starting_points
+from vadose.fitting.unknowns import MOST_STARTS, starting_points
 from vadose.kernels.fitting.least_squares import CONTROLS, RUNNING, SETTLED, STATUS, advance
 from vadose.kernels.simd.lanes import WIDTH
+from vadose.models import declared
 
 # The fall in the sum of squares at which a descent is over, as a share of it, and the most steps it may take
 ROUGH, EXACT = (1e-6, 60), (1e-12, 1000)
 HOPS, MOST_HOPS = (-2.0, -0.5, -0.1, 0.1, 0.5, 2.0), 6
 LINEAR = ("theta_s", "theta_r", "k_sat")  # the residuals are linear in their coordinates
-CURVES_PER_CHUNK = 128
+CURVES_PER_CHUNK = 160
 
 
 class Minimum(NamedTuple):
@@ -29,14 +26,6 @@ class Minimum(NamedTuple):
     x: Array
     products: Array
     settled: Flags
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """A search passes through soils outside any evidence. Only where it ends is worth a warning."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RangeWarning)
-        yield
 
 
 def descend(
@@ -83,13 +72,12 @@ def _neighbours(x: Array, low: Array, high: Array, shaping: list[int]) -> tuple[
     return np.clip(x + hops, low, high), np.where(held, x, low), np.where(held, x, high)
 
 
-def search(problem: Problem, curves: Indices) -> Minimum:
-    """The least minimum of each curve that the starts lead to, or hops from there."""
-    products, low, high = problem.products(curves), problem.low[:, curves], problem.high[:, curves]
-    starts = starting_points(problem.unknowns, curves)
+def _rough(problem: Problem, products: Products, curves: Indices, starts: Array, hop: bool) -> Array:
+    """The end of the best descent from the starts, and then, if it may `hop`, from any better hops."""
+    low, high = problem.low[:, curves], problem.high[:, curves]
     x, squares = _best_of(products, curves, starts, low[..., None], high[..., None])
-    shaping = [k for k, each in enumerate(problem.unknowns) if each.name not in LINEAR]
-    hopping = np.flatnonzero(np.isfinite(squares) & bool(shaping))
+    shaping = [k for k, name in enumerate(problem.names) if name not in LINEAR]
+    hopping = np.flatnonzero(hop & np.isfinite(squares) & bool(shaping))
     for _ in range(MOST_HOPS):
         if not hopping.size:
             break
@@ -97,8 +85,63 @@ def search(problem: Problem, curves: Indices) -> Minimum:
         before = squares[hopping]
         x[:, hopping], squares[hopping] = _best_of(products, curves[hopping], *around)
         hopping = hopping[squares[hopping] < 0.999 * before]
+    return x
+
+
+def _coarser_first(problem: Problem, x: Array, curves: Indices) -> Array:
+    """The same curves with their two modes in order, where all of both is free and the bounds allow it."""
+    modes, names = declared.modes(problem.make), problem.names
+    if modes is None or not {*modes.first, *modes.second, modes.weight} <= set(names):
+        return x
+    values = {each.name: each.value(row, curves) for each, row in zip(problem.unknowns, x, strict=True)}
+    disordered = values[modes.first[0]] < values[modes.second[0]]
+    values |= {
+        a: values[b]
+        for a, b in zip((*modes.first, *modes.second), (*modes.second, *modes.first), strict=True)
+    }
+    values[modes.weight] = 1 - values[modes.weight]
+    allowed = [
+        (each.low[curves] <= values[each.name]) & (values[each.name] <= each.high[curves])
+        for each in problem.unknowns
+    ]
+    with np.errstate(invalid="ignore"):
+        swapped = [each.coordinate(values[each.name]) for each in problem.unknowns]
+    return np.where(disordered & np.all(allowed, axis=0), swapped, x)
+
+
+def search(problem: Problem, curves: Indices, thinned: Problem | None = None) -> Minimum:
+    """The least minimum of each curve that the starts lead to, or hops from there.
+
+    The starts and hops are tried on the `thinned` problem, if there is one.
+    """
+    products, low, high = problem.products(curves), problem.low[:, curves], problem.high[:, curves]
+    thinned, smooth = thinned or problem, declared.is_smooth(problem.make)
+    dense = thinned.points.length[curves] < problem.points.length[curves]
+    quick, x = products if thinned is problem else thinned.products(curves), np.empty_like(low)
+    # Many points leave a smooth curve of one mode a single minimum, so two starts and no hops will do.
+    simple = dense & smooth & (not problem.two_modes)
+    for these, most in ((simple, 2), (~simple, MOST_STARTS)):
+        if these.any():
+            starts = starting_points(problem.unknowns, curves[these], most)
+            x[:, these] = _rough(problem, quick, curves[these], starts, most == MOST_STARTS)
+    if not smooth and dense.any():  # each gap between the points themselves can hold a minimum
+        x[:, dense] = _rough(problem, products, curves[dense], x[:, dense, None], True)
     found = descend(products, curves, x, low, high, EXACT)
 
+    x, again, way = _coarser_first(problem, found.x, curves), np.zeros(len(curves), bool), products
+    if "tortuosity" in problem.names:
+        # Kernels know nothing of the model's limit. The general way holds the exponent on it.
+        x, least = problem.limited(x, curves)
+        again = x[problem.names.index("tortuosity")] <= least
+        way = problem.general_products if again.any() else products
+    if (again := again | (x != found.x).any(axis=0) & np.isfinite(found.products[-1])).any():
+        for whole, part in zip(
+            found, descend(way, curves[again], x[:, again], low[:, again], high[:, again], EXACT), strict=True
+        ):
+            whole[..., again] = part
+
+    if products != problem.general_products:  # kernels refuse nothing
+        return found
     # A descent also comes to rest against values that the model refuses, which is no minimum.
     sides = 1e-4 * np.hstack([np.eye(len(x)), -np.eye(len(x))])[:, None]
     near = np.clip(found.x[..., None] + sides, low[..., None], high[..., None]).reshape(len(x), -1)
@@ -113,13 +156,13 @@ def minimise(problem: Problem, curves: Indices) -> Minimum:
         np.full((size, count), np.nan), np.full(((size + 1) ** 2, count), np.nan), np.zeros(count, bool)
     )
     curves = curves[np.argsort(problem.points.length[curves], kind="stable")]  # lanes of like length
+    thinned = problem.thinned()
 
     def work(start: int) -> None:
         part = curves[start : start + CURVES_PER_CHUNK]
-        for whole, found in zip(result, search(problem, part), strict=True):
+        for whole, found in zip(result, search(problem, part, thinned), strict=True):
             whole[..., part] = found
 
-    with quietly():
-        parallel.run(work, range(0, len(curves), CURVES_PER_CHUNK))
+    parallel.run(work, range(0, len(curves), CURVES_PER_CHUNK))
     result.x[:, ~np.isfinite(result.products[-1])] = np.nan
     return result

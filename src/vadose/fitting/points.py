@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vadose.common.checks import NON_NEGATIVE, Array, numbers
+from vadose.common.labels import axes_of, check_labels, leading
 from vadose.errors import InputError
 from vadose.soil.grading import Grading
 
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+MANY = 32  # points in a curve, beyond which a search starts on fewer
 
 
 def is_batch(value: Any) -> bool:
@@ -71,6 +73,37 @@ class Points:
         before, after = self.suction.take([place - 1, place], mode="clip")
         return np.where(before > 0, np.sqrt(before * after), np.where(after > 0, after / 3, 1.0))
 
+    @cached_property
+    def rows(self) -> Array:
+        """Suctions, values and the square roots of the weights, as kernels read them."""
+        return np.array([self.suction, self.value, np.sqrt(self.weight)])
+
+    def thinned(self) -> "Points":
+        """Curves of many points with close neighbours merged into their mean, which takes all their weight.
+
+        Neighbours are close if they share a fifth of a decade of suction and a twelfth of the curve's range.
+        """
+        many = np.repeat(self.length > MANY, self.length)
+        if not many.any():
+            return self
+        curve = np.repeat(np.arange(len(self.length)), self.length)
+        with np.errstate(all="ignore"):  # a flawed curve may hold anything
+            log_suction = np.log10(np.maximum(self.suction, 1e-300))
+            # The running minimum does not scatter. Each curve is lowered so as to start below the one before.
+            share = np.nan_to_num((self.value - self.least[curve]) / (self.greatest - self.least)[curve])
+            cells = np.floor([curve, 5 * log_suction, 12 * np.minimum.accumulate(share - 2 * curve)])
+            starts = np.flatnonzero((np.diff(cells, prepend=np.nan) != 0).any(axis=0) | ~many)
+            weight = np.add.reduceat(self.weight, starts)
+            mean_log, value = (
+                np.add.reduceat(self.weight * each, starts) / weight for each in (log_suction, self.value)
+            )
+            merged = many[starts] & (self.suction[starts] > 0)
+            suction = np.where(merged, 10**mean_log, self.suction[starts])
+        value = np.where(many[starts], value, self.value[starts])
+        return Points(
+            suction, value, weight, np.bincount(curve[starts], minlength=len(self.length)), self.skipped
+        )
+
     def padded(self, curves: Indices) -> tuple[Array, Array, Array]:
         """Suctions, values and weights, with a row for each of `curves`. The padding has no weight."""
         length = self.length[curves, None]
@@ -82,12 +115,15 @@ class Points:
 class Groups:
     """Which curve each row belongs to. Curves come in the sorted order of their `labels`."""
 
-    def __init__(self, labels: Any, shape: tuple[int, ...]):
+    def __init__(self, labels: Any, shape: tuple[int, ...], measured: object = None):
+        """`measured` is the argument that held the points, whose own labels other arguments must match."""
+        self._measured, self._by_row = measured, labels is None
         self.labels, self.shape, self._in_order = None, shape[:-1], True
         if labels is None:
             self.curve = np.repeat(np.arange(np.prod(self.shape, dtype=int)), shape[-1])
             self.labels = np.arange(shape[0]) if self.shape else None
             return
+        check_labels({"the points": measured, "groups": labels})
         rows = np.asarray(labels)
         if rows.shape != shape or rows.ndim != 1:
             raise InputError(
@@ -95,7 +131,7 @@ class Groups:
             )
         try:
             self.labels, firsts, self.curve = np.unique(rows, return_index=True, return_inverse=True)
-            if np.any(self.labels != self.labels):
+            if np.any(self.labels != self.labels) or np.ma.is_masked(labels):
                 raise TypeError
         except TypeError:
             raise InputError("groups must be all numbers or all text, with none missing.", "groups") from None
@@ -124,8 +160,13 @@ class Groups:
         """One value for all curves, or one for each: given by label, by row or by curve."""
         if not (isinstance(value, Mapping) or is_batch(value)):
             return value
-        if hasattr(value, "to_dict") and np.ndim(value) == 1 and len(value) != len(self.curve):
-            value = value.to_dict()  # a pandas series, which is indexed by label
+        index = axes[0].labels if len(axes := axes_of(value)) == 1 and np.ndim(value) == 1 else None
+        if index is not None and len(value) == len(self.curve):
+            check_labels({"the points": self._measured, name: value})
+        elif index is not None and self._by_row and leading(self._measured):
+            check_labels({"the rows of points": leading(self._measured), name: value})
+        elif index is not None:
+            value = dict(zip(index, np.asarray(value), strict=True))
         if by_label := isinstance(value, Mapping):
             labels = [None] if self.labels is None else self.labels.tolist()
             if missing := [label for label in labels if label not in value]:
@@ -158,6 +199,7 @@ def columns(suction: Any, name: str, value: Any, weights: Any = None) -> list[Ar
     """Suctions, values and weights in one shape: that of one curve, or a row for each."""
     x, y = numbers("suction", suction), numbers(name, value)
     w = NON_NEGATIVE.check("weights", np.ones(y.shape[-1:]) if weights is None else weights)
+    check_labels({"suction": x, name: y, "weights": w})
     if y.ndim not in (1, 2):
         raise InputError(f"{name} must be a list of points, or a row of them for each curve.", name)
     if not y.size:
@@ -168,7 +210,7 @@ def columns(suction: Any, name: str, value: Any, weights: Any = None) -> list[Ar
     return [np.broadcast_to(each, y.shape).astype(float) for each in (x, y, w)]
 
 
-def defects(points: Points, quantity: str, ceiling: Any, parameters: int) -> NDArray[Any]:
+def defects(points: Points, quantity: str, ceiling: Any, parameters: int, two_modes: bool) -> NDArray[Any]:
     """Why each curve cannot be fitted, or "". No true value of the `quantity` is above `ceiling`."""
     psi, name = points.suction, quantity.replace("_", " ")
     is_new = np.diff(psi, prepend=np.nan) != 0
@@ -177,8 +219,12 @@ def defects(points: Points, quantity: str, ceiling: Any, parameters: int) -> NDA
     distinct, driest = points.each(np.add, is_new), points.each(np.maximum, psi)
     high = points.greatest > ceiling
     rising = points.mean(points.centred(points.value) * points.centred(rank)) >= 0
+    advice = " That is too few for two modes: fit a model with one." if two_modes else ""
     checks = [
-        (points.length < parameters, "There are {n} usable points, fewer than the {p} parameters to fit."),
+        (
+            points.length < parameters,
+            "There are {n} usable points, fewer than the {p} parameters to fit." + advice,
+        ),
         (points.each(np.add, np.isinf(psi) | np.isinf(points.value)) > 0, "A point is infinite."),
         (
             (high & (driest <= 1)) | (points.greatest > 100 * ceiling) | ((points.least < -1) & (driest > 0)),
@@ -188,7 +234,10 @@ def defects(points: Points, quantity: str, ceiling: Any, parameters: int) -> NDA
         (high, "The {name} reaches {top:g}. It looks like percent: divide it by 100."),
         (points.least < 0, "The {name} falls to {low:g}, below 0."),
         (points.least == points.greatest, "The {name} is constant, at {top:g}: it shows no curve."),
-        (distinct < max(parameters, 2), "There are {d:g} distinct suctions, too few for {p} parameters."),
+        (
+            distinct < max(parameters, 2),
+            "There are {d:g} distinct suctions, too few for {p} parameters." + advice,
+        ),
         (rising, "The {name} does not fall as the suction rises."),
     ]
     found = np.full(len(points.length), "", object)

@@ -2,26 +2,33 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from vadose.common.checks import Array, refused_rows
+from vadose.common.quiet import quiet
 from vadose.errors import InputError
 from vadose.fitting.points import Indices, Points
-from vadose.fitting.unknowns import Constructor, Unknown, starting_points
-from vadose.kernels.fitting import least_squares
+from vadose.fitting.unknowns import Constructor, Unknown, fits_two_modes, starting_points
+from vadose.kernels.fitting.products import LEAST_CONDUCTIVITY, products
 from vadose.models.base import Model
-from vadose.models.declared import KernelInput, kernel_input, shrinks
+from vadose.models.declared import (
+    KernelInput,
+    kernel_input,
+    least_tortuosity,
+    log_conductivity_input,
+    shrinks,
+    with_conductivity,
+)
 
 Products = Callable[[Array, Array], Array]
 """From a row of curve numbers and the coordinates, a column of products for each."""
 
 NUDGE = 1e-6  # wider than the kernel's, to stand clear of the noise of a quadrature
 MOST_VALUES = 2**20
-LEAST_CONDUCTIVITY = 1e-300
 
 
 def take(value: Any, curves: Any) -> Any:
@@ -49,6 +56,14 @@ class Problem:
     def high(self) -> Array:
         return np.array([each.coordinate(each.high) for each in self.unknowns])
 
+    @cached_property
+    def names(self) -> list[str]:
+        return [each.name for each in self.unknowns]
+
+    @cached_property
+    def two_modes(self) -> bool:
+        return fits_two_modes(self.make, self.names)
+
     @property
     def kinds(self) -> list[Points]:
         """The points of retention, and those of conductivity if there are any."""
@@ -65,9 +80,35 @@ class Problem:
         free = {each.name: each.value(row, curves) for each, row in zip(self.unknowns, x, strict=True)}
         return self.make(**{name: take(value, curves) for name, value in self.fixed.items()}, **free)
 
+    def trial(self, x: Array, curves: Any) -> Model:
+        """As `model`. A search passes through soils outside any evidence. Only its end is worth a warning."""
+        with quiet():
+            return self.model(x, curves)
+
+    def thinned(self) -> "Problem":
+        """Nearly the same problem with fewer points, or itself if it has few."""
+        kinds = [each.thinned() for each in self.kinds]
+        if all(thin is whole for thin, whole in zip(kinds, self.kinds, strict=True)):
+            return self
+        return replace(self, points=kinds[0], conductivity=kinds[1] if self.conductivity else None)
+
     def products(self, curves: Indices) -> Products:
         """The quickest way to the products for these curves."""
-        return self._compiled(curves) or (lambda which, x: self.shares(which[0].astype(int), x).sum(axis=0))
+        if not (parts := self._compiled(curves)):
+            return self.general_products
+        return parts[0] if len(parts) == 1 else lambda which, x: parts[0](which, x) + parts[1](which, x)
+
+    def by_kind(self, curves: Indices, x: Array) -> Array:
+        """As `shares`, in the quickest way."""
+        parts = self._compiled(curves)
+        return (
+            np.array([part(curves[None].astype(float), x) for part in parts])
+            if parts
+            else self.shares(curves, x)
+        )
+
+    def general_products(self, which: Array, x: Array) -> Array:
+        return self.shares(which[0].astype(int), x).sum(axis=0)
 
     def shares(self, curves: Indices, x: Array) -> Array:
         """The products of retention, and of conductivity if it was measured, through the public interface."""
@@ -92,8 +133,12 @@ class Problem:
         found = [np.full((variants.shape[1], *suction.shape), np.nan) for suction, _, _ in data]
 
         def fill(some: Indices) -> None:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), quiet():
                 soils = self.model(variants[:, :, some, None], curves[some, None])
+                if "tortuosity" in self.names:  # its limit may depend on the other unknowns
+                    soils = with_conductivity(
+                        soils, tortuosity=np.maximum(soils.tortuosity, least_tortuosity(soils))
+                    )
                 retained = getattr(soils, self.method)(data[0][0][some])
                 if self.conductivity:
                     k = soils.conductivity(data[1][0][some])
@@ -108,68 +153,86 @@ class Problem:
     def refusal(self, curve: int) -> InputError | None:
         """What the model says against a curve's first start, if anything."""
         try:
-            soil = self.model(starting_points(self.unknowns, np.array([curve]), 1)[:, 0, 0], curve)
+            soil = self.trial(starting_points(self.unknowns, np.array([curve]), 1)[:, 0, 0], curve)
             if self.conductivity:
                 soil.conductivity(1.0)
         except InputError as error:
             return error
         return None
 
-    def _rows(self, soils: Model, inputs: KernelInput) -> Array:
-        """The curve's parameters, theta_r, theta_s, and what turns water content into the `method`."""
-        scale = 1 / soils.porosity if self.method == "saturation" else 1.0
-        return np.array([np.broadcast_to(row, soils.shape) for row in (*inputs.rows, scale)])
+    def limited(self, x: Array, curves: Indices) -> tuple[Array, Array]:
+        """The coordinates with a free tortuosity raised to the model's least, and that least."""
+        row, least = self.names.index("tortuosity"), least_tortuosity(self.trial(x, curves))
+        x = x.copy()
+        x[row] = np.maximum(x[row], least)
+        return x, np.broadcast_to(least, x[row].shape)
 
-    def _targets(self, x: Array, curve: Any) -> list[int] | None:
-        """The row that each unknown sets, if a trial around x shows that it changes nothing else."""
+    def _compiled(self, curves: Indices) -> list[Products] | None:
+        """The kernels' way for each kind of point, if each unknown is itself a parameter of a closed form."""
+        x = starting_points(self.unknowns, curves, 1)[..., 0]
+        try:
+            soils = self.trial(x, curves)
+            parts = [self._kernel(each, soils, x, curves) for each in range(len(self.kinds))]
+        except InputError:
+            return None
+        ready = [part for part in parts if part]
+        return ready if len(ready) == len(parts) else None
+
+    def _input(self, kind: int, soils: Model) -> tuple[KernelInput, Array] | None:
+        """What the kernel needs for one kind of point, and its rows up to the factor."""
+        if kind:
+            inputs, more = log_conductivity_input(soils), [1.0]
+        elif shrinks(soils) and self.method != "water_content":
+            return None
+        else:
+            inputs, more = (
+                kernel_input(soils),
+                [1.0, 1 / soils.porosity if self.method == "saturation" else 1.0],
+            )
+        return inputs and (
+            inputs,
+            np.array([np.broadcast_to(row, soils.shape) for row in (*inputs.rows, *more)]),
+        )
+
+    def _sources(self, kind: int, x: Array, curve: int) -> list[int] | None:
+        """The unknown that each row equals, or -1 for a constant, if a trial around x shows no other row."""
         size, same = len(x), np.full(len(x) + 1, curve)
         inward = np.where(2 * x > self.low[:, curve] + self.high[:, curve], -1e-3, 1e-3)
         probes = x[:, None] + np.eye(size, size + 1) * inward[:, None]
-        soils = self.model(probes, same)
-        inputs = kernel_input(soils)
-        assert inputs is not None
-        names = [*inputs.curve.parameters, "theta_r", "theta_s"]
-        if any(each.name not in names for each in self.unknowns):
+        if (found := self._input(kind, self.trial(probes, same))) is None:
             return None
-        targets, rows = [names.index(each.name) for each in self.unknowns], self._rows(soils, inputs)
-        expected = np.repeat(rows[:, -1:], size + 1, axis=1)
-        expected[targets] = [each.value(row, same) for each, row in zip(self.unknowns, probes, strict=True)]
-        return targets if np.array_equal(rows, expected) else None
-
-    def _compiled(self, curves: Indices) -> Products | None:
-        """The kernel's way, for retention that is linear in S and unknowns that are rows of the curve."""
-        if self.conductivity:
-            return None
-        size, x = len(self.unknowns), starting_points(self.unknowns, curves, 1)[..., 0]
-        try:
-            inputs = kernel_input(soils := self.model(x, curves))
-            if inputs is None or (shrinks(soils) and self.method != "water_content"):
+        values = [each.value(row, same) for each, row in zip(self.unknowns, probes, strict=True)]
+        sources = []
+        for row in found[1]:
+            matches = [k for k, value in enumerate(values) if np.array_equal(row, value)]
+            if not matches and np.ptp(row) != 0:
                 return None
-            rows = self._rows(soils, inputs)
-            missing = np.isnan(rows).any(axis=0)
-            targets = self._targets(x[:, missing.argmin()], curves[missing.argmin()])
-        except InputError:
-            return None
-        if targets is None:
-            return None
+            sources.append(matches[0] if matches else -1)
+        return sources[:-1] if sources[-1] < 0 else None
 
-        points, kernel = self.points, least_squares.products(inputs.curve)
-        rows[-1] *= np.where(missing, np.nan, take(self.factor, curves))  # a curve need not pass NaN on
+    def _kernel(self, kind: int, soils: Model, x: Array, curves: Indices) -> Products | None:
+        if (found := self._input(kind, soils)) is None:
+            return None
+        (inputs, rows), points = found, self.kinds[kind]
+        missing = np.isnan(rows).any(axis=0)
+        if (sources := self._sources(kind, x[:, missing.argmin()], curves[missing.argmin()])) is None:
+            return None
+        # A curve need not pass NaN on.
+        rows[-1] *= np.where(missing, np.nan, 1.0 if kind else take(self.factor, curves))
         known = np.vstack([rows, points.first[curves], points.length[curves]])
         origins = np.array(
             [math.nan if each.origin is None else each.origin for each in self.unknowns], float
         )
-        shared = (known, inputs.table, self._measured, np.array(targets, np.int64), origins)
+        kernel, shared = (
+            products(inputs.curve),
+            (known, inputs.table, points.rows, np.array(sources, np.int64), origins),
+        )
         column = np.empty(len(points.length))
         column[curves] = np.arange(len(curves))
 
-        def products(which: Array, trial: Array) -> Array:
-            found = np.empty(((size + 1) ** 2, trial.shape[1]))
-            kernel(*shared, column[which.astype(int)], trial, found)
-            return found
+        def compiled(which: Array, trial: Array) -> Array:
+            result = np.empty(((len(x) + 1) ** 2, trial.shape[1]))
+            kernel(*shared, column[which.astype(int)], trial, result)
+            return result
 
-        return products
-
-    @cached_property
-    def _measured(self) -> Array:
-        return np.array([self.points.suction, self.points.value, np.sqrt(self.points.weight)])
+        return compiled

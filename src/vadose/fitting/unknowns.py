@@ -13,7 +13,7 @@ from vadose.kernels.fitting.least_squares import MOST
 from vadose.models import catalog
 from vadose.models.base import Model
 from vadose.models.declaration import Search
-from vadose.models.declared import Constructor, arguments_of, kind_of, parameters
+from vadose.models.declared import Constructor, arguments_of, kind_of, modes, parameters
 
 MOST_STARTS = 48
 APART = 1e-4  # keeps theta_r below theta_s, even after a finite difference
@@ -122,6 +122,10 @@ def choose(
     if len(names) > MOST:
         raise InputError(f"A fit takes at most {MOST} parameters, not {len(names)}.", "free")
     return names, held
+
+
+def fits_two_modes(make: Constructor, names: Collection[str]) -> bool:
+    return (both := modes(make)) is not None and both.second[0] in names
 
 
 def pore_space(fixed: Mapping[str, Any]) -> Any:

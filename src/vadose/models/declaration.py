@@ -74,6 +74,14 @@ class Evidence(NamedTuple):
         warn_outside(self.source, self.advice, **known)
 
 
+class Modes(NamedTuple):
+    """Two sets of parameters that can change places. The first of each is an inverse suction."""
+
+    first: tuple[str, ...]
+    second: tuple[str, ...]
+    weight: str  # of the first
+
+
 @dataclass(frozen=True)
 class Retention:
     """A model's curve of effective saturation S, and how it behaves at both ends."""
@@ -84,6 +92,8 @@ class Retention:
     cost: Stated[float] = 1.0  # of one evaluation, against a plain formula
     table: Stated[Array] = field(default_factory=lambda: np.empty(0))  # numbers that all the soils share
     formula: Stated[str | None] = None  # its name, if seepage solvers have this very curve built in
+    smooth: bool = False  # a fit searches harder among kinks and steps
+    modes: Modes | None = None  # a fit puts the coarser first
     # Where the pores shrink, so that S is not their saturation: the curve of that, and its further rows.
     pores: tuple[Curve, Callable[..., Array]] | None = None
 

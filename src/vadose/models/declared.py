@@ -9,10 +9,11 @@ import numpy as np
 
 from vadose.common.batch import arguments, constructor_of
 from vadose.common.checks import Array
+from vadose.kernels.fitting.products import log_conductivity
 from vadose.kernels.generic.curve import Curve
 from vadose.models.base import Model
-from vadose.models.conductivity import MACROPORES, ConductivityArguments, Integral
-from vadose.models.declaration import Extras, Number, Parameter, settle
+from vadose.models.conductivity import K_SAT, MACROPORES, ConductivityArguments, Integral
+from vadose.models.declaration import Extras, Modes, Number, Parameter, settle
 
 __all__ = ["arguments", "constructor_of"]  # those of any batch
 
@@ -101,3 +102,29 @@ def kernel_input(soil: Model) -> KernelInput | None:
         return None
     rows = [*(values[name] for name in curve.parameters), *soil._span("water_content")]
     return KernelInput(curve, rows, settle(soil._retention.table, soil))
+
+
+def log_conductivity_input(soil: Model) -> KernelInput | None:
+    """As `kernel_input`, for log10 k_r, where that has a closed form. The last row is k_sat."""
+    retained, closed = kernel_input(soil), soil._conduction.closed_form(soil, integral(soil))
+    if retained is None or closed is None or further_parts(soil) or (k_sat := K_SAT(soil)) is None:
+        return None
+    curve = log_conductivity(soil._capillaries()[0], closed.function)
+    return KernelInput(curve, [*retained.rows[:-2], closed.exponent, -1.0, 0.0, k_sat], retained.table)
+
+
+def least_tortuosity(soil: Model) -> Number:
+    """The exponent below which k_r could rise as the soil dries."""
+    return soil._conduction.least_tortuosity(soil, soil.conductivity_method)
+
+
+def modes(source: object) -> Modes | None:
+    """The parameters of a model's two modes, for anything that `kind_of` takes."""
+    kind = kind_of(source)
+    return kind._retention.modes if kind else None
+
+
+def is_smooth(source: object) -> bool:
+    """Whether a model's curves have no kinks or steps, for anything that `kind_of` takes."""
+    kind = kind_of(source)
+    return bool(kind and kind._retention.smooth)

@@ -2,28 +2,23 @@
 
 Arrays have a column per problem. A problem in p coordinates is known through its products [J r]' [J r] of
 the Jacobian and the residuals: p + 1 by p + 1 values, row after row, the last being the sum of squares.
-`products` computes them for a retention curve, and `advance` takes a step from them, wherever they came from.
+`advance` takes a step from them, wherever they came from.
 """
 
-import functools
 import math
 from typing import TypeAlias
 
-import numpy as np
 from numba import types
 
-from vadose.common.checks import Array, Rows
-from vadose.kernels.generic.curve import At, Curve, Soil, bounded
-from vadose.kernels.simd.access import Pointer, gather, load, load_rows, pointer, stack, store
-from vadose.kernels.simd.elementary import exp
-from vadose.kernels.simd.jit import Kernel, inline, kernel, reads, writes
+from vadose.common.checks import Array
+from vadose.kernels.simd.access import Pointer, load, load_rows, stack, store
+from vadose.kernels.simd.jit import inline, kernel, reads, writes
 from vadose.kernels.simd.lanes import WIDTH, Lanes, fma, maximum, minimum, some, splat, where
 
 Column: TypeAlias = Pointer[Lanes]  # a vector or a matrix for each lane's problem
 
 MOST = 11  # coordinates
 SIDE, AREA = MOST + 1, (MOST + 1) ** 2
-NUDGE = 2.0**-24  # of a coordinate, for its forward difference
 
 # The rows of `control`, which start as 0, and the values of its STATUS
 DAMPING, GROWTH, PROMISED, STATUS = CONTROLS = range(4)
@@ -131,73 +126,3 @@ def advance(
             (damping, where(better, 2.0, 2.0 * growth), _promise(size, gram, step), status)
         ):
             store(control, row, start, value)
-
-
-@functools.cache
-def products(curve: Curve[Soil, At]) -> Kernel:
-    """A kernel for the products of theta_r + (theta_s - theta_r) S, times a factor, against measured points.
-
-    soils: a column per measured curve. Its rows are the curve's parameters, theta_r, theta_s, the factor,
-        and the place of the first point and the number of points.
-    points: the rows suction, measured value and square root of the weight.
-    targets, origins: coordinate k sets the row targets[k] to origins[k] + exp(x), or to x if that is NaN.
-    which: one row, holding each problem's column in `soils`.
-    """
-    count, prepare, terms, retention = len(curve.parameters), curve.prepare, curve.terms, curve.retention
-    matrix = reads(2, layout="C")
-
-    @kernel(matrix, reads(1), matrix, reads(1, types.int64), reads(1), reads(2), reads(2), writes(2))
-    def accumulate(
-        soils: Array,
-        table: Array,
-        points: Array,
-        targets: Rows,
-        origins: Array,
-        which: Array,
-        trial: Array,
-        found: Array,
-    ) -> None:
-        size, side = len(trial), len(trial) + 1
-        block = np.empty((len(soils), WIDTH))
-        variants = stack(prepare(load_rows(soils, 0, count, 0), pointer(table)), SIDE)
-        column, gram = stack(splat(0.0), SIDE), stack(splat(0.0), AREA)
-        suctions, measured, roots = pointer(points[0]), pointer(points[1]), pointer(points[2])
-        for start in range(0, trial.shape[1], WIDTH):
-            for row in range(len(soils)):
-                store(block, row, 0, gather(pointer(soils[row]), load(which, 0, start)))
-            # Variant k has coordinate k nudged, and the last has none.
-            for k in range(side):
-                if k == size or targets[k] < count:
-                    for i in range(size):
-                        x = load(trial, i, start) + (NUDGE if i == k else 0.0)
-                        store(block, targets[i], 0, x if math.isnan(origins[i]) else origins[i] + exp(x))
-                    variants[k] = prepare(load_rows(block, 0, count, 0), pointer(table))
-            dry, wet, factor, first, length = load_rows(block, count, 5, 0)
-            for i in range(side * side):
-                gram[i] = splat(0.0)
-
-            j, saturation = 0.0, splat(0.0)
-            while some(length > j):
-                place = first + minimum(j, length - 1.0)
-                suction, root = gather(suctions, place), where(length > j, gather(roots, place), 0.0)
-                at, scale = terms(*bounded(suction)), root * factor
-                for k in range(size, -1, -1):
-                    if k == size or targets[k] < count:
-                        s, _ = retention(variants[k], at)
-                        s = where(suction > 0.0, s, 1.0)
-                        if k == size:
-                            saturation = s
-                            column[k] = root * (factor * fma(s, wet - dry, dry) - gather(measured, place))
-                        else:
-                            column[k] = (s - saturation) * (scale * (wet - dry) * (1 / NUDGE))
-                    else:
-                        column[k] = scale * (1.0 - saturation if targets[k] == count else saturation)
-                for a in range(side):
-                    for b in range(a + 1):
-                        gram[a * side + b] = fma(column[a], column[b], gram[a * side + b])
-                j += 1.0
-            for a in range(side):
-                for b in range(side):
-                    store(found, a * side + b, start, gram[max(a, b) * side + min(a, b)])
-
-    return accumulate

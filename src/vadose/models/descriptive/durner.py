@@ -10,7 +10,7 @@ from vadose.common.checks import FRACTION, Array, Range
 from vadose.kernels.descriptive import durner
 from vadose.models.base import Model, water_contents
 from vadose.models.conductivity import ClosedForm, Conduction, ConductivityArguments, Integral
-from vadose.models.declaration import Parameter, Retention, Search
+from vadose.models.declaration import Modes, Parameter, Retention, Search
 from vadose.models.descriptive.van_genuchten import ALPHA
 
 N = Range(1, 1e3, "(]")
@@ -51,8 +51,10 @@ class Durner(Model):
         durner.CURVE,
         wet_exponent=lambda soil: least_n(soil.n_1, soil.n_2, soil.weight),
         dry_suction=math.inf,
+        smooth=True,
         cost=2.0,
         formula="durner",
+        modes=Modes(("alpha_1", "n_1"), ("alpha_2", "n_2"), "weight"),
     )
     _conduction = Conduction("mualem", lower_limit=0.0, closed_form=_closed_form)
 

@@ -33,6 +33,7 @@ class FredlundXing(Model):
         lambda soil: fredlund_xing.CORRECTED if soil._corrected else fredlund_xing.PLAIN,
         wet_exponent=lambda soil: np.minimum(soil._values["n"], 1.0 if soil._corrected else math.inf),
         dry_suction=lambda soil: DRY_SUCTION if soil._corrected else math.inf,
+        smooth=True,
         cost=1.5,
     )
 

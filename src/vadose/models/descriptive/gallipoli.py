@@ -27,7 +27,7 @@ class Gallipoli(Model):
     m = Parameter(M, (0.1, 5), Search(1e-3, 20, (0.4, 0.08)))
     void_ratio = measured.VOID_RATIO
 
-    _retention = Retention(gallipoli.CURVE, wet_exponent=n, dry_suction=math.inf)
+    _retention = Retention(gallipoli.CURVE, wet_exponent=n, dry_suction=math.inf, smooth=True)
 
     def __init__(
         self,

@@ -22,7 +22,7 @@ class Gardner(Model):
     alpha = Parameter(ALPHA, (1e-4, 10), Search(1e-6, 1e4, (1, 0.2), power=-1))
     n = Parameter(N, (1.05, 15), Search(0.05, 100, (1.2, 0.4, 5)))
 
-    _retention = Retention(gardner.CURVE, wet_exponent=n, dry_suction=math.inf)
+    _retention = Retention(gardner.CURVE, wet_exponent=n, dry_suction=math.inf, smooth=True)
     _conduction = Conduction("mualem", lower_limit=0.0)
 
     def __init__(

@@ -31,7 +31,7 @@ class Kosugi(Model):
     psi_m = Parameter(SUCTION_SCALE, (0.1, 1e4), Search(1e-4, 1e6, (1, 5), power=1))
     sigma = Parameter(Range(1e-3, 20, "[]"), (0.1, 4), Search(0.02, 10, (1.5, 4, 0.4)))
 
-    _retention = Retention(kosugi.CURVE, wet_exponent=math.inf, dry_suction=math.inf)
+    _retention = Retention(kosugi.CURVE, wet_exponent=math.inf, dry_suction=math.inf, smooth=True)
     _conduction = Conduction("mualem", lower_limit=0.0, closed_form=_closed_form)
 
     def __init__(

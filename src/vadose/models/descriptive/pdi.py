@@ -12,7 +12,7 @@ from vadose.kernels.descriptive import pdi
 from vadose.kernels.generic.evaluation import evaluation, saturation_of
 from vadose.models.base import Model, water_contents
 from vadose.models.conductivity import ClosedForm, Conduction, ConductivityArguments, Integral
-from vadose.models.declaration import Extras, Number, Parameter, Retention, Search
+from vadose.models.declaration import Extras, Modes, Number, Parameter, Retention, Search
 from vadose.models.descriptive.durner import N, least_n
 
 ALPHA = Range(2e-6, 1e30, "[]", "1/kPa")  # a mode must begin to drain before the soil is dry
@@ -72,7 +72,9 @@ class PDI(Model):
         lambda soil: soil._kernels.whole,
         wet_exponent=_wet_exponent,
         dry_suction=pdi.DRY_SUCTION,
+        smooth=True,
         cost=lambda soil: 3.0 if soil._two_modes else 2.0,
+        modes=Modes(("alpha", "n"), ("alpha_2", "n_2"), "weight"),
     )
     _conduction = Conduction(
         "mualem",

@@ -18,7 +18,7 @@ class StretchedExponential(Model):
     b = Parameter(Range(1e-30, 1e30, "[]", "1/kPa"), (1e-4, 10), Search(1e-7, 1e4, (1, 0.1), power=-1))
     m = Parameter(Range(0.02, 1e3, "[]"), (0.2, 8), Search(0.05, 50, (1, 0.3, 4)))
 
-    _retention = Retention(stretched_exponential.CURVE, wet_exponent=m, dry_suction=math.inf)
+    _retention = Retention(stretched_exponential.CURVE, wet_exponent=m, dry_suction=math.inf, smooth=True)
 
     def __init__(
         self,

@@ -77,7 +77,9 @@ class VanGenuchten(Model):
         Range(0, 1e30, "[]", "kPa"), (0.05, 5), Search(1e-4, 1e5, (0.02, 0.3), power=1, free=False), 0.0
     )
 
-    _retention = Retention(_curve, wet_exponent=_wet_exponent, dry_suction=math.inf, formula=_formula)
+    _retention = Retention(
+        _curve, wet_exponent=_wet_exponent, dry_suction=math.inf, formula=_formula, smooth=True
+    )
     _conduction = Conduction("mualem", 0.0, least_tortuosity=_least_tortuosity, closed_form=_closed_form)
 
     def __init__(
