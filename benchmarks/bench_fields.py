@@ -7,7 +7,10 @@ import warnings
 import gstools
 import meshio
 import numpy as np
+import pyamg
 import pytest
+import skfem
+from skfem.helpers import dot, grad
 
 import vadose as vd
 
@@ -100,9 +103,52 @@ def test_one_k_r_per_cell(race):
     )
 
 
+def lognormal_block(side, dimensions):
+    axes = [np.arange(float(side))] * dimensions
+    inputs = {"alpha": 0.1, "n": 2, "theta_s": 0.4, "k_sat": vd.lognormal(1e-6, 3)}
+    covariance = gstools.Exponential(dim=dimensions, len_scale=4)
+    return vd.random_soil(vd.VanGenuchten, inputs, covariance=covariance, axes=axes, seed=1), axes
+
+
+def general_library(k, side):
+    """The same three solves by scikit-fem, with its own basis and PyAMG's usual solver."""
+    mesh = skfem.MeshHex.init_tensor(*[np.arange(side + 1.0)] * 3)
+    own = k[tuple(mesh.p[:, mesh.t].mean(axis=1).astype(int))][:, None]
+    form = skfem.BilinearForm(lambda u, v, _: own * dot(grad(u), grad(v)))
+    matrix, found = form.assemble(skfem.Basis(mesh, skfem.ElementHex1(), intorder=2)), []
+    for linear in mesh.p:
+        inner, load, head, free = skfem.condense(
+            matrix, x=linear.copy(), D=np.flatnonzero(linear % side == 0)
+        )
+        head[free] = pyamg.smoothed_aggregation_solver(inner).solve(load, tol=1e-7, accel="cg")
+        found.append(head @ matrix @ head / side**3)
+    return found
+
+
+def test_upscale(race):
+    soil, axes = lognormal_block(24, 3)
+    ours, theirs = race(
+        "The conductivity tensor of 14,000 hexahedra at two suctions",
+        lambda: vd.fields.upscale(soil, axes, [0, 5]),
+        "scikit-fem with PyAMG",
+        lambda: [general_library(soil.conductivity(suction), 24) for suction in (0, 5)],
+        rounds=2,
+    )
+    np.testing.assert_allclose(ours.conductivity.diagonal(), theirs, rtol=0.02)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_upscale_memory(note, long):
+    run = subprocess.run([sys.executable, __file__, "upscale"], capture_output=True, check=True)
+    note("Peak memory of a process that upscales 1e6 hexahedra", int(run.stdout) / 1e6, "GB", at_most=4)
+
+
 if __name__ == "__main__":
     from pathlib import Path
 
     warnings.simplefilter("ignore", vd.RangeWarning)
-    preprocess(block(), sys.argv[1])
+    if sys.argv[1] == "upscale":
+        vd.fields.upscale(*lognormal_block(100, 3), 0)
+    else:
+        preprocess(block(), sys.argv[1])
     print(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -5,12 +6,14 @@ from pathlib import Path
 import gstools
 import meshio
 import numpy as np
+import pandas as pd
 import pytest
 
 import vadose as vd
 from vadose.cli.main import main
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
+MESHES = Path(__file__).parents[1] / "fields" / "meshes"
 # Version 1 of the format, kept as users wrote it.
 STUDY = """version = 1
 model = "granular"
@@ -116,3 +119,50 @@ def test_the_worked_embankment(tmp_path):
         0 < float(output.split("embankment, ")[1].split()[0]) < 4.67
         and (tmp_path / "embankment.png").exists()
     )
+
+
+@pytest.mark.filterwarnings("default::vadose.errors.RangeWarning")
+def test_a_failed_run_leaves_deck_mesh_and_plot_as_they_were(run, monkeypatch, capsys):
+    def files():
+        return {path: path.read_bytes() for path in Path("realisations").rglob("*") if path.is_file()}
+
+    def full_disk(*_, **__):
+        raise OSError(28, "No space left on device")
+
+    text = STUDY + 'materials = 2\nsolver = "hydrus"'
+    assert run(text) == 0
+    before = files()
+    with monkeypatch.context() as patch:
+        patch.setattr(meshio.vtu, "write", full_disk)
+        assert run(text, "--seed", "5") == 2 and files() == before
+    assert "realisation_0000.vtu: No space" in (said := capsys.readouterr().err) and "staged" not in said
+    assert run(text.replace("hydrus", "seepw"), "--seed", "5") == 0
+    assert "earlier field: Mater.in, materials.in" in capsys.readouterr().err
+
+
+def test_a_solver_of_tables_is_told_the_material_of_each_cell(run):
+    Path("site.inp").write_bytes((MESHES / "parts.inp").read_bytes())
+    text = STUDY.replace("site.msh", "site.inp").replace("[12, 3]", "[1, 3]")
+    assert run(text + 'materials = 2\nsolver = "abaqus"') == 0
+    cells = pd.read_csv("realisations/realisation_0000/cells.csv")
+    assert cells.iloc[:, :6].to_numpy().tolist() == [[1, "A", 1, 0.5, 0.5, "A"], [2, "B", 1, 1.5, 2.5, "B"]]
+    data, deck = (
+        cell_data("realisations/realisation_0000.vtu"),
+        Path("realisations/realisation_0000/materials.inp").read_text(),
+    )
+    assert cells["material number"].tolist() == (data["MaterialIDs"] + 1).tolist()
+    for word, k_sat in zip(cells["keyword"], data["k_sat"], strict=True):
+        stated = re.search(rf"NAME={word}\n.*?\*PERMEABILITY[^\n]*\n([^,]*)", deck, re.S)[1]
+        assert float(stated) == pytest.approx(k_sat, rel=1e-9, abs=0)
+
+
+@pytest.mark.filterwarnings("default::vadose.errors.RangeWarning")
+def test_a_line_cell_that_is_left_out_is_reported(tmp_path, capsys):
+    assert main(["field", str(MESHES / "with_lines.toml"), "-o", str(tmp_path)]) == 0
+    assert "leaves out 1 line cell" in capsys.readouterr().err
+
+
+def test_an_input_is_shown(run, capsys):
+    assert run(STUDY, "--show", "d10", "--plot", "a.svg") == 0
+    assert all(word in Path("a.svg").read_text() for word in ("D10 (mm)", "Water table", "Borehole"))
+    assert run(STUDY, "--show", "sucton") == 2 and "Did you mean 'suction'" in capsys.readouterr().err

@@ -2,22 +2,31 @@
 
 import argparse
 import importlib.util
-import warnings
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vadose.cli.shared.figures import check_plot, panels
 from vadose.common.checks import count
 from vadose.common.progress import progress
-from vadose.common.writing import check_output
-from vadose.errors import InputError, RangeWarning, unknown
+from vadose.common.quiet import quiet
+from vadose.common.table_writers import Labels, write_table
+from vadose.common.writing import atomic, check_output
+from vadose.errors import InputError, warn
 from vadose.fields import mesh
-from vadose.fields.binning import bin_materials
+from vadose.fields.binning import Materials, bin_materials
+from vadose.fields.geometry import cell_table
+from vadose.fields.layered import cell_values
 from vadose.files.field_study import FieldStudy, read_field_study
 from vadose.solvers import export
-from vadose.solvers.formats.materials import made
+from vadose.solvers.formats.materials import made, materials
+
+BY_CELL = "opengeosys"  # the solver that reads the VTU file, and from it each cell's material, porosity and k
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a section of the first (default: section.png in the folder)",
     )
     parser.add_argument(
-        "--show", default="k_sat", metavar="NAME", help="the property to plot (default: k_sat)"
+        "--show", default="k_sat", metavar="NAME", help="the property or input to plot (default: k_sat)"
     )
 
 
@@ -62,31 +71,36 @@ def run(arguments: argparse.Namespace) -> None:
     if plot is None and importlib.util.find_spec("matplotlib"):
         plot = folder / "section.png"
     check_plot(plot, study.inputs)
-    reports = []
-    with progress("realisations") as report, warnings.catch_warnings():
+    reports = list(study.site.accounts)
+    with progress("realisations") as report:
         for done in range(total):
-            path = folder / f"realisation_{first + done:04d}.vtu"
-            check_output(path, inputs=study.inputs)
-            soil, materials = study.realise(seed, first + done), None
-            per_cell = {"cell_fields": True} if study.solver == "opengeosys" else {}
-            if study.materials:
-                materials = bin_materials(soil, study.materials, cell_fields=bool(per_cell))
-                reports.append(f"{path.name}: {materials}")
-            data = mesh.properties(
-                study.mesh,
-                soil,
-                water_table=study.water_table,
-                van_genuchten=study.van_genuchten,
-                materials=materials,
-            )
-            if arguments.show not in data:
-                raise unknown("property", arguments.show, data)
-            if study.solver and materials:
-                getattr(export, study.solver)(path.with_suffix(""), materials.soils, **per_cell)
-            mesh.write(path, study.mesh, data, compress=arguments.compress)
-            if plot and not done:
-                _plot(plot, study, data[arguments.show], arguments.show, f"Seed {seed}, realisation {first}")
-            warnings.simplefilter("ignore", RangeWarning)  # the later realisations would repeat them
+            name = f"realisation_{first + done:04d}"
+            check_output(folder / f"{name}.vtu", inputs=study.inputs)
+            # The later realisations would repeat the warnings of the first.
+            with quiet() if done else ExitStack(), _together(folder, study.inputs) as stage:
+                soil, binned = study.site.realise(seed, first + done), None
+                if study.materials:
+                    binned = bin_materials(soil, study.materials, cell_fields=study.solver == BY_CELL)
+                    reports.append(f"{name}.vtu: {binned}")
+                data = mesh.properties(
+                    study.mesh,
+                    soil,
+                    water_table=study.water_table,
+                    van_genuchten=study.van_genuchten,
+                    materials=binned,
+                )
+                shown = (
+                    data[arguments.show]
+                    if arguments.show in data
+                    else cell_values(soil, arguments.show, data)
+                )
+                if study.solver and binned:
+                    _export(stage / name, study.solver, study.mesh, binned)
+                mesh.write(stage / f"{name}.vtu", study.mesh, data, compress=arguments.compress)
+                _warn_of_strays(folder / name, stage / name)
+                if plot and not done:
+                    target = stage / plot.name if plot.parent == folder else plot
+                    _plot(target, study, shown, arguments.show, f"Seed {seed}, realisation {first}")
             report(done + 1, total)  # the bar starts here, so that no warning breaks into it
     print(
         *reports,
@@ -97,10 +111,56 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"Plotted {arguments.show} of the first in {plot}.")
 
 
-def _plot(path: Path, study: FieldStudy, values: Any, quantity: str, title: str) -> None:
+@contextmanager
+def _together(folder: Path, inputs: list[Path]) -> Iterator[Path]:
+    """Yield an empty folder, whose files replace those of `folder` only once all of them can."""
+    with tempfile.TemporaryDirectory(prefix=".staged-", dir=folder) as stage:
+        try:
+            yield Path(stage)
+        except InputError as error:
+            raise InputError(str(error).replace(stage, str(folder))) from None
+        with ExitStack() as stack:
+            for file in sorted(filter(Path.is_file, Path(stage).rglob("*"))):
+                target = made(folder / file.parent.relative_to(stage)) / file.name
+                check_output(target, inputs=inputs)
+                temporary = stack.enter_context(atomic(target))
+                shutil.copymode(temporary, file)
+                shutil.move(file, temporary)
+
+
+def _export(folder: Path, solver: str, cells: mesh.Mesh, binned: Materials) -> None:
+    if solver == BY_CELL:
+        export.opengeosys(folder, binned.soils, cell_fields=True)
+        return
+    getattr(export, solver)(folder, binned.soils)
+    found = materials(solver, binned.soils)
+    assigned = {
+        "material number": binned.ids + 1,
+        "material": Labels([each.name for each in found], binned.ids),
+        "keyword": Labels([each.word for each in found], binned.ids),
+    }
+    write_table(folder / "cells.csv", [cell_table(cells) | assigned])
+
+
+def _warn_of_strays(old: Path, new: Path) -> None:
+    if strays := sorted(file.name for file in old.glob("[!.]*") if not (new / file.name).exists()):
+        warn(
+            f"{old} also holds files that this run does not write, and that may be of an earlier field: "
+            f"{', '.join(strays):.200}."
+        )
+
+
+def _plot(path: Path, study: FieldStudy, values: ArrayLike, quantity: str, title: str) -> None:
     from vadose.plot.fields import section
 
+    layers, boreholes = study.site.boreholes, None
+    if layers:
+        boreholes = {
+            key: np.concatenate([each.get(key, [np.nan] * np.size(each["names"])) for each in layers])
+            for key in ("points", "names", quantity)
+        }
     spans = np.ptp(study.mesh.centres, axis=0)
     height = np.clip(2 + 7 * spans[-1] / (spans[0] or 1), 3.5, 7)
     with panels(path, 1, (8, height)) as (ax,):
-        section(study.mesh, values, quantity, ax=ax).set_title(title)
+        section(study.mesh, values, quantity, ax=ax, boreholes=boreholes, water_table=study.water_table)
+        ax.set_title(title, loc="left")

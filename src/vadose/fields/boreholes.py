@@ -45,20 +45,19 @@ class Boreholes:
                     f"{column.shape}. Write NaN where it was not measured.",
                     "boreholes",
                 )
-        estimated = "k_sat" in values and inputs.given.get("k_sat") is None
-        own = inputs.own_scores(
-            {name: values[name] for name in values if not (estimated and name == "k_sat")}
-        )
-        if estimated:
-            own["k_sat"] = np.log(POSITIVE.check("k_sat", values["k_sat"]))
+        try:
+            own = _scores(values, inputs)
+        except InputError as error:
+            if not error.index:
+                raise
+            where = f"{names[error.index]} at {at.centres[error.index].round(6).tolist()}".strip()
+            raise InputError(
+                f"{error} It is from the borehole {where}.", error.argument, error.index
+            ) from None
         sites, first, site = np.unique(at.centres, axis=0, return_index=True, return_inverse=True)
         table = np.full((len(inputs.names) + 1, len(sites)), np.nan)
         for name, column in values.items():
             known = ~np.isnan(column)
-            if name in inputs.marginals:
-                back = inputs.marginals[name].value(np.where(known, own[name], 0.0))
-                missed = known & ~np.isclose(back, column, rtol=1e-6, atol=0)
-                refuse(missed, name, column, f"at a borehole is no value of {inputs.descriptions[name]}.")
             merged = np.full(len(sites), np.nan)
             merged[site[known]] = column[known]
             if (clash := np.flatnonzero(known & (merged[site] != column))).size:
@@ -183,6 +182,18 @@ class Boreholes:
             logs = np.log(np.broadcast_to(math.nan if k_sat is None else k_sat, trials.shape[1]))
             logs = logs.reshape(scores.shape[1], -1)
             return logs[:, 0], (logs[:, 1 : fields + 1] - logs[:, fields + 1 :]) / (2 * STEP)
+
+
+def _scores(values: Mapping[str, Array], inputs: Inputs) -> dict[str, Array]:
+    """The normal scores of measured inputs, and the logarithm of a k_sat that is no input."""
+    estimated = {"k_sat"} & values.keys() if inputs.given.get("k_sat") is None else set()
+    scores = inputs.own_scores({name: values[name] for name in values if name not in estimated})
+    for name in filter(inputs.marginals.__contains__, scores):
+        known = ~np.isnan(column := values[name])
+        back = inputs.marginals[name].value(np.where(known, scores[name], 0.0))
+        missed = known & ~np.isclose(back, column, rtol=1e-6, atol=0)
+        refuse(missed, name, column, f"at a borehole is no value of {inputs.descriptions[name]}.")
+    return scores | {name: np.log(POSITIVE.check(name, values[name])) for name in estimated}
 
 
 class _Cokriging:

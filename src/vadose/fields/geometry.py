@@ -232,9 +232,37 @@ def checked(mesh: object) -> Mesh:
     return mesh
 
 
-def own_numbers(mesh: Mesh) -> dict[str, NDArray[np.generic]]:
-    """How the mesh's file knows each cell, where that is not by its order: Abaqus's instance and element."""
-    if "abaqus:element" not in mesh._source.cell_data or not mesh._source.info:
-        return {}
-    instances = np.array(mesh._source.info["instances"])[mesh._data("abaqus:instance").astype(np.intp)]
-    return {"instance": instances, "element": mesh._data("abaqus:element")}
+def cell_table(mesh: Mesh) -> dict[str, NDArray[np.generic]]:
+    """Columns that identify each cell: its number from 1, Abaqus's labels, its centre and its region."""
+    table: dict[str, NDArray[np.generic]] = {"cell": np.arange(1, len(mesh) + 1)}
+    if "abaqus:element" in mesh._source.cell_data and mesh._source.info:
+        instances = np.array(mesh._source.info["instances"], object)[mesh._data("abaqus:instance")]
+        table |= {"instance": instances, "element": mesh._data("abaqus:element")}
+    table |= {f"{'xyz'[axis]} (m)": each for axis, each in zip(mesh._axes, mesh.centres.T, strict=True)}
+    table["region"] = np.empty(len(mesh), object)
+    for name, cells in mesh.regions.items():
+        table["region"][cells] = name
+    return table
+
+
+def files_of(mesh: Mesh) -> list[Path]:
+    """The files that a mesh was read from."""
+    return list(mesh._files)
+
+
+def locate(mesh: Mesh, points: Array) -> Cells:
+    """The cell that holds each point, or that with the nearest centre if none does."""
+    from scipy.spatial import KDTree
+
+    scale = np.maximum(np.median(mesh.extents, axis=0), 1e-9)  # cells are often flat
+    near = KDTree(mesh.centres / scale).query(points / scale, range(1, min(len(mesh), 64) + 1))[1]
+    holds, start = np.zeros(near.shape, bool), 0
+    for block, nodes in mesh._corners():
+        point, rank = np.nonzero((near >= start) & (near < start + nodes.shape[1]))
+        own = nodes[:, near[point, rank] - start]
+        for first, *rest in simplices(block):
+            edges = (own[rest] - own[first]).transpose(1, 2, 0)
+            shares = (np.linalg.pinv(edges) @ (points[point] - own[first])[..., None])[..., 0]
+            holds[point, rank] |= (shares.min(axis=1) > -1e-9) & (shares.sum(axis=1) < 1 + 1e-9)
+        start += nodes.shape[1]
+    return near[np.arange(len(near)), holds.argmax(axis=1)]

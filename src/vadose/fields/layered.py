@@ -1,7 +1,7 @@
 """The soils of many cells: layers of different models as one whole, and averages over them."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -136,8 +136,11 @@ def match_labels(soil: Model | Layered | ArrayLike, **values: object) -> None:
     check_labels({"the soil": soil._rows if isinstance(soil, Layered) else soil} | values)
 
 
-def cell_values(soil: Layered, name: str) -> Array:
-    """An input or a property of the soils, such as "d10". It is NaN in a region whose model lacks it."""
+def cell_values(soil: Layered, name: str, others: Iterable[str] = ()) -> Array:
+    """An input or a property of the soils, such as "d10". It is NaN in a region whose model lacks it.
+
+    An unknown name is refused with a list of those known, and of the caller's `others`.
+    """
 
     def value(model: Model, name: str) -> ArrayLike | None:
         found = arguments(model).get(name, getattr(model, name, None))
@@ -147,7 +150,7 @@ def cell_values(soil: Layered, name: str) -> Array:
         return soil.air_entry()
     if all(value(model, name) is None for model in soil.soils.values()):
         given = [each for m in soil.soils.values() for each in arguments(m) if value(m, each) is not None]
-        raise unknown("property", name, [*given, "porosity", "k_sat", "air_entry"])
+        raise unknown("property", name, [*given, "porosity", "k_sat", "air_entry", *others])
     return soil._gather(lambda model, _: np.nan if (own := value(model, name)) is None else own)
 
 

@@ -2,24 +2,29 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vadose.common.checks import Array, count
 from vadose.common.writing import FilePath
-from vadose.errors import InputError, require, unknown
+from vadose.errors import InputError, require, unknown, warn
+from vadose.fields.geometry import files_of, locate
 from vadose.fields.layered import Layered
 from vadose.fields.mesh import Mesh, read
 from vadose.fields.random_fields import Layer, random_layers
+from vadose.files.field_boreholes import BoreholeFile, listed_boreholes, names_a_file
 from vadose.files.study_file import SOIL_KEYS, Section, Soil, read_soil, read_study
 from vadose.models import catalog
 from vadose.models.base import Model
 from vadose.solvers import export
 from vadose.uncertainty.inputs import is_uncertain
+
+if TYPE_CHECKING:
+    from gstools import CovModel
 
 KEYS = (
     "mesh",
@@ -36,14 +41,14 @@ KEYS = (
 
 @dataclass(frozen=True)
 class FieldStudy:
-    """What a study file asks of `vadose field`. `realise(seed, number)` gives the soils of the mesh."""
+    """What a study file asks of `vadose field`."""
 
     mesh: Mesh
+    site: "Site"
     inputs: list[Path]
-    realise: Callable[[int, int], Model | Layered]
     seed: int | None
     realisations: int
-    water_table: Any
+    water_table: float | Array | None
     van_genuchten: bool
     materials: int | None
     solver: str | None
@@ -65,10 +70,11 @@ def read_field_study(path: FilePath) -> FieldStudy:
         mesh = read(
             mesh_path, regions=table.items("regions", str) if sets else table.get("regions", str, None)
         )
+        site = Site(top, table, mesh)
         return FieldStudy(
             mesh,
-            [top.path, mesh_path],
-            _realiser(top, table, mesh),
+            site,
+            [top.path, *files_of(mesh), *site.files],
             count("seed", table.get("seed", int), 0) if "seed" in table else None,
             count("realisations", table.get("realisations", int, 1), 1),
             _water_table(table, mesh),
@@ -78,28 +84,100 @@ def read_field_study(path: FilePath) -> FieldStudy:
         )
 
 
-def _realiser(top: Section, table: Section, mesh: Mesh) -> Callable[[int, int], Model | Layered]:
-    dimensions, regions = mesh.centres.shape[1], None
-    if "layers" not in table:
-        layers = {"soil": _layer(table, table, read_soil(top), dimensions)}
-        regions = np.broadcast_to("soil", len(mesh))
-    elif "boreholes" in table:
-        raise table.error("With layers, each borehole value belongs under the layer that it was taken from.")
-    else:
-        listed, layers = table.table("layers"), {}
-        supplied = {key for name in listed.values for key in listed.table(name).table("inputs").values}
-        default = read_soil(top, supplied=_shared(top, supplied)) if "model" in top else None
-        for name in listed.values:
-            if name not in mesh.regions:
-                raise listed.error(unknown("region", name, mesh.regions))
-            own = listed.table(name).allow(*SOIL_KEYS, "covariance", "boreholes")
-            layers[name] = _layer(own, table, read_soil(own, default), dimensions)
+class Site:
+    """The layers of a study: the `boreholes` of each, their `files`, and `accounts` of what was used."""
 
-    def realise(seed: int, number: int) -> Layered:
-        with table.blame():
-            return random_layers(layers, points=mesh, seed=seed, realisation=number, regions=regions)
+    def __init__(self, top: Section, table: Section, mesh: Mesh):
+        self._table, self._mesh, self._dimensions = table, mesh, mesh.centres.shape[1]
+        self.boreholes: list[dict[str, ArrayLike]] = []
+        self.files: list[Path] = []
+        self.accounts: list[str] = []
+        if "layers" not in table:
+            soils = {"soil": (table, read_soil(top))}
+        elif "boreholes" in table and not names_a_file(table):
+            raise table.error(
+                "With layers, each borehole value belongs under the layer that it was taken from."
+            )
+        else:
+            listed, soils = table.table("layers"), {}
+            supplied = {key for name in listed.values for key in listed.table(name).table("inputs").values}
+            default = read_soil(top, supplied=_shared(top, supplied)) if "model" in top else None
+            for name in listed.values:
+                if name not in mesh.regions:
+                    raise listed.error(unknown("region", name, mesh.regions))
+                own = listed.table(name).allow(*SOIL_KEYS, "covariance", "boreholes")
+                soils[name] = own, read_soil(own, default)
+        _check_own_covariances(table, [soil for _, soil in soils.values()])
+        self._shared_file = self._read(table)
+        self._layers = {name: self._layer(name, *each) for name, each in soils.items()}
+        if self.files and not self.boreholes:
+            warn(f"No sample of {self.files[0].name} measures an uncertain input, so the field ignores it.")
 
-    return realise
+    def realise(self, seed: int, number: int) -> Layered:
+        """The soils of the mesh."""
+        regions = None if "layers" in self._table else np.broadcast_to("soil", len(self._mesh))
+        with self._table.blame():
+            return random_layers(
+                self._layers, points=self._mesh, seed=seed, realisation=number, regions=regions
+            )
+
+    def _read(self, own: Section) -> BoreholeFile | None:
+        if not names_a_file(own):
+            return None
+        self.files.append((file := BoreholeFile.read(own, self._dimensions)).path)
+        return file
+
+    def _boreholes(self, name: str, own: Section, soil: Soil) -> dict[str, ArrayLike] | None:
+        """A layer's own, or else those samples of the site's file that lie in it."""
+        shared = own is self._table or "boreholes" not in own
+        if (file := self._shared_file if shared else self._read(own)) is None:
+            return listed_boreholes(own, self._dimensions)
+        among = file.chosen.copy()
+        if own is not self._table and (shared or "strata" not in file.options):
+            among[among] = np.isin(locate(self._mesh, file.points[among]), self._mesh.regions[name])
+        boreholes, account = file.measurements(soil, among)
+        self.accounts.append(f"{name}: {account}.")
+        return boreholes
+
+    def _layer(self, name: str, own: Section, soil: Soil) -> Layer | Model:
+        boreholes = self._boreholes(name, own, soil)
+        self.boreholes += [boreholes] if boreholes else []
+        varying = [name for name, value in soil.inputs.items() if is_uncertain(value)]
+        with own.blame():
+            if not boreholes and not varying:
+                return soil.constructor(**soil.inputs)
+            if "covariance" not in own and "covariance" not in self._table:
+                raise InputError('Uncertain inputs need a covariance = {model = "exponential", length = 5}.')
+            _check_own_covariances(own, [soil])
+            table = (own if "covariance" in own else self._table).table("covariance")
+            usual = (
+                _covariance(table, self._dimensions) if set(varying) - set(_own_covariances(table)) else None
+            )
+            return Layer(
+                soil.constructor,
+                soil.inputs,
+                covariance={
+                    each: _covariance(table.table(each), self._dimensions)
+                    if each in _own_covariances(table)
+                    else usual
+                    for each in varying
+                },
+                correlation=soil.correlation,
+                boreholes=boreholes,
+                modes=self._table.get("modes", int, 1000),
+            )
+
+
+def _own_covariances(table: Section) -> list[str]:
+    """The inputs that have a table of their own within that of a covariance."""
+    return [key for key, value in table.values.items() if isinstance(value, dict)]
+
+
+def _check_own_covariances(own: Section, soils: list[Soil]) -> None:
+    varying = [name for soil in soils for name, value in soil.inputs.items() if is_uncertain(value)]
+    for name in _own_covariances(table := own.table("covariance")):
+        if name not in varying:
+            raise table.error(unknown("uncertain input", name, varying))
 
 
 def _shared(top: Section, names: set[str]) -> set[str]:
@@ -108,23 +186,7 @@ def _shared(top: Section, names: set[str]) -> set[str]:
         return names & set(inspect.signature(catalog.constructor(top.get("model", str))).parameters)
 
 
-def _layer(own: Section, table: Section, soil: Soil, dimensions: int) -> Layer | Model:
-    with own.blame():
-        if "boreholes" not in own and not any(map(is_uncertain, soil.inputs.values())):
-            return soil.constructor(**soil.inputs)
-        if "covariance" not in own and "covariance" not in table:
-            raise InputError('Uncertain inputs need a covariance = {model = "exponential", length = 5}.')
-        return Layer(
-            soil.constructor,
-            soil.inputs,
-            covariance=_covariance((own if "covariance" in own else table).table("covariance"), dimensions),
-            correlation=soil.correlation,
-            boreholes=_boreholes(own, dimensions),
-            modes=table.get("modes", int, 1000),
-        )
-
-
-def _covariance(table: Section, dimensions: int) -> Any:
+def _covariance(table: Section, dimensions: int) -> "CovModel":
     gstools = require("gstools", "field")
     models = {
         name.lower(): kind
@@ -136,7 +198,7 @@ def _covariance(table: Section, dimensions: int) -> Any:
         raise table.error(unknown("covariance model", name, models))
     with warnings.catch_warnings(action="ignore"):  # a model that is invalid here is refused later, by name
         shapes = models[name](dim=dimensions).opt_arg
-        table.allow("model", "length", "angles", "nugget", *shapes)
+        table.allow("model", "length", "angles", "nugget", *shapes, *_own_covariances(table))
         lengths, angles = table.items("length", float), table.items("angles", float, [])
         nugget, turns = table.get("nugget", float, 0.0), dimensions * (dimensions - 1) // 2
         if len(lengths) not in (1, dimensions) or len(angles) > turns:
@@ -150,7 +212,11 @@ def _covariance(table: Section, dimensions: int) -> Any:
             raise table.error(
                 "Lengths must be positive, angles finite, and the nugget a share from 0 to below 1."
             )
-        options = {key: table.get(key, float) for key in shapes if key in table}
+        options = {
+            key: table.get(key, float)
+            for key in shapes
+            if key in table and key not in _own_covariances(table)
+        }
         try:
             return models[name](
                 dim=dimensions,
@@ -162,17 +228,6 @@ def _covariance(table: Section, dimensions: int) -> Any:
             )
         except ValueError as error:
             raise table.error(error) from None
-
-
-def _boreholes(own: Section, dimensions: int) -> dict[str, Any] | None:
-    if not (rows := own.tables("boreholes")):
-        return None
-    for row in rows:
-        if len(row.items("at", float)) != dimensions:
-            raise row.error(f"at must have {dimensions} coordinates, as the mesh has.")
-    names = dict.fromkeys(name for row in rows for name in row.values if name != "at")
-    values = {name: [row.get(name, float, np.nan) for row in rows] for name in names}
-    return values | {"points": [row.items("at", float) for row in rows]}
 
 
 def _water_table(table: Section, mesh: Mesh) -> float | Array | None:
