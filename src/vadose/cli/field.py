@@ -134,12 +134,13 @@ def _export(folder: Path, solver: str, cells: mesh.Mesh, binned: Materials) -> N
         return
     getattr(export, solver)(folder, binned.soils)
     found = materials(solver, binned.soils)
-    assigned = {
+    table: dict[str, Labels | ArrayLike] = {
+        **cell_table(cells),
         "material number": binned.ids + 1,
         "material": Labels([each.name for each in found], binned.ids),
         "keyword": Labels([each.word for each in found], binned.ids),
     }
-    write_table(folder / "cells.csv", [cell_table(cells) | assigned])
+    write_table(folder / "cells.csv", [table])
 
 
 def _warn_of_strays(old: Path, new: Path) -> None:

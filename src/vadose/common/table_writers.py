@@ -96,7 +96,7 @@ def _column(values: Labels | ArrayLike) -> Column:
         return values
     array = np.asarray(values)
     if np.ma.is_masked(values):
-        array = np.where(np.ma.getmaskarray(values), np.nan if array.dtype.kind in "fiub" else "", array)
+        array = np.where(np.ma.asarray(values).mask, np.nan if array.dtype.kind in "fiub" else "", array)
     if array.ndim != 1:
         raise ValueError(f"A column must have one dimension, not the shape {array.shape}.")
     if array.dtype.kind not in "fiub":
@@ -232,7 +232,9 @@ def _arrow(column: Column) -> "pyarrow.Array":
         codes = np.frombuffer(unique.indices.buffers()[1] or b"", np.int32, len(encoded))[used.codes]
         return pa.DictionaryArray.from_arrays(_arrow(codes), unique.dictionary)
     data = (
-        np.packbits(column, bitorder="little") if column.dtype.kind == "b" else np.ascontiguousarray(column)
+        np.packbits(column.view(bool), bitorder="little")
+        if column.dtype.kind == "b"
+        else np.ascontiguousarray(column)
     )
     return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), [None, pa.py_buffer(data)])
 

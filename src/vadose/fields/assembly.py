@@ -258,7 +258,8 @@ def _find(labels: Labels, order: Rows, wanted: Labels, what: str) -> Rows:
 
 def _joined(parts: dict[str, Part]) -> tuple["meshio.Mesh", list[str]]:
     """One mesh of all the parts, with each element's label and instance as cell data."""
-    points, cells, labels, owners = [], [], [], []
+    points: list[Array] = []
+    cells, labels, owners = [], [], []
     for part in parts.values():
         names, first = np.array(list(part.nodes), np.int64), sum(map(len, points))
         order, of = np.argsort(names), f" of {part.name}" if part.name else ""

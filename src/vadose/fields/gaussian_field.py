@@ -48,7 +48,8 @@ class Covariance:
         if self.model.name != other.model.name or not np.array_equal(self.stretch, other.stretch):
             return False
         lags = self.isometric(np.outer(np.geomspace(1e-3, 1e2, 30), [self.model.len_scale] * self.dimensions))
-        return np.allclose(*(each.correlation(lags, np.zeros(3)) for each in (self, other)), 0, 1e-12)
+        ours, theirs = (each.correlation(lags, np.zeros(3)) for each in (self, other))
+        return np.allclose(ours, theirs, rtol=0, atol=1e-12)
 
     def isometric(self, points: Array) -> Array:
         """(n, dimensions) points as three rows of coordinates in which the covariance is isotropic."""

@@ -236,7 +236,9 @@ def cell_table(mesh: Mesh) -> dict[str, NDArray[np.generic]]:
     """Columns that identify each cell: its number from 1, Abaqus's labels, its centre and its region."""
     table: dict[str, NDArray[np.generic]] = {"cell": np.arange(1, len(mesh) + 1)}
     if "abaqus:element" in mesh._source.cell_data and mesh._source.info:
-        instances = np.array(mesh._source.info["instances"], object)[mesh._data("abaqus:instance")]
+        instances = np.array(mesh._source.info["instances"], object)[
+            mesh._data("abaqus:instance").astype(int)
+        ]
         table |= {"instance": instances, "element": mesh._data("abaqus:element")}
     table |= {f"{'xyz'[axis]} (m)": each for axis, each in zip(mesh._axes, mesh.centres.T, strict=True)}
     table["region"] = np.empty(len(mesh), object)
