@@ -10,6 +10,7 @@ The folder holds the database's tables as CSV, each with the soil's `code` first
 """
 
 import csv
+import functools
 import math
 from collections import defaultdict
 from dataclasses import dataclass
@@ -49,6 +50,18 @@ class Soil:
     water_content: np.ndarray
     k_suction: np.ndarray  # kPa, ascending
     conductivity: np.ndarray  # m/s, without the readings of 0
+
+    @functools.cached_property
+    def separates(self):
+        """The percentages of USDA sand, silt and clay in the part finer than 2 mm.
+
+        Below its finest size a grading runs on to nothing at 0.0002 mm, as the calibrations take it. Held
+        level instead, it would turn all the fines of a sieved sand into clay.
+        """
+        size, passing = self.grading.size, self.grading.passing
+        ends = min(size[0] / 10, 2e-4), max(2 * size[-1], 2)
+        finer = np.interp(np.log([0.002, 0.05, 2]), np.log([ends[0], *size, ends[1]]), [0, *passing, 1])
+        return (100 * (np.diff(finer, prepend=0) / finer[-1]))[::-1]
 
 
 def read_rows(path):

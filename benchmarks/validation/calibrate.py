@@ -1,7 +1,7 @@
-"""Makes the coefficients of `ModifiedKovacs.calibrated` from UNSODA.
+"""Makes the coefficients of a calibration of Modified Kovács from measured soils.
 
-    python benchmarks/validation/calibrate.py FOLDER                  checks that the shipped ones come out
-    python benchmarks/validation/calibrate.py FOLDER --output FILE    writes them
+    python benchmarks/validation/calibrate.py FOLDER NAME                  checks the shipped ones
+    python benchmarks/validation/calibrate.py FOLDER NAME --output FILE    writes them
 
 Saved models name their calibration, so a released file never changes: new coefficients get a new one.
 """
@@ -16,6 +16,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+import databases
 import training
 import unsoda
 
@@ -28,7 +29,8 @@ TOLERANCE = 0.01  # the curve has a kink, so where the search stops depends a li
 def as_json(fits):
     def entry(fit):
         plain = {
-            key: value if key == "method" else value.round(4).tolist() for key, value in vars(fit).items()
+            key: value.round(4).tolist() if hasattr(value, "round") else value
+            for key, value in vars(fit).items()
         }
         return ",\n".join(f'    "{key}": {json.dumps(value)}' for key, value in plain.items())
 
@@ -37,21 +39,25 @@ def as_json(fits):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("folder", type=Path, help="the UNSODA tables, as described in benchmarks/unsoda.py")
+    parser.add_argument("folder", type=Path, help="the databases, as described in databases.py")
+    parser.add_argument("name", choices=calibration.CALIBRATIONS)
     parser.add_argument("--output", type=Path, help="the JSON file to write")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", vd.RangeWarning)
-    soils = unsoda.load(arguments.folder)
-    fits = {kind: training.train(select(soils), kind) for kind, select in training.SELECT.items()}
+    name, folder = arguments.name, arguments.folder
+    soils = databases.load(folder) if name == calibration.BROAD else unsoda.load(folder / "unsoda")
+    fits = {
+        kind: training.train(training.SELECT[kind](soils), kind, name) for kind in training.FORMS[name].ridge
+    }
     if arguments.output:
         arguments.output.write_text(as_json(fits), encoding="utf-8")
         return
-    shipped = calibration.stored(calibration.CALIBRATIONS[-1])
+    shipped = calibration.stored(name)
     gap = max(
         np.abs(value - getattr(shipped[kind], key)).max()
         for kind, fit in fits.items()
         for key, value in vars(fit).items()
-        if key != "method"
+        if key not in ("method", "products")
     )
     print(f"The greatest difference from the shipped coefficients is {gap:.1g}.")
     sys.exit(int(gap > TOLERANCE))

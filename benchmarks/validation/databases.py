@@ -71,7 +71,11 @@ def _read(folder, database):
         code, (sand, silt, clay, density) = row["soil_id"], (_number(row, name) for name in SAME_SAMPLE)
         repeated = row.get("in_unsoda") == "1" or row.get("unsoda_code") or row.get("duplicate_of")
         suction, theta = retention[code]
-        if repeated or suction.size < 2 or not (abs(sand + silt + clay - 100) < 2 and density >= LEAST_DENSITY):
+        if (
+            repeated
+            or suction.size < 2
+            or not (abs(sand + silt + clay - 100) < 2 and density >= LEAST_DENSITY)
+        ):
             continue
         grading = unsoda.tidy_grading(*gradings[code]) or vd.Grading(
             [0.002, 0.05, 2], np.cumsum([clay, silt, sand]) / (clay + silt + sand)
@@ -79,21 +83,24 @@ def _read(folder, database):
         k_suction, k = conductivity.get(code, np.empty((2, 0)))
         kept = (k > 0) & (k_suction <= DRIEST_BELGIAN_K)
         k_sat = _number(row, "k_sat_cm_per_day", "k_sat_lab_cm_per_day")
-        yield row, unsoda.Soil(
-            database=database,
-            code=code,
-            source=database,
-            texture=usda_class(sand, silt, clay),
-            repacked=False,
-            void_ratio=PARTICLE_DENSITY / density - 1,
-            bulk_density=density,
-            **_sizes(grading),
-            k_sat=CM_PER_DAY * (k[0] if kept.any() and k_suction[0] == 0 < k[0] else k_sat or math.nan),
-            grading=grading,
-            suction=suction,
-            water_content=theta,
-            k_suction=k_suction[kept],
-            conductivity=k[kept] * CM_PER_DAY,
+        yield (
+            row,
+            unsoda.Soil(
+                database=database,
+                code=code,
+                source=database,
+                texture=usda_class(sand, silt, clay),
+                repacked=False,
+                void_ratio=PARTICLE_DENSITY / density - 1,
+                bulk_density=density,
+                **_sizes(grading),
+                k_sat=CM_PER_DAY * (k[0] if kept.any() and k_suction[0] == 0 < k[0] else k_sat or math.nan),
+                grading=grading,
+                suction=suction,
+                water_content=theta,
+                k_suction=k_suction[kept],
+                conductivity=k[kept] * CM_PER_DAY,
+            ),
         )
 
 
@@ -101,7 +108,9 @@ def _by_protocol(soils):
     """Rosetta's soils name no source, so those with the same first and last suctions count as one."""
     protocols = [f"{soil.suction[0]:.0f} to {soil.suction[-1]:.1g} kPa" for soil in soils]
     counts = Counter(protocols)
-    return [replace(s, source=p if counts[p] >= 10 else "other") for s, p in zip(soils, protocols, strict=True)]
+    return [
+        replace(s, source=p if counts[p] >= 10 else "other") for s, p in zip(soils, protocols, strict=True)
+    ]
 
 
 def load(folder):

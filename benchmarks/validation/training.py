@@ -1,7 +1,7 @@
-"""Fits the coefficients of `ModifiedKovacs.calibrated` to measured soils, for one kind of input."""
+"""Fits the coefficients of a calibration of Modified Kovács to measured soils, for one kind of input."""
 
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import unsoda
@@ -11,15 +11,38 @@ from scipy.stats import norm, qmc
 import vadose as vd
 from vadose.kernels.generic.macropores import HALF_EMPTY
 from vadose.models.kovacs import calibration, model_error
+from vadose.models.kovacs.predictors import standardise
 
 FOLDS = 10
-RIDGE, BAND_RIDGE, K_RIDGE = {"grading": 2e-4, "d10": 1e-3}, 2e-3, 1e-2
-# Publications on the same sites count as one. The unnamed source of some soils, 999, counts as one too.
-SAME_SITES = {3: 1, 10: 9, 19: 12, 29: 28, 49: 43, 56: 55, 57: 55, 66: 34, 69: 68, 85: 84}
+BAND_RIDGE, K_RIDGE, OFFSET_RIDGE = 2e-3, 1e-2, 1e-4
 METHOD, TORTUOSITY = "mualem", (-1.0, 1.0)
 SUCTION_RANGES = (1, 10, 100, 1000)  # kPa: the limits between them
 DRIEST_K = 1600  # kPa: beyond it the reported conductivities are few, and some are extrapolated
-SELECT = {"grading": unsoda.with_grading, "d10": unsoda.with_d10}
+SELECT = {"grading": unsoda.with_grading, "d10": unsoda.with_d10, "texture": unsoda.with_grading}
+# A database's weight follows the number of its laboratories and how much of the curve it has, not its size.
+DATABASE_SHARES = {"UNSODA": 0.4, "Rosetta's": 0.25, "Florida": 0.12, "Belgium": 0.11, "KSSL": 0.12}
+# These measured only at 33 and 1500 kPa, each by its own method. While the curve is fitted each has an offset
+# of its own, which is then dropped: they show how soils differ, and do not move the wet end that they lack.
+TWO_POINT_SOURCES = ("Florida", "KSSL")
+SIZE, SPREAD, POROSITY, CLAY = range(4)
+PRODUCTS = ((SIZE, POROSITY), (CLAY, POROSITY), (POROSITY, POROSITY), (CLAY, CLAY), (SIZE, SIZE))
+
+
+@dataclass(frozen=True)
+class Form:
+    """The choices that make one calibration differ from another. The mappings are by kind of input."""
+
+    ridge: dict
+    typical: bool = False  # how a grading is read between its sieves
+    products: dict = field(default_factory=dict)
+    most_alike: int = 10**9  # soils of one source and texture class
+    most_for_bands: int = 10**9
+
+
+FORMS = {
+    "unsoda-1": Form({"grading": 2e-4, "d10": 1e-3}),
+    "broad-1": Form(dict.fromkeys(SELECT, 2e-4), True, {"grading": PRODUCTS, "texture": PRODUCTS}, 250, 600),
+}
 
 
 def emptied_at(suction):
@@ -27,18 +50,13 @@ def emptied_at(suction):
     return 1 - 1 / (1 + (np.clip(suction, 0, 1e10) / HALF_EMPTY) ** 2)
 
 
-def source(soil):
-    """The group of publications that a soil is held out with."""
-    return 1 if soil.location.endswith("NC, USA") else SAME_SITES.get(soil.publication, soil.publication)
-
-
 def folds(soils):
     """The fold of each soil. Whole sources are dealt out, largest first, to the smallest fold."""
     sizes, dealt = np.zeros(FOLDS), {}
-    for name, count in Counter(map(source, soils)).most_common():
+    for name, count in Counter(soil.source for soil in soils).most_common():
         dealt[name] = sizes.argmin()
         sizes[dealt[name]] += count
-    return np.array([dealt[source(soil)] for soil in soils])
+    return np.array([dealt[soil.source] for soil in soils])
 
 
 def column(soils, name):
@@ -56,40 +74,72 @@ def inputs(soils, kind):
     """The arguments of a constructor, for a batch."""
     if kind == "d10":
         return {name: column(soils, name) for name in ("d10", "cu", "void_ratio")}
+    if kind == "texture":
+        percent = dict(zip(("sand", "silt", "clay"), column(soils, "separates").T, strict=True))
+        return percent | {"system": "usda", "void_ratio": column(soils, "void_ratio")}
     return {"grading": vd.Grading.stack(s.grading for s in soils), "void_ratio": column(soils, "void_ratio")}
 
 
 def predict(soils, kind, fit, **more):
-    return vd.ModifiedKovacs.calibrated(**inputs(soils, kind), calibration=fit, **more)
+    make = vd.ModifiedKovacs.from_texture if kind == "texture" else vd.ModifiedKovacs.calibrated
+    return make(**inputs(soils, kind), calibration=fit, **more)
 
 
 def shares(soils):
-    """Weights that sum to 1. Soils of one source are alike, so it counts as the root of their number."""
-    counts = Counter(map(source, soils))
-    weights = np.array([counts[source(soil)] ** -0.5 for soil in soils])
+    """Weights that sum to 1. Within its database's share, a source counts as the root of its soils."""
+    counts, database = Counter(soil.source for soil in soils), column(soils, "database")
+    weights = np.array([counts[soil.source] ** -0.5 for soil in soils])
+    for name in set(database):
+        weights[database == name] *= DATABASE_SHARES[name] / weights[database == name].sum()
     return weights / weights.sum()
 
 
-def predictors(soils, kind):
+def evenly(items, most):
+    """At most so many, at equal steps."""
+    return [items[i] for i in np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)]
+
+
+def thinned(soils, most_alike):
+    """The soils, in order, without the surplus of any one source and texture class."""
+    alike = {}
+    for soil in soils:
+        alike.setdefault((soil.source, soil.texture), []).append(soil)
+    kept = {soil for group in alike.values() for soil in evenly(group, most_alike)}
+    return [soil for soil in soils if soil in kept]
+
+
+def sample(soils, most):
+    """At most so many soils, from each database by its share."""
+    groups = {name: [soil for soil in soils if soil.database == name] for name in DATABASE_SHARES}
+    scale = most / sum(DATABASE_SHARES[name] for name, group in groups.items() if group)
+    return [s for name, group in groups.items() for s in evenly(group, int(scale * DATABASE_SHARES[name]))]
+
+
+def predictors(soils, kind, typical):
     values = inputs(soils, kind)
-    return calibration.predictors(values | calibration.describe(values))
+    return calibration.predictors(values | calibration.describe(values, typical))
 
 
-def design(soils, kind, ranges):
+def design(soils, kind, fit):
     """The regression's terms, with 1 first, and the coordinates that it corrects. A row is a soil."""
-    found = predictors(soils, kind)
-    scaled, beyond = calibration.standardise(found, ranges)
+    found = predictors(soils, kind, fit.typical)
+    scaled, beyond = standardise(found, fit.ranges)
     start = np.broadcast_arrays(*calibration.baseline(found, beyond))
-    return np.column_stack([np.ones(len(soils)), *scaled]), np.column_stack(start)
+    terms = calibration.with_products(scaled, fit.products)
+    return np.column_stack([np.ones(len(soils)), *terms]), np.column_stack(start)
 
 
-def fit_curves(soils, kind, ranges):
+def fit_curves(soils, kind, fit, penalty):
     """The weights with the least mean per-soil RMSE, under a ridge penalty. No soil's error is squared."""
-    terms, start = design(soils, kind, ranges)
+    terms, start = design(soils, kind, fit)
+    ridge = penalty * np.r_[0.01, np.ones(terms.shape[1] - 1)]
+    count = len(ridge)
+    for source in TWO_POINT_SOURCES:
+        if any(own := [soil.source == source for soil in soils]):
+            terms, ridge = np.column_stack([terms, own]), np.r_[ridge, OFFSET_RIDGE]
     owner = np.repeat(np.arange(len(soils)), [soil.suction.size for soil in soils])
     suction, measured = (np.concatenate([getattr(s, n) for s in soils]) for n in ("suction", "water_content"))
     e, share, counts = column(soils, "void_ratio"), shares(soils), np.bincount(owner)
-    ridge = RIDGE[kind] * np.r_[0.01, np.ones(terms.shape[1] - 1)]
     nudges = 1e-5 * np.eye(6, 5, -1)[:, None]
 
     def loss(flat):
@@ -102,7 +152,7 @@ def fit_curves(soils, kind, ranges):
         return share @ rmse + np.sum(ridge * weights**2) / 2, (pull @ terms[owner] + ridge * weights).ravel()
 
     found = minimize(loss, np.zeros(5 * terms.shape[1]), jac=True, method="BFGS", options={"gtol": 1e-6})
-    return found.x.reshape(5, -1)
+    return replace(fit, weights=found.x.reshape(5, -1)[:, :count])
 
 
 def updated(soils, kind, fit):
@@ -117,7 +167,7 @@ def updated(soils, kind, fit):
 
 def fit_errors(soils, kind, fit, rounds=4):
     """The covariance of the coordinates' errors, by a few rounds of expectation and maximisation."""
-    size, share = design(soils, kind, fit.ranges)[0][:, 1], shares(soils)
+    size, share = design(soils, kind, fit)[0][:, 1], shares(soils)
     for _ in range(rounds):
         errors = np.exp(np.outer(size, fit.growth))[..., None] * (fit.factor @ updated(soils, kind, fit))
 
@@ -163,7 +213,7 @@ def range_weights(suction):
 
 def fit_band(soils, kind, fit):
     """The sizes of the errors and of the scatter that give the best 90 % band. The correlations stay."""
-    terms, start = design(soils, kind, fit.ranges)
+    terms, start = design(soils, kind, fit)
     centre, e = (start + terms @ fit.weights.T).T[..., None], column(soils, "void_ratio")[:, None]
     suction, measured = six(padded(soils, "suction"), padded(soils, "water_content"))
     weight = range_weights(suction).T
@@ -202,16 +252,16 @@ def rmse(misfit):
     return np.sqrt(np.nanmean(misfit**2, axis=-1))
 
 
-def k_design(soils, kind, ranges):
-    terms = design(soils, kind, ranges)[0]
-    return np.column_stack([terms, calibration.cleanness(list(terms.T[1:]), ranges)])
+def k_design(soils, kind, fit):
+    terms = design(soils, kind, fit)[0][:, : 1 + len(fit.ranges)]
+    return np.column_stack([terms, calibration.cleanness(list(terms.T[1:]), fit.ranges)])
 
 
 def fit_conductivity(soils, kind, fit, method=METHOD, tortuosity=TORTUOSITY):
     """The weights of k_sat and macropores that best give k_sat, and k with k_sat measured and estimated."""
     fit = replace(fit, method=method, tortuosity=np.array(tortuosity))
     tested, soils = [soil for soil in soils if np.isfinite(soil.k_sat)], conducting(soils)
-    tested_terms, terms = (k_design(part, kind, fit.ranges) for part in (tested, soils))
+    tested_terms, terms = (k_design(part, kind, fit) for part in (tested, soils))
     tested_k, k_sat = (np.log10(column(part, "k_sat")) for part in (tested, soils))
     suction, measured = k_points(soils)
     rest = measured - np.log10(
@@ -239,9 +289,9 @@ def fit_conductivity(soils, kind, fit, method=METHOD, tortuosity=TORTUOSITY):
     return replace(fit, k_weights=minimize(loss, start.ravel()).x.reshape(2, -1))
 
 
-def fit_conductivity_band(soils, kind, fit):
+def fit_conductivity_band(soils, kind, fit, most):
     """How k_sat follows the curve's errors, by regression. Macropores and scatter then give the best band."""
-    tested, soils = [soil for soil in soils if np.isfinite(soil.k_sat)], conducting(soils)
+    tested, soils = sample([soil for soil in soils if np.isfinite(soil.k_sat)], most), conducting(soils)
     errors, share = updated(tested, kind, fit)[..., 0], shares(tested)
     gap = np.log10(column(tested, "k_sat") / predict(tested, kind, fit).k_sat)
     slopes = np.linalg.solve(errors.T @ (share[:, None] * errors) + 0.1 * np.eye(5), errors.T @ (share * gap))
@@ -252,7 +302,7 @@ def fit_conductivity_band(soils, kind, fit):
     errors = dict(zip(calibration.CURVE_ERRORS, normal, strict=False))
     members = predict(soils, kind, fit, macropores=0)[:, None].replace(**errors)
     integral = np.log10(model_error.evaluate(members, "relative_conductivity", suction))
-    terms = k_design(soils, kind, fit.ranges)
+    terms = k_design(soils, kind, fit)
     level, drop = (fit.k_weights @ terms.T)[..., None]
     k_sats = level + of_k_sat @ normal[:7], np.log10(column(soils, "k_sat"))[:, None]
     emptied, weight = emptied_at(suction).T[..., None], range_weights(suction).T
@@ -276,17 +326,15 @@ def fit_conductivity_band(soils, kind, fit):
     return varied(descend(loss, 9, (0.2, 0.1)))
 
 
-def water_tests(soils):
-    return [soil for soil in soils if soil.code not in unsoda.OTHER_LIQUIDS]
-
-
-def train(soils, kind):
-    """All the coefficients, from the soils that were tested with water."""
-    soils = water_tests(soils)
-    ranges = np.quantile(predictors(soils, kind), [0.005, 0.995], axis=1).T
+def train(soils, kind, name):
+    """All the coefficients of the calibration of this name, from the soils that were tested with water."""
+    form = FORMS[name]
+    soils = thinned(unsoda.water_tests(soils), form.most_alike)
+    ranges = np.quantile(predictors(soils, kind, form.typical), [0.005, 0.995], axis=1).T
     fit = calibration.Regression(
         ranges=ranges,
-        weights=fit_curves(soils, kind, ranges),
+        products=form.products.get(kind, ()),
+        weights=None,
         factor=np.diag([0.6, 1.0, 0.6, 0.8, 0.5]),
         growth=np.zeros(5),
         scatter=np.array([0.006, 0.04]),
@@ -296,6 +344,9 @@ def train(soils, kind):
         tortuosity=np.array(TORTUOSITY),
         method=METHOD,
     )
-    for step in (fit_errors, fit_band, fit_conductivity, fit_conductivity_band):
-        fit = step(soils, kind, fit)
+    fit = fit_curves(soils, kind, fit, form.ridge[kind])
+    some = sample(soils, form.most_for_bands)
+    fit = fit_band(some, kind, fit_errors(some, kind, fit))
+    if conducting(soils):
+        fit = fit_conductivity_band(soils, kind, fit_conductivity(soils, kind, fit), form.most_for_bands)
     return fit

@@ -125,7 +125,7 @@ def test_the_models_own_error(tmp_path):
     assert list(read_soil(top.table("field").table("off"), soil).inputs) == ["d10", "cu", "void_ratio"]
     assert read_soil(top.table("field").table("own"), soil).inputs == soil.inputs | {"error_m": 1}
     with pytest.raises(vd.InputError, match=r"only for modified-kovacs.calibrated and .*plastic"):
-        soil_of(tmp_path, text.replace("calibrated", "granular"))
+        soil_of(tmp_path, text.replace("calibrated", "van-genuchten"))
 
 
 def test_none_gives_the_uncorrected_fredlund_xing_curve(tmp_path):

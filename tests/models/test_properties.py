@@ -19,6 +19,7 @@ PORES = vd.PoreSizeCurve.from_suctions(stats.beta(2.5, 3, 1, 200), theta_s=0.4)
 FURTHER = {
     "modified-kovacs.granular": (["d10", "cu"], {}),
     "modified-kovacs.calibrated": (["d10", "cu", "error_m"], {}),
+    "modified-kovacs.from-texture": (["sand", "clay", "void_ratio"], {}),
     "van-genuchten free": (["m"], {}),
     "van-genuchten entry": (["entry_suction"], {}),
     "van-genuchten films": ([], {"film_flow": True, "macropores": 0.9, "k_sat": 1e-6}),

@@ -46,15 +46,15 @@ def constructors() -> dict[str, Callable[..., Model]]:
 def choices() -> dict[str, tuple[type[Model], Choice]]:
     """The names that commands offer for making soils from a table, each with its class and its routes.
 
-    A class that declares none is made from columns named after its arguments.
+    A class that declares none of its own name is made from columns named after its arguments.
     """
     found: dict[str, tuple[type[Model], Choice]] = {}
     for name, make in constructors().items():
         kind, needed = kind_of(make) or Model, arguments_of(make)
         columns = [each for each in needed if each in parameters(make)]
-        if kind._choices:
-            found |= {own: (kind, choice) for own, choice in kind._choices.items()}
-        elif all(each in columns for each in needed if needed[each]):
+        found |= {own: (kind, choice) for own, choice in kind._choices.items()}
+        undeclared = name not in kind._choices if make is kind else not kind._choices
+        if undeclared and all(each in columns for each in needed if needed[each]):
             needs, optional = ([each for each in columns if needed[each] == must] for must in (True, False))
             found[name] = (
                 kind,

@@ -1,17 +1,20 @@
 """The model of van Genuchten (1980)."""
 
 import math
-from typing import Unpack
+from typing import ClassVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.checks import Range, refuse
+from vadose.common.labels import note
 from vadose.kernels.descriptive import entry_suction, van_genuchten
 from vadose.kernels.generic.curve import Curve
 from vadose.models.base import Model, water_contents
 from vadose.models.conductivity import ClosedForm, Conduction, ConductivityArguments, Integral
-from vadose.models.declaration import Number, Parameter, Retention, Search
+from vadose.models.declaration import Choice, Number, Parameter, Retention, Route, Search
+from vadose.soil.texture import class_means
+from vadose.units import KPA_PER_UNIT
 
 ALPHA = Range(1e-30, 1e30, "[]", "1/kPa")
 N = Range(0.01, 1e3, "[]")
@@ -81,6 +84,9 @@ class VanGenuchten(Model):
         _curve, wet_exponent=_wet_exponent, dry_suction=math.inf, formula=_formula, smooth=True
     )
     _conduction = Conduction("mualem", 0.0, least_tortuosity=_least_tortuosity, closed_form=_closed_form)
+    _choices: ClassVar = {
+        "texture-class": Choice((Route("texture_class", ("texture_class",), renamed={"texture_class": "name"}),))
+    }
 
     def __init__(
         self,
@@ -101,3 +107,23 @@ class VanGenuchten(Model):
             self._finish(given, conductivity, m=np.asarray((given["n"] - 1) / given["n"]))
         else:
             self._finish(given, conductivity)
+
+    @classmethod
+    def texture_class(cls, name: ArrayLike, **conductivity: Unpack[ConductivityArguments]) -> "VanGenuchten":
+        """The mean soil of a USDA texture class, with its k_sat, from Carsel and Parrish (1988).
+
+        Parameters
+        ----------
+        name
+            One of the twelve classes, such as "silt loam", or an array of them. A blank gives NaN.
+
+        Examples
+        --------
+        >>> float(VanGenuchten.texture_class("silt loam").n)
+        1.41
+        """
+        theta_r, theta_s, per_metre, n, per_day = map(np.array, class_means(name))
+        note(n, name)
+        if conductivity.get("k_sat") is None:
+            conductivity["k_sat"] = per_day / 86400
+        return cls(alpha=per_metre / KPA_PER_UNIT["m"], n=n, theta_s=theta_s, theta_r=theta_r, **conductivity)

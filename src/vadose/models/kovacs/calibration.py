@@ -1,13 +1,13 @@
 """From index properties and model errors to the parameters of a calibrated Modified Kovács soil.
 
-A few predictors give five coordinates by linear regression, and any five numbers give a physical curve.
+A few predictors give five coordinates by regression, and any five numbers give a physical curve.
 Saved models depend on every constant here and in the coefficient files. A better calibration gets a new name.
 """
 
 import functools
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,24 +15,29 @@ from typing import Any
 import numpy as np
 
 from vadose.common.checks import Array, extremes, warn_outside
-from vadose.errors import unknown
+from vadose.errors import InputError, unknown
 from vadose.kernels.kovacs.modified_kovacs import ADHESION_UNITS, DRY_SUCTION
+from vadose.models.declaration import Number
+from vadose.models.kovacs.predictors import Grains, of_grading, of_sizes, of_texture, standardise
+from vadose.soil import texture
 
-CALIBRATIONS = ("unsoda-1",)  # the last is the default
+Values = Mapping[str, Any]  # those of a soil: arrays, a grading, names and None
+
+CALIBRATIONS = UNSODA, BROAD = "unsoda-1", "broad-1"
 # One for each coordinate of the curve, in order, and two for conductivity.
 CURVE_ERRORS = ("error_h_co", "error_m", "error_a_c", "error_theta_s", "error_psi_r")
 ERRORS = (*CURVE_ERRORS, "error_k_sat", "error_macropores")
 
-CLAY, FINEST = 0.002, 0.001  # mm: the limit of clay, and the size at which finer grains are counted
+MOST_SILT = 85.0  # percent: next to no measured soil has more
 MATCH = 30.0  # kPa: the suction at which the third coordinate sets the water held by adhesion
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Regression:
-    """The coefficients for one kind of input: a grading, or D10 and C_U. The file has the same names."""
+    """The coefficients for a grading, for D10 and C_U, or for a texture, as its file names them."""
 
     ranges: Array  # (predictors, 2): the span of the evidence
-    weights: Array  # (5, 1 + predictors): the coordinates
+    weights: Array  # (5, 1 + predictors + products): the coordinates
     factor: Array  # (5, 5): the Cholesky factor of their errors
     growth: Array  # (5,): how the logarithm of each error's size follows the first predictor
     scatter: Array  # (2,): of a measured water content about its curve; a constant, and a share of the value
@@ -41,6 +46,12 @@ class Regression:
     k_scatter: Array  # (2,): of log10 of a measured k about its curve, with k_sat estimated and measured
     tortuosity: Array  # (2,): the exponent of the default method, for a structured soil and a clean sand
     method: str
+    products: Sequence[Sequence[int]] = ()  # the pairs of predictors whose products are terms too
+
+    @property
+    def typical(self) -> bool:
+        """Whether it reads a grading with the typical density between sieves, and counts its fines."""
+        return len(self.ranges) == 5
 
     def __repr__(self) -> str:
         return "<trial coefficients>"
@@ -48,15 +59,23 @@ class Regression:
 
 @functools.cache
 def stored(name: str) -> dict[str, Regression]:
-    """The coefficients of a named calibration, for "grading" and for "d10"."""
+    """The coefficients of a named calibration, for "grading", "d10" and perhaps "texture"."""
     text = Path(__file__).with_name(f"{name}.json").read_text(encoding="utf-8")
     return {
-        kind: Regression(method=entry.pop("method"), **{key: np.array(value) for key, value in entry.items()})
+        kind: Regression(
+            method=entry.pop("method"),
+            products=entry.pop("products", ()),
+            **{key: np.array(value) for key, value in entry.items()},
+        )
         for kind, entry in json.loads(text).items()
     }
 
 
-def regression(values: Mapping[str, Any]) -> Regression:
+def _kind(values: Values) -> str:
+    return "texture" if "system" in values else "d10" if values.get("grading") is None else "grading"
+
+
+def regression(values: Values) -> Regression:
     """The coefficients for a soil's values. Cross-validation passes its own in place of a name."""
     name = values["calibration"]
     if isinstance(name, Regression):
@@ -65,68 +84,45 @@ def regression(values: Mapping[str, Any]) -> Regression:
         error = unknown("calibration", name, CALIBRATIONS)
         error.args = (f"{error} A later release of vadose may know it.",)
         raise error
-    return stored(name)["d10" if values.get("grading") is None else "grading"]
+    if _kind(values) not in stored(name):
+        raise InputError(f"The calibration {name} takes no texture: use {BROAD}.", "calibration")
+    return stored(name)[_kind(values)]
 
 
-def _summary(size: Array, passing: Array) -> tuple[Any, Any, Any]:
-    """The mean and the standard deviation of ln(size), by mass, and the clay fraction.
-
-    Mass below the finest size spreads evenly in ln(size) down to 0.0002 mm, or over a decade if wider.
-    Mass above the coarsest reaches 2 mm, or twice that size.
-    """
-    x = np.log(size)
-    first = np.minimum(x[..., :1] - math.log(10), math.log(2e-4))
-    last = np.maximum(x[..., -1:] + math.log(2), math.log(2))
-    low, high = np.concatenate([first, x], axis=-1), np.concatenate([x, last], axis=-1)
-    mass = np.diff(passing, axis=-1, prepend=0, append=1)
-
-    def below(limit: float) -> Any:
-        return mass * np.clip((math.log(limit) - low + 1e-12) / (high - low + 1e-12), 0, 1)
-
-    floor, floored = math.log(FINEST), below(FINEST)
-    a, b, rest = np.maximum(low - floor, 0), np.maximum(high - floor, 0), mass - floored
-    mean = np.sum(rest * (a + b), axis=-1) / 2
-    variance = np.sum(rest * (a * a + a * b + b * b), axis=-1) / 3 - mean * mean
-    return floor + mean, np.sqrt(np.maximum(variance, 0)), below(CLAY).sum(axis=-1)
+def describe(values: Values, typical: bool) -> dict[str, Array]:
+    """The soil's `Grains`, under the names that they have among its values."""
+    if _kind(values) == "texture":
+        grains = of_texture(values, texture.silt_limit(values["system"] or "usda"))
+    elif _kind(values) == "grading":
+        grains = of_grading(values["grading"], typical)
+    else:
+        grains = of_sizes(values["d10"], values["cu"])
+    return {f"_{name}": value for name, value in grains._asdict().items() if value is not None}
 
 
-def describe(values: Mapping[str, Any]) -> dict[str, Any]:
-    """ln(grain size), the spread of sizes and, from a grading, its clay fraction."""
-    if values.get("grading") is None:
-        spread = np.log(values["cu"])
-        return {"_size": np.asarray(np.log(values["d10"]) + spread / 2), "_spread": np.asarray(spread)}
-    grading = values["grading"]
-    size, passing = (a.reshape(-1, a.shape[-1]) for a in (grading.size, grading.passing))
-    found = np.empty((3, len(size)))
-    for top in range(0, len(size), 1024):  # in parts that stay in the cache
-        rows = slice(top, top + 1024)
-        found[:, rows] = _summary(size[rows], passing[rows])
-    return {name: found[i].reshape(grading.shape) for i, name in enumerate(("_size", "_spread", "_clay"))}
-
-
-def predictors(values: Mapping[str, Any]) -> list[Any]:
+def predictors(values: Values) -> list[Array]:
     """What `describe` has added to a soil's values, with the porosity third."""
+    size, spread, *fractions = (values[f"_{name}"] for name in Grains._fields if f"_{name}" in values)
     e = values["void_ratio"]
-    return [
-        values["_size"],
-        values["_spread"],
-        e / (1 + e),
-        *([values["_clay"]] if "_clay" in values else []),
-    ]
+    return [size, spread, e / (1 + e), *fractions]
 
 
-def check_evidence(values: Mapping[str, Any]) -> None:
+def check_evidence(values: Values) -> None:
     """Warn of soils unlike those that the coefficients came from."""
-    size, spread, porosity, *clay = regression(values).ranges
-    grading, ranges = values["grading"], {"void_ratio": (values["void_ratio"], porosity / (1 - porosity))}
-    if grading is None:
+    size, spread, porosity, *fractions = regression(values).ranges
+    ranges = {"void_ratio": (values["void_ratio"], porosity / (1 - porosity))}
+    if _kind(values) == "texture":
+        ranges["clay"] = (values["clay"], (0, 100 * fractions[0][1]))
+        ranges["silt"] = (values["silt"], (0, MOST_SILT))
+    elif _kind(values) == "d10":
         ranges["cu"] = (values["cu"], np.exp(spread))
         ranges["sqrt(D10 D60) in mm"] = (np.exp(extremes(values["_size"])), np.exp(size))
     else:
+        grading = values["grading"]
         ranges["the geometric mean size in mm"] = (np.exp(extremes(values["_size"])), np.exp(size))
         ranges["the standard deviation of ln(size)"] = (values["_spread"], spread)
-        ranges["the clay fraction"] = (values["_clay"], clay[0])
-        unseen = np.where(grading.size[..., 0] > 3 * CLAY, grading.passing[..., 0], 0)
+        ranges["the clay fraction"] = (values["_clay"], (0, fractions[0][1]))
+        unseen = np.where(grading.size[..., 0] > 3 * texture.CLAY_LIMIT, grading.passing[..., 0], 0)
         ranges["the clay is a guess, as the unmeasured fraction of fines"] = (unseen, (0, 0.1))
     shown = {
         name: (x, float(f"{low:.2g}"), float(f"{high:.2g}")) for name, (x, (low, high)) in ranges.items()
@@ -134,24 +130,12 @@ def check_evidence(values: Mapping[str, Any]) -> None:
     warn_outside("the calibration of Modified Kovács", **shown)
 
 
-def standardise(found: list[Any], ranges: Array) -> tuple[list[Any], Any]:
-    """The predictors scaled so that the evidence spans -1 to 1, and the ln(size) that they leave out.
-
-    Beyond the evidence they level off, smoothly, at -1.25 and 1.25.
-    """
-    scaled = []
-    for value, (low, high) in zip(found, ranges, strict=True):
-        x = (value - (low + high) / 2) * (2 / (high - low))
-        least, greatest = extremes(np.asarray(x))
-        if least < -1 or greatest > 1:
-            inside = np.clip(x, -1, 1)
-            x = inside + 0.25 * np.tanh(4 * (x - inside))
-        scaled.append(x)
-    low, high = ranges[0]
-    return scaled, found[0] - (low + high) / 2 - scaled[0] * ((high - low) / 2)
+def with_products(scaled: list[Array], products: Sequence[Sequence[int]]) -> list[Array]:
+    """The terms of the curve's regression, besides its constant."""
+    return [*scaled, *(scaled[i] * scaled[j] for i, j in products)]
 
 
-def baseline(found: list[Any], beyond: Any) -> list[Any]:
+def baseline(found: list[Array], beyond: Array) -> list[Number]:
     """The coordinates that the regression corrects.
 
     Natural soils drain at suctions that follow about the root of grain size. Beyond the evidence the scaling
@@ -160,14 +144,15 @@ def baseline(found: list[Any], beyond: Any) -> list[Any]:
     return [-0.5 * (found[0] + beyond), -found[1], 0.0, 0.0, 0.0]
 
 
-def _combine(start: Any, weights: Any, terms: list[Any]) -> Any:
+def _combine(start: Number, weights: Array, terms: Sequence[Number | None]) -> Array:
+    """`start` plus the weighted terms, of which None is 0."""
     for weight, term in zip(weights, terms, strict=True):
         if term is not None and (np.ndim(weight) or weight != 0):
             start = start + weight * term
-    return start
+    return np.asarray(start)
 
 
-def _errors(values: Mapping[str, Any]) -> list[Any]:
+def _errors(values: Values) -> list[Array | None]:
     """The errors of the five coordinates, in units of those of a soil without measurements. None is 0."""
     errors = [values.get(name) for name in CURVE_ERRORS]
     if (posterior := values.get("posterior")) is None:
@@ -176,12 +161,12 @@ def _errors(values: Mapping[str, Any]) -> list[Any]:
     return [_combine(row[0], row[1:], errors) for row in rows]
 
 
-def softplus(x: Any, sharpness: float) -> Any:
+def softplus(x: Array, sharpness: float) -> Array:
     """max(x, 0), with the corner rounded over about 1 / sharpness."""
     return np.maximum(x, 0) + np.log1p(np.exp(-sharpness * np.abs(x))) / sharpness
 
 
-def curve(coordinates: Any, void_ratio: Any) -> dict[str, Any]:
+def curve(coordinates: Sequence[Array] | Array, void_ratio: Array) -> dict[str, Array]:
     """The parameters of the model. Each coordinate moves one feature of the curve and leaves the others.
 
     They are: ln of the suction at which S_c is about 0.6; ln m; the water content held by adhesion at 30 kPa;
@@ -198,37 +183,38 @@ def curve(coordinates: Any, void_ratio: Any) -> dict[str, Any]:
     return {"h_co": h_co, "m": m, "a_c": a_c, "psi_r": psi_r, "theta_s": theta_s}
 
 
-def parameters(values: Mapping[str, Any]) -> dict[str, Any]:
+def parameters(values: Values) -> dict[str, Array]:
     """The parameters of the model for a soil's values."""
     fit, found = regression(values), predictors(values)
     scaled, beyond = standardise(found, fit.ranges)
-    errors = _errors(values)
+    terms, errors = with_products(scaled, fit.products), _errors(values)
     coordinates = []
     for i, start in enumerate(baseline(found, beyond)):
-        value = _combine(start + fit.weights[i, 0], fit.weights[i, 1:], scaled)
+        value = _combine(start + fit.weights[i, 0], fit.weights[i, 1:], terms)
         if any(error is not None for error in errors):
             value = value + np.exp(fit.growth[i] * scaled[0]) * _combine(0.0, fit.factor[i], errors)
         coordinates.append(value)
     return curve(coordinates, values["void_ratio"])
 
 
-def cleanness(scaled: list[Any], ranges: Array) -> Any:
+def cleanness(scaled: list[Array], ranges: Array) -> Array:
     """About ln(D10 / 0.05 mm) where that is positive, else 0."""
     size, spread = (ranges[i].mean() + scaled[i] * (np.ptp(ranges[i]) / 2) for i in (0, 1))
     to_d10 = 0.5 if len(scaled) == 3 else 1.28  # exact from C_U, and as for a lognormal grading
     return softplus(size - to_d10 * spread - math.log(0.05), 3)
 
 
-def structure(clean: Any) -> Any:
+def structure(clean: Array) -> Array:
     """1 for soils with fines, falling to 0 for clean sands, which form no aggregates and so no macropores."""
     return np.exp(-2 * clean)
 
 
-def macropore_share(decades: Any, clean: Any) -> Any:
+def macropore_share(decades: Array, clean: Array) -> Array:
+    """The share of k_sat in macropores, from the decades by which k falls as they empty."""
     return -np.expm1(-math.log(10) * structure(clean) * np.minimum(softplus(decades, 4), 6))
 
 
-def conduction(values: Mapping[str, Any]) -> dict[str, Any]:
+def conduction(values: Values) -> dict[str, Array]:
     """The estimates of k_sat (m/s), macropores and tortuosity. Beyond the evidence k_sat goes as size²."""
     fit = regression(values)
     scaled, beyond = standardise(predictors(values), fit.ranges)

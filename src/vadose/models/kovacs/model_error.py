@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Iterator
 from statistics import NormalDist
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,24 +14,31 @@ from vadose.common.labels import check_labels
 from vadose.errors import InputError
 from vadose.models.kovacs.calibration import ERRORS, regression
 
+if TYPE_CHECKING:
+    from vadose.models.kovacs.calibrated import _Calibrated
+
+Inputs = dict[str, object]  # a SciPy distribution for each argument
+
 # A Korobov lattice. Every coordinate takes each of the DRAWS equally likely values once.
 DRAWS, MULTIPLIER = 509, 129
 LEVEL = Range(0, 0.99, "(]")  # the draws resolve no rarer tails, and nor do the data
 CHUNK = 512  # pairs of a soil and a suction, whose draws fill 2 MB
 
 
-def calibrated_inputs() -> dict[str, Any]:
-    """Independent standard normal distributions for the error arguments."""
+def standard_normal(*names: str) -> Inputs:
+    """Independent standard normal distributions for these error arguments."""
     from scipy import stats
 
-    return {name: stats.norm() for name in ERRORS}
+    return {name: stats.norm() for name in names}
 
 
-def plastic_inputs() -> dict[str, Any]:
+def plastic_inputs() -> Inputs:
     """The best fits to clayey soils in section 5.3 of Aubertin et al. (2003). The distributions are ours."""
     from scipy import stats
 
-    return {"m": stats.loguniform(5e-6, 1.1e-4), "a_c": stats.uniform(6e-4, 3e-4)}
+    return {"m": stats.loguniform(5e-6, 1.1e-4), "a_c": stats.uniform(6e-4, 3e-4)} | standard_normal(
+        "error_k_sat"
+    )
 
 
 @functools.cache
@@ -42,13 +49,13 @@ def draws() -> Array:
     return values[(np.outer(steps, np.arange(DRAWS)) + DRAWS // 2) % DRAWS]
 
 
-def scatter(soil: Any, water_content: Any) -> Any:
+def scatter(soil: "_Calibrated", water_content: Array) -> Array:
     """The standard deviation of a measured water content about the soil's own curve."""
     constant, share = regression(soil._values).scatter
     return constant + share * water_content
 
 
-def columns(soil: Any, height: int) -> Iterator[tuple[slice, Any]]:
+def columns(soil: "_Calibrated", height: int) -> Iterator[tuple[slice, "_Calibrated"]]:
     """The flattened batch in parts of shape (at most `height`, 1), which broadcast against draws."""
     count = math.prod(soil.shape)
     for top in range(0, count, height):
@@ -57,7 +64,7 @@ def columns(soil: Any, height: int) -> Iterator[tuple[slice, Any]]:
         yield rows, soil[np.unravel_index(places, soil.shape)] if soil.shape else soil[None, None]
 
 
-def evaluate(members: Any, quantity: str, suction: Array) -> Array:
+def evaluate(members: "_Calibrated", quantity: str, suction: Array) -> Array:
     """For members of shape (soils, draws) and suctions (soils or 1, points): (points, soils, draws)."""
     x = suction.T[..., None]
     if len(suction) > 1:
@@ -65,7 +72,7 @@ def evaluate(members: Any, quantity: str, suction: Array) -> Array:
     return getattr(members, quantity)(x)
 
 
-def _measured(members: Any, quantity: str, suction: Array) -> Array:
+def _measured(members: "_Calibrated", quantity: str, suction: Array) -> Array:
     """What a laboratory would measure on each member. Each falls with suction, so every quantile does."""
     values, noise = evaluate(members, quantity, suction), draws()[-1]
     fit = regression(members._values)
@@ -77,7 +84,9 @@ def _measured(members: Any, quantity: str, suction: Array) -> Array:
     return values.clip(0, 1, out=values)
 
 
-def band(soil: Any, quantity: str, suction: ArrayLike, level: float, outer: bool) -> tuple[Any, Any]:
+def band(
+    soil: "_Calibrated", quantity: str, suction: ArrayLike, level: float, outer: bool
+) -> tuple[Array, Array]:
     """The central interval of "water_content" or "conductivity" that holds the share `level` of the draws."""
     share = LEVEL.check("level", level)
     if share.ndim or np.isnan(share):

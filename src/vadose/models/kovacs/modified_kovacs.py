@@ -2,9 +2,8 @@
 
 import dataclasses
 import math
-from typing import Any, ClassVar, Self, Unpack
+from typing import ClassVar, Self, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.batch import Value
@@ -15,36 +14,19 @@ from vadose.common.checks import (
     WETTING_ANGLE,
     Array,
     Range,
-    common_shape,
     refuse,
 )
 from vadose.errors import InputError, unknown, warn
 from vadose.kernels.generic.evaluation import evaluation
-from vadose.kernels.kovacs import granular
 from vadose.kernels.kovacs import modified_kovacs as kovacs
 from vadose.models import measured
-from vadose.models.base import Model
 from vadose.models.conductivity import ConductivityArguments
-from vadose.models.declaration import (
-    Choice,
-    Evidence,
-    Number,
-    Parameter,
-    Retention,
-    Route,
-    Search,
-)
-from vadose.models.driver import apply
-from vadose.models.kovacs.calibrated import _Calibrated, calibrated_values
-from vadose.models.kovacs.calibration import conduction
-from vadose.soil import k_sat as estimators
+from vadose.models.declaration import Choice, Evidence, Parameter, Retention, Route, Search
+from vadose.models.kovacs import model_error, presets
+from vadose.models.kovacs.calibrated import _Calibrated
+from vadose.models.kovacs.calibration import BROAD, conduction
 from vadose.soil.grading import Grading
 from vadose.units import KPA_PER_CM
-
-# The presets. Eq. 9 rounds 10 T / gamma_w from 0.745 to 0.75 cm2, and eq. 13 likewise. We scale from the
-# rounded constant, so that passing a preset's own value changes nothing.
-SHAPE_FACTOR, TENSION, GRAVITY = 10.0, 0.073, 2.65
-RISE_PER_SURFACE = 0.075  # T cos(beta) / gamma_w, in cm2
 
 # (b_1, x_1) of eq. 22 and (b_2, x_2) of eq. 23
 AIR_ENTRY_FROM_SIZE = {"measured": (0.43, 0.84), "measured-linear": (0.15, 1.0), "model": (0.6, 0.8)}
@@ -58,41 +40,31 @@ PLASTIC = Route("plastic", ("liquid_limit", "void_ratio"), ("specific_gravity",)
 # By our choice, a soil with both kinds of data counts as plastic from this liquid limit on.
 CLAYEY = dataclasses.replace(PLASTIC, least={"liquid_limit": 30.0})
 CALIBRATED = (Route("calibrated", ("grading", "void_ratio")), Route("calibrated", SIZES))
-FINE = CALIBRATED[0]  # for a grading that gives no D10
+FINE = dataclasses.replace(CALIBRATED[0], fixed={"calibration": BROAD})  # for a grading that gives no D10
+TEXTURE = Route("from_texture", ("sand", "silt", "clay", "void_ratio"))
 OWN = Route("", ("h_co", "m", "a_c", "psi_r", "void_ratio"), ("theta_s",))
 
 
 def _estimated_k_sat(soil: "ModifiedKovacs") -> Array | None:
-    values = soil._values
-    if soil.has_interval:
-        return conduction(values)["k_sat"]
-    if "d10" in values:
-        return estimators.mbonimpa(d10=values["d10"], cu=values["cu"], void_ratio=values["void_ratio"])
-    return plastic_k_sat(soil) if "liquid_limit" in values else None
-
-
-def plastic_k_sat(soil: Model) -> Array:
-    names = ("specific_surface", "void_ratio", "specific_gravity")
-    return estimators.kozeny_carman(**{name: soil._values[name] for name in names})
-
-
-def _given_or(values: dict[str, Any], name: str, preset: Number) -> Any:
-    return preset if values.get(name) is None else values[name]
-
-
-def _wetting(values: dict[str, Any]) -> Array:
-    """T cos(beta), against that of clean water on a clean grain."""
-    angle = np.radians(_given_or(values, "contact_angle", 0.0))
-    return _given_or(values, "surface_tension", TENSION) / TENSION * np.cos(angle)
+    return conduction(soil._values)["k_sat"] if soil.has_interval else presets.estimated_k_sat(soil._values)
 
 
 class ModifiedKovacs(_Calibrated):
     """Retention by capillarity and adhesion: S = S_c + min(S_a, 1) (1 - S_c).
 
-    Make it from index properties with `granular`, `plastic` or `calibrated`, or from its own parameters: the
-    equivalent capillary rise `h_co` (kPa), the pore-size exponent `m`, the adhesion coefficient `a_c`, the
-    residual suction `psi_r` (kPa) and the `void_ratio`. `theta_s` is the porosity unless it is given. The
-    soil is dry from 980,665 kPa.
+    Make it from index properties with `granular`, `plastic`, `calibrated` or `from_texture`, or from its own
+    parameters.
+
+    Parameters
+    ----------
+    h_co
+        The equivalent capillary rise, in kPa.
+    m, a_c
+        The pore-size exponent and the adhesion coefficient.
+    psi_r
+        The residual suction, in kPa. The soil is dry from 980,665 kPa.
+    void_ratio, theta_s
+        The water content at saturation is the porosity unless it is given.
     """
 
     h_co = Parameter(SUCTION_SCALE, (0.1, 1e4), Search(1e-3, 1e7, (1, 10, 300), power=1, free=False))
@@ -133,6 +105,7 @@ class ModifiedKovacs(_Calibrated):
         "granular": Choice((GRANULAR,), CALIBRATED),
         "plastic": Choice((PLASTIC,)),
         "calibrated": Choice((*CALIBRATED, PLASTIC), (CLAYEY, *CALIBRATED, PLASTIC)),
+        "texture": Choice((TEXTURE,), (TEXTURE,)),
     }
 
     def __init__(
@@ -168,15 +141,29 @@ class ModifiedKovacs(_Calibrated):
         shape_factor: ArrayLike | None = None,
         contact_angle: ArrayLike | None = None,
         surface_tension: ArrayLike | None = None,
+        error_h_co: ArrayLike | None = None,
+        error_m: ArrayLike | None = None,
+        error_a_c: ArrayLike | None = None,
+        error_theta_s: ArrayLike | None = None,
+        error_k_sat: ArrayLike | None = None,
         **conductivity: Unpack[ConductivityArguments],
     ) -> Self:
-        """A sand, silt or tailings, from `d10` (mm) and `cu`, or from the `grading` that gives them.
+        """A sand, silt or tailings, with the published presets.
 
-        The presets are m = 1 / cu, a_c = 0.01, and psi_r from eq. 19. For h_co (eqs. 4 to 6) they are a
-        `shape_factor` of 10, a `contact_angle` of 0 degrees and a `surface_tension` of 0.073 N/m. A measured
-        `specific_surface` (m2/g), with a `specific_gravity` of 2.65 unless given, replaces eq. 5.
+        Parameters
+        ----------
+        void_ratio, d10, cu, grading
+            Give `d10` in mm with `cu`, or the `grading` that gives them.
+        m, a_c, psi_r
+            The presets are 1 / cu, 0.01, and eq. 19 (kPa).
+        specific_surface, specific_gravity
+            A measured surface in m2/g replaces eq. 5. The gravity is 2.65 unless given.
+        shape_factor, contact_angle, surface_tension
+            For h_co (eqs. 4 to 6). The presets are 10, 0 degrees and 0.073 N/m.
+        error_h_co, error_m, error_a_c, error_theta_s, error_k_sat
+            The error of each preset, in standard deviations: see `granular_error`.
         """
-        sizes = grain_sizes(d10, cu, grading)
+        sizes = presets.grain_sizes(d10, cu, grading)
         if specific_surface is not None and shape_factor is not None:
             raise InputError("A measured specific_surface makes the shape_factor needless: give only one.")
         values = cls._checked(
@@ -189,8 +176,13 @@ class ModifiedKovacs(_Calibrated):
             shape_factor=shape_factor,
             contact_angle=contact_angle,
             surface_tension=surface_tension,
+            error_h_co=error_h_co,
+            error_m=error_m,
+            error_a_c=error_a_c,
+            error_theta_s=error_theta_s,
+            error_k_sat=error_k_sat,
         )
-        derived = _granular_presets(values)
+        derived = presets.of_granular(values)
         if grading is not None:
             derived |= {"d10": values["d10"], "cu": values["cu"]}
             values |= {"grading": grading, "d10": None, "cu": None}
@@ -202,19 +194,30 @@ class ModifiedKovacs(_Calibrated):
         *,
         liquid_limit: ArrayLike,
         void_ratio: ArrayLike,
-        specific_gravity: ArrayLike = GRAVITY,
+        specific_gravity: ArrayLike = presets.GRAVITY,
         m: ArrayLike | None = None,
         a_c: ArrayLike | None = None,
         psi_r: ArrayLike | None = None,
         specific_surface: ArrayLike | None = None,
         contact_angle: ArrayLike | None = None,
         surface_tension: ArrayLike | None = None,
+        error_k_sat: ArrayLike | None = None,
         **conductivity: Unpack[ConductivityArguments],
     ) -> Self:
-        """A stiff clayey soil, which shrinks little, from its `liquid_limit` in percent.
+        """A stiff clayey soil, which shrinks little, with the published presets.
 
-        The presets are m = 3e-5, a_c = 7e-4, and psi_r from eq. 20. A measured `specific_surface` (m2/g)
-        replaces eq. 10; `contact_angle` and `surface_tension` are as for `granular`.
+        Parameters
+        ----------
+        liquid_limit, void_ratio, specific_gravity
+            The limit is in percent.
+        m, a_c, psi_r
+            The presets are 3e-5, 7e-4, and eq. 20 (kPa).
+        specific_surface
+            A measured one, in m2/g, replaces eq. 10.
+        contact_angle, surface_tension
+            As for `granular`.
+        error_k_sat
+            The error of the estimate of k_sat, in standard deviations: see `plastic_error`.
         """
         values = cls._checked(
             {"liquid_limit": liquid_limit, "void_ratio": void_ratio, "specific_gravity": specific_gravity},
@@ -224,64 +227,31 @@ class ModifiedKovacs(_Calibrated):
             specific_surface=specific_surface,
             contact_angle=contact_angle,
             surface_tension=surface_tension,
+            error_k_sat=error_k_sat,
         )
-        limit, e = values["liquid_limit"], values["void_ratio"]
-        surface = 0.2 * limit**1.45 if specific_surface is None else values["specific_surface"]
-        h_co = _rise_factor(values, values["specific_gravity"]) * surface / e
-        derived = {
-            "specific_surface": surface,
-            "h_co": h_co,
-            "m": _given_or(values, "m", 3e-5),
-            "a_c": _given_or(values, "a_c", 7e-4),
-            "psi_r": residual_suction(h_co) if psi_r is None else values["psi_r"],
-        }
+        derived = presets.of_plastic(values)
         return object.__new__(cls)._with_porosity(values, conductivity, "plastic", **derived)
 
-    @classmethod
-    def calibrated(
-        cls,
-        *,
-        void_ratio: ArrayLike,
-        d10: ArrayLike | None = None,
-        cu: ArrayLike | None = None,
-        grading: Grading | None = None,
-        error_h_co: ArrayLike | None = None,
-        error_m: ArrayLike | None = None,
-        error_a_c: ArrayLike | None = None,
-        error_theta_s: ArrayLike | None = None,
-        error_psi_r: ArrayLike | None = None,
-        error_k_sat: ArrayLike | None = None,
-        error_macropores: ArrayLike | None = None,
-        posterior: ArrayLike | None = None,
-        calibration: str | None = None,
-        **conductivity: Unpack[ConductivityArguments],
-    ) -> Self:
-        """A natural soil on drying, from its whole `grading`, or from `d10` (mm) and `cu`.
+    @staticmethod
+    def granular_error() -> model_error.Inputs:
+        """The error of `granular` as inputs of a study: merge it with your own by `|`.
 
-        The parameters come from a regression on measured soils, which `calibration` names. The errors are 0
-        unless given; drawn as standard normal (`calibrated_error`) they give the curves that the soil could
-        have. `posterior` is what `updated` has learned from measured points. `macropores` is the share of
-        k_sat that stops within the first kPa: it is estimated unless given, and 0 leaves the plain integral.
+        It is ours, and was measured on natural soils. For tailings we have no measurements. A parameter or a
+        k_sat that you give has no error.
         """
-        whole = isinstance(grading, Grading) and d10 is None and cu is None
-        values = cls._checked({**({} if whole else grain_sizes(d10, cu, grading)), "void_ratio": void_ratio})
-        values |= {"grading": grading}
-        errors = (error_h_co, error_m, error_a_c, error_theta_s, error_psi_r, error_k_sat, error_macropores)
-        values, derived = calibrated_values(values, errors, posterior, calibration)
-        return object.__new__(cls)._with_porosity(values, conductivity, "calibrated", **derived)
+        return model_error.standard_normal(
+            "error_h_co", "error_m", "error_a_c", "error_theta_s", "error_k_sat"
+        )
 
-    def _with_porosity(
-        self, given: dict[str, Any], conductivity: ConductivityArguments, made_by: str, **derived: Number
-    ) -> Self:
-        e = given["void_ratio"]
-        porosity = e / (1 + e)
-        derived.setdefault("theta_s", _given_or(given, "theta_s", porosity))
-        if derived["theta_s"] is not porosity:
-            common_shape({"void_ratio": e, "theta_s": derived["theta_s"]})
-            porosity = np.maximum(
-                porosity, np.minimum(derived["theta_s"], porosity * (1 + 1e-12))
-            )  # rounding
-        return self._finish(given, conductivity, made_by, porosity=porosity, theta_r=0.0, **derived)
+    @staticmethod
+    def plastic_error() -> model_error.Inputs:
+        """A spread of `m`, `a_c` and k_sat for `plastic`, as inputs of a study. It is not validated.
+
+        The first two span the best fits in section 5.3 of Aubertin et al. (2003). By our choice m is
+        log-uniform, a_c is uniform, and they are independent. We have no k_sat of a soil with a known liquid
+        limit, so its error is the scatter among other clayey soils, and leaves out the estimate's bias.
+        """
+        return model_error.plastic_inputs()
 
     @property
     def psi_90(self) -> Array:
@@ -308,7 +278,7 @@ class ModifiedKovacs(_Calibrated):
         if equation == 19:
             return self._spread(0.42 * KPA_PER_CM * self._pore_size("Eq. 19") ** -1.26)
         if equation == 20:
-            return residual_suction(self.h_co)
+            return presets.residual_suction(self.h_co)
         if equation != 21:
             raise unknown("equation", equation, ["19", "20", "21"])
         if "liquid_limit" not in self._values:
@@ -357,43 +327,3 @@ class ModifiedKovacs(_Calibrated):
         if "equivalent_diameter" not in self._values:
             raise InputError(f"{needed_by} needs a grain size: make the soil with ModifiedKovacs.granular.")
         return self._values["void_ratio"] * self._values["equivalent_diameter"] / 10
-
-
-def grain_sizes(d10: ArrayLike | None, cu: ArrayLike | None, grading: Grading | None) -> dict[str, ArrayLike]:
-    """D10 and C_U, as given or from the grading."""
-    if grading is None and d10 is not None and cu is not None:
-        return {"d10": d10, "cu": cu}
-    if isinstance(grading, Grading) and d10 is None and cu is None:
-        return {"d10": grading.d10, "cu": grading.cu}
-    raise InputError("Give either d10 and cu, or a grading made with vadose.Grading.")
-
-
-def residual_suction(h_co: Array) -> Array:
-    """Eq. 20, in kPa."""
-    return 0.86 * KPA_PER_CM**-0.2 * h_co**1.2
-
-
-def _rise_factor(values: dict[str, Any], gravity: Number) -> Array:
-    """h_co e / S_m by eq. 4, in kPa. A specific gravity times a specific surface in m2/g is 1e4 / cm."""
-    return 1e4 * RISE_PER_SURFACE * KPA_PER_CM * _wetting(values) * gravity
-
-
-def _granular_presets(values: dict[str, Any]) -> dict[str, Any]:
-    """The parameters that follow from the arguments of `granular`, where those do not set them."""
-    e, gravity = values["void_ratio"], _given_or(values, "specific_gravity", GRAVITY)
-    rise = _rise_factor(values, gravity)
-    rows = [
-        values["d10"],
-        values["cu"],
-        e,
-        _given_or(values, "shape_factor", SHAPE_FACTOR) / 1000 / gravity,
-        rise,
-    ]
-    shape = np.broadcast(*rows).shape
-    slots = np.zeros((len(granular.RESULTS),) + (1,) * len(shape))
-    results = apply(granular.presets, rows, np.empty(0), shape, "", slots)
-    presets = {name: results[i, ...] for i, name in enumerate(granular.RESULTS)}
-    if values["specific_surface"] is not None:
-        presets["h_co"] = rise * values["specific_surface"] / e
-    presets |= {"a_c": 0.01, "specific_gravity": gravity}
-    return {name: _given_or(values, name, preset) for name, preset in presets.items()}

@@ -23,7 +23,7 @@ from vadose.common.checks import (
 from vadose.common.labels import note
 from vadose.errors import InputError
 from vadose.models.declaration import Evidence
-from vadose.models.kovacs.modified_kovacs import GRAVITY
+from vadose.models.kovacs.presets import GRAVITY
 from vadose.models.kovacs.shrinkage_fit import Fit, Shape, fit_shape
 from vadose.units import KPA_PER_CM
 

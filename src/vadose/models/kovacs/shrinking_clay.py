@@ -26,7 +26,8 @@ from vadose.models.base import Model
 from vadose.models.conductivity import Conduction, ConductivityArguments
 from vadose.models.declaration import Choice, Extras, Number, Output, Parameter, Retention, Route, Search
 from vadose.models.kovacs import shrinkage
-from vadose.models.kovacs.modified_kovacs import GRAVITY, ModifiedKovacs, plastic_k_sat, residual_suction
+from vadose.models.kovacs.modified_kovacs import ModifiedKovacs
+from vadose.models.kovacs.presets import GRAVITY, estimated_k_sat, residual_suction
 from vadose.models.kovacs.shrinkage import EVIDENCE, RANGES
 from vadose.units import KPA_PER_CM
 
@@ -68,7 +69,11 @@ class ShrinkingClay(Model):
         cost=2.0,
         pores=(LEAST_SATURATION, lambda soil: soil._scan()[:-1]),
     )
-    _conduction = Conduction(lower_limit=0.0, k_sat=plastic_k_sat, shrinkage=shrinking_clay.kozeny_carman)
+    _conduction = Conduction(
+        lower_limit=0.0,
+        k_sat=lambda soil: estimated_k_sat(soil._values),
+        shrinkage=shrinking_clay.kozeny_carman,
+    )
     _extras = Extras(
         {
             "void_ratio": Output("void_ratio_at", "1", tabled=True),

@@ -1,7 +1,7 @@
 """What measured points tell of a calibrated soil's error: Bayes's rule, by adaptive importance sampling."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,9 @@ from vadose.common.checks import FRACTION, NON_NEGATIVE, Array, Range, common_sh
 from vadose.errors import InputError, warn
 from vadose.models.kovacs.calibration import CURVE_ERRORS
 from vadose.models.kovacs.model_error import columns, draws, evaluate, scatter
+
+if TYPE_CHECKING:
+    from vadose.models.kovacs.calibrated import _Calibrated
 
 SIZE = len(CURVE_ERRORS)
 FREEDOM = 4  # of Student's t for a point's scatter, so that one bad reading cannot carry the curve off
@@ -30,11 +33,11 @@ class Posterior:
             raise InputError("posterior must be that of a soil made by updated().", "posterior")
         self.shape = self.array.shape[:-2]
 
-    def __getitem__(self, key: Any) -> "Posterior":
+    def __getitem__(self, key: object) -> "Posterior":
         return Posterior(self.array[(*(key if isinstance(key, tuple) else (key,)), slice(None), slice(None))])
 
 
-def _log_likelihood(members: Any, suction: Array, measured: Array) -> Array:
+def _log_likelihood(members: "_Calibrated", suction: Array, measured: Array) -> Array:
     """Of each draw, for points of shape (soils, points) of which the missing ones are NaN."""
     present = ~np.isnan(suction + measured)
     weight = present * np.minimum(1, MOST_POINTS / np.maximum(present.sum(axis=1, keepdims=True), 1))
@@ -44,7 +47,7 @@ def _log_likelihood(members: Any, suction: Array, measured: Array) -> Array:
     return -(FREEDOM + 1) / 2 * np.einsum("sp,psd->sd", weight, np.log1p(misfit * misfit))
 
 
-def _learn(soils: Any, suction: Array, measured: Array) -> Array:
+def _learn(soils: "_Calibrated", suction: Array, measured: Array) -> Array:
     """The distribution of the error arguments of a column of soils, which is standard normal beforehand."""
     lattice = WIDER * draws()[:SIZE]
     mean, factor = np.zeros((len(soils), SIZE, 1)), np.tile(np.eye(SIZE), (len(soils), 1, 1))
@@ -64,7 +67,7 @@ def _learn(soils: Any, suction: Array, measured: Array) -> Array:
     return learned
 
 
-def posterior(soil: Any, suction: ArrayLike, water_content: ArrayLike) -> Array:
+def posterior(soil: "_Calibrated", suction: ArrayLike, water_content: ArrayLike) -> Array:
     """The `Posterior.array` of soils after points on the last axis, on top of any that they have had."""
     x = np.atleast_1d(NON_NEGATIVE.check("suction", suction))
     y = np.atleast_1d(FRACTION.check("water_content", water_content))
@@ -88,7 +91,7 @@ def posterior(soil: Any, suction: ArrayLike, water_content: ArrayLike) -> Array:
     return learned
 
 
-def check_agreement(soil: Any, suction: ArrayLike, water_content: ArrayLike) -> None:
+def check_agreement(soil: "_Calibrated", suction: ArrayLike, water_content: ArrayLike) -> None:
     """Warn where an updated soil stays far from one of its points."""
     measured = np.atleast_1d(water_content).astype(float)
     centre = soil._drawn({name: np.zeros(()) for name in CURVE_ERRORS})

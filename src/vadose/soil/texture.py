@@ -1,0 +1,82 @@
+"""Texture: the percentages of sand, silt and clay in the part of a soil that is finer than 2 mm."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vadose.common.checks import VOID_RATIO, Array, Range, refuse
+from vadose.errors import InputError, unknown
+
+CLAY_LIMIT, SAND_LIMIT = 0.002, 2.0  # mm
+SILT_LIMITS = {"usda": 0.05, "iso": 0.063}  # mm, in each system
+PERCENT = Range(0, 100, "[]", "percent")
+DRY_DENSITY = Range(0, unit="g/cm3")
+ROUNDING = 3.0  # percent: how far from 100 the three may sum
+
+# Carsel and Parrish (1988): theta_r, theta_s, van Genuchten's alpha in 1/m and n, and k_sat in m/day.
+CLASS_MEANS = {
+    "sand": (0.045, 0.43, 14.5, 2.68, 7.128),
+    "loamy sand": (0.057, 0.41, 12.4, 2.28, 3.502),
+    "sandy loam": (0.065, 0.41, 7.5, 1.89, 1.061),
+    "loam": (0.078, 0.43, 3.6, 1.56, 0.2496),
+    "silt": (0.034, 0.46, 1.6, 1.37, 0.06),
+    "silt loam": (0.067, 0.45, 2.0, 1.41, 0.108),
+    "sandy clay loam": (0.1, 0.39, 5.9, 1.48, 0.3144),
+    "clay loam": (0.095, 0.41, 1.9, 1.31, 0.0624),
+    "silty clay loam": (0.089, 0.43, 1.0, 1.23, 0.0168),
+    "sandy clay": (0.1, 0.38, 2.7, 1.23, 0.0288),
+    "silty clay": (0.07, 0.36, 0.5, 1.09, 0.0048),
+    "clay": (0.068, 0.38, 0.8, 1.09, 0.048),
+}
+
+
+def class_means(names: ArrayLike) -> Array:
+    """The five `CLASS_MEANS` on a first axis, for the names of USDA classes. None, NaN and "" give NaN."""
+    given = np.asarray(names, dtype=object)
+
+    def means(name: object) -> tuple[float, ...]:
+        if name is None or str(name).strip() in ("", "nan", "<NA>"):
+            return (math.nan,) * 5
+        words = " ".join(str(name).lower().replace("_", " ").replace("-", " ").split())
+        if words not in CLASS_MEANS:
+            raise unknown("texture class", name, CLASS_MEANS)
+        return CLASS_MEANS[words]
+
+    distinct, places = np.unique(given.astype(str), return_index=True, return_inverse=True)[1:]
+    table = np.array([means(given.flat[i]) for i in distinct]).reshape(-1, 5)
+    return table.T[:, places.reshape(given.shape)]
+
+
+def completed(parts: Mapping[str, Array | None]) -> dict[str, Array]:
+    """The percentages of "sand", "silt" and "clay", of which one may be None and is then the rest."""
+    known = {name: part for name, part in parts.items() if part is not None}
+    if len(known) < 2:
+        raise InputError("Give at least two of sand, silt and clay, in percent.")
+    total, label = np.asarray(sum(known.values())), " + ".join(known)
+    refuse(total > 100 + ROUNDING, label, total, "is more than 100 %.")
+    fractions = "is far from 100 %. They look like fractions: multiply them by 100."
+    if len(known) == 2:
+        return {name: known.get(name, np.maximum(100 - total, 0)) for name in parts}
+    refuse(np.abs(total - 1) <= ROUNDING / 100, label, total, fractions)
+    stony = "is less than 100 %. Give them as shares of the part finer than 2 mm, or use a whole grading."
+    refuse(total < 100 - ROUNDING, label, total, stony)
+    return known
+
+
+def silt_limit(system: str) -> float:
+    """The size in mm at which silt ends in a system, "usda" or "iso"."""
+    if not isinstance(system, str) or system.lower() not in SILT_LIMITS:
+        raise unknown("texture system", system, SILT_LIMITS)
+    return SILT_LIMITS[system.lower()]
+
+
+def void_ratio_from(dry_density: Array, specific_gravity: Array | float) -> Array:
+    """The void ratio of a soil with this dry density in g/cm3."""
+    refuse(dry_density > 100, "dry_density", dry_density, "looks like kg/m3: give it in g/cm3.")
+    e = np.asarray(specific_gravity / dry_density - 1)
+    reason = "g/cm3 leaves no pores between grains of this specific gravity. Is it a unit weight?"
+    refuse(e < VOID_RATIO.low, "dry_density", dry_density, reason)
+    refuse(e > VOID_RATIO.high, "dry_density", dry_density, "g/cm3 is too light for a soil.")
+    return e
