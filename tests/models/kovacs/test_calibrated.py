@@ -47,7 +47,9 @@ def test_the_third_coordinate_is_the_water_held_by_adhesion():
 def test_summary_of_a_grading_matches_a_sum_over_its_mass():
     size, passing = [0.0002, 0.002, 0.02, 0.063, 0.2, 2], [0, 0.18, 0.42, 0.6, 0.85, 1]
     logs = np.maximum(np.interp((np.arange(10**5) + 0.5) / 10**5, passing, np.log(size)), np.log(0.001))
-    assert_allclose(list(calibration.describe(LOAM).values()), [logs.mean(), logs.std(), 0.18], rtol=1e-6)
+    assert_allclose(
+        list(calibration.describe(LOAM, typical=False).values()), [logs.mean(), logs.std(), 0.18], rtol=1e-6
+    )
 
 
 def test_a_grading_without_d10_predicts_without_a_warning():

@@ -75,7 +75,12 @@ def test_the_same_percentages_are_coarser_in_the_iso_system():
     assert from_texture(**LOAM, system="iso").water_content(33) < from_texture(**LOAM).water_content(33)
 
 
-@given(st.floats(0, 100), st.floats(0, 1), st.floats(0.05, 2.6), st.lists(st.floats(-9, 9), min_size=7, max_size=7))
+@given(
+    st.floats(0, 100),
+    st.floats(0, 1),
+    st.floats(0.05, 2.6),
+    st.lists(st.floats(-9, 9), min_size=7, max_size=7),
+)
 def test_any_draw_of_any_texture_is_physical(sand, share, density, errors):
     drawn = dict(zip(ERRORS, errors, strict=True))
     soil = from_texture(sand=sand, clay=share * (100 - sand), dry_density=density, **drawn)

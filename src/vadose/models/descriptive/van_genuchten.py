@@ -85,7 +85,9 @@ class VanGenuchten(Model):
     )
     _conduction = Conduction("mualem", 0.0, least_tortuosity=_least_tortuosity, closed_form=_closed_form)
     _choices: ClassVar = {
-        "texture-class": Choice((Route("texture_class", ("texture_class",), renamed={"texture_class": "name"}),))
+        "texture-class": Choice(
+            (Route("texture_class", ("texture_class",), renamed={"texture_class": "name"}),)
+        )
     }
 
     def __init__(
