@@ -13,7 +13,8 @@ import numpy as np
 from vadose.common import memory, parallel
 from vadose.common.checks import Range, single
 from vadose.errors import InputError
-from vadose.kernels.solvers.splines import KR, WATER, Packed, fall, locate, locate_water, scalar, value
+from vadose.kernels.solvers.pairs import both_cubics
+from vadose.kernels.solvers.splines import Packed, gain, locate, locate_water, scalar
 from vadose.models.base import Model
 from vadose.solvers.pieces import join, pack_column
 
@@ -105,13 +106,8 @@ def evaluate(soils: Packed, i: int, suction: float) -> tuple[float, float, float
         which is 0 or negative. The last two are NaN for a soil without k_sat.
     """
     piece, x = locate(soils, i, suction)
-    pieces, k_sat = soils.pieces, soils.k_sat[i]
-    return (
-        value(pieces, piece, WATER, x),
-        fall(pieces, piece, WATER, x),
-        k_sat * value(pieces, piece, KR, x),
-        0.0 - k_sat * fall(pieces, piece, KR, x),
-    )
+    theta, capacity, k, fall = both_cubics(soils.pieces, piece, x, soils.k_sat[i])
+    return theta, capacity, k, 0.0 - fall
 
 
 @scalar
@@ -130,7 +126,7 @@ def from_water_content(soils: Packed, i: int, water_content: float) -> tuple[flo
         in m/s. The suction is 0 from saturation up, and inf if the soil never gets so dry.
     """
     piece, x = locate_water(soils, i, water_content)
-    return soils.ends[piece] - x, soils.k_sat[i] * value(soils.pieces, piece, KR, x)
+    return soils.ends[piece] - x, both_cubics(soils.pieces, piece, x, soils.k_sat[i])[2]
 
 
 @scalar
@@ -166,8 +162,8 @@ def saturation(soils: Packed, i: int, suction: float) -> float:
     """
     piece, x = locate(soils, i, suction)
     if len(soils.saturations):
-        return min(value(soils.saturations, piece, 0, x), 1.0)
-    return min(value(soils.pieces, piece, WATER, x) / soils.porosity[i], 1.0)
+        return min(soils.saturations[piece, 0, 0] + gain(soils.saturations, piece, 0, x), 1.0)
+    return min(both_cubics(soils.pieces, piece, x, 1.0)[0] / soils.porosity[i], 1.0)
 
 
 @scalar
@@ -202,7 +198,7 @@ def relative_conductivity(soils: Packed, i: int, suction: float) -> float:
         k_r. It levels off at 1e-20, so that a dry soil leaves no zero on a matrix's diagonal.
     """
     piece, x = locate(soils, i, suction)
-    return value(soils.pieces, piece, KR, x)
+    return both_cubics(soils.pieces, piece, x, 1.0)[2]
 
 
 @scalar
@@ -220,7 +216,7 @@ def relative_conductivity_derivative(soils: Packed, i: int, suction: float) -> f
         d(k_r)/d(suction) in 1/kPa, which is 0 or negative.
     """
     piece, x = locate(soils, i, suction)
-    return 0.0 - fall(soils.pieces, piece, KR, x)
+    return 0.0 - both_cubics(soils.pieces, piece, x, 1.0)[3]
 
 
 @scalar

@@ -28,7 +28,7 @@ BRANCH_BITS = 4  # of the mantissa, that one branch tells apart; HALVINGS is a m
 CACHE_LINE = 64  # bytes
 
 _OCTAVE_ENDS = 2.0 ** np.arange(FIRST_OCTAVE, FIRST_OCTAVE + OCTAVES + 1)
-_KR, _SATURATION = 1, 2  # their places among the curves, after water content
+_SATURATION = 2  # its place among the curves, after WATER and KR
 
 Curves = Callable[[Array], list[Array]]
 
@@ -44,7 +44,7 @@ class _Pieces(NamedTuple):
 
 
 def pack_column(soil: Model, tolerance: float) -> Packed:
-    """Pack a batch of shape (n, 1)."""
+    """Pack a batch of shape (n, 1), as a part for `join`."""
     mismatch = np.abs(soil.saturation(_OCTAVE_ENDS) * soil.porosity - soil.water_content(_OCTAVE_ENDS))
     shrinks = bool((mismatch > 1e-12).any())
 
@@ -72,13 +72,13 @@ def pack_column(soil: Model, tolerance: float) -> Packed:
     cubics[np.isnan(cubics[:, :, 0])] = math.nan
     ends[wet + 1], ends[dry] = LEAST_SUCTION, math.inf
     return Packed(
-        cubics[:, :_SATURATION].reshape(-1, 8),
+        cubics[:, :_SATURATION].swapaxes(1, 2),
         ends,
         np.full(len(soil), math.nan) if soil.k_sat is None else np.ravel(soil.k_sat),
         *_directory(found, row, len(soil)),
         first.astype(np.int32),
         np.ravel(soil.porosity),
-        cubics[:, _SATURATION] if shrinks else np.empty((0, 4)),
+        cubics[:, _SATURATION, :, None] if shrinks else np.empty((0, 4, 1)),
     )
 
 
@@ -86,8 +86,8 @@ def join(parts: list[Packed]) -> Packed:
     """The soils of all the `parts` in one. It empties the list as it goes, to save memory."""
     total = sum(len(part.pieces) for part in parts)
     spare = np.empty(8 * total + CACHE_LINE // 8)
-    pieces = spare[-spare.ctypes.data % CACHE_LINE // 8 :][: 8 * total].reshape(total, KR + 4)
-    saturations = np.empty((total if any(len(part.saturations) for part in parts) else 0, 4))
+    pieces = spare[-spare.ctypes.data % CACHE_LINE // 8 :][: 8 * total].reshape(total, 4, 2)
+    saturations = np.empty((total if any(len(part.saturations) for part in parts) else 0, 4, 1))
     small, row, branch = [], 0, 0
     while parts:
         part = parts.pop(0)
@@ -96,7 +96,9 @@ def join(parts: list[Packed]) -> Packed:
         if len(part.saturations):
             saturations[rows] = part.saturations
         elif len(saturations):
-            saturations[rows] = part.pieces[:, WATER:KR] / part.porosity.repeat(np.diff(part.first))[:, None]
+            saturations[rows, :, 0] = (
+                part.pieces[..., WATER] / part.porosity.repeat(np.diff(part.first))[:, None]
+            )
         for entries in (part.octaves, part.branches):
             entries[:, 0] += np.where(entries[:, 1] < 0, branch, row)
         small.append(
@@ -169,7 +171,7 @@ def _rough(
     odd = (linear + x * (2 * square + 3 * x * cube) - middle[1]) * width
     corner = np.abs(linear - dry[1]) + np.abs(linear + width * (2 * square + 3 * width * cube) - wet[1])
     excess = np.maximum((np.abs(even) + 0.3 * np.abs(odd)) / allowed, corner * end / CORNER)
-    excess[_KR] /= middle[0, _KR]  # its errors are relative
+    excess[KR] /= middle[0, KR]  # its errors are relative
     return (excess > 1).any(axis=0)
 
 

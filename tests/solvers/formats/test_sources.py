@@ -19,6 +19,7 @@ KINDS = ("sand", "loam", "sharp", "stepped", "shrinking")
 STRICT = "-O2 -Wall -Wextra -pedantic -Werror -Wconversion"
 COMMANDS = {
     "c": f"cc -std=c99 {STRICT} -Wshadow -I. driver.c -lm",
+    "portable c": f"cc {STRICT} -DVADOSE_NO_VECTORS -I. driver.c -lm",
     "c++": f"c++ -std=c++11 {STRICT} -Wshadow -I. -x c++ driver.c",
     "fortran": f"gfortran -std=f2008 {STRICT} -fcheck=all vadose_soils.f90 driver.f90",
 }

@@ -21,12 +21,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vadose.common.checks import Array
+from vadose.kernels.solvers.pairs import both_cubics
 
 FIRST_OCTAVE, OCTAVES = -30, 54
 LEAST_SUCTION = 2.0**FIRST_OCTAVE  # kPa; from zero to here a curve is straight
 GREATEST_SUCTION = 2.0 ** (FIRST_OCTAVE + OCTAVES)
 MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
-WATER, KR = 0, 4  # the columns at which a piece's cubics start
+WATER, KR = range(2)  # the curves of a piece
 
 Indices = NDArray[np.int32]
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -37,7 +38,7 @@ class Packed(NamedTuple):
 
     # A soil's pieces run from wet to dry. Its first is a constant for zero suction and below, its second is
     # straight up to LEAST_SUCTION, and its last is a constant from GREATEST_SUCTION on.
-    pieces: Array  # [piece] holds four coefficients of water content and four of k_r, lowest power first
+    pieces: Array  # [piece, power, curve] is a coefficient
     ends: Array  # [piece] is the suction at its dry end
     k_sat: Array  # [soil]
     # An entry (offset, shift) leads to the piece `offset + (mantissa >> shift)`. Around a kink, where pieces
@@ -46,7 +47,7 @@ class Packed(NamedTuple):
     branches: Indices  # [branch] is an entry
     first: Indices  # [soil] is its first piece; a last item is the number of pieces
     porosity: Array  # [soil]
-    saturations: Array  # [piece] holds a cubic of saturation; it is empty unless some soil shrinks
+    saturations: Array  # [piece, power, 0] is a coefficient; it is empty unless some soil shrinks
 
 
 def scalar(function: Function) -> Function:
@@ -85,24 +86,9 @@ def locate(soils: Packed, i: int, suction: float) -> tuple[np.uint64, float]:
 
 
 @scalar
-def value(cubics: Array, piece: np.uint64, curve: int, x: float) -> float:
-    """A cubic at the distance `x` from its dry end."""
-    return cubics[piece, curve] + gain(cubics, piece, curve, x)
-
-
-@scalar
 def gain(cubics: Array, piece: np.uint64, curve: int, x: float) -> float:
-    """How far a cubic lies above its dry end."""
-    return x * (cubics[piece, curve + 1] + x * (cubics[piece, curve + 2] + x * cubics[piece, curve + 3]))
-
-
-@scalar
-def fall(cubics: Array, piece: np.uint64, curve: int, x: float) -> float:
-    """Minus the slope against suction of a monotone cubic. Rounding cannot make it negative."""
-    slope = cubics[piece, curve + 1] + x * (
-        2.0 * cubics[piece, curve + 2] + 3.0 * x * cubics[piece, curve + 3]
-    )
-    return 0.0 if slope < 0.0 else slope
+    """How far one cubic lies above its dry end, at the distance `x` from there."""
+    return x * (cubics[piece, 1, curve] + x * (cubics[piece, 2, curve] + x * cubics[piece, 3, curve]))
 
 
 @scalar
@@ -110,26 +96,26 @@ def locate_water(soils: Packed, i: int, theta: float) -> tuple[np.uint64, float]
     """As `locate`, for the least suction at which the water content is down to `theta`."""
     check_number(soils, i)
     pieces, low, high = soils.pieces, np.int64(soils.first[i]), np.int64(soils.first[i + 1] - 1)
-    if math.isnan(theta + pieces[low, WATER]):
+    if math.isnan(theta + pieces[low, 0, WATER]):
         return np.uint64(low), math.nan
-    if theta >= pieces[low, WATER]:
+    if theta >= pieces[low, 0, WATER]:
         return np.uint64(low), 0.0
-    if theta < pieces[high, WATER]:
+    if theta < pieces[high, 0, WATER]:
         return np.uint64(high), 0.0
     while high - low > 1:
         middle = (low + high) >> 1
-        low, high = (middle, high) if pieces[np.uint64(middle), WATER] > theta else (low, middle)
+        low, high = (middle, high) if pieces[np.uint64(middle), 0, WATER] > theta else (low, middle)
 
     # Newton's method, with a bisection whenever it would leave the bracket.
-    piece, wanted = np.uint64(high), theta - pieces[high, WATER]
+    piece, wanted = np.uint64(high), theta - pieces[high, 0, WATER]
     below, above = 0.0, soils.ends[high] - soils.ends[low]
-    x = above * wanted / (pieces[low, WATER] - pieces[high, WATER])
+    x = above * wanted / (pieces[low, 0, WATER] - pieces[high, 0, WATER])
     for _ in range(60):
         miss = gain(pieces, piece, WATER, x) - wanted
         if abs(miss) <= 1e-15 * wanted:
             break
         below, above = (x, above) if miss < 0.0 else (below, x)
-        x -= miss / fall(pieces, piece, WATER, x)
+        x -= miss / both_cubics(pieces, piece, x, 1.0)[1]
         if not below < x < above:
             x = 0.5 * (below + above)
     return piece, x

@@ -65,7 +65,7 @@ def _packed(language: str, soils: Packable, first_number: int) -> Packed:
         soils = list(soils.values())
     packed = soils if isinstance(soils, Packed) else pack(soils)
     for unknown, reason in (
-        (np.isnan(packed.pieces[packed.first[1:] - 1]).any(axis=1), "It has an unknown (NaN) parameter."),
+        (np.isnan(packed.pieces[packed.first[1:] - 1, 0]).any(axis=1), "It has an unknown (NaN) parameter."),
         (np.isnan(packed.k_sat), "It has no k_sat: give it one, in m/s."),
     ):
         if unknown.any():

@@ -20,9 +20,9 @@ module vadose_soils
     integer, parameter :: version = 1, octave_count = 54, first_exponent = 993, header_bytes = 32
     real(real64), parameter :: nan = transfer(-1_int64, 1.0_real64)
 
-    ! Two cubics in the distance from the piece's dry end, lowest power first.
+    ! Cubics of theta and k_r in the distance from the piece's dry end, as (curve, power).
     type :: piece
-        real(real64) :: theta(0:3), k_r(0:3)
+        real(real64) :: c(2, 0:3)
     end type
 
     ! It leads to the piece offset + shiftr(mantissa, shift), or with a negative shift to such a branch.
@@ -120,18 +120,21 @@ contains
         intact = not(crc) == expected
     end function
 
-    ! How far a cubic lies above its dry end, at the distance x from there.
-    pure real(real64) function gain(c, x)
-        real(real64), intent(in) :: c(0:3), x
-        gain = x * (c(1) + x * (c(2) + x * c(3)))
-    end function
+    ! How far both cubics lie above their dry end at the distance x from there, and how steeply they fall.
+    ! The partial sums of Horner's rule give the slopes, and rounding may not turn their sign.
+    pure subroutine cubics(p, x, gain, fall)
+        type(piece), intent(in) :: p
+        real(real64), intent(in) :: x
+        real(real64), intent(out) :: gain(2), fall(2)
+        real(real64) :: top(2), upper(2), lower(2)
 
-    ! Minus a cubic's slope against suction. Rounding cannot make it negative.
-    pure real(real64) function fall(c, x)
-        real(real64), intent(in) :: c(0:3), x
-        fall = c(1) + x * (2 * c(2) + 3 * x * c(3))
-        if (fall < 0) fall = 0
-    end function
+        top = p%c(:, 3) * x
+        upper = top + p%c(:, 2)
+        lower = upper * x + p%c(:, 1)
+        gain = lower * x
+        fall = (top + upper) * x + lower
+        fall = merge(0.0_real64, fall, fall < 0)
+    end subroutine
 
     ! Water content and conductivity (m/s), with their exact slopes: capacity is -d(theta)/d(suction), and dk
     ! is dk/d(suction), which is 0 or negative. Zero and negative suctions give the saturated values.
@@ -142,7 +145,7 @@ contains
         real(real64), intent(out) :: theta, capacity, k, dk
         integer(int64) :: bits, octave, mantissa, row
         type(signpost) :: next
-        real(real64) :: x
+        real(real64) :: x, gain(2), fall(2)
 
         if (i < 1 .or. i > soils%count) then
             theta = nan; capacity = nan; k = nan; dk = nan
@@ -167,12 +170,11 @@ contains
             row = soils%first(i) + 1
             x = soils%ends(row) - suction
         end if
-        associate (p => soils%pieces(row))
-            theta = p%theta(0) + gain(p%theta, x)
-            capacity = fall(p%theta, x)
-            k = soils%k_sat(i) * (p%k_r(0) + gain(p%k_r, x))
-            dk = -soils%k_sat(i) * fall(p%k_r, x)
-        end associate
+        call cubics(soils%pieces(row), x, gain, fall)
+        theta = soils%pieces(row)%c(1, 0) + gain(1)
+        capacity = fall(1)
+        k = soils%k_sat(i) * (soils%pieces(row)%c(2, 0) + gain(2))
+        dk = -soils%k_sat(i) * fall(2)
     end subroutine
 
     ! The least suction that gets the soil down to a water content, and the conductivity there (m/s).
@@ -184,46 +186,47 @@ contains
         real(real64), intent(out) :: suction, k
         integer(int32) :: low, high, middle
         integer :: step
-        real(real64) :: x, wanted, below, above, miss, slope
+        real(real64) :: x, wanted, below, above, miss, gain(2), fall(2)
 
         suction = nan; k = nan
         if (i < 1 .or. i > soils%count) return
         low = soils%first(i)
         high = soils%first(i + 1) - 1
         x = 0
-        if (theta >= soils%pieces(low)%theta(0)) then
+        if (theta >= soils%pieces(low)%c(1, 0)) then
             high = low
-        else if (theta >= soils%pieces(high)%theta(0)) then
+        else if (theta >= soils%pieces(high)%c(1, 0)) then
             do while (high - low > 1)
                 middle = low + (high - low) / 2
-                if (soils%pieces(middle)%theta(0) > theta) then
+                if (soils%pieces(middle)%c(1, 0) > theta) then
                     low = middle
                 else
                     high = middle
                 end if
             end do
             ! Newton's method, with a bisection whenever it would leave the bracket.
-            wanted = theta - soils%pieces(high)%theta(0)
+            wanted = theta - soils%pieces(high)%c(1, 0)
             below = 0
             above = soils%ends(high) - soils%ends(low)
-            x = above * wanted / (soils%pieces(low)%theta(0) - soils%pieces(high)%theta(0))
+            x = above * wanted / (soils%pieces(low)%c(1, 0) - soils%pieces(high)%c(1, 0))
             do step = 1, 60
-                miss = gain(soils%pieces(high)%theta, x) - wanted
-                slope = fall(soils%pieces(high)%theta, x)
+                call cubics(soils%pieces(high), x, gain, fall)
+                miss = gain(1) - wanted
                 if (abs(miss) <= 1e-15_real64 * wanted) exit
                 if (miss < 0) then
                     below = x
                 else
                     above = x
                 end if
-                if (slope > 0) x = x - miss / slope
+                if (fall(1) > 0) x = x - miss / fall(1)
                 if (.not. (below < x .and. x < above)) x = (below + above) / 2
             end do
-        else if (.not. theta < soils%pieces(high)%theta(0)) then  ! NaN
+        else if (.not. theta < soils%pieces(high)%c(1, 0)) then  ! NaN
             return
         end if
         suction = soils%ends(high) - x
-        k = soils%k_sat(i) * (soils%pieces(high)%k_r(0) + gain(soils%pieces(high)%k_r, x))
+        call cubics(soils%pieces(high), x, gain, fall)
+        k = soils%k_sat(i) * (soils%pieces(high)%c(2, 0) + gain(2))
     end subroutine
 
 end module

@@ -17,6 +17,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
 
 typedef struct {
     double theta;    /* volumetric water content */
@@ -30,9 +33,9 @@ typedef struct {
     double k;       /* conductivity, in m/s */
 } vadose_inverse;
 
-/* Two cubics in the distance from the piece's dry end, lowest power first. */
+/* Cubics of theta and k_r in the distance from the piece's dry end, as [power][curve]. */
 typedef struct {
-    double theta[4], k_r[4];
+    double c[4][2];
 } vadose_piece;
 
 /* It leads to the piece offset + (mantissa >> shift), or with a negative shift to such a branch. */
@@ -50,7 +53,7 @@ typedef struct {
 } vadose_soils;
 
 /* The octaves of suction run from 2^-30 kPa, whose exponent is stored as 993. */
-enum { VADOSE_VERSION = 1, VADOSE_OCTAVES = 54, VADOSE_FIRST_EXPONENT = 993, VADOSE_CACHE_LINE = 64 };
+enum { VADOSE_VERSION = 1, VADOSE_OCTAVES = 54, VADOSE_FIRST_EXPONENT = 993, VADOSE_PAGE = 4096 };
 
 static inline uint32_t vadose_crc32_(const void *data, size_t size)
 {
@@ -83,10 +86,13 @@ static inline const char *vadose_read_(vadose_soils *soils, FILE *file)
     uint64_t wanted = (uint64_t)head.pieces * (sizeof(vadose_piece) + sizeof(double)) + count * sizeof(double)
                       + entries * sizeof(vadose_entry) + (count + 1) * sizeof(int32_t);
     size_t size = (size_t)wanted;
-    soils->memory = wanted < SIZE_MAX / 2 ? malloc(size + VADOSE_CACHE_LINE) : NULL;
+    soils->memory = wanted < SIZE_MAX / 2 ? malloc(size + VADOSE_PAGE) : NULL;
     if (!soils->memory)
         return "vadose: there is not enough memory for the soils.";
-    void *body = (char *)soils->memory + (VADOSE_CACHE_LINE - (uintptr_t)soils->memory % VADOSE_CACHE_LINE);
+    void *body = (char *)soils->memory + (VADOSE_PAGE - (uintptr_t)soils->memory % VADOSE_PAGE);
+#ifdef MADV_HUGEPAGE
+    madvise(body, size, MADV_HUGEPAGE); /* only a hint, which makes thousands of soils quicker to look up */
+#endif
     if (fread(body, 1, size, file) != size || fgetc(file) != EOF || vadose_crc32_(body, size) != head.body_crc)
         return damaged;
 
@@ -121,25 +127,36 @@ static inline const char *vadose_load(vadose_soils *soils, const char *path)
     return error;
 }
 
-/* How far a cubic lies above its dry end, at the distance x from there. */
-static inline double vadose_gain_(const double *c, double x)
+/* Both cubics by Horner's rule, whose partial sums give the slopes too. Rounding may not turn their sign.
+ * Doing the two in one vector lets the processor wait for more pieces at a time. */
+static inline vadose_values vadose_cubics_(const vadose_piece *piece, double x, double k_sat)
 {
-    return x * (c[1] + x * (c[2] + x * c[3]));
-}
-
-/* Minus a cubic's slope against suction. Rounding cannot make it negative. */
-static inline double vadose_fall_(const double *c, double x)
-{
-    double slope = c[1] + x * (2.0 * c[2] + 3.0 * x * c[3]);
-    return slope < 0.0 ? 0.0 : slope;
+#if defined(__GNUC__) && !defined(VADOSE_NO_VECTORS)
+    typedef double pair __attribute__((vector_size(16), may_alias));
+    typedef int64_t mask __attribute__((vector_size(16)));
+    const pair *c = (const pair *)(const void *)piece, zero = {0.0, 0.0}, scale = {1.0, k_sat};
+    pair top = c[3] * x, upper = top + c[2], lower = upper * x + c[1];
+    pair value = (lower * x + c[0]) * scale, fall = (top + upper) * x + lower;
+    fall = (pair)((mask)fall & ~(mask)(fall < zero)) * scale;
+#else
+    double value[2], fall[2], scale[2] = {1.0, k_sat};
+    for (int j = 0; j < 2; j++) {
+        double top = piece->c[3][j] * x, upper = top + piece->c[2][j], lower = upper * x + piece->c[1][j];
+        value[j] = (lower * x + piece->c[0][j]) * scale[j];
+        fall[j] = (top + upper) * x + lower;
+        fall[j] = (fall[j] < 0.0 ? 0.0 : fall[j]) * scale[j];
+    }
+#endif
+    vadose_values v = {value[0], fall[0], value[1], -fall[1]};
+    return v;
 }
 
 /* Water content, conductivity and their exact slopes. Zero and negative suctions give the saturated values. */
 static inline vadose_values vadose_evaluate(const vadose_soils *soils, int i, double suction)
 {
-    vadose_values v = {(double)NAN, (double)NAN, (double)NAN, (double)NAN};
+    const vadose_values unknown = {(double)NAN, (double)NAN, (double)NAN, (double)NAN};
     if ((unsigned)i >= (unsigned)soils->count)
-        return v;
+        return unknown;
 
     const vadose_piece *piece = soils->pieces;
     double x = 0.0;
@@ -163,11 +180,7 @@ static inline vadose_values vadose_evaluate(const vadose_soils *soils, int i, do
         piece += soils->first[i] + 1;
         x = soils->ends[soils->first[i] + 1] - suction;
     }
-    v.theta = piece->theta[0] + vadose_gain_(piece->theta, x);
-    v.capacity = vadose_fall_(piece->theta, x);
-    v.k = soils->k_sat[i] * (piece->k_r[0] + vadose_gain_(piece->k_r, x));
-    v.dk = 0.0 - soils->k_sat[i] * vadose_fall_(piece->k_r, x);
-    return v;
+    return vadose_cubics_(piece, x, soils->k_sat[i]);
 }
 
 /* The least suction that gets the soil down to a water content, and the conductivity there.
@@ -181,21 +194,22 @@ static inline vadose_inverse vadose_from_water_content(const vadose_soils *soils
     const vadose_piece *pieces = soils->pieces;
     int32_t low = soils->first[i], high = soils->first[i + 1] - 1;
     double x = 0.0;
-    if (theta >= pieces[low].theta[0]) {
+    if (theta >= pieces[low].c[0][0]) {
         high = low;
-    } else if (theta >= pieces[high].theta[0]) {
+    } else if (theta >= pieces[high].c[0][0]) {
         while (high - low > 1) {
             int32_t middle = low + (high - low) / 2;
-            int wetter = pieces[middle].theta[0] > theta;
+            int wetter = pieces[middle].c[0][0] > theta;
             low = wetter ? middle : low;
             high = wetter ? high : middle;
         }
         /* Newton's method, with a bisection whenever it would leave the bracket. */
-        const double *c = pieces[high].theta;
-        double wanted = theta - c[0], below = 0.0, above = soils->ends[high] - soils->ends[low];
-        x = above * wanted / (pieces[low].theta[0] - c[0]);
+        const vadose_piece *p = pieces + high;
+        double wanted = theta - p->c[0][0], below = 0.0, above = soils->ends[high] - soils->ends[low];
+        x = above * wanted / (pieces[low].c[0][0] - p->c[0][0]);
         for (int step = 0; step < 60; step++) {
-            double miss = vadose_gain_(c, x) - wanted, slope = vadose_fall_(c, x);
+            double miss = x * (p->c[1][0] + x * (p->c[2][0] + x * p->c[3][0])) - wanted;
+            double slope = vadose_cubics_(p, x, 1.0).capacity;
             if (fabs(miss) <= 1e-15 * wanted)
                 break;
             below = miss < 0.0 ? x : below;
@@ -207,7 +221,7 @@ static inline vadose_inverse vadose_from_water_content(const vadose_soils *soils
         }
     }
     v.suction = soils->ends[high] - x;
-    v.k = soils->k_sat[i] * (pieces[high].k_r[0] + vadose_gain_(pieces[high].k_r, x));
+    v.k = vadose_cubics_(pieces + high, x, soils->k_sat[i]).k;
     return v;
 }
 
