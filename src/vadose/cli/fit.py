@@ -13,20 +13,22 @@ import numpy as np
 import vadose as vd
 from vadose.cli.shared import file_options as reading
 from vadose.cli.shared.figures import check_plot, panels
+from vadose.common.checks import Array
 from vadose.common.table_writers import check_table, write_table
 from vadose.common.writing import check_output
 from vadose.errors import InputError, unknown
 from vadose.files.saved_models import save_model
 from vadose.fitting.compare import Comparison, compare
 from vadose.fitting.fit import fit
-from vadose.fitting.unknowns import name_of, pore_space
+from vadose.fitting.fitted import Fit, columns
+from vadose.fitting.unknowns import name_of, needs_only_points, pore_space
 from vadose.models import catalog, declared
-from vadose.models.declared import arguments_of, kind_of
+from vadose.models.declared import Constructor, arguments_of, kind_of
+from vadose.plot import style
 from vadose.readers.reading import counted
 from vadose.readers.retention import read_conductivity, read_retention
 
-MOST_SHOWN, MOST_PLOTTED = 50, 12
-UNITS = "Suctions among the parameters are in kPa, alpha is in 1/kPa, and k_sat in m/s."
+MOST_SHOWN, MOST_PLOTTED, MOST_MODELS_PLOTTED = 50, 12, 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "points", type=Path, help="a table of suction and water content, for one soil or many"
     )
-    repeated("--model", "NAME", "van-genuchten (default), fredlund-xing, kosugi, ...; repeat it to compare")
+    repeated("--model", "NAME", "van-genuchten (default), pdi, ...; repeat it to compare, or give all")
     repeated("--fix", "NAME=VALUE", "hold an argument, as in theta_r=0 or psi_r=none")
     repeated("--free", "NAME", "fit an argument besides the usual ones, as in m")
     repeated("--bound", "NAME=LOW:HIGH", "fit an argument within bounds, as in n=1.1:5")
@@ -63,7 +65,7 @@ def run(arguments: argparse.Namespace) -> None:
     measured_k = _conductivities(arguments, curves, options) if arguments.conductivity else {}
     if measured_k:
         data["conductivity"] = _joined(measured_k)
-    result = compare([fit(make, suction, **data, **own) for make, own in options.items()])
+    result = compare(list(_fits(options, suction, data, "all" in map(str.lower, arguments.model))))
     names = [curve.name for curve in curves]
     order = np.searchsorted(np.unique(labels), names)  # from the order of the file to that of the fits
 
@@ -150,6 +152,30 @@ def _assignments(option: str, texts: list[str]) -> Iterator[tuple[str, str]]:
         yield name.strip().replace("-", "_"), value.strip()
 
 
+def _models(names: list[str]) -> list[Constructor]:
+    """The constructors by these names. "all" stands for those that need nothing but points."""
+    every = [make for make in catalog.constructors().values() if needs_only_points(make)]
+    return [
+        make for name in names for make in (every if name.lower() == "all" else [catalog.constructor(name)])
+    ]
+
+
+def _fits(
+    options: dict[Constructor, dict[str, Any]], suction: Array, data: dict[str, Any], every: bool
+) -> Iterator[Fit]:
+    """Each model's fit. Among `every` model, one that cannot be fitted is reported and left out."""
+    refusals = []
+    for make, own in options.items():
+        try:
+            yield fit(make, suction, **data, **own)
+        except InputError as error:
+            refusals.append(f"Left out {name_of(make)}: {error}")
+            if not every or len(refusals) == len(options):
+                raise
+    for refusal in refusals:
+        print(refusal, file=sys.stderr)
+
+
 def _options(arguments: argparse.Namespace) -> dict[Any, dict[str, Any]]:
     """The keywords of `fit` for each model. An argument goes to every model that takes it."""
     fixed = {name: _value(text) for name, text in _assignments("--fix", arguments.fix)}
@@ -160,7 +186,7 @@ def _options(arguments: argparse.Namespace) -> dict[Any, dict[str, Any]]:
     stated = {name: value for name, value in fixed.items() if isinstance(value, int | float) and value > 0}
     porosity = pore_space({"porosity": arguments.porosity} | stated)
     options, known = {}, set[str]()
-    for make in map(catalog.constructor, arguments.model or ["van-genuchten"]):
+    for make in _models(arguments.model or ["van-genuchten"]):
         family = [each for each in catalog.constructors().values() if make in (each, kind_of(each))]
         known |= (taken := {name for each in family for name in arguments_of(each)})
         own = {name: value for name, value in fixed.items() if name in taken}
@@ -220,20 +246,11 @@ def _table(result: Comparison, names: list[str], order: Any) -> dict[str, Any]:
     """A row for each curve and model."""
     parts = []
     for model, each in result.fits.items():
-        part = {
-            "model": np.array(model),
-            "points": each.points,
-            "converged": each.converged,
-            "rmse": each.rmse,
-        }
-        if each.conductivity_rmse is not None:
-            part["rmse_log10_k"] = each.conductivity_rmse
-        part |= {"r_squared": each.r_squared, "aicc": each.aicc, "best": result.best == model}
-        errors = each.standard_errors
-        for name, value in declared.arguments(each.model).items():
-            if isinstance(value, np.ndarray):
-                part |= {name: value} | ({f"{name}_standard_error": errors[name]} if name in errors else {})
-        parts.append(part | {"message": each.message})
+        own = list(columns(each).items())
+        after = [name for name, _ in own].index("aicc") + 1
+        parts.append(
+            dict([("model", np.array(model)), *own[:after], ("best", result.best == model), *own[after:]])
+        )
     table = {"name": np.repeat(np.array(names, object), len(parts))}
     for column in sorted(dict.fromkeys(key for part in parts for key in part), key="message".__eq__):
         rows = [np.broadcast_to(part.get(column, math.nan), len(names))[order] for part in parts]
@@ -242,7 +259,8 @@ def _table(result: Comparison, names: list[str], order: Any) -> dict[str, Any]:
 
 
 def _report(result: Comparison, names: list[str], order: Any) -> Iterator[str]:
-    errors = {model: each.standard_errors for model, each in result.fits.items()}
+    tables = {model: columns(each) for model, each in result.fits.items()}
+    units = {model: declared.units(each.constructor) for model, each in result.fits.items()}
     for name, i in zip(names[:MOST_SHOWN], order, strict=False):
         title = "".join(c if c.isprintable() else " " for c in name[:60])
         yield f"{title}: {counted(next(iter(result.fits.values())).points[i], 'point')}"
@@ -257,7 +275,10 @@ def _report(result: Comparison, names: list[str], order: Any) -> Iterator[str]:
                 line += f", RMSE of log10 k {each.conductivity_rmse[i]:.3g}"
             yield line + (" (best)" if len(result.fits) > 1 and result.best[i] == model else "")
             for key in each.parameters:
-                yield f"    {key:<12}{getattr(each.model, key)[i]:<12.5g}+/- {errors[model][key][i]:.2g}"
+                value, error = tables[model][key][i], tables[model][f"{key}_standard_error"][i]
+                yield f"    {key:<12}{value:<12.5g}+/- {error:.2g} {units[model].get(key, '')}".rstrip()
+            if "lower_limit" in tables[model] and "lower_limit" not in each.parameters:
+                yield f"    {'lower_limit':<12}{tables[model]['lower_limit'][i]:<12.5g}kPa, of the integral for k_r"
             if each.message[i]:
                 yield f"    {'' if each.converged[i] else 'NOT converged. '}{each.message[i]}"
     if len(names) > MOST_SHOWN:
@@ -266,22 +287,26 @@ def _report(result: Comparison, names: list[str], order: Any) -> Iterator[str]:
         for model, each in result.fits.items():
             wins = f", best for {np.count_nonzero(result.best == model)}" if len(result.fits) > 1 else ""
             yield f"{model} converged for {np.count_nonzero(each.converged)} of {len(names)} curves{wins}."
-    yield UNITS
 
 
 def _plot(path: Path, result: Comparison, curves: Any, order: Any, measured_k: dict[str, Any]) -> None:
+    """Each curve with its best few models. In a joint fit its two panels stand side by side."""
     each_has = 2 if measured_k else 1
-    with panels(path, each_has * len(curves)) as axes:
+    across = 2 * math.ceil(math.sqrt(len(curves) / 3)) if measured_k else None
+    with panels(path, each_has * len(curves), columns=across) as axes:
         for place, (curve, i) in enumerate(zip(curves, order, strict=False)):
             fitted = [each for each in result.fits.values() if not np.isnan(each.rmse[i])]
-            ax = axes[each_has * place]
-            ax.set_title(vd.plot.style.text(curve.name[:50]) + ("" if fitted else " (not fitted)"))
+            if len(fitted) > MOST_MODELS_PLOTTED:
+                fitted = sorted(fitted, key=lambda each: each.aicc[i])[:MOST_MODELS_PLOTTED]
+            own = axes[each_has * place : each_has * (place + 1)]
+            for ax, subject in zip(
+                own, (": retention", ": conductivity") if measured_k else ("",), strict=True
+            ):
+                ax.set_title(style.text(curve.name[:50]) + (subject if fitted else " (not fitted)"))
             if not fitted:
                 continue
             soils, names = [each.model[i] for each in fitted], [name_of(each.constructor) for each in fitted]
             points = (curve.suction, curve.values)
-            vd.plot.retention(soils, ax=ax, names=names, quantity=curve.kind, measured=points)
+            vd.plot.retention(soils, ax=own[0], names=names, quantity=curve.kind, measured=points)
             if measured_k:
-                vd.plot.conductivity(
-                    soils, ax=axes[2 * place + 1], names=names, measured=measured_k[curve.name]
-                )
+                vd.plot.conductivity(soils, ax=own[1], names=names, measured=measured_k[curve.name])

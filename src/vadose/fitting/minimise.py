@@ -17,6 +17,7 @@ from vadose.models import declared
 ROUGH, EXACT = (1e-6, 60), (1e-12, 1000)
 HOPS, MOST_HOPS = (-2.0, -0.5, -0.1, 0.1, 0.5, 2.0), 6
 LINEAR = ("theta_s", "theta_r", "k_sat")  # the residuals are linear in their coordinates
+TWO_MODE_STARTS = 108
 CURVES_PER_CHUNK = 160
 
 
@@ -120,10 +121,10 @@ def search(problem: Problem, curves: Indices, thinned: Problem | None = None) ->
     quick, x = products if thinned is problem else thinned.products(curves), np.empty_like(low)
     # Many points leave a smooth curve of one mode a single minimum, so two starts and no hops will do.
     simple = dense & smooth & (not problem.two_modes)
-    for these, most in ((simple, 2), (~simple, MOST_STARTS)):
+    for these, most in ((simple, 2), (~simple, TWO_MODE_STARTS if problem.two_modes else MOST_STARTS)):
         if these.any():
             starts = starting_points(problem.unknowns, curves[these], most)
-            x[:, these] = _rough(problem, quick, curves[these], starts, most == MOST_STARTS)
+            x[:, these] = _rough(problem, quick, curves[these], starts, most > 2)
     if not smooth and dense.any():  # each gap between the points themselves can hold a minimum
         x[:, dense] = _rough(problem, products, curves[dense], x[:, dense, None], True)
     found = descend(products, curves, x, low, high, EXACT)

@@ -78,10 +78,11 @@ class Points:
         """Suctions, values and the square roots of the weights, as kernels read them."""
         return np.array([self.suction, self.value, np.sqrt(self.weight)])
 
-    def thinned(self) -> "Points":
+    def thinned(self, fineness: float) -> "Points":
         """Curves of many points with close neighbours merged into their mean, which takes all their weight.
 
-        Neighbours are close if they share a fifth of a decade of suction and a twelfth of the curve's range.
+        Neighbours are close if they share a fifth of a decade of suction and a twelfth of the curve's range,
+        each divided by the `fineness`.
         """
         many = np.repeat(self.length > MANY, self.length)
         if not many.any():
@@ -91,7 +92,9 @@ class Points:
             log_suction = np.log10(np.maximum(self.suction, 1e-300))
             # The running minimum does not scatter. Each curve is lowered so as to start below the one before.
             share = np.nan_to_num((self.value - self.least[curve]) / (self.greatest - self.least)[curve])
-            cells = np.floor([curve, 5 * log_suction, 12 * np.minimum.accumulate(share - 2 * curve)])
+            cells = np.floor(
+                [curve, 5 * fineness * log_suction, 12 * fineness * np.minimum.accumulate(share - 2 * curve)]
+            )
             starts = np.flatnonzero((np.diff(cells, prepend=np.nan) != 0).any(axis=0) | ~many)
             weight = np.add.reduceat(self.weight, starts)
             mean_log, value = (

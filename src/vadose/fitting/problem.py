@@ -87,7 +87,7 @@ class Problem:
 
     def thinned(self) -> "Problem":
         """Nearly the same problem with fewer points, or itself if it has few."""
-        kinds = [each.thinned() for each in self.kinds]
+        kinds = [each.thinned(4 if self.two_modes else 1) for each in self.kinds]
         if all(thin is whole for thin, whole in zip(kinds, self.kinds, strict=True)):
             return self
         return replace(self, points=kinds[0], conductivity=kinds[1] if self.conductivity else None)

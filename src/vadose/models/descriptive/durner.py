@@ -14,6 +14,8 @@ from vadose.models.declaration import Modes, Parameter, Retention, Search
 from vadose.models.descriptive.van_genuchten import ALPHA
 
 N = Range(1, 1e3, "(]")
+# A fit starts from a broad first mode, and tries a second one all along the curve, on either side of it.
+SECOND_SCALES = (0.3, 1, 10, 3, 30, 100, 0.05, 0.01, 1e-3)
 
 
 def least_n(n_1: Array, n_2: Array, weight: Array) -> Array:
@@ -41,11 +43,11 @@ class Durner(Model):
         The water content runs from `theta_s` to `theta_r`. The porosity is `theta_s` unless it is given.
     """
 
-    alpha_1 = Parameter(ALPHA, (0.01, 10), Search(1e-6, 1e4, (1, 8, 60), power=-1))
-    n_1 = Parameter(N, (1.05, 15), Search(1.001, 100, (1.6, 4), origin=1))
-    alpha_2 = Parameter(ALPHA, (1e-4, 0.1), Search(1e-6, 1e4, (0.3, 0.01), power=-1))
-    n_2 = Parameter(N, (1.05, 15), Search(1.001, 100, (1.3, 3), origin=1))
-    weight = Parameter(FRACTION, (0.05, 0.95), Search(0, 1, (0.3, 0.7), origin=None))
+    alpha_1 = Parameter(ALPHA, (0.01, 10), Search(1e-6, 1e4, (5, 25), power=-1))
+    n_1 = Parameter(N, (1.05, 15), Search(1.001, 100, (1.3,), origin=1))
+    alpha_2 = Parameter(ALPHA, (1e-4, 0.1), Search(1e-6, 1e4, SECOND_SCALES, power=-1))
+    n_2 = Parameter(N, (1.05, 15), Search(1.001, 100, (1.5, 4, 12), origin=1))
+    weight = Parameter(FRACTION, (0.05, 0.95), Search(0, 1, (0.6, 0.93), origin=None))
 
     _retention = Retention(
         durner.CURVE,

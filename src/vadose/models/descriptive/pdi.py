@@ -13,7 +13,7 @@ from vadose.kernels.generic.evaluation import evaluation, saturation_of
 from vadose.models.base import Model, water_contents
 from vadose.models.conductivity import ClosedForm, Conduction, ConductivityArguments, Integral
 from vadose.models.declaration import Extras, Modes, Number, Parameter, Retention, Search
-from vadose.models.descriptive.durner import N, least_n
+from vadose.models.descriptive.durner import SECOND_SCALES, N, least_n
 
 ALPHA = Range(2e-6, 1e30, "[]", "1/kPa")  # a mode must begin to drain before the soil is dry
 
@@ -64,9 +64,9 @@ class PDI(Model):
 
     alpha = Parameter(ALPHA, (1e-3, 10), Search(1e-5, 1e4, (1, 8), power=-1))
     n = Parameter(N, (1.05, 15), Search(1.001, 100, (1.5, 1.12, 5), origin=1))
-    alpha_2 = Parameter(ALPHA, (1e-4, 0.1), Search(1e-5, 1e4, (0.3, 0.01), power=-1, free=False))
-    n_2 = Parameter(N, (1.05, 15), Search(1.001, 100, (1.3, 3), origin=1, free=False))
-    weight = Parameter(FRACTION, (0.05, 0.95), Search(0, 1, (0.3, 0.7), origin=None, free=False))
+    alpha_2 = Parameter(ALPHA, (1e-4, 0.1), Search(1e-5, 1e4, SECOND_SCALES, power=-1, free=False))
+    n_2 = Parameter(N, (1.05, 15), Search(1.001, 100, (1.5, 4, 12), origin=1, free=False))
+    weight = Parameter(FRACTION, (0.05, 0.95), Search(0, 1, (0.6, 0.93), origin=None, free=False))
 
     _retention = Retention(
         lambda soil: soil._kernels.whole,
