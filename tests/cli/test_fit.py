@@ -93,3 +93,13 @@ def test_saturation_is_fitted_as_it_stands_or_with_a_void_ratio(capsys):
         assert_allclose([float(row["alpha"]), float(row["theta_s"])], [0.1, theta_s], rtol=1e-6)
         assert ("degrees of saturation" in capsys.readouterr().out) == (not extra)
     assert main(["fit", "sr.csv", "--save", "model.json"]) == 2
+
+
+def test_every_model_is_tried_and_ranked(tmp_path, capsys):
+    suction = np.geomspace(0.3, 3000, 12)
+    theta = vd.Kosugi(psi_m=30, sigma=1.5, theta_s=0.4, theta_r=0.05).water_content(suction)
+    np.savetxt(tmp_path / "lab.csv", np.c_[suction, theta], header="suction_kPa water_content", comments="")
+    assert main(["fit", str(tmp_path / "lab.csv"), "--model", "all", "--fix", "theta_s=0.4"]) == 0
+    out = capsys.readouterr().out
+    assert out.splitlines()[1].startswith("  kosugi: ") and "(best)" in out.splitlines()[1]
+    assert all(f"  {name}: RMSE" in out for name in ("pdi", "williams", "van-genuchten", "durner"))

@@ -205,7 +205,7 @@ def test_a_search_that_runs_into_the_models_limit_says_so():
         vd.VanGenuchten, SUCTION, EXACT, fixed=TRUTH, free="tortuosity", conductivity=(at, rising)
     )
     assert fitted.model.tortuosity == pytest.approx(-2 / LOAM.m, abs=1e-3)
-    assert not fitted.converged and "refuses" in fitted.message
+    assert fitted.converged and fitted.message == "On a bound: tortuosity."
 
 
 def test_monte_carlo_draws_the_fits_own_intervals():

@@ -61,7 +61,8 @@ def test_a_joint_fit_in_kernels_agrees_with_the_general_way(suction, monkeypatch
 def test_the_models_least_tortuosity_is_a_bound(soil):
     x = SUCTION[:18]
     k = soil.conductivity(x, k_sat=1e-6, tortuosity=0) * soil.effective_saturation(x) ** -3.5
-    fitted = vd.fit(type(soil), x, soil.water_content(x), conductivity=(x, k), free=["tortuosity"])
+    points = {"conductivity": (x, k), "conductivity_weight": 1e-3}
+    fitted = vd.fit(type(soil), x, soil.water_content(x), free=["tortuosity"], **points)
     least = -2 if isinstance(soil, vd.Kosugi) else -2 - 2 / (fitted.model.n - 1)
     assert (fitted.converged, fitted.at_bound["tortuosity"]) == (True, True)
     assert fitted.model.tortuosity == pytest.approx(least)

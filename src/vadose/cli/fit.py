@@ -278,7 +278,8 @@ def _report(result: Comparison, names: list[str], order: Any) -> Iterator[str]:
                 value, error = tables[model][key][i], tables[model][f"{key}_standard_error"][i]
                 yield f"    {key:<12}{value:<12.5g}+/- {error:.2g} {units[model].get(key, '')}".rstrip()
             if "lower_limit" in tables[model] and "lower_limit" not in each.parameters:
-                yield f"    {'lower_limit':<12}{tables[model]['lower_limit'][i]:<12.5g}kPa, of the integral for k_r"
+                limit = tables[model]["lower_limit"][i]
+                yield f"    {'lower_limit':<12}{limit:<12.5g}kPa, of the integral for k_r"
             if each.message[i]:
                 yield f"    {'' if each.converged[i] else 'NOT converged. '}{each.message[i]}"
     if len(names) > MOST_SHOWN:
@@ -292,7 +293,7 @@ def _report(result: Comparison, names: list[str], order: Any) -> Iterator[str]:
 def _plot(path: Path, result: Comparison, curves: Any, order: Any, measured_k: dict[str, Any]) -> None:
     """Each curve with its best few models. In a joint fit its two panels stand side by side."""
     each_has = 2 if measured_k else 1
-    across = 2 * math.ceil(math.sqrt(len(curves) / 3)) if measured_k else None
+    across = 2 * math.ceil(math.sqrt(len(curves) / 3)) if measured_k else 0
     with panels(path, each_has * len(curves), columns=across) as axes:
         for place, (curve, i) in enumerate(zip(curves, order, strict=False)):
             fitted = [each for each in result.fits.values() if not np.isnan(each.rmse[i])]

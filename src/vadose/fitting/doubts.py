@@ -67,6 +67,7 @@ def hanging(soils: Model, fitted: Rows, limits: Array) -> Remarks:
         # Where 1 - S goes as suction^p, the integral from L gains L^(2p - 2), or Burdine's L^(p - 2).
         p = soils.capacity(limits) * limits / (soils.theta_s - soils.water_content(limits))
     rate = 2 - p if soils.conductivity_method == "burdine" else 2 - 2 * p
+    rate = np.where(p > 0, rate, 0.0)  # on a flat top, as between the steps of a packing, nothing hangs
     text = (
         "k_r hangs on the lower limit of its integral, {:.2g} kPa, and moves {:.0f}-fold for each tenfold "
         "change in that. Choose a lower_limit, fit measured conductivity too, or use "

@@ -205,7 +205,7 @@ class Problem:
         sources = []
         for row in found[1]:
             matches = [k for k, value in enumerate(values) if np.array_equal(row, value)]
-            if not matches and np.ptp(row) != 0:
+            if not matches and np.any(row != row[0]):
                 return None
             sources.append(matches[0] if matches else -1)
         return sources[:-1] if sources[-1] < 0 else None

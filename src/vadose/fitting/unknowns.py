@@ -52,6 +52,11 @@ def _lacking(make: Constructor, named: Collection[str]) -> list[str]:
     return [name for name, required in arguments_of(make).items() if required and name not in searched]
 
 
+def needs_only_points(make: Constructor) -> bool:
+    """Whether a constructor can be fitted with none of its arguments fixed."""
+    return arguments_of(make).get("theta_s", False) and not _lacking(make, ())
+
+
 def constructor(model: Any, named: Collection[str], offered: Collection[str] = ()) -> Constructor:
     """The constructor meant by `model`. For a class, it is the first that suits the `named` arguments.
 
