@@ -3,6 +3,7 @@ from pathlib import Path
 
 import meshio
 import numpy as np
+import pandas as pd
 import pytest
 
 import vadose as vd
@@ -203,3 +204,11 @@ def test_xdmf_is_read_or_names_its_package(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(ImportError, match="pip install h5py"):
         vd.mesh.read(tmp_path / "a.xdmf")
+
+
+def test_cell_data_whose_labels_disagree_are_refused(tmp_path):
+    age = pd.Series([1.0, 2, 3])
+    with pytest.raises(vd.InputError, match="different labels"):
+        vd.mesh.write(tmp_path / "a.vtu", vd.mesh.Mesh(mixed()), {"age": age, "depth": age[::-1]})
+    with pytest.raises(vd.InputError, match="different labels"):
+        vd.mesh.properties(vd.mesh.Mesh(mixed()), LOAM.replace(n=1 + age), water_table=age[::-1])

@@ -74,8 +74,6 @@ class BoreholeFile:
                 f"{path.name}: {len(lost):,} samples have no position, and are left out: "
                 f"{', '.join(lost):.200}."
             )
-        if soils.skipped:
-            warn(f"{path.name}: {len(soils.skipped):,} results are left out, such as: {soils.skipped[0]}")
         farthest = abs(offsets[chosen & placed]).max(initial=0)
         if "within" not in options and farthest > FAR_OFF:
             warn(
@@ -101,6 +99,8 @@ class BoreholeFile:
         constant = [name for name in soil.inputs if name in QUANTITIES and name not in usable]
         if idle := [name for name in constant if not np.isnan(self.soils[name][rows]).all()]:
             account += f"; not used, being constant here: {', '.join(idle)}"
+        if self.soils.skipped:
+            account += f"; results left out of the file: {len(self.soils.skipped):,}"
         if not columns:
             return None, account
         # Two specimens at one depth seldom agree, and a field has one value at a point.
