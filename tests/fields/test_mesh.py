@@ -170,7 +170,7 @@ def test_a_cell_in_two_physical_groups_counts_once(tmp_path):
 
 def test_repeats_that_lie_in_other_blocks():
     source = mixed()
-    cells = [(block.type, block.data) for block in [*source.cells, *source.cells[:0:-1]]]
+    cells = [(block.type, np.asfortranarray(block.data)) for block in [*source.cells, *source.cells[:0:-1]]]
     tags = {"gmsh:physical": [[1], [1], [1, 1], [5, 6], [6]]}
     mesh = vd.mesh.Mesh(meshio.Mesh(source.points, cells, cell_data=tags))
     assert {name: cells.tolist() for name, cells in mesh.regions.items()} == {"5": [1], "6": [0, 2]}

@@ -55,7 +55,7 @@ def without_repeats(source: "meshio.Mesh", dimension: int) -> "meshio.Mesh":
         alike = [i for i, block in enumerate(source.cells) if (block.type, block.data.shape[1:]) == kind]
         rows = np.concatenate([first[starts[i] : starts[i + 1]] for i in alike])
         nodes = np.sort(np.concatenate([source.cells[i].data for i in alike]), axis=1)
-        whole_rows = nodes.view(f"V{nodes.itemsize * nodes.shape[1]}").ravel()
+        whole_rows = np.ascontiguousarray(nodes).view(f"V{nodes.itemsize * nodes.shape[1]}").ravel()
         _, distinct, which = np.unique(whole_rows, return_index=True, return_inverse=True)
         first[rows] = rows[distinct][which]
     kept = np.split(first == np.arange(len(first)), starts[1:-1])

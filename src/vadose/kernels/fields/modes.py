@@ -1,7 +1,6 @@
 """Sums of cosine waves at scattered points: the inner loop of a random field."""
 
-from typing import Any
-
+from vadose.common.checks import Array
 from vadose.kernels.simd.access import load_rows, store
 from vadose.kernels.simd.jit import inline, kernel, reads, writes
 from vadose.kernels.simd.lanes import WIDTH, Lanes, fma, splat
@@ -27,7 +26,7 @@ def _cosine(turns: Lanes) -> Lanes:
 
 
 @kernel(reads(2, layout="C"), reads(2), writes(2))
-def sum_modes(modes: Any, points: Any, out: Any) -> None:
+def sum_modes(modes: Array, points: Array, out: Array) -> None:
     """out[0, j] = the sum over modes of amplitude cos(2 pi (k . points[:, j] + phase)).
 
     A row of `modes` is (k_x, k_y, k_z, phase, amplitude). A point's sum runs through the modes in order, so
