@@ -3,12 +3,13 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from statistics import NormalDist
 from typing import Any, ClassVar, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.batch import Batch, one_of
+from vadose.common.batch import Batch, Value, one_of
 from vadose.common.checks import (
     FRACTION,
     GRAIN_SIZE,
@@ -27,11 +28,13 @@ from vadose.kernels.generic import evaluation
 from vadose.kernels.generic.air_entry import tangent
 from vadose.kernels.generic.curve import Curve
 from vadose.models import conductivity as parts
+from vadose.models import estimation
 from vadose.models.conductivity import Conduction, ConductivityArguments, checked_arguments, suction_at
 from vadose.models.declaration import Choice, Evidence, Extras, Number, Parameter, Retention, Search, settle
 from vadose.models.driver import apply
 
 FILLED = Range(0, 1, "(]")
+LEVEL = Range(0, 0.99, "(]")  # the data resolve no rarer tails
 
 
 def water_contents(theta_s: ArrayLike, theta_r: ArrayLike, porosity: ArrayLike | None) -> dict[str, Any]:
@@ -76,6 +79,11 @@ class Model(Batch):
         The share of k_sat that flows in macropores, and so stops within the first kPa.
     film_flow
         Whether films of adsorbed water conduct too, as they do in a dry soil. Only `PDI` has it by default.
+    conductivity_calibration
+        The name of the calibration by which k is estimated from the curve. `with_estimated_conductivity`
+        sets it.
+    conductivity_error
+        The error of that estimate, in standard deviations. A study draws it as standard normal.
     """
 
     theta_s = Parameter(FILLED, (0.3, 0.6), Search(1e-3, 1, (0.4,), origin=None, free=False))
@@ -85,6 +93,8 @@ class Model(Batch):
     lower_limit = parts.LOWER_LIMIT
     tortuosity = parts.TORTUOSITY
     macropores = parts.MACROPORES
+    conductivity_error = parts.ERROR
+    conductivity_calibration = Value[str | None]()
 
     # What a model declares besides its parameters. Only the first has no default.
     _retention: ClassVar[Retention]
@@ -119,18 +129,22 @@ class Model(Batch):
         self._keep(given | checked_arguments(conductivity), made_by, **derived)
         if evidence := self._evidence.get(made_by):
             evidence.check(self._values)
+        parts.check_together(self)
+        if parts.is_estimated(self):
+            estimation.check_wet_end(self)
         return self
 
     @property
     def conductivity_method(self) -> str:
         """The integral that gives k_r: as given, else the model's own."""
-        return self._values["conductivity_method"] or settle(self._conduction.method, self)
+        usual = "mualem" if parts.is_estimated(self) else self._conduction.method
+        return self._values["conductivity_method"] or settle(usual, self)
 
     @property
     def film_flow(self) -> bool:
         """Whether films of adsorbed water conduct: as given, else as is usual for the model."""
         given = self._values["film_flow"]
-        return self._conduction.film_flow if given is None else given
+        return (self._conduction.film_flow or parts.is_estimated(self)) if given is None else given
 
     def effective_saturation(
         self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None
@@ -253,6 +267,50 @@ class Model(Batch):
         )
         return self._conduction.evaluate(soil, suction, outer, out, relative=False)
 
+    def with_estimated_conductivity(self) -> Self:
+        """The same retention, with conductivity estimated from it (after Peters et al. 2023).
+
+        The curve itself scales Mualem's integral, and films add their flow. A `k_sat` that was given is kept,
+        and what it has beyond the estimate flows in macropores. Without one, `k_sat` is that of the matrix
+        alone: a core with its macropores typically conducts ten times as much. The other keywords of the
+        conductivity are dropped. A curve with no wet end is refused, or in a batch is NaN with a warning.
+
+        Examples
+        --------
+        >>> soil = VanGenuchten(alpha=0.37, n=1.56, theta_s=0.43, theta_r=0.078).with_estimated_conductivity()
+        >>> low, high = soil.conductivity_interval(33)
+        >>> bool(low < soil.conductivity(33) < high)
+        True
+        """
+        dropped = dict.fromkeys(ConductivityArguments.__annotations__.keys() - {"k_sat"})
+        soil = self._changed(dropped | {"conductivity_calibration": [*estimation.CALIBRATIONS][-1]})
+        estimation.check_wet_end(soil)
+        return soil
+
+    def conductivity_interval(
+        self, suction: ArrayLike, level: float = 0.9, *, outer: bool = False
+    ) -> tuple[Array, Array]:
+        """The (low, high) k in m/s, between which a laboratory's value falls with probability `level`.
+
+        It is for a soil from `with_estimated_conductivity`, at a `suction` in kPa. The ends are quantiles
+        over `conductivity_error`, whatever value that has in this soil.
+        """
+        if not self._has_estimate():
+            raise InputError(
+                "A band needs a known model error: use with_estimated_conductivity(), or make the soil with "
+                "ModifiedKovacs.calibrated."
+            )
+        reach = NormalDist().inv_cdf(0.5 + single("level", level, LEVEL) / 2)
+        low, high = (self._off_by(error).conductivity(suction, outer=outer) for error in (-reach, reach))
+        return low, high
+
+    def _has_estimate(self) -> bool:
+        """Whether the conductivity comes from an estimate, whose error `_off_by` sets."""
+        return parts.is_estimated(self)
+
+    def _off_by(self, error: float) -> Self:
+        return self._overridden(conductivity_error=error)
+
     @property
     def _curve(self) -> Curve:
         return settle(self._retention.curve, self)
@@ -324,11 +382,14 @@ class Model(Batch):
         """The same soil with the keywords that are not None changed. Unlike `replace`, it derives nothing."""
         if all(value is None for value in conductivity.values()):
             return self
-        changes = {
-            name: value for name, value in checked_arguments(conductivity).items() if value is not None
-        }
-        soil = object.__new__(type(self))
-        shape = common_shape({"soil": self, **{n: v for n, v in changes.items() if not isinstance(v, str)}})
-        given = tuple(dict.fromkeys([*self._given, *changes]))
-        soil.__dict__.update(self.__dict__, shape=shape, _values=self._values | changes, _given=given)
+        checked = checked_arguments(conductivity)
+        return self._changed({name: value for name, value in checked.items() if value is not None})
+
+    def _changed(self, changes: Mapping[str, Array | str | bool | None]) -> Self:
+        """The same soil with these checked keywords of its conductivity. None takes one away."""
+        soil, values = object.__new__(type(self)), {**self._values, **changes}
+        shape = common_shape({"soil": self, **{n: v for n, v in changes.items() if hasattr(v, "shape")}})
+        given = tuple(name for name in dict.fromkeys([*self._given, *changes]) if values[name] is not None)
+        soil.__dict__.update(self.__dict__, shape=shape, _values=values, _given=given)
+        parts.check_together(soil)
         return soil

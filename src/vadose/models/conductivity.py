@@ -21,7 +21,7 @@ from vadose.kernels.generic import macropores, moments
 from vadose.kernels.generic.closed_forms import closed_conductivity
 from vadose.kernels.generic.conductivity import conductivity
 from vadose.kernels.generic.curve import Curve
-from vadose.kernels.generic.evaluation import STRETCH, evaluation
+from vadose.kernels.generic.evaluation import evaluation
 from vadose.models import estimation
 from vadose.models.declaration import Number, Parameter, Search, Stated, settle
 from vadose.models.driver import apply
@@ -33,14 +33,32 @@ if TYPE_CHECKING:
 METHODS = {"fredlund": moments.FREDLUND, "mualem": moments.MUALEM, "burdine": moments.BURDINE}
 USUAL_TORTUOSITY = {"fredlund": 0.0, "mualem": 0.5, "burdine": 2.0}
 
-K_SAT = Parameter(
+ROUND_UP = 1 + 1e-15  # so that rounding cannot leave the sum of the parts short of k_sat
+
+
+def is_estimated(soil: "Model") -> bool:
+    """Whether the soil's conductivity is estimated from its retention curve."""
+    return soil._values["conductivity_calibration"] is not None
+
+
+class _Balanced(Parameter):
+    """k_sat or macropores. Where k is estimated from the curve, each follows from the other."""
+
+    def __call__(self, soil: "Model") -> Array:  # type: ignore[override]
+        if not is_estimated(soil):
+            return super().__call__(soil)
+        return getattr(estimated_flows(soil, soil._conduction.integral(soil), relative=False), self.name)
+
+
+K_SAT = _Balanced(
     Range(0, unit="m/s"),
     search=Search(1e-20, 10, (1e-6,), free=False),
     otherwise=lambda soil: settle(soil._conduction.k_sat, soil),
 )
+MACROPORES = _Balanced(Range(0, 1, "[)"), otherwise=lambda soil: settle(soil._conduction.macropores, soil))
 LOWER_LIMIT = Parameter(Range(0, ends="[)", unit="kPa"))
 TORTUOSITY = Parameter(Range(-100, 100, "[]"), search=Search(-20, 20, (0.5,), origin=None, free=False))
-MACROPORES = Parameter(Range(0, 1, "[)"), otherwise=lambda soil: settle(soil._conduction.macropores, soil))
+ERROR = Parameter(Range(-40, 40, "[]", "standard deviations"), otherwise=0.0)
 
 
 class ConductivityArguments(TypedDict, total=False):
@@ -52,6 +70,8 @@ class ConductivityArguments(TypedDict, total=False):
     tortuosity: ArrayLike | None
     macropores: ArrayLike | None
     film_flow: bool | None
+    conductivity_calibration: str | None
+    conductivity_error: ArrayLike | None
 
 
 def checked_arguments(given: ConductivityArguments) -> dict[str, Array | str | bool | None]:
@@ -64,7 +84,12 @@ def checked_arguments(given: ConductivityArguments) -> dict[str, Array | str | b
     film = given.get("film_flow")
     if not isinstance(film, bool | np.bool_ | None):
         raise InputError(f"film_flow must be True or False, not {film!r:.60}.", "film_flow")
+    calibration = given.get("conductivity_calibration")
+    if calibration is not None and str(calibration) not in estimation.CALIBRATIONS:
+        raise unknown("conductivity calibration", calibration, estimation.CALIBRATIONS)
     return {
+        "conductivity_calibration": calibration and str(calibration),
+        "conductivity_error": ERROR.allowed.optional("conductivity_error", given.get("conductivity_error")),
         "film_flow": None if film is None else bool(film),
         "macropores": MACROPORES.allowed.optional("macropores", given.get("macropores")),
         "k_sat": K_SAT.allowed.optional("k_sat", given.get("k_sat")),
@@ -72,6 +97,21 @@ def checked_arguments(given: ConductivityArguments) -> dict[str, Array | str | b
         "lower_limit": LOWER_LIMIT.allowed.optional("lower_limit", given.get("lower_limit")),
         "tortuosity": TORTUOSITY.allowed.optional("tortuosity", given.get("tortuosity")),
     }
+
+
+def check_together(soil: "Model") -> None:
+    """Refuse keywords that an estimated conductivity has no use for, or that have no use without one."""
+    given = set(soil._given)
+    if not is_estimated(soil):
+        if "conductivity_error" in given:
+            reason = "conductivity_error is that of an estimate: call with_estimated_conductivity() first."
+            raise InputError(reason, "conductivity_error")
+    elif soil.conductivity_method != "mualem":
+        reason = "An estimated conductivity is calibrated for the mualem integral, and takes no other."
+        raise InputError(reason, "conductivity_method")
+    elif {"k_sat", "macropores"} <= given:
+        reason = "Where conductivity is estimated, k_sat sets the share of the macropores: give only one."
+        raise InputError(reason, "macropores")
 
 
 class Integral(NamedTuple):
@@ -122,29 +162,30 @@ class Conduction:
     def integral(self, soil: "Model") -> Integral:
         """The soil's settings, refused if they give no conductivity."""
         method, limit, exponent = soil.conductivity_method, LOWER_LIMIT(soil), TORTUOSITY(soil)
-        integral = Integral(
-            method,
-            settle(self.lower_limit, soil) if limit is None else limit,
-            self.tortuosity(soil, method) if exponent is None else exponent,
-        )
-        _, least, power = integral
+        if limit is None:
+            limit = settle(estimation.lower_limit if is_estimated(soil) else self.lower_limit, soil)
+        if exponent is None:
+            exponent = (
+                estimation.constants(soil).tortuosity if is_estimated(soil) else self.tortuosity(soil, method)
+            )
         wet, dry = soil._wet_exponent(), soil._dry_suction()
-        diverges = np.less_equal(wet, 2 if method == "burdine" else 1) & (least < 1e-140)
+        diverges = np.less_equal(wet, 2 if method == "burdine" else 1) & (limit < 1e-140)
         reason = f"makes the {method} integral diverge for this curve: pass one above 0."
-        refuse(diverges, "lower_limit", least, reason)
-        refuse(least >= dry, "lower_limit", least, "kPa leaves no water to conduct: the soil is dry.")
+        refuse(diverges, "lower_limit", limit, reason)
+        refuse(limit >= dry, "lower_limit", limit, "kPa leaves no water to conduct: the soil is dry.")
         reason = f"is so low that the {method} k_r could rise as the soil dries."
-        refuse(power < self.least_tortuosity(soil, method), "tortuosity", power, reason)
-        return integral
+        refuse(exponent < self.least_tortuosity(soil, method), "tortuosity", exponent, reason)
+        return Integral(method, limit, exponent)
 
     def flows(self, soil: "Model", integral: Integral, relative: bool) -> Flows:
         """The parts of k in m/s, or those of k_r."""
-        share = MACROPORES(soil)
-        if relative and not soil.film_flow:
-            return Flows(1.0, 1.0, None, share)
-        if (k_sat := K_SAT(soil)) is None:
+        if is_estimated(soil):
+            return estimated_flows(soil, integral, relative)
+        share, k_sat = MACROPORES(soil), 1.0 if relative and not soil.film_flow else K_SAT(soil)
+        if k_sat is None:
             if not relative:
-                raise InputError(f"This {type(soil).__name__} has no k_sat: pass one, in m/s.", "k_sat")
+                advice = "pass one, in m/s, or use with_estimated_conductivity()"
+                raise InputError(f"This {type(soil).__name__} has no k_sat: {advice}.", "k_sat")
             # The films' flow is absolute, so only the curve's own scale can say what share of k it is.
             bundle = estimation.bundle_conductivity(soil, integral.lower_limit)
             k_sat = np.maximum(estimation.PUBLISHED_TAU * bundle, 1e-100) / (1 - share)
@@ -152,7 +193,7 @@ class Conduction:
             return Flows(k_sat, k_sat, None, share)
         film, whole = film_of(soil), 1.0 if relative else k_sat
         in_films = np.minimum(film.k_wet / (k_sat * (1 - share)), 1.0)
-        capillary = whole * (STRETCH - in_films)  # rounding must not leave the sum short of k_sat
+        capillary = whole * (ROUND_UP - in_films)
         return Flows(whole, capillary, film._replace(k_wet=whole * in_films), share)
 
     def evaluate(
@@ -161,7 +202,7 @@ class Conduction:
         """k in m/s, or k_r."""
         integral = self.integral(soil)
         k_sat, scale, film, share = self.flows(soil, integral, relative)
-        if self.shrinkage is None and film is None and not np.any(share):
+        if self.shrinkage is None and scale is k_sat and not np.any(share):
             return self._matrix(soil, integral, scale, suction, outer, out)
         x = numbers("suction", suction)
         x = x.copy() if out is not None and np.may_share_memory(x, out) else x
@@ -170,6 +211,7 @@ class Conduction:
             k *= soil._run(evaluation(soil._curve, self.shrinkage, None, False), (0.0, scale), x, outer)
         if film:
             k += film.conductivity(soil.shape, x, outer)
+        if scale is not k_sat:
             np.minimum(k, along_soils(k_sat, x, outer), out=k)
         if np.any(share):
             apply(macropores.drain, [share], np.empty(0), soil.shape, "suction", x, outer, k)
@@ -186,6 +228,24 @@ class Conduction:
         ends = (soil._dry_suction(), soil._wet_exponent())
         settings = (METHODS[integral.method], integral.lower_limit, integral.tortuosity)
         return soil._run(conductivity(curve), (*rows, *settings, *ends, scale), x, outer, out, cost=(150, 6))
+
+
+def estimated_flows(soil: "Model", integral: Integral, relative: bool) -> Flows:
+    """As `Conduction.flows`, with the matrix scaled by its curve.
+
+    What a measured k_sat has beyond the matrix flows in macropores. One that is less than that caps k.
+    """
+    capillary, film = estimation.matrix_flow(soil, integral.lower_limit, ERROR(soil))
+    matrix = capillary + film.k_wet if soil.film_flow else capillary
+    measured, share = soil._values["k_sat"], soil._values["macropores"]
+    k_sat = matrix if share is None else matrix / (1 - share)
+    if measured is not None:
+        k_sat = np.where(np.isnan(measured), k_sat, measured)
+    gain, unit = np.maximum(k_sat / matrix, 1.0), k_sat if relative else 1.0
+    factor = gain * ROUND_UP / unit
+    return Flows(
+        k_sat / unit, capillary * factor, film.times(factor) if soil.film_flow else None, 1 - 1 / gain
+    )
 
 
 def along_soils(value: Number, points: Array, outer: bool) -> Array:

@@ -52,7 +52,9 @@ def extras(source: object) -> Extras:
 
 def bands(soil: Model) -> Mapping[str, Callable[..., tuple[Array, Array]]]:
     """The soil's methods (suction, level, outer=) for a band of "water_content" or "conductivity"."""
-    return {quantity: getattr(soil, name) for quantity, name in settle(soil._extras.bands, soil).items()}
+    estimated = {"conductivity": "conductivity_interval"} if soil._has_estimate() else {}
+    names = {**settle(soil._extras.bands, soil), **estimated}
+    return {quantity: getattr(soil, name) for quantity, name in names.items()}
 
 
 def shrinks(soil: Model) -> bool:
@@ -76,6 +78,7 @@ def formula(soil: Model) -> str | None:
 def further_parts(soil: Model) -> list[str]:
     """The keywords of the parts of k_r besides its integral, which no solver's own formula has."""
     present = {"macropores": np.any(MACROPORES(soil)), "film_flow": soil.film_flow}
+    present["conductivity_calibration"] = soil._has_estimate()
     return [name for name, there in present.items() if there]
 
 

@@ -39,6 +39,10 @@ class Film(NamedTuple):
     onset: Number  # psi_a, in kPa
     power: Number  # p
 
+    def times(self, factor: Number) -> "Film":
+        """The same films, conducting so many times as much."""
+        return self._replace(k_wet=factor * self.k_wet)
+
     def conductivity(self, batch: tuple[int, ...], suction: ArrayLike, outer: bool) -> Array:
         """k_film in m/s, for soils of the shape `batch`."""
         curve = van_genuchten.FREE
@@ -47,11 +51,15 @@ class Film(NamedTuple):
         return apply(kernel, rows, np.empty(0), batch, "suction", suction, outer)
 
 
-def film_of(soil: "Model") -> Film:
-    """The film flow that a soil's retention curve implies."""
+def capillary_suction(soil: "Model", saturation: float) -> Array:
+    """The suction in kPa at which this share of the capillary water is left."""
     curve = settle(soil._conduction.capillary, soil) or soil._curve
     kernel, rows = inversion(curve, saturation_of(curve)), (0.0, 1.0, soil._dry_suction())
-    onset = soil._run(kernel, rows, ONSET, False, cost=(1, 2 if curve.inverse else 64))
-    onset = np.clip(onset, 1e-100, 1e100)  # a step at zero suction gives 0, and a level curve gives inf
+    return soil._run(kernel, rows, saturation, False, cost=(1, 2 if curve.inverse else 64))
+
+
+def film_of(soil: "Model", least_onset: Number = 1e-100) -> Film:
+    """The film flow that a soil's retention curve implies."""
+    onset = np.clip(capillary_suction(soil, ONSET), least_onset, 1e100)  # it can be 0, or inf
     k_wet = CONSTANT * soil.water_content(MEASURED_AT) * (onset / KPA_PER_M) ** -DECLINE
     return Film(k_wet, onset, settle(soil._conduction.film_power, soil))

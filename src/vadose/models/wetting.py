@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Unpack
+from typing import Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -103,6 +103,18 @@ class WettingBranch(Model):
     def air_entry(self) -> Array:
         """The air entry of the drying branch over the `ratio`, in kPa. It is also called the water entry."""
         return self.drying.air_entry() / self.ratio
+
+    def with_estimated_conductivity(self) -> Self:
+        """This branch, with the conductivity that is estimated from the drying one."""
+        estimated = self.drying.with_estimated_conductivity()
+        dropped = dict.fromkeys(ConductivityArguments.__annotations__.keys() - {"k_sat"})
+        return self.replace(drying=estimated, **dropped)
+
+    def _has_estimate(self) -> bool:
+        return self.drying._has_estimate()
+
+    def _off_by(self, error: float) -> Self:
+        return self.replace(drying=self.drying._off_by(error))
 
     def _feed(self, kernel: Callable[..., None]) -> tuple[Callable[..., None], list[Number], float]:
         kernel, rows, work = self.drying._feed(kernel)

@@ -59,7 +59,7 @@ class PDI(Model):
     --------
     >>> loam = PDI(alpha=0.2, n=1.6, theta_s=0.45, theta_r=0.15, k_sat=2e-6)
     >>> loam.water_content([10, 1500, 1e6]).round(3).tolist()
-    [0.326, 0.091, 0.0]
+    [0.32, 0.087, 0.0]
     """
 
     alpha = Parameter(ALPHA, (1e-3, 10), Search(1e-5, 1e4, (1, 8), power=-1))

@@ -211,7 +211,8 @@ class _Calibrated(Model):
         self, suction: ArrayLike, level: float = 0.9, *, outer: bool = False
     ) -> tuple[Array, Array]:
         """As `interval`, for the conductivity in m/s. It was checked with the default integral only."""
-        self._need_calibration("A band")
+        if not self.has_interval:
+            return super().conductivity_interval(suction, level, outer=outer)
         return model_error.band(self, "conductivity", suction, level, outer)
 
     def updated(self, suction: ArrayLike, water_content: ArrayLike) -> Self:
