@@ -26,11 +26,26 @@ def test_retention_with_components_and_points(ax):
     assert (ax.get_xscale(), ax.get_xlabel()) == ("log", "Suction (kPa)")
 
 
-def test_sixty_soils_get_a_colour_bar_in_place_of_names(ax):
+def test_sixty_soils_get_a_colour_bar_and_some_names(ax):
     soils = SOIL.replace(d10=np.geomspace(0.002, 0.5, 60))
     vd.plot.conductivity(soils, ax=ax, names=[str(i) for i in range(60)])
-    assert (len(ax.lines), ax.get_legend(), len(ax.figure.axes)) == (60, None, 2)
+    assert (len(ax.lines), len(ax.figure.axes), ax.get_ylim()[0]) == (60, 2, 1e-15)
+    assert legend(ax) == ["59", "51", "42", "34", "25", "17", "8", "0"]
     assert "m/s" in ax.get_ylabel()
+
+
+def test_twenty_soils_keep_their_names_and_look_different(ax):
+    names = [f"soil {i}" for i in range(20)]
+    vd.plot.retention(SOIL.replace(d10=np.geomspace(0.002, 0.5, 20)), ax=ax, names=names, air_entry=False)
+    assert legend(ax) == names
+    assert len({(line.get_color(), line.get_marker()) for line in ax.lines}) == 20
+
+
+def test_gravimetric_water_content(ax):
+    vd.plot.retention([SOIL, SOIL], [30], ax=ax, quantity="gravimetric_water_content", dry_density=[1.5, 2])
+    np.testing.assert_allclose([line.get_ydata()[0] for line in ax.lines], SOIL.water_content(30) / [1.5, 2])
+    with pytest.raises(vd.InputError, match="needs the dry_density"):
+        vd.plot.retention(SOIL, ax=ax, quantity="gravimetric_water_content")
 
 
 def test_conductivity_without_k_sat_is_relative(ax):

@@ -106,7 +106,7 @@ def _unmixed(curves: Any, arguments: argparse.Namespace) -> Any:
 def _settle_measure(arguments: argparse.Namespace, kind: str, options: dict[Any, Any]) -> list[str]:
     """Make the models ready for points that are not volumetric. Returns what the report must then say."""
     if kind == "gravimetric_water_content":
-        if arguments.plot or not all(kind in declared.extras(make).curves for make in options):
+        if not all(kind in declared.extras(make).curves for make in options):
             raise InputError(f"{arguments.points} holds gravimetric water content: give --dry-density.")
         return []
     unscaled = [

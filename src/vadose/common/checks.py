@@ -143,6 +143,7 @@ SPECIFIC_GRAVITY = Range(1, 25, "(]")
 WETTING_ANGLE = Range(0, 90, "[)", "degrees")
 SURFACE_TENSION = Range(0, 1, "(]", "N/m")
 SPECIFIC_SURFACE = Range(1e-9, 1e4, "[]", "m2/g")
+DRY_DENSITY = Range(0.01, 10, "[]", "g/cm3")
 ATTERBERG_LIMIT = Range(1, 2000, "(]", "percent")
 
 

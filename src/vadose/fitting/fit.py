@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.batch import one_of
-from vadose.common.checks import POSITIVE, Array, Range, refuse, single
+from vadose.common.checks import DRY_DENSITY, POSITIVE, Array, refuse, single
 from vadose.common.labels import check_labels
 from vadose.common.quiet import quiet
 from vadose.errors import InputError
@@ -21,7 +21,6 @@ from vadose.models.declared import extras
 
 # What no true measurement exceeds. A computed saturation often ends a little above 1.
 CEILINGS = {"water_content": 1.0, "saturation": 1.2, "gravimetric_water_content": 10.0}
-DRY_DENSITY = Range(0.01, 10, "[]", "g/cm3")
 OF_CONDUCTIVITY = {"k_sat", "tortuosity", "lower_limit", "macropores"}
 
 

@@ -1,18 +1,20 @@
 """Retention curves, conductivity functions and gradings, for one soil or many."""
 
-from collections.abc import Sequence
-from typing import Any
+import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.checks import Array
+from vadose.common.checks import DRY_DENSITY, Array
 from vadose.errors import InputError, unknown
 from vadose.models import declared
 from vadose.models.base import Model
 from vadose.plot import style
 from vadose.plot.drawing import (
     RETAINED,
+    Colours,
     Plotted,
     Points,
     air_entries,
@@ -25,40 +27,69 @@ from vadose.plot.drawing import (
 )
 from vadose.soil.grading import Grading
 
-LEAST_RELATIVE_CONDUCTIVITY = 1e-14  # nothing measurable lies below; the axis stops there
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The axes stop here. 1e-15 m/s is 0.03 mm in a thousand years.
+FLOORS = {"conductivity": 1e-15, "relative_conductivity": 1e-12}
+GRAVIMETRIC = "gravimetric_water_content"
 
 
 def retention(
     soil: Plotted,
     suction: ArrayLike | None = None,
     *,
-    ax: Any = None,
+    ax: "Axes | None" = None,
     names: Sequence[str] | None = None,
     quantity: str = "water_content",
     measured: Points | None = None,
     components: bool = False,
     air_entry: bool = True,
     level: float | None = None,
-) -> Any:
-    """Retention curves of a batch, or of a list of them, each with its air entry marked.
+    dry_density: ArrayLike | None = None,
+) -> "Axes":
+    """Retention curves of a batch, or of a list of them. It returns the axes.
 
-    `quantity` is "water_content", "saturation" or "effective_saturation", and `measured` holds suctions and
-    values of it. `components` adds S_c and S_a of Modified Kovács, on the same scale. `level` shades the
-    `interval` of a calibrated soil.
+    Parameters
+    ----------
+    suction
+        Where to draw, in kPa. The default runs from before any drainage to dryness.
+    ax, names
+        The matplotlib axes to draw on, and a name for each soil.
+    quantity
+        "water_content", "saturation", "effective_saturation" or "gravimetric_water_content".
+    measured
+        Suctions, and values of the quantity.
+    components
+        Adds the capillary and the adsorbed water of a model that has both, on the same scale.
+    air_entry
+        Marks each curve's air entry.
+    level
+        Shades the `interval` of a calibrated soil that holds this share of measurements.
+    dry_density
+        In g/cm3, one or one for each soil. Gravimetric water content needs it, except of a `ShrinkingClay`.
     """
-    if quantity not in RETAINED:
-        raise unknown("quantity", quantity, RETAINED)
-    batches, ax = batches_of(soil), style.axes(ax, "suction", quantity)
-    psi = suction_axis(batches, suction, measured)
-    curves = stacked(getattr(each, quantity)(psi, outer=True) for each in batches)
+    if quantity not in (*RETAINED, GRAVIMETRIC):
+        raise unknown("quantity", quantity, (*RETAINED, GRAVIMETRIC))
+    batches = batches_of(soil)
+    per_density = _per_density(batches, quantity, dry_density)
+    method = quantity if dry_density is None else "water_content"
+
+    def values(at: Callable[[Model], ArrayLike], outer: bool) -> Array:
+        """A row for each soil."""
+        found = (getattr(each, method)(at(each), outer=outer) for each in batches)
+        return per_density * stacked(each if outer else np.asarray(each)[..., None] for each in found)
+
+    ax, psi = style.axes(ax, "suction", quantity), suction_axis(batches, suction, measured)
+    curves, wet = values(lambda _: psi, True), values(lambda _: 0.0, False)
     colours = draw_lines(ax, psi, curves, names, air_entries(batches), "Air-entry suction (kPa)")
     if components:
-        _components(ax, batches, psi, quantity, colours)
+        _components(ax, batches, psi, wet, colours)
     if level is not None:
-        scales = [np.divide(getattr(each, quantity)(0.0), each.theta_s)[..., None] for each in batches]
+        scales = wet / stacked(np.asarray(each.theta_s)[..., None] for each in batches)
         _bands(ax, psi, batches, "water_content", scales, colours, level)
     if air_entry:
-        heights = np.concatenate([np.ravel(getattr(each, quantity)(each.air_entry())) for each in batches])
+        heights = values(lambda each: each.air_entry(), False)
         ax.scatter(
             air_entries(batches), heights, 22 if len(curves) < 9 else 8, colours, marker="v", zorder=3, lw=0
         )
@@ -72,16 +103,17 @@ def conductivity(
     soil: Plotted,
     suction: ArrayLike | None = None,
     *,
-    ax: Any = None,
+    ax: "Axes | None" = None,
     names: Sequence[str] | None = None,
     relative: bool | None = None,
     measured: Points | None = None,
     level: float | None = None,
-) -> Any:
-    """Conductivity functions: `relative` ones if asked for, or if a soil has no k_sat.
+) -> "Axes":
+    """Conductivity functions of a batch, or of a list of them, with the arguments of `retention`.
 
-    `measured` holds suctions and conductivities. `level` shades the `conductivity_interval` of a calibrated
-    soil.
+    They are `relative` ones if asked for, or if a soil has no k_sat. `measured` holds suctions and
+    conductivities, and `level` shades the `conductivity_interval` of a soil that has one. The axis stops at
+    1e-15 m/s, or 1e-12 of k_sat, unless a measurement lies lower. It returns the axes.
     """
     batches = batches_of(soil)
     relative = any(each.k_sat is None for each in batches) if relative is None else relative
@@ -90,24 +122,24 @@ def conductivity(
     curves = stacked(getattr(each, quantity)(psi, outer=True) for each in batches)
     colours = draw_lines(ax, psi, curves, names, air_entries(batches), "Air-entry suction (kPa)")
     if level is not None:
-        scales = [1 / np.asarray(each.k_sat)[..., None] if relative else 1.0 for each in batches]
+        scales = 1 / stacked(np.asarray(each.k_sat)[..., None] for each in batches) if relative else 1.0
         _bands(ax, psi, batches, "conductivity", scales, colours, level)
     finish(ax, psi, measured)
     highest = np.fmax.reduce(curves, axis=1)
     if (highest := highest[highest > 0]).size:
         shown = np.append(curves, [] if measured is None else measured[1])
-        floor = max(shown[shown > 0].min() / 3, highest.max() * LEAST_RELATIVE_CONDUCTIVITY)
+        floor = max(shown[shown > 0].min() / 3, FLOORS[quantity])
         top = max(np.nanmax(shown), ax.dataLim.y1)
         ax.set_ylim(
-            min(floor, highest.min() / 1e3, *np.extract(shown[curves.size :] > 0, shown[curves.size :])),
+            min(floor, highest.min() / 1e2, *np.extract(shown[curves.size :] > 0, shown[curves.size :])),
             3 * top,
         )
     return ax
 
 
 def gradings(
-    grading: Grading | Sequence[Grading], *, ax: Any = None, names: Sequence[str] | None = None
-) -> Any:
+    grading: Grading | Sequence[Grading], *, ax: "Axes | None" = None, names: Sequence[str] | None = None
+) -> "Axes":
     """Grain-size curves of a grading, a batch or a list, with their measured points."""
     listed = [grading] if isinstance(grading, Grading) else list(grading)
     singles = [each[index] for each in listed for index in np.ndindex(each.shape)]
@@ -116,18 +148,36 @@ def gradings(
     ax = style.axes(ax, "size", "passing")
     sizes = Grading.stack(singles)
     medians = np.array([np.interp(0.5, each.passing, each.size) for each in singles])
-    marker = "o" if len(singles) < 9 and sizes.size.shape[-1] < 30 else ""
-    draw_lines(ax, sizes.size, 100 * sizes.passing, names, medians, "Median size (mm)", marker=marker, ms=3)
+    dots = len(singles) < 9 and sizes.size.shape[-1] < 30
+    draw_lines(ax, sizes.size, 100 * sizes.passing, names, medians, "Median size (mm)", dots)
     ax.set_ylim(0, 101)
     legend(ax)
     return ax
 
 
-def _components(ax: Any, batches: list[Model], psi: Array, quantity: str, colours: Any) -> None:
+def _per_density(batches: list[Model], quantity: str, dry_density: ArrayLike | None) -> Array | float:
+    """What turns the models' own values into the quantity, with a row for each soil."""
+    if dry_density is None:
+        if quantity == GRAVIMETRIC and not all(quantity in declared.extras(each).curves for each in batches):
+            raise InputError("Gravimetric water content needs the dry_density, in g/cm3.", "dry_density")
+        return 1.0
+    density, count = (
+        DRY_DENSITY.check("dry_density", dry_density),
+        sum(math.prod(each.shape) for each in batches),
+    )
+    if quantity != GRAVIMETRIC or density.size not in (1, count):
+        raise InputError(
+            f"dry_density goes with {GRAVIMETRIC}: give one, or one for each soil.", "dry_density"
+        )
+    return 1 / density.reshape(-1, 1)
+
+
+def _components(ax: "Axes", batches: list[Model], psi: Array, wet: Array, colours: Colours) -> None:
     parts = [declared.extras(each).parts for each in batches]
     if not parts[0] or any(each != parts[0] for each in parts):
-        raise InputError("Only Modified Kovács splits into S_c and S_a.", "components")
-    wet = stacked(np.asarray(getattr(each, quantity)(0.0))[..., None] for each in batches)
+        raise InputError(
+            "Only Modified Kovács and PDI split into S_c and S_a, one model at a time.", "components"
+        )
     for (name, method), dashes in zip(parts[0].items(), ("--", ":", "-."), strict=False):
         label = f"{name}, $S_{name[0]}$"
         shares = stacked(getattr(each, method)(psi, outer=True) for each in batches)
@@ -137,18 +187,22 @@ def _components(ax: Any, batches: list[Model], psi: Array, quantity: str, colour
 
 
 def _bands(
-    ax: Any, psi: Array, batches: list[Model], quantity: str, scales: Any, colours: Any, level: float
+    ax: "Axes",
+    psi: Array,
+    batches: list[Model],
+    quantity: str,
+    scales: Array | float,
+    colours: Colours,
+    level: float,
 ) -> None:
     bands = [declared.bands(each).get(quantity) for each in batches]
     if not any(bands):
-        raise InputError("Only a calibrated soil has a band.", "level")
+        raise InputError("Only a calibrated soil, or an estimated conductivity, has a band.", "level")
     ends = [
-        np.multiply(band(psi, level, outer=True), scale)
-        if band
-        else np.full((2, *each.shape, psi.size), np.nan)
-        for each, band, scale in zip(batches, bands, scales, strict=True)
+        band(psi, level, outer=True) if band else np.full((2, *each.shape, psi.size), np.nan)
+        for each, band in zip(batches, bands, strict=True)
     ]
-    lows, highs = (stacked(each[side] for each in ends) for side in (0, 1))
+    lows, highs = (scales * stacked(each[side] for each in ends) for side in (0, 1))
     for low, high, colour in zip(lows, highs, colours, strict=True):
         ax.fill_between(psi, low, high, color=colour, alpha=max(0.25 / len(lows) ** 0.7, 0.005), lw=0)
     ax.fill_between([], [], [], color="0.3", alpha=0.2, lw=0, label=f"{100 * level:g} % band")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,15 @@ from vadose.errors import InputError
 from vadose.models.base import Model
 from vadose.plot import style
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Colours = Sequence[str] | Array
 Plotted = Model | Sequence[Model]
 Points = tuple[ArrayLike, ArrayLike]
 
 MOST_CURVES = 2000
+MARKS = ("", "o", "s", "^", "D")
 RETAINED = ("water_content", "saturation", "effective_saturation")
 
 
@@ -55,31 +60,72 @@ def suction_axis(batches: list[Model], suction: ArrayLike | None, measured: Poin
     return np.logspace(max(np.floor(np.log10(marks[marks > 0].min(initial=1.0))), -4), 6, 600)
 
 
-def draw_lines(ax: Any, x: Array, curves: Array, names: Any, key: Array, key_label: str, **look: Any) -> Any:
-    """Draw curves, and return their colours. A few get a legend. Many are coloured by `key` instead."""
-    if names is not None and len(names := [names] if isinstance(names, str) else names) != len(curves):
+def draw_lines(
+    ax: "Axes",
+    x: Array,
+    curves: Array,
+    names: Sequence[str] | None,
+    key: Array,
+    key_label: str,
+    dots: bool = False,
+) -> Colours:
+    """Draw curves, and return their colours. `dots` marks each of their points.
+
+    Named curves differ in colour, and beyond the colours in their marks too. Many curves are coloured by
+    `key` instead, and only some are named: the least, the greatest, and others spread evenly between.
+    """
+    if names is not None and len(names := [names] if isinstance(names, str) else list(names)) != len(curves):
         raise InputError(f"There are {len(curves)} curves, but {len(names)} names.", "names")
-    few = len(curves) <= len(style.COLOURS)
-    colours = style.colours(len(curves)) if few else style.colour_bar(ax, key, key_label)
-    for i, (xs, ys) in enumerate(zip(np.broadcast_to(x, curves.shape), curves, strict=True)):
-        label = style.text(names[i]) if few and names is not None else None
-        ax.plot(xs, ys, color=colours[i], lw=1.7 if few else 0.8, label=label, **look)
+    hues, count = len(style.COLOURS), len(curves)
+    distinct = count <= hues * (1 if names is None else len(MARKS))
+    colours = (
+        [style.COLOURS[i % hues] for i in range(count)] if distinct else style.colour_bar(ax, key, key_label)
+    )
+    chosen = np.argsort(key)[np.linspace(0, count - 1, hues).round().astype(int)]
+    named = [] if names is None else list(range(count)) if distinct else chosen.tolist()
+    rows = np.broadcast_to(x, curves.shape)
+    for i in [*(each for each in range(count) if each not in named), *named]:
+        label = style.text(names[i]) if names is not None and i in named else None
+        width = 1.7 if count <= hues or (label and not distinct) else 1.2 if distinct else 0.7
+        mark = MARKS[i // hues] if distinct else ""
+        (line,) = ax.plot(rows[i], curves[i], color=colours[i], lw=width, label=label, marker=mark, ms=3.5)
+        if dots:
+            line.set_marker(mark or "o")
+        elif mark:
+            line.set_markevery((0.012 * (i % hues), 0.1))
     return colours
 
 
-def finish(ax: Any, psi: Array, measured: Points | None) -> None:
+def finish(ax: "Axes", psi: Array, measured: Points | None) -> None:
     if measured is not None:
         suction, values = (np.ravel(numbers("measured", each)) for each in measured)
         if suction.size != values.size:
             raise InputError(f"measured has {suction.size} suctions but {values.size} values.", "measured")
         # Zero suction has no place on the axis, so it is drawn on the left edge.
-        look = {"ms": 4.5, "mfc": "white", "mec": "black", "zorder": 4}
-        ax.plot(np.where(suction > 0, suction, psi[0]), values, "o", label="measured", **look)
+        ax.plot(
+            np.where(suction > 0, suction, psi[0]),
+            values,
+            "o",
+            label="measured",
+            ms=4.5,
+            mfc="white",
+            mec="black",
+            zorder=4,
+        )
     if psi[0] < psi[-1]:
         ax.set_xlim(psi[0], psi[-1])
     legend(ax)
 
 
-def legend(ax: Any) -> None:
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small", framealpha=0.85, edgecolor="none")
+def legend(ax: "Axes") -> None:
+    """A long legend stands beside the axes, where it hides no curve."""
+    if (entries := len(ax.get_legend_handles_labels()[0])) > len(style.COLOURS) + 4:
+        ax.legend(
+            fontsize="x-small",
+            frameon=False,
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            ncols=1 + entries // 23,
+        )
+    elif entries:
+        ax.legend(fontsize="small" if entries <= 6 else "x-small", framealpha=0.85, edgecolor="none")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,15 +23,18 @@ from vadose.plot.drawing import (
     suction_axis,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 def shrinkage(
     soil: Any,
     suction: ArrayLike | None = None,
     *,
-    ax: Any = None,
+    ax: "Axes | None" = None,
     names: Sequence[str] | None = None,
     measured: Points | None = None,
-) -> Any:
+) -> "Axes":
     """Void ratio against suction, for a `ShrinkingClay`, a curve of `vadose.shrinkage`, or a list of them.
 
     `measured` holds suctions and void ratios.
@@ -55,11 +58,11 @@ def branches(
     soil: Plotted,
     suction: ArrayLike | None = None,
     *,
-    ax: Any = None,
+    ax: "Axes | None" = None,
     names: Sequence[str] | None = None,
     quantity: str = "water_content",
     measured: Points | None = None,
-) -> Any:
+) -> "Axes":
     """The drying and the wetting curve of sphere packings, whichever `path` they were made with.
 
     `quantity` is "water_content" or "saturation", and `measured` holds suctions and values of it.

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from vadose.common.table_writers import NOT_XML
 from vadose.errors import require
 
 LABELS = {
@@ -42,7 +43,7 @@ def label(quantity: str) -> str:
 
 def text(name: object) -> str:
     """A user's words as matplotlib shows them literally: not as mathematics, nor hidden from a legend."""
-    escaped = str(name).replace("$", r"\$")
+    escaped = NOT_XML.sub("\ufffd", str(name)).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
