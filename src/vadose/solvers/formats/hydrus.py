@@ -74,7 +74,7 @@ def hydrus(
         for material in found:
             k_sat, table = material.k_sat * speed, material.table(MOST_ROWS)
             values.append(
-                [min(material.soil.theta_r, table.water_content[-1]), table.water_content[0], k_sat]
+                [min(float(material.soil.theta_r), table.water_content[-1]), table.water_content[0], k_sat]
             )
             k = np.maximum(k_sat * table.relative_conductivity, LEAST_K)
             theta = np.where(table.water_content < LEAST_K, 0.0, table.water_content)
@@ -110,5 +110,5 @@ def _parameters(found: list[Material], head_per_kpa: float, speed: float) -> tup
             first = [each["alpha"] / head_per_kpa, each["n"]]
             second = [0.0, *first] if model == TWO_MODES else []
         soil, k_sat = material.soil, material.k_sat * speed
-        lines.append([soil.theta_r, soil.theta_s, *first, k_sat, each["tortuosity"], *second])
+        lines.append([float(soil.theta_r), float(soil.theta_s), *first, k_sat, each["tortuosity"], *second])
     return model, lines
