@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -261,12 +261,11 @@ class _Totals(Totals[_Part]):
             end *= GROWTH
         return min(end, self.blocks)
 
-    def _binned(self) -> _Job:
-        bins = {name: Bins.of(each, self.layout[name].logarithmic) for name, each in self.summaries.items()}
-        return _Job(self.job.batches, self.plan, self.job.keep, bins)
-
     def stage(self) -> tuple[_Job, int] | None:
-        return (self._binned(), self._stage_end()) if self.done < self.blocks else None
+        if self.done == self.blocks:
+            return None
+        bins = {name: Bins.of(each, self.layout[name].logarithmic) for name, each in self.summaries.items()}
+        return replace(self.job, bins=bins), self._stage_end()
 
     def task_end(self, start: int) -> int:
         if self.draws:
@@ -282,18 +281,15 @@ class _Totals(Totals[_Part]):
                 room[first : first + size] = values[key].T.reshape(size, *room.shape[1:])
             first += values["kept"].size
         self.done, self.kept = self.done + blocks, self.kept + sum(part.sizes)
-        if self.summaries:
-            self._merge(part)
-        else:
+        if not self.summaries:
             self.pilot += part.draws
             if ends_stage:
                 self._end_pilot()
-        if ends_stage:
-            self.summaries = {name: summaries.settled(each) for name, each in self.summaries.items()}
-
-    def _merge(self, part: _Part) -> None:
+            return
         for name, tally in part.tallies.items():
             summaries.merge(self.summaries[name], tally, part.sizes)
+            if ends_stage:
+                self.summaries[name] = summaries.settled(self.summaries[name])
 
     def _end_pilot(self) -> None:
         """Fix the bins and count the pilot in them, unless it must grow because draws were dropped."""
@@ -302,13 +298,9 @@ class _Totals(Totals[_Part]):
             raise _too_few(self.kept, drawn)
         if self.kept < LEAST_PILOT and not last:
             return
-        for name, _, values in pieces_of(joined(self.pilot)):
-            self.summaries[name] = summaries.empty_summary(values, self.layout[name].logarithmic)
-        job = self._binned()
-        part = job._part(len(self.pilot))
-        for values in self.pilot:
-            job._add_values(part, values)
-        self._merge(part)
+        for name, layout in self.layout.items():
+            blocks = [values[f"output.{name}"] for values in self.pilot]
+            self.summaries[name] = summaries.first_summary(blocks, layout.logarithmic)
         self.pilot = []
 
     def enough(self) -> bool:

@@ -15,13 +15,15 @@ blocks.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vadose.common.checks import Array, Rows
-from vadose.kernels.studies.cuts import FEW, group, recut
+from vadose.kernels.studies.cuts import group, recut
 from vadose.kernels.studies.tally import (
+    AT,
     AT_GREATEST,
     AT_LEAST,
     BELOW,
@@ -32,9 +34,12 @@ from vadose.kernels.studies.tally import (
     HALF,
     LEAST,
     MARK,
+    MARK_BIT,
     MIDDLE_BIN,
     SHIFT,
+    SPARE,
     TAIL,
+    add_counts,
     tally,
     watch,
 )
@@ -44,8 +49,6 @@ PILOT = 2**14  # draws, of which some 16 fall in any 0.1 % of the ranks
 LEAST_PILOT = 3 * PILOT // 4  # when some are dropped
 GROWTH = 16
 NARROWEST = 2e-8  # the least half-range, which keeps errors below 1e-9
-UNEVEN = 1 / 2048  # the share of the pilot by which interpolation may miss in a bin that is not watched
-WATCHED_TAIL = 0.015
 WIDEST_GAP = 1 / 5000  # the share of the draws between two cuts
 _LEVELS = np.array([0, 0.001, 0.02, 0.98, 0.999, 1])
 _ROUNDED_DOWN = np.array([True, True, False, True, False, False])  # 2 % and 98 % inward, the others outward
@@ -97,30 +100,31 @@ def no_cuts(frame: Array) -> Arrays:
         "cuts": np.full(rows, math.inf),
         "starts": np.arange(rows + 1),
         "cut_counts": np.zeros((rows, 2), np.int64),
-        "open": np.ones(rows, bool),
+        "open": np.zeros(rows, bool),
         "loose": np.empty((0, 2)),
     }
 
 
-def empty_summary(pilot: Array, logarithmic: bool) -> Arrays:
-    """The arrays that will hold all that is known of an output, whose `pilot` has a column for each draw.
+def first_summary(blocks: list[Array], logarithmic: bool) -> Arrays:
+    """The arrays that hold all that is known of an output, from the blocks of a pilot, draws last.
 
     With s the sum of value - shift over a block of n draws, the rows of `sums` add up s, the squares within
     the block, s^2, n s, n^2 and n.
     """
-    ordered, size = np.sort(pilot), pilot.shape[1]
-    frame = _frame(survey(ordered, logarithmic))
-    ranking = no_cuts(frame)
-    if size < LEAST_PILOT:  # then it is the whole study
-        ranking["watched"][:] = True
-    else:
-        watch(ordered, logarithmic, frame, UNEVEN * size, int(WATCHED_TAIL * size), ranking["watched"])
-        # Between a few values, the next draw may be a rare one that must be counted exactly too.
-        discrete = np.count_nonzero(ordered[:, 1:] != ordered[:, :-1], axis=1) < FEW
-        ranking["watched"] |= np.repeat(discrete, 2 * (frame[:, FINE_BINS].astype(int) + TAIL) + 1)
-    counts, rows = np.zeros(_bin_count(frame), np.int64), len(frame)
-    moments = {"extremes": _no_extremes(rows), "sums": np.zeros((6, rows))}
-    return {"frame": frame, "counts": counts} | moments | ranking
+    ordered = np.hstack(blocks)
+    ordered.sort()
+    frame, rows = _frame(survey(ordered, logarithmic)), len(ordered)
+    summary = {"frame": frame, "counts": np.zeros(_bin_count(frame), np.int64)} | no_cuts(frame)
+    summary |= {"extremes": _no_extremes(rows), "sums": np.zeros((6, rows))}
+    summary["watched"][:] = ordered.shape[1] < LEAST_PILOT  # then it is the whole study
+    watch(ordered, logarithmic, frame, summary["watched"], sizes := np.empty(rows, np.int64))
+    bins = Bins.of(summary, logarithmic)
+    part = Tally(bins, len(blocks))
+    for block, values in enumerate(blocks):
+        if values.size:
+            part.add(bins, block, 0, values)
+    merge(summary, part, [values.shape[1] for values in blocks])
+    return _recut(summary, [row[:size] for row, size in zip(ordered, sizes, strict=True)])
 
 
 @dataclass(frozen=True)
@@ -132,19 +136,23 @@ class Bins:
     watched: NDArray[np.uint8]  # as packed bits
     cuts: Array
     starts: Rows
+    commonest: Rows
     is_open: NDArray[np.bool_]
 
     @staticmethod
     def of(summary: Arrays, logarithmic: bool) -> "Bins":
-        watched, cuts = np.packbits(summary["watched"]), summary["cuts"]
-        return Bins(logarithmic, summary["frame"], watched, cuts, summary["starts"], summary["open"])
+        starts, repeats = summary["starts"], summary["cut_counts"][:, AT]
+        commonest = np.array([first + repeats[first:end].argmax() for first, end in pairwise(starts)])
+        ranking = summary["cuts"], starts, commonest, summary["open"]
+        return Bins(logarithmic, summary["frame"], np.packbits(summary["watched"]), *ranking)
 
 
 class Tally:
     """What one task finds of one output: counts and extremes in all, and sums for each block."""
 
     def __init__(self, bins: Bins, blocks: int):
-        self.counts = np.unpackbits(bins.watched, count=_bin_count(bins.frame)) * np.uint32(MARK)
+        watched = np.unpackbits(bins.watched, count=_bin_count(bins.frame) + SPARE)
+        self.counts = np.left_shift(watched, MARK_BIT, dtype=np.uint32)
         self.cut_counts = np.zeros((len(bins.cuts), 2), np.uint32)
         self.cut_counts[bins.is_open, BELOW] = MARK
         self.extremes = _no_extremes(len(bins.frame))
@@ -153,9 +161,9 @@ class Tally:
 
     def add(self, bins: Bins, block: int, first_row: int, values: Array) -> None:
         """Count some rows of the draws of a block."""
-        rows, loose = slice(first_row, first_row + len(values)), np.empty((values.size + 1, 2))
+        rows, loose = slice(first_row, first_row + len(values)), np.empty((values.size, 2))
         histogram = bins.frame[rows], self.counts, self.extremes[rows], self.sums[block, rows]
-        ranking = bins.cuts, bins.starts[first_row:], self.cut_counts, loose
+        ranking = bins.cuts, bins.starts[first_row:], bins.commonest[rows], self.cut_counts.ravel(), loose
         found = loose[: tally(values, bins.logarithmic, *histogram, *ranking)].copy()
         found[:, 0] += first_row
         self.loose.append(found)
@@ -163,8 +171,8 @@ class Tally:
 
 def merge(summary: Arrays, part: Tally, sizes: Sequence[int]) -> None:
     """Add a task's tally, whose blocks have these sizes, to the summary."""
-    summary["counts"] += part.counts & (MARK - 1)
-    summary["cut_counts"] += part.cut_counts & (MARK - 1)
+    add_counts(summary["counts"], part.counts)
+    add_counts(summary["cut_counts"].reshape(-1), part.cut_counts.ravel())
     summary["loose"] = np.concatenate([summary["loose"], *part.loose])
     ours, theirs = summary["extremes"], part.extremes
     for end, count, pick in ((LEAST, AT_LEAST, np.minimum), (GREATEST, AT_GREATEST, np.maximum)):
@@ -179,17 +187,20 @@ def merge(summary: Arrays, part: Tally, sizes: Sequence[int]) -> None:
 
 def settled(summary: Arrays) -> Arrays:
     """The same summary with cuts in place of its loose draws."""
-    cuts, counts, starts, pairs = (summary[key] for key in ("cuts", "cut_counts", "starts", "loose"))
-    ends = np.cumsum(np.bincount(pairs[:, 0].astype(np.intp), minlength=len(starts) - 1))
-    firsts, loose = np.append(0, ends[:-1]), np.empty(len(pairs))
-    group(pairs, firsts.copy(), loose)
-    room, widest = len(cuts) + len(loose), int(WIDEST_GAP * summary["sums"][-1, 0])
+    pairs = summary["loose"]
+    ends = np.cumsum(np.bincount(pairs[:, 0].astype(np.intp), minlength=len(summary["frame"])))
+    group(pairs, np.append(0, ends[:-1]), loose := np.empty(len(pairs)))
+    return _recut(summary, [np.sort(row) for row in np.split(loose, ends[:-1])])
+
+
+def _recut(summary: Arrays, loose: list[Array]) -> Arrays:
+    """Add each row's sorted loose draws to its cuts."""
+    cuts, counts, starts = summary["cuts"], summary["cut_counts"], summary["starts"]
+    room, widest = len(cuts) + sum(map(len, loose)), int(WIDEST_GAP * summary["sums"][-1, 0])
     new = {"cuts": np.empty(room), "cut_counts": np.empty((room, 2), np.int64), "open": np.empty(room, bool)}
-    new_starts = [0]
-    for old, own in zip(map(slice, starts, starts[1:]), map(slice, firsts, ends), strict=True):
-        spaces = (each[new_starts[-1] :] for each in new.values())
-        new_starts.append(
-            new_starts[-1] + recut(cuts[old], counts[old], np.sort(loose[own]), widest, *spaces)
-        )
-    new = {key: each[: new_starts[-1]].copy() for key, each in new.items()}
-    return summary | new | {"starts": np.array(new_starts), "loose": np.empty((0, 2))}
+    ends = [0]
+    for old, own in zip(map(slice, starts, starts[1:]), loose, strict=True):
+        spaces = (each[ends[-1] :] for each in new.values())
+        ends.append(ends[-1] + recut(cuts[old], counts[old], own, widest, *spaces))
+    new = {key: each[: ends[-1]] for key, each in new.items()}
+    return summary | new | {"starts": np.array(ends), "loose": np.empty((0, 2))}

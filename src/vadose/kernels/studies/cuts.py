@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 from numba import types
-from numpy.typing import NDArray
 
 from vadose.common.checks import Array, Rows
 from vadose.kernels.simd.jit import inline, kernel, reads, writes
@@ -20,6 +19,7 @@ from vadose.kernels.studies.tally import (
     BELOW,
     CENTRE,
     COARSE,
+    FEW,
     FINE,
     FINE_BINS,
     GREATEST,
@@ -27,12 +27,11 @@ from vadose.kernels.studies.tally import (
     LEAST,
     MIDDLE_BIN,
     TAIL,
+    Flags,
 )
 
 EXTREME = 128  # so many draws at each end are all cuts, and a gap holds 1 / EXTREME of the draws beyond it
-FEW = 256  # with no more distinct values than this, all are cuts
-
-Flags = NDArray[np.bool_]
+_POWERS = 2.0 ** np.arange(1024)
 
 
 @kernel(reads(2), writes(1, types.int64), writes(1))
@@ -94,7 +93,7 @@ def _edge(offset: int, frame: Array, logarithmic: bool) -> float:
     """The lower edge of the bin that is `offset` bins above the middle one."""
     outward = offset if offset > 0 else 1 - offset
     step = outward + (COARSE - 1) * max(outward - int(frame[FINE_BINS]) - 1, 0)
-    distance = frame[HALF] * (math.ldexp(1 + step % FINE / FINE, step // FINE) - 1)
+    distance = frame[HALF] * ((1 + step % FINE / FINE) * _POWERS[step // FINE] - 1)
     edge = frame[CENTRE] + (distance if offset > 0 else -distance)
     return math.exp(edge) if logarithmic else edge
 

@@ -12,10 +12,11 @@ import math
 
 import numpy as np
 from numba import types
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from vadose.common.checks import Array, Rows
-from vadose.kernels.simd.access import element, load, store
+from vadose.kernels.simd.access import element, gather, load, pointer, store
 from vadose.kernels.simd.elementary import BITS_OF_2_TO_52, log
 from vadose.kernels.simd.jit import inline, kernel, reads, writes
 from vadose.kernels.simd.lanes import (
@@ -24,7 +25,6 @@ from vadose.kernels.simd.lanes import (
     bits_and,
     bits_or,
     bits_right,
-    every,
     floor,
     fma,
     lane_numbers,
@@ -41,12 +41,17 @@ SIGN = -(2**63)
 TILE = 256
 MARK_BIT = 31
 MARK = 2**MARK_BIT
+SPARE = 16  # counts, one for each lane
+FEW = 256  # distinct values, of which all are cuts
+UNEVEN = 1 / 2048  # the share of the pilot by which interpolation may miss in a bin that is not watched
+WATCHED_TAIL = 0.015
 
 CENTRE, HALF, FINE_BINS, MIDDLE_BIN, SHIFT = range(5)  # the columns of a frame
 LEAST, GREATEST, AT_LEAST, AT_GREATEST = range(4)  # the columns of extremes
 BELOW, AT = range(2)  # the columns of the counts of a cut
 
 Counts = NDArray[np.uint32]
+Flags = NDArray[np.bool_]
 
 
 @inline
@@ -84,15 +89,20 @@ def _note_extremes(values: Array, row: int, lows: Lanes, highs: Lanes, extremes:
 
 
 @inline
-def _search(cuts: Array, first: int, length: int, x: Array, count: int, places: Counts) -> None:
-    """The first cut that is not below each x. All bisect in step, so that no load waits for another."""
-    for i in range(count):
-        places[i] = first
-    while length > 1:
+def _rank(x: Array, count: int, cuts: Array, first: int, length: int, places: Array) -> None:
+    """Twice the number of the first cut that is not below each x, plus 1 if it equals x."""
+    base = pointer(cuts)
+    for start in range(0, count, WIDTH):
+        store(places, 0, start, splat(first))
+    while length > 1:  # all bisect in step, so that no gather waits for another
         half = length >> 1
-        for i in range(count):
-            places[i] += half * (cuts[np.uint32(places[i] + half - 1)] < x[i])
+        for start in range(0, count, WIDTH):
+            at = load(places, 0, start)
+            store(places, 0, start, where(gather(base, at + (half - 1)) < load(x, 0, start), at + half, at))
         length -= half
+    for start in range(0, count, WIDTH):
+        at = load(places, 0, start)
+        store(places, 0, start, at + at + where(gather(base, at) == load(x, 0, start), AT, BELOW))
 
 
 @kernel(
@@ -104,7 +114,8 @@ def _search(cuts: Array, first: int, length: int, x: Array, count: int, places: 
     writes(2),
     reads(1, layout="C"),
     reads(1, types.int64),
-    writes(2, types.uint32, "C"),
+    reads(1, types.int64),
+    writes(1, types.uint32, "C"),
     writes(2, layout="C"),
 )
 def tally(
@@ -116,88 +127,112 @@ def tally(
     sums: Array,
     cuts: Array,
     starts: Rows,
+    commonest: Rows,
     cut_counts: Counts,
     loose: Array,
 ) -> int:
     """Add each row of `values` to its `counts` and `extremes`, with bins in the logarithm if asked.
 
-    Each row of `sums` gets the sum of value - shift, and of its square. A watched draw is added to
-    `cut_counts`. If that count has the MARK too, `loose` gets its row and its value, and the number of such
-    draws is returned.
+    Each row of `sums` gets the sum of value - shift, and of its square. A watched draw is added to the
+    flattened `cut_counts`. If that count has the MARK too, `loose` gets its row and its value, and the number
+    of such draws is returned.
+
+    A row's `commonest` cut, such as full saturation, may hold most draws. Those are counted in lanes, and
+    pass through the SPARE counts at the end of the histogram.
     """
     size, kept = values.shape[1], 0
-    places, tile = np.empty((1, TILE)), np.empty((1, TILE))
+    places, watched, ranks = np.empty((1, TILE)), np.zeros((1, 2 * TILE)), np.empty((1, 2 * TILE))
     bins = places.view(np.uint32)  # adding 2^52 leaves a whole number in the low half of a float
-    watched, ranks = np.empty(2 * TILE + 1), np.empty(2 * TILE, np.uint32)
+    spare = lane_numbers() + (len(counts) - SPARE + 2.0**52)
     for row in range(len(values)):
         centre, scale, fine = frame[row, CENTRE], 1.0 / frame[row, HALF], frame[row, FINE_BINS]
         middle, shift = frame[row, MIDDLE_BIN] + 2.0**52, frame[row, SHIFT]
         first, second, lows, highs = splat(0.0), splat(0.0), splat(math.inf), splat(-math.inf)
-        waiting = np.uint64(0)
+        common, at_common, waiting = cuts[commonest[row]], 0, 0
         for left in range(0, size, TILE):
-            count, leader = min(TILE, size - left), values[row, left]
-            alike = splat(leader) == leader
+            count, matches = min(TILE, size - left), splat(0.0)
             for start in range(0, count, WIDTH):
                 x = load(values, row, left + start)
                 lows, highs, excess = minimum(x, lows), maximum(x, highs), x - shift
+                same = x == common
                 if start + WIDTH > count:
-                    excess = where(lane_numbers() < count - start, excess, 0.0)
+                    within = lane_numbers() < count - start
+                    excess, same = where(within, excess, 0.0), same & within
                 first, second = first + excess, fma(excess, excess, second)
-                alike &= x == leader
-                store(tile, 0, start, x)
-                store(places, 0, start, _bin(x, logarithmic, centre, scale, fine)[0] + middle)
-            if every(alike):  # as in saturated soils. If a cut has this value, count them all at once.
-                _search(cuts, starts[row], starts[row + 1] - starts[row], tile[0], 1, ranks)
-                if cuts[ranks[0]] == leader:
-                    cut_counts[ranks[0], AT] += count * (counts[bins[0, 0]] >> MARK_BIT)
-                    counts[bins[0, 0]] += count
-                    count = 0
-            for i in range(count):
-                so_far = counts[bins[0, 2 * i]]
-                counts[bins[0, 2 * i]] = so_far + 1
-                watched[waiting] = tile[0, i]
-                waiting += np.uint64(so_far >> MARK_BIT)
+                matches += where(same, 1.0, 0.0)
+                place = _bin(x, logarithmic, centre, scale, fine)[0] + middle
+                store(places, 0, start, where(same, spare, place))
+            at_common += int(total(matches))
+            for word in range(0, count if total(matches) < count else 0, 64):
+                marks, last = np.uint64(0), min(word + 64, count) - 1
+                for i in range(np.uint64(word), np.uint64(last + 1)):
+                    so_far = counts[bins[0, i + i]]
+                    counts[bins[0, i + i]] = so_far + 1
+                    marks += marks + np.uint64(so_far >> MARK_BIT)
+                while marks:
+                    x_i = watched[0, waiting] = values[row, left + last - np.int64(trailing_zeros(marks))]
+                    marks, waiting = marks & (marks - np.uint64(1)), waiting + (x_i == x_i)
             if waiting >= TILE or left + TILE >= size:
-                _search(cuts, starts[row], starts[row + 1] - starts[row], watched, np.int64(waiting), ranks)
-                for i in range(np.int64(waiting)):
-                    value, cut = watched[i], ranks[i]
-                    side = np.uint32(cuts[cut] == value)
-                    cut_counts[cut, side] += value == value
-                    loose[kept, 0], loose[kept, 1] = row, value
-                    kept += (cut_counts[cut, side] >> MARK_BIT) & (value == value)
-                waiting = np.uint64(0)
+                _rank(watched, waiting, cuts, starts[row], starts[row + 1] - starts[row], ranks)
+                for i in range(waiting):
+                    slot = np.uint32(ranks[0, i])
+                    cut_counts[slot] += 1
+                    if cut_counts[slot] >= MARK:
+                        loose[kept, 0], loose[kept, 1] = row, watched[0, i]
+                        kept += 1
+                waiting = 0
+        store(places, 0, 0, _bin(splat(common), logarithmic, centre, scale, fine)[0] + middle)
+        cut_counts[2 * commonest[row] + AT] += at_common * (counts[bins[0, 0]] >> MARK_BIT)
+        counts[bins[0, 0]] += at_common
+        counts[-SPARE:] = 0
         sums[row, 0], sums[row, 1] = total(first), total(second)
         _note_extremes(values, row, lows, highs, extremes)
     return kept
 
 
-@kernel(reads(2), types.boolean, reads(2), types.float64, types.int64, writes(1, types.boolean, "C"))
-def watch(
-    ordered: Array, logarithmic: bool, frame: Array, error: float, tail: int, watched: NDArray[np.bool_]
-) -> None:
-    """From sorted rows of draws, mark the bins in which interpolation cannot be trusted.
+@kernel(writes(2), types.boolean, reads(2), writes(1, types.boolean, "C"), writes(1, types.int64))
+def watch(ordered: Array, logarithmic: bool, frame: Array, watched: Flags, sizes: Rows) -> None:
+    """From the sorted rows of a pilot, mark the bins in which interpolation cannot be trusted.
 
-    They are those that hold a repeated value, those whose draws stray by more than `error` ranks from an even
-    spread, and all from the draw with `tail` draws beyond it outward.
+    They are those in the tails, those that hold a repeated value, and those whose draws stray from an even
+    spread. Between a FEW values the next draw may be a rare one, so then all are marked. The draws in marked
+    bins move to the front of their row, and `sizes` counts them.
     """
     size = ordered.shape[1]
-    found = np.empty((2, size))
+    found, firsts = np.empty((2, size)), np.empty(size, np.int64)
     for row in range(len(ordered)):
         centre, scale, fine = frame[row, CENTRE], 1.0 / frame[row, HALF], frame[row, FINE_BINS]
-        middle, side = int(frame[row, MIDDLE_BIN]), int(fine) + TAIL
+        side, middle = int(fine) + TAIL, int(frame[row, MIDDLE_BIN])
+        x, own, distinct = ordered[row], watched[middle - side : middle + side + 1], 1
+        for i in range(1, size):
+            distinct += x[i] != x[i - 1]
+        if distinct <= FEW or own.all() or math.isnan(x[-1]):
+            own[:], sizes[row] = True, np.searchsorted(x, math.inf)
+            continue
         for start in range(0, size, WIDTH):
             step, inward = _bin(load(ordered, row, start), logarithmic, centre, scale, fine)
-            store(found, 0, start, (step + 1.5 * 2.0**52) - 1.5 * 2.0**52)
+            store(found, 0, start, (step + (2.0**52 + side)) - 2.0**52)
             store(found, 1, start, where(step == 0.0, 0.5, where(step < 0.0, 1.0 - inward, inward)))
-        first = 0
-        for end in range(1, size + 1):
-            if end < size and found[0, end] == found[0, first]:
-                continue
-            uneven = False
-            for i in range(first, end):
-                uneven |= abs(found[1, i] * (end - first) - (i - first + 0.5)) > error
-                uneven |= (i > first) & (ordered[row, i] == ordered[row, max(i - 1, 0)])
-            watched[middle + int(found[0, first])] |= uneven
-            first = end
-        watched[middle - side : middle + int(found[0, tail]) + 1] = True
-        watched[middle + int(found[0, size - 1 - tail]) : middle + side + 1] = True
+        bins, tail = found[0].astype(np.uint32), int(WATCHED_TAIL * size)
+        own[: bins[tail] + 1] = own[bins[size - 1 - tail] :] = True
+        first = firsts[0] = 0
+        for i in range(1, size):
+            first = firsts[i] = max(first, i * (bins[i] != bins[i - 1]))
+        end = size
+        for i in range(size - 1, 0, -1):
+            stray = abs(found[1, i] * (end - firsts[i]) - (i - firsts[i] + 0.5))
+            if (stray > UNEVEN * size) | (x[i] == x[i - 1]):
+                own[bins[i]] = True
+            end -= (end - i) * (firsts[i] == i)
+        sizes[row] = 0
+        for i in range(size):
+            if own[bins[i]] and x[i] < math.inf:
+                x[sizes[row]] = x[i]
+                sizes[row] += 1
+
+
+@kernel(writes(1, types.int64, "C"), reads(1, types.uint32, "C"))
+def add_counts(totals: Rows, counts: Counts) -> None:
+    """Add a task's counts, less their marks."""
+    for i in range(len(totals)):
+        totals[i] += counts[i] & (MARK - 1)
