@@ -39,6 +39,7 @@ from vadose.models.kovacs.modified_kovacs import ModifiedKovacs as ModifiedKovac
 from vadose.models.kovacs.shrinking_clay import ShrinkingClay as ShrinkingClay
 from vadose.models.spheres import meniscus as meniscus
 from vadose.models.spheres.packing import SpherePacking as SpherePacking
+from vadose.practice import derived as derived
 from vadose.practice.labelled import predict as predict
 from vadose.readers.index_properties import read_soils as read_soils
 from vadose.readers.retention import read_conductivity as read_conductivity
@@ -52,6 +53,7 @@ from vadose.solvers import compiled as compiled
 from vadose.solvers import export as export
 from vadose.solvers.tables import tabulate as tabulate
 from vadose.studies.monte_carlo import monte_carlo as monte_carlo
+from vadose.studies.rare_failures import failure_probability as failure_probability
 from vadose.studies.sensitivity import sensitivity as sensitivity
 from vadose.studies.sweep import sweep as sweep
 from vadose.uncertainty.distributions import lognormal as lognormal

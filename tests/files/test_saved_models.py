@@ -51,7 +51,7 @@ def test_the_kept_sample_of_version_1_loads():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "version 2"),
+        ('"version": 1', '"version": 3', "version 3"),
         ('"version": 1', '"version": "1"', "no valid version"),
         ('"vadose-model"', '"other"', "not a saved model"),
         ("modified-kovacs.granular", "os.system", "Unknown model"),

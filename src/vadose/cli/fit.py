@@ -17,7 +17,7 @@ from vadose.common.checks import Array
 from vadose.common.table_writers import check_table, write_table
 from vadose.common.writing import check_output
 from vadose.errors import InputError, unknown
-from vadose.files.saved_models import save_model
+from vadose.files.saved_models import save_curves
 from vadose.fitting.compare import Comparison, compare
 from vadose.fitting.fit import fit
 from vadose.fitting.fitted import Fit, columns
@@ -44,7 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     repeated("--bound", "NAME=LOW:HIGH", "fit an argument within bounds, as in n=1.1:5")
     parser.add_argument("--conductivity", type=Path, metavar="FILE", help="measured k, to fit jointly")
     parser.add_argument("--output", "-o", type=Path, metavar="FILE", help=".csv, .xlsx, .json or .parquet")
-    parser.add_argument("--save", type=Path, metavar="FILE", help="the fitted model, or the best, as JSON")
+    parser.add_argument(
+        "--save", type=Path, metavar="FILE", help="the fit, or the best, as JSON with its covariance"
+    )
     parser.add_argument("--plot", type=Path, metavar="FILE", help=".png, .svg or .pdf")
     parser.add_argument(
         "--allow-mixed", action="store_true", help="fit points as one curve even if they look like two"
@@ -76,8 +78,7 @@ def run(arguments: argparse.Namespace) -> None:
         written.append(f"Wrote the parameters to {arguments.output}.")
     if arguments.save:
         winner = _winner(result)
-        model = result.fits[winner].model
-        save_model(model[order] if len(names) > 1 else model[0], arguments.save, names=names)
+        save_curves(result.fits[winner], arguments.save, order, names)
         written.append(f"Saved {winner} in {arguments.save}.")
     if arguments.plot:
         _plot(arguments.plot, result, curves[:MOST_PLOTTED], order, measured_k)

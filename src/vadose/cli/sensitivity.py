@@ -2,11 +2,11 @@
 
 import argparse
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from vadose.cli.shared import study_options as studies
+from vadose.common.checks import Array
 from vadose.files.study_file import read_soil, read_study
 from vadose.plot.studies import indices
 from vadose.studies.outputs import LOGARITHMIC
@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
         "log_conductivity": table.get("log_conductivity", bool, False)
     }
     rows = len(curves["outputs"]) * len(curves["suction"]) * len(soil.inputs)
-    studies.prepare_files(arguments, "sensitivity", rows)
+    studies.prepare_files(arguments, top, "sensitivity", rows)
     with studies.running(arguments, top) as how:
         result = sensitivity(
             soil.constructor, soil.inputs, correlation=soil.correlation, **curves, **options, **how
@@ -41,11 +41,11 @@ def run(arguments: argparse.Namespace) -> None:
         studies.show(f"Total indices of {scale}{name}", studies.suction_of(result, name), totals)
 
 
-def _table(result: Sensitivity) -> Iterator[dict[str, Any]]:
+def _table(result: Sensitivity) -> Iterator[dict[str, object]]:
     for name, found in result.items():
         suction = studies.suction_of(result, name)
         suction = np.full(1, np.nan) if suction is None else suction
-        columns: dict[str, Any] = {}
+        columns: dict[str, Array] = {}
         for order in ("first_order", "total"):
             low, high = getattr(found, f"{order}_interval")()
             columns |= {order: getattr(found, order), f"{order}_low": low, f"{order}_high": high}

@@ -1,15 +1,15 @@
 """`vadose simulate`: a Monte Carlo study from a study file."""
 
 import argparse
-from typing import Any
 
 import numpy as np
 
 from vadose.cli.shared import study_options as studies
-from vadose.common.checks import FRACTION
+from vadose.common.checks import FRACTION, Array
 from vadose.files.study_file import read_soil, read_study
 from vadose.plot.studies import bands
 from vadose.studies.monte_carlo import monte_carlo
+from vadose.studies.quantiles import Statistics
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,9 +29,10 @@ def run(arguments: argparse.Namespace) -> None:
         options["precision"] = table.get("precision", float, None)
     with table.blame():
         levels = FRACTION.check("quantiles", table.items("quantiles", float, [0.05, 0.5, 0.95]))
-    exceedance = table.table("exceedance").allow(*curves["outputs"])
-    thresholds = {name: exceedance.items(name, float, []) for name in curves["outputs"]}
-    studies.prepare_files(arguments, "simulate", len(curves["outputs"]) * len(curves["suction"]))
+    names = [each.name for each in curves["outputs"]]
+    exceedance = table.table("exceedance").allow(*names)
+    thresholds = {name: exceedance.items(name, float, []) for name in names}
+    studies.prepare_files(arguments, top, "simulate", len(curves["outputs"]) * len(curves["suction"]))
 
     with studies.running(arguments, top) as how:
         study = monte_carlo(
@@ -48,7 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
         values = {heading: np.atleast_1d(columns.get(heading, blank)) for heading in headings}
         chunks.append(labels | {"suction_kPa": blank if suction is None else suction} | values)
     studies.write_files(arguments, study, chunks, bands)
-    dropped = f", after {study.dropped:,} impossible ones were dropped" if study.dropped else ""
+    dropped = f", after {study.dropped:,} impossible or NaN ones were dropped" if study.dropped else ""
     print(f"{study.model}: {study.samples:,} {study.sampler} draws with seed {study.seed}{dropped}.")
     for name, columns in found.items():
         brief = {key: values for key, values in columns.items() if key not in ("minimum", "maximum")}
@@ -57,9 +58,15 @@ def run(arguments: argparse.Namespace) -> None:
         )
 
 
-def _statistics(found: Any, levels: Any, thresholds: list[float]) -> dict[str, Any]:
+def _statistics(found: Statistics, levels: Array, thresholds: list[float]) -> dict[str, Array]:
     columns = {name: getattr(found, name) for name in ("mean", "std", "standard_error", "minimum", "maximum")}
     columns |= {
         f"q{100 * level:02.10g}": each for level, each in zip(levels, found.quantile(levels), strict=True)
     }
-    return columns | {f"above_{value:.10g}": found.exceedance(value) for value in thresholds}
+    columns |= {f"above_{value:.10g}": found.exceedance(value) for value in thresholds}
+    for value in thresholds:
+        ends = found.exceedance_interval(value)
+        columns |= {
+            f"above_{value:.10g}_{end}": each for end, each in zip(("low", "high"), ends, strict=True)
+        }
+    return columns

@@ -36,7 +36,9 @@ def run(arguments: argparse.Namespace) -> None:
         check_names(soil.constructor, soil.inputs | axes)
         others = Inputs(dict, {name: value for name, value in soil.inputs.items() if name not in axes})
     medians = others.arguments(np.zeros(len(others.names)))
-    studies.prepare_files(arguments, "sweep", math.prod(map(len, axes.values())) * len(curves["suction"]))
+    studies.prepare_files(
+        arguments, top, "sweep", math.prod(map(len, axes.values())) * len(curves["suction"])
+    )
     with studies.running(arguments, top) as how:
         result = sweep(soil.constructor, axes | medians, store=arguments.store, **curves, **how)
     studies.write_files(arguments, result, _table(result), family)

@@ -24,6 +24,7 @@ def progress(unit: str, *, delay: float = 0.0) -> Iterator[Callable[[int, int | 
             bar = tqdm(
                 total=total, initial=done, unit=f" {unit}", unit_scale=scaled, mininterval=pause, delay=delay
             )
+        bar.total = total
         bar.update(done - bar.n)
 
     try:

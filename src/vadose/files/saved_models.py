@@ -1,10 +1,14 @@
-"""Models as JSON: the name of a constructor, and its arguments to the last bit."""
+"""Models as JSON: the name of a constructor, and its arguments to the last bit.
+
+Version 2 adds "covariance" for a fit. A plain model is still written as version 1, which every release reads.
+"""
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,23 +20,75 @@ from vadose.models import catalog, declared
 from vadose.models.base import Model
 from vadose.soil.grading import Grading, lognormal_arguments
 
-FORMAT, VERSION = "vadose-model", 1
+if TYPE_CHECKING:  # a plain model is saved and loaded without them
+    from vadose.fitting.fitted import Fit
+    from vadose.uncertainty.marginals import Member
+
+FORMAT, VERSION = "vadose-model", 2
 NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no such numbers, so in an array they are text
+_JOINT_ARRAYS = ("mean", "covariance", "bounds")
 
 
-def save_model(model: Model, path: FilePath, *, names: Iterable[str] | None = None) -> None:
-    """Write a model, or a batch of them, to a JSON file. `names` label the soils of a batch, in C order."""
-    if not isinstance(model, Model):
-        raise InputError(f"save_model takes a model and then a path, not {model!r:.60}.", "model")
+def save_model(model: "Model | Fit", path: FilePath, *, names: Iterable[str] | None = None) -> None:
+    """Write a model, a batch of them, or a fit to a JSON file.
+
+    Parameters
+    ----------
+    model : Model or Fit
+        A fit keeps its covariance too, from which a study file that names it draws.
+    path : path
+        The file, which is replaced atomically.
+    names : list of str, optional
+        Labels for the soils of a batch, in C order. Those of a fit are its groups by default.
+    """
+    if isinstance(model, Model):
+        _write(model, path, names, None)
+        return
+    from vadose.fitting.fitted import Fit
+
+    if not isinstance(model, Fit):
+        raise InputError(f"save_model takes a model or a fit, and then a path, not {model!r:.60}.", "model")
+    if model.groups is None:
+        _write(model.model, path, names, [_covariance(model, None)])
+    else:
+        groups = model.groups.tolist()
+        _write(model.model, path, groups if names is None else names, [_covariance(model, g) for g in groups])
+
+
+def save_curves(fit: "Fit", path: FilePath, order: Sequence[int], names: list[str]) -> None:
+    """Write the curves of a fit in another order. One alone is a single soil."""
+    groups = fit.groups.tolist()
+    model = fit.model[order] if len(names) > 1 else fit.model[order[0]]
+    _write(model, path, names, [_covariance(fit, groups[i]) for i in order])
+
+
+def _covariance(fit: "Fit", group: object) -> dict[str, object] | None:
+    """The joint distribution of one curve's parameters, if the fit gives one."""
+    from vadose.uncertainty.marginals import Member
+
+    try:
+        members = [each for each in fit.inputs(group).values() if isinstance(each, Member)]
+    except InputError:
+        return None
+    if not members:
+        return None
+    joint = members[0].joint
+    arrays = {key: _encoded(key, getattr(joint, key)) for key in _JOINT_ARRAYS}
+    return {"names": joint.names, "origins": [_encoded("origin", each) for each in joint.origins], **arrays}
+
+
+def _write(model: Model, path: FilePath, names: Iterable[str] | None, covariance: list[Any] | None) -> None:
     name, arguments = _name_of(model), declared.arguments(model)
     if model.shape and not any(getattr(value, "shape", ()) for value in arguments.values()):
         # Indexing made a batch of one soil, and no argument shows its shape.
         first = next(key for key, value in arguments.items() if getattr(value, "ndim", 1) == 0)
         arguments[first] = np.broadcast_to(arguments[first], model.shape)
-    record: dict[str, Any] = {"format": FORMAT, "version": VERSION, "written_by": f"vadose {__version__}"}
-    record["model"] = name
+    record: dict[str, object] = {"format": FORMAT, "version": 1 if covariance is None else VERSION}
+    record |= {"written_by": f"vadose {__version__}", "model": name}
     if names is not None:
         record["names"] = _names([names] if isinstance(names, str) else list(map(str, names)), model)
+    if covariance is not None:
+        record["covariance"] = covariance
     lines = [f"    {json.dumps(key)}: {json.dumps(_encoded(key, value))}" for key, value in arguments.items()]
     heading = "".join(f"  {json.dumps(key)}: {json.dumps(value)},\n" for key, value in record.items())
     text = "{\n" + heading + '  "arguments": {\n' + ",\n".join(lines) + "\n  }\n}\n"
@@ -58,21 +114,56 @@ def _made(record: dict[str, Any]) -> Model:
 
 
 def load_model(path: FilePath) -> Model:
-    """The model in a file from `save_model` or `vadose fit --save`."""
+    """Read a model back.
+
+    Parameters
+    ----------
+    path : path
+        A file from `save_model` or `vadose fit --save`.
+
+    Returns
+    -------
+    Model
+        Made by the same constructor from the same arguments. Of a fit, it is the fitted model.
+    """
     return read_saved(path)[0]
 
 
 def read_saved(path: FilePath) -> tuple[Model, list[str] | None]:
     """The model in a file, and the names of its soils if it has any."""
     record = _record(path)
-    try:
+    with _reading(path):
         model = _made(record)
         return model, None if record.get("names") is None else _names(record["names"], model)
+
+
+def read_fitted(path: FilePath, soil: int) -> "dict[str, Member] | None":
+    """One soil's fitted parameters as a study's inputs: empty if its fit gave none, None if no fit."""
+    from vadose.uncertainty.marginals import Joint
+
+    if (listed := _record(path).get("covariance")) is None:
+        return None
+    with _reading(path):
+        if (entry := listed[soil]) is None:
+            return {}
+        origins = [None if each is None else float(each) for each in entry["origins"]]
+        mean, covariance, bounds = (_decoded(entry[key]) for key in _JOINT_ARRAYS)
+        if np.shape(bounds) != (len(origins), 2) or len(origins) != len(entry["names"]):
+            raise ValueError("its covariance does not match its parameters")
+        return Joint(
+            list(map(str, entry["names"])), mean, covariance, origins=origins, bounds=bounds
+        ).members()
+
+
+@contextmanager
+def _reading(path: FilePath) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}", error.argument, error.index) from None
     except KeyError as error:
         raise InputError(f"{path} is damaged: it lacks {error}.") from None
-    except (TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
+    except (TypeError, ValueError, IndexError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error!s:.200}.") from None
 
 
@@ -99,7 +190,7 @@ def _record(path: FilePath) -> dict[str, Any]:
     return record
 
 
-def _names(names: Any, model: Model) -> list[str]:
+def _names(names: object, model: Model) -> list[str]:
     count = math.prod(model.shape)
     if not isinstance(names, list) or len(names) != count or not all(isinstance(each, str) for each in names):
         raise InputError(f"names must be a list of {count} texts, one for each soil.", "names")

@@ -16,18 +16,29 @@ import numpy as np
 from vadose.common.checks import Array
 from vadose.common.writing import FilePath
 from vadose.errors import InputError, unknown
-from vadose.models import catalog
+from vadose.files.saved_models import read_fitted, read_saved
+from vadose.models import catalog, declared
 from vadose.models.base import Model
+from vadose.practice import derived
 from vadose.soil.grading import Grading
+from vadose.studies.outputs import DEFAULT, UNITS, Output
 from vadose.uncertainty.inputs import Samples, check_names
 
 VERSION = 1
 MOST_BYTES = 2**24
 MOST_STEPS = 10**7
-SOIL_KEYS = ("model", "model_error", "inputs", "correlation")
+SOIL_KEYS = ("model", "soil", "model_error", "inputs", "correlation")
 COMMANDS = ("simulate", "sweep", "sensitivity", "field")
 DISTRIBUTIONS = ("normal", "lognormal", "uniform", "loguniform", "triangular")
 REQUIRED: Any = object()
+DERIVED = {
+    name: Output(name, getattr(derived, name), {name: unit}, curve)
+    for name, unit, curve in (
+        ("available_water", "m3/m3", False),
+        ("suction_stress", "kPa", True),
+        ("oxygen_diffusivity", "m2/s", True),
+    )
+}
 _KINDS = {
     float: "a number",
     int: "a whole number",
@@ -166,10 +177,10 @@ def read_soil(section: Section, default: Soil | None = None, *, supplied: Iterab
     """
     inherited = None if "model" in section else default
     with section.blame():
-        constructor = inherited.constructor if inherited else catalog.constructor(section.get("model", str))
-    table, pairs = section.table("inputs"), section.table("correlation")
-    inputs = (inherited.inputs if inherited else {}) | {key: read_input(table, key) for key in table.values}
-    if "model_error" in section:
+        base, fitted = (inherited, False) if inherited else _named_model(section)
+    constructor, table, pairs = base.constructor, section.table("inputs"), section.table("correlation")
+    inputs = base.inputs | {key: read_input(table, key) for key in table.values}
+    if "model_error" in section and not fitted:
         errors = _model_error(section, constructor)
         inputs = {key: value for key, value in inputs.items() if key in table or key not in errors}
         if section.get("model_error", bool):
@@ -188,6 +199,55 @@ def read_soil(section: Section, default: Soil | None = None, *, supplied: Iterab
     return Soil(constructor, inputs, correlation or None)
 
 
+def saved_files(section: Section) -> Iterator[Path]:
+    """The saved models that a table, or any table within it, names."""
+    yield from filter(None, [_saved_file(section)])
+    for value in section.values.values():
+        for each in value if isinstance(value, list) else [value]:
+            yield from saved_files(Section(section.path, "", each)) if isinstance(each, dict) else ()
+
+
+def _saved_file(section: Section) -> Path | None:
+    """The file of a saved model or fit, if `model` names one. It is relative to the study file."""
+    name = section.values.get("model")
+    return section.path.parent / name if isinstance(name, str) and name.lower().endswith(".json") else None
+
+
+def _named_model(section: Section) -> tuple[Soil, bool]:
+    """The constructor that `model` names, with the arguments of a saved soil; and whether that is a fit."""
+    if (path := _saved_file(section)) is None:
+        if "soil" in section:
+            raise InputError('soil picks one from a saved batch, as after model = "fits.json".')
+        return Soil(catalog.constructor(section.get("model", str)), {}, None), False
+    soils, names = read_saved(path)
+    names = names or [str(number) for number in range(1, math.prod(soils.shape) + 1)]
+    if len(names) != 1 and "soil" not in section:
+        raise InputError(f'{path} holds {len(names):,} soils. Pick one, as in soil = "{"".join(names[:1])}".')
+    if (name := str(section.values.get("soil", names[0]))) not in names:
+        raise unknown("soil", name, names[:50])
+    soil = soils[np.unravel_index(names.index(name), soils.shape)] if soils.shape else soils
+    inputs, fitted = declared.arguments(soil), read_fitted(path, names.index(name))
+    if fitted is not None and section.get("model_error", bool, True):
+        if not fitted:
+            raise InputError(
+                f"The fit of {name} in {path} gave no covariance. To study it without one, write "
+                "model_error = false."
+            )
+        inputs |= fitted
+    return Soil(declared.constructor_of(soil), inputs, None), fitted is not None
+
+
+def read_outputs(top: Section) -> list[Output]:
+    """The `outputs`: the models' own quantities, their extra curves, and the derived ones."""
+    kinds = catalog.constructors().values()
+    known = [*UNITS, *DERIVED, *(name for make in kinds for name in declared.extras(make).curves)]
+    names = top.items("outputs", str, list(DEFAULT))
+    for name in names:
+        if name not in known:
+            raise top.error(unknown("output", name, known))
+    return [DERIVED.get(name, Output(name, name)) for name in names]
+
+
 def _model_error(section: Section, constructor: Any) -> dict[str, Any]:
     """The inputs that draw a model's own error. A constructor NAME offers them as its class's NAME_error."""
 
@@ -196,7 +256,7 @@ def _model_error(section: Section, constructor: Any) -> dict[str, Any]:
 
     if offer(constructor) is None and section.get("model_error", bool):
         known = " and ".join(name for name, make in catalog.constructors().items() if offer(make))
-        raise section.error(f"The model_error is known only for {known}.")
+        raise section.error(f"The model_error is known only for {known}, and for a saved fit.")
     return (offer(constructor) or dict)()
 
 

@@ -1,11 +1,13 @@
 """What steady flow and a run through time return. Every array starts with the shape of the batch."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vadose.common.checks import Array
+from vadose.flow.bases import PONDING
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,12 @@ class Profile:
     storage: Array
     travel_time: Array
     _conditions: tuple[Array, str, Array | None] = field(repr=False)  # the flux, bottom and water table
+
+
+def conditions_of(profile: Profile) -> dict[str, Any]:
+    """The arguments of `Column.steady` that give the same flow, under as much ponding as it needs."""
+    flux, bottom, level = profile._conditions
+    return {"flux": flux, "bottom": bottom, "water_table": level, "ponding": PONDING.high}
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,7 +61,7 @@ def bands(
     name, quantity, order = _chosen(study, Study, output)
     found, shares = study[name], np.sort(Range(0, 1, "(]").check("levels", levels), axis=None)[::-1]
     if order is None:
-        ax, ranks = style.axes(ax, quantity), np.linspace(0.001, 0.999, 300)
+        ax, ranks = style.axes(ax, quantity), np.concatenate([[0], np.linspace(0.001, 0.999, 300), [1]])
         ax.plot(found.quantile(ranks), ranks, color=color, label=label and style.text(label))
         ax.set(ylabel="Share of draws below (–)", ylim=(0, 1))
     else:
@@ -72,6 +72,10 @@ def bands(
             ax.fill_between(suction, low, high, color=color, alpha=min(0.2 + 0.1 * i, 1), lw=0, label=words)
         median = _masked(found.quantile(0.5), quantity)[order]
         ax.plot(suction, median, color=color, label=style.text(label or "Median"))
+        # A band says nothing of the draws outside it, which are the ones that fail.
+        for extreme, words in ((found.minimum, "Least and greatest draw"), (found.maximum, None)):
+            values = _masked(extreme, quantity)[order]
+            ax.plot(suction, values, ":", color=color, lw=1.1, label=None if label else words)
         _trim(ax)
     if label or order is not None:
         ax.legend(frameon=False)

@@ -21,6 +21,7 @@ from vadose.studies.running.archive import Arrays, Record, prefixed, section
 from vadose.studies.running.checkpoint import Checkpoint, Identity, Probe, probe_of
 from vadose.studies.running.runner import Report, Totals, complete, first_soils, joined
 from vadose.studies.running.workers import Executor, Outcome, Task, check_executor, perform
+from vadose.studies.soil_by_soil import soil_by_soil
 from vadose.studies.summaries import GROWTH, LEAST_PILOT, PILOT, Bins, Tally
 from vadose.uncertainty.inputs import Correlation, Inputs
 from vadose.uncertainty.sampling import (
@@ -37,6 +38,7 @@ ROW_BYTES = 4 * 10**5  # for each suction, while the pilot is sorted
 MOST_PILOT = 8 * PILOT  # draws, of which PILOT / 2 must be possible
 
 
+@soil_by_soil
 def monte_carlo(
     constructor: Callable[..., object],
     inputs: Mapping[str, object],
@@ -63,7 +65,8 @@ def monte_carlo(
         Makes a batch from arrays of the inputs. It may return soils, columns, or any object that the
         functions among the outputs understand.
     inputs : mapping
-        Its arguments: constants, SciPy distributions, `Samples`, or the inputs of a fit.
+        Its arguments: constants, SciPy distributions, `Samples`, or the inputs of a fit. A list of such
+        mappings gives a list of studies, and so does the `replace` of a batch as the constructor.
     suction : array_like
         In kPa. The default is ten a decade from 0.1 to 1e5.
     samples, seed : int
@@ -87,7 +90,7 @@ def monte_carlo(
     executor : Client or Executor
         A Dask `Client` or a `concurrent.futures.Executor`, in place of this process's threads.
     checkpoint : path
-        A file that keeps the totals, from which the same call resumes.
+        A file that keeps the totals, from which the same call resumes. For a list of studies it is a folder.
     trust_checkpoint : bool
         Vouch that your functions and distributions are those that made the checkpoint.
     progress : bool or callable
@@ -137,7 +140,7 @@ def monte_carlo(
     if study.converged is False:
         warnings.warn(
             f"The precision was not reached in {study.samples:,} samples: {goal.shortfall(study)}.",
-            stacklevel=2,
+            stacklevel=3,
         )
     return study
 

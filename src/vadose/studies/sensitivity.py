@@ -19,6 +19,7 @@ from vadose.studies.running.archive import Arrays, prefixed, section
 from vadose.studies.running.checkpoint import Checkpoint, Identity, Probe, probe_of
 from vadose.studies.running.runner import Report, Totals, complete, first_soils, joined
 from vadose.studies.running.workers import Executor, Task, check_executor, perform
+from vadose.studies.soil_by_soil import soil_by_soil
 from vadose.studies.summaries import PILOT, survey
 from vadose.uncertainty.inputs import Correlation, Inputs
 from vadose.uncertainty.sampling import (
@@ -35,6 +36,7 @@ BLOCK = 2**12
 Sums = dict[str, Array]  # for each output: by block, sum and row
 
 
+@soil_by_soil
 def sensitivity(
     constructor: Callable[..., object],
     inputs: Mapping[str, object],

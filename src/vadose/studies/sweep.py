@@ -22,10 +22,12 @@ from vadose.studies.running.locks import owning
 from vadose.studies.running.runner import Report, Totals, complete, first_soils, joined
 from vadose.studies.running.store import Store, check_store, open_arrays, partial_name, write_chunk
 from vadose.studies.running.workers import Executor, check_executor, timed
+from vadose.studies.soil_by_soil import soil_by_soil
 
 CHUNK_VALUES, CHUNK_SOILS = 2**20, 2**16
 
 
+@soil_by_soil
 def sweep(
     constructor: Callable[..., object],
     inputs: Mapping[str, object],

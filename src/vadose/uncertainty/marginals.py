@@ -61,7 +61,11 @@ class Distribution:
                 name,
             ) from None
         if median.size != 1:
-            raise InputError(f"{name} must have one distribution, not a batch of shape {median.shape}.", name)
+            raise InputError(
+                f"{name} must have one distribution, not a batch of shape {median.shape}. For a study of "
+                "each soil, give a list with the inputs of each.",
+                name,
+            )
         if not np.isfinite(median):
             raise InputError(
                 f"The distribution of {name}, {describe(given)}, has impossible parameters.", name

@@ -16,8 +16,8 @@ from vadose.common.table_writers import check_table, write_table
 from vadose.common.writing import check_output
 from vadose.errors import InputError, require
 from vadose.files.saved_studies import save_study
-from vadose.files.study_file import Section
-from vadose.studies.outputs import DEFAULT, Outputs
+from vadose.files.study_file import Section, read_outputs, saved_files
+from vadose.studies.outputs import Outputs
 from vadose.studies.results import Result, layout
 
 SHOWN = 11  # suctions on the terminal
@@ -58,22 +58,23 @@ def sampling(arguments: argparse.Namespace, table: Section) -> dict[str, Any]:
 
 def curves(top: Section) -> dict[str, Any]:
     """`suction` and `outputs`, checked."""
-    outputs = top.items("outputs", str, list(DEFAULT))
+    outputs = read_outputs(top)
     with top.blame():
         checked = Outputs(outputs, top.series("suction", "log") if "suction" in top else None)
     return {"suction": checked.suction, "outputs": outputs}
 
 
-def prepare_files(arguments: argparse.Namespace, command: str, rows: int) -> None:
+def prepare_files(arguments: argparse.Namespace, top: Section, command: str, rows: int) -> None:
     """Fill in the default files, and refuse now whatever could not be written later."""
     kept = getattr(arguments, "checkpoint", None)
     if not (arguments.output or arguments.plot or getattr(arguments, "store", None)):
         name = f"{arguments.study.stem}_{command}"
         arguments.output = Path(f"{name}.csv" if rows <= 10**6 else f"{name}.npz")
         arguments.plot = Path(f"{name}.png") if importlib.util.find_spec("matplotlib") else None
-    inputs = [arguments.study, *filter(None, [kept])]
+    inputs = [arguments.study, *saved_files(top)]
     if kept:
-        check_output(kept, inputs=[arguments.study])
+        check_output(kept, inputs=inputs)
+        inputs.append(kept)
     if arguments.output and arguments.output.suffix.lower() == ".npz":
         check_output(arguments.output, inputs=inputs)
     elif arguments.output:

@@ -25,7 +25,6 @@ SAVE_SECONDS = 2.0
 TASK_SECONDS = 0.5  # long against a summary's journey, and short for a progress bar
 SHORTEST_SECONDS = 0.02  # of a task that is part of a block
 TASKS_A_SECOND = 32  # that the caller is asked to merge: a large cluster gets longer tasks
-TASKS_EACH = 8  # at least, so that all workers end together
 MOST_BLOCKS = 2**12  # in a task, which also keeps its counts within 31 bits
 COSTLY = 1e-6  # seconds for one value, against which sending it back costs nothing
 GRAIN = 16  # soils: kernels take so many at once, and are no faster for fewer
@@ -51,6 +50,7 @@ class Totals(Generic[Part]):
     """What the caller keeps: the result of the first `done` blocks, and the `waiting` values of the next."""
 
     judged: float = np.inf  # how many soils may give a warning
+    tasks_each = 8  # for a worker at least, so that all end together
 
     def __init__(self, blocks: int, width: int):
         """`width` is the number of values that each soil gives."""
@@ -103,7 +103,7 @@ class _Schedule:
         while block < end:
             first, following = totals.soils(block), totals.soils(block + 1)
             affordable = max(TASK_SECONDS, workers() / TASKS_A_SECOND) / self.pace
-            size = min(affordable, totals.soils(totals.blocks) / (TASKS_EACH * workers()))
+            size = min(affordable, totals.soils(totals.blocks) / (totals.tasks_each * workers()))
             costly = self.pace > COSTLY * totals.width
             if start == first and not (costly and not SMALL_BLOCK <= following - first <= size):
                 last = min(block + int(np.ceil(size / (following - first))), totals.task_end(block), end)
@@ -168,10 +168,11 @@ def complete(
     executor: Executor | None,
     progress: bool | Report,
     save: Callable[[], None] | None = None,
-) -> None:
+) -> float:
     """Add the remaining soils to `totals`, of which a few were evaluated as a `trial`.
 
     `save` is called at the start, now and then, and at any end. Only one task's warnings are passed on.
+    Returns the seconds that a soil took.
     """
     schedule, total = _Schedule(totals, trial.pace), totals.soils(totals.blocks)
     saved, due, whole, warned = totals.reached or -1, 0.0, True, False
@@ -222,6 +223,7 @@ def complete(
                 keep()
     if not warned:
         _warn(trial)
+    return schedule.pace
 
 
 def _warn(outcome: Outcome) -> None:

@@ -1,0 +1,188 @@
+"""What engineers derive from a curve: available water, suction stress, and the passage of oxygen."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vadose.common.checks import POSITIVE, Array, common_shape, numbers, refuse
+from vadose.errors import InputError
+from vadose.models import declared
+from vadose.models.base import Model
+
+if TYPE_CHECKING:
+    from vadose.flow.column import Column
+    from vadose.flow.results import Profile, Run, Series
+
+__all__ = ["available_water", "oxygen_diffusivity", "oxygen_flux", "suction_stress"]
+
+# Aachib, Mbonimpa and Aubertin (2004): diffusivities in m2/s, Henry's constant, and the exponent.
+_IN_AIR, _IN_WATER, _HENRY, _EXPONENT = 1.8e-5, 2.5e-9, 0.03, 3.4
+_PANELS = 128  # in each layer, of two Gauss points each
+_WIDEST_GAP = 1 / 20  # of a column, between the depths of a run
+
+
+def _checked(soil: Model) -> Model:
+    if not isinstance(soil, Model):
+        raise InputError(f"soil must be a model, such as a VanGenuchten, not {soil!r:.60}.", "soil")
+    return soil
+
+
+def available_water(
+    soil: Model, field_capacity: ArrayLike = 33.0, wilting_point: ArrayLike = 1500.0
+) -> Array:
+    """The water that plants can take: what a soil holds at field capacity, less that at the wilting point.
+
+    Parameters
+    ----------
+    soil : Model
+    field_capacity, wilting_point : array_like
+        Suctions in kPa, which broadcast against the soils. For sands, 10 kPa is a usual field capacity.
+
+    Returns
+    -------
+    ndarray
+        In m³/m³. Times 1,000 it is the mm in a metre of soil.
+
+    Examples
+    --------
+    >>> loam = vd.VanGenuchten(alpha=0.37, n=1.56, theta_s=0.43, theta_r=0.078)
+    >>> print(f"{vd.derived.available_water(loam):.3f}")
+    0.076
+    """
+    wet, dry = numbers("field_capacity", field_capacity), numbers("wilting_point", wilting_point)
+    common_shape({"soil": _checked(soil), "field_capacity": wet, "wilting_point": dry})
+    refuse(wet < 0, "field_capacity", wet, "kPa is negative. A suction is positive.")
+    refuse(wet > dry, "field_capacity", wet, "kPa is a higher suction than the wilting_point.")
+    return soil.water_content(wet) - soil.water_content(dry)
+
+
+def suction_stress(soil: Model, suction: ArrayLike, *, outer: bool = False) -> Array:
+    """The part of the suction that presses the grains together (Lu, Godt and Wu 2010).
+
+    It is the suction times the saturation of the capillary water. That is the model's capillary part if it
+    has one, and otherwise its effective saturation, or its degree of saturation if it shrinks.
+
+    Parameters
+    ----------
+    soil : Model
+    suction : array_like
+        In kPa. A negative one is a pore pressure, which acts in full.
+    outer : bool
+        Whether to give every soil at every suction, in place of broadcasting.
+
+    Returns
+    -------
+    ndarray
+        In kPa, positive in compression, so that it adds to the net stress. The paper has the other sign.
+    """
+    psi, parts = numbers("suction", suction), declared.extras(_checked(soil)).parts
+    whole = "saturation" if declared.shrinks(soil) else "effective_saturation"
+    share = getattr(soil, parts.get("capillary", whole))(psi, outer=outer)
+    return share * np.where(share == 0, 0, psi)  # a dry soil has none, even at an infinite suction
+
+
+def oxygen_diffusivity(soil: Model, suction: ArrayLike, *, outer: bool = False) -> Array:
+    """The effective diffusivity of oxygen, through the air and the water in the pores (Aachib et al. 2004).
+
+    Parameters
+    ----------
+    soil : Model
+    suction : array_like
+        In kPa.
+    outer : bool
+        Whether to give every soil at every suction, in place of broadcasting.
+
+    Returns
+    -------
+    ndarray
+        In m²/s, for the whole cross-section and a gradient of the concentration in air, at about 20 °C.
+    """
+    saturation = _checked(soil).saturation(suction, outer=outer)
+    if declared.shrinks(soil):
+        void_ratio = getattr(soil, declared.extras(soil).curves["void_ratio"].method)(suction, outer=outer)
+        porosity = void_ratio / (1 + void_ratio)
+    else:
+        porosity = np.reshape(soil.porosity, soil.shape + (1,) * (np.ndim(suction) if outer else 0))
+    # With theta_a = n (1 - S) and theta_w = n S in (D_a theta_a^p + H D_w theta_w^p) / n^2
+    phases = _IN_AIR * np.maximum(1 - saturation, 0) ** _EXPONENT + _HENRY * _IN_WATER * saturation**_EXPONENT
+    return porosity ** (_EXPONENT - 2) * phases
+
+
+def oxygen_flux(
+    column: "Column", state: "Profile | Run | Series", *, concentration: ArrayLike = 0.276
+) -> Array:
+    """The steady flux of oxygen down through a column, to a base that consumes it all.
+
+    It is the concentration over the integral of dz / D_e. No oxygen is stored or consumed on the way.
+
+    Parameters
+    ----------
+    column : Column
+    state : Profile, Run or Series
+        What `column.steady` returned, at any depths. Or what `column.simulate` returned, at depths from the
+        surface to the base and no more than a twentieth of that apart: suction is interpolated between them.
+    concentration : array_like
+        Of oxygen in the air at the surface, in kg/m³. The default is that of the atmosphere at 22 °C.
+
+    Returns
+    -------
+    ndarray
+        In kg/(m² s), for each column. That of a run has time as its last axis.
+
+    Examples
+    --------
+    >>> silt = vd.VanGenuchten(alpha=0.05, n=2, theta_s=0.44, k_sat=1e-6)
+    >>> cover = vd.Column([(0.8, silt)])
+    >>> flux = vd.derived.oxygen_flux(cover, cover.steady(flux=0, bottom="water-table"))
+    """
+    from vadose.flow.column import Column
+    from vadose.flow.results import Profile, Run, Series, conditions_of
+
+    if not (isinstance(column, Column) and isinstance(state, Profile | Run | Series)):
+        raise InputError("oxygen_flux takes a Column, and then what its steady or simulate returned.")
+    surface = POSITIVE.check("concentration", concentration)
+    nodes = [_nodes(max(_PANELS // layer.parts, 2)) for layer in column.layers for _ in range(layer.parts)]
+    top, depths = np.zeros((*column.shape, 1)), []
+    for (thickness, _), (places, _) in zip(column.strata, nodes, strict=True):
+        depths.append(top + thickness[..., None] * places)
+        top = top + thickness[..., None]
+    depth = np.concatenate(depths, axis=-1)
+    if isinstance(state, Profile):
+        suction, axes = column.steady(depth=depth, **conditions_of(state)).suction, (..., None)
+    else:
+        suction = _interpolated(state.series if isinstance(state, Run) else state, depth, top)
+        axes, surface = (..., None, None), surface[..., None]  # type: ignore[assignment]
+    resistance = np.zeros(())
+    parts = np.split(suction, np.cumsum([len(places) for places, _ in nodes])[:-1], axis=-1)
+    for (thickness, soil), (_, weights), own in zip(column.strata, nodes, parts, strict=True):
+        resistance = resistance + (thickness[axes] * weights / oxygen_diffusivity(soil[axes], own)).sum(-1)
+    return surface / resistance
+
+
+def _nodes(panels: int) -> tuple[Array, Array]:
+    """Gauss points and weights from 0 to 1, closest at the ends, where a thin wet fringe may resist most."""
+    edges = (1 - np.cos(np.linspace(0, np.pi, panels + 1))) / 2
+    widths = np.diff(edges)[:, None]
+    return (edges[:-1, None] + widths * (0.5 + np.array([-0.5, 0.5]) / 3**0.5)).ravel(), widths.repeat(2) / 2
+
+
+def _interpolated(series: "Series | None", depth: Array, base: Array) -> Array:
+    """A run's suction at other depths. Unlike water content, it is continuous across contacts."""
+    known = np.zeros(1) if series is None else np.atleast_1d(series.depth)
+    gaps, slack = np.diff(known, axis=-1), 1e-9 * base
+    spans = np.all((known[..., :1] <= slack) & (np.abs(known[..., -1:] - base) <= slack))
+    if series is None or not (spans and np.all((gaps > 0) & (gaps <= _WIDEST_GAP * base + slack))):
+        raise InputError(
+            "The oxygen flux needs the run at 21 depths or more, from the surface down to the base. Simulate "
+            "with depth=np.linspace(0, column.thickness, 101, axis=-1).",
+            "state",
+        )
+    batch = series.suction.shape[:-2]
+    known, depth = (np.broadcast_to(each, (*batch, each.shape[-1])) for each in (known, depth))
+    place = np.empty(depth.shape)
+    for member in np.ndindex(batch):
+        place[member] = np.interp(depth[member], known[member], np.arange(known.shape[-1]))
+    above = np.minimum(place.astype(np.intp), known.shape[-1] - 2)[..., None, :]
+    upper, lower = (np.take_along_axis(series.suction, above + i, axis=-1) for i in (0, 1))
+    return upper + (place[..., None, :] - above) * (lower - upper)
