@@ -3,9 +3,9 @@
 import inspect
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -94,7 +94,7 @@ def predict(
     if is_frame(data):
         return _frame(make, data, arguments, wanted, points)
     if isinstance(data, getattr(sys.modules.get("xarray"), "Dataset", ())):
-        return _dataset(make, data, arguments, wanted, points)
+        return _dataset(make, cast("Dataset", data), arguments, wanted, points)
     raise InputError(
         f"predict takes a pandas DataFrame or an xarray Dataset, not {type(data).__name__}.", "data"
     )
@@ -148,11 +148,11 @@ def _outputs(make: declared.Constructor, outputs: object) -> dict[str, _Output]:
 
 
 def _inputs(
-    make: declared.Constructor, stated: Mapping[object, object], arguments: Mapping[str, object]
-) -> dict[str, tuple[object, float]]:
+    make: declared.Constructor, stated: Mapping[Hashable, object], arguments: Mapping[str, object]
+) -> dict[str, tuple[Hashable, float]]:
     """For each argument that the data hold, its key and the factor from the unit `stated` for it."""
-    found, units = {}, declared.units(make)
-    parameters = declared.parameters(make)
+    found: dict[str, tuple[Hashable, float]] = {}
+    units, parameters = declared.units(make), declared.parameters(make)
     for name, required in declared.arguments_of(make).items():
         unit = units.get(name, "")
         keys = [key for key in stated if key == name] or [
@@ -239,7 +239,7 @@ class _Job:
 
 def _job(
     make: declared.Constructor,
-    inputs: Mapping[str, tuple[object, float]],
+    inputs: Mapping[str, tuple[Hashable, float]],
     arguments: Mapping[str, object],
     outputs: dict[str, _Output],
     suction: Array | None,
@@ -303,14 +303,15 @@ def _dataset(
     along = suction is not None and any(each.of_suction for each in outputs.values())
     if along and ("suction" in data.dims or "suction" in data.coords):
         raise InputError('The data already have a coordinate "suction". Rename it.', "data")
-    core = ["suction"] if along and np.ndim(suction) else []
+    sizes = {"suction": suction.size} if along and suction is not None and suction.ndim else {}
+    core = list(sizes)
     found = xr.apply_ufunc(
         _job(make, inputs, arguments, outputs, suction),
         *(data[key] for key, _ in inputs.values()),
         output_core_dims=[core if each.of_suction else [] for each in outputs.values()],
         dask="parallelized",
         output_dtypes=[float] * len(outputs),
-        dask_gufunc_kwargs={"output_sizes": {name: np.size(suction) for name in core}, "allow_rechunk": True},
+        dask_gufunc_kwargs={"output_sizes": sizes, "allow_rechunk": True},
         keep_attrs="drop_conflicts",
     )
     variables = dict(zip(outputs, found if isinstance(found, tuple) else [found], strict=True))

@@ -305,7 +305,8 @@ def _second_opinions(
     for each in groups:
         if way.predicts and "k_sat" not in declared.arguments(each.soil) and each.soil.k_sat is not None:
             estimates[each.rows] = each.soil.k_sat
-    remarks, count = [], 0
+    remarks: list[str] = []
+    count = 0
     for other in ways:
         if not other.predicts or ("liquid_limit" in other.route.needs) == ("liquid_limit" in way.route.needs):
             continue

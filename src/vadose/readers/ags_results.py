@@ -71,7 +71,7 @@ class Row:
         return f"{self.file.reading.source}, row {self.line}{column}"
 
     def text(self, heading: str) -> str:
-        return self.texts.get(heading if "_" in heading else f"{self.group}_{heading}", "")
+        return self.texts.get(heading if "_" in heading else f"{self.group}_{heading}", "").strip()
 
     def number(self, headings: str, allowed: Range, dimension: str = "") -> float:
         """The value of the first of `headings` that is filled, in library units, or else NaN."""
@@ -175,7 +175,7 @@ class File:
             units.pop(group.headings[0] if group.headings else "", None)  # AGS3 has "<UNITS>" there
             for line, texts in group.rows.items():
                 row = Row(self, name, line, dict(zip(group.headings, texts, strict=True)), units)
-                if row.is_treated:
+                if name != "HOLE" and row.is_treated:  # HOLE_STAB is the stability of a pit
                     self.reading.skipped.append(f"{row.place()}: the specimen was treated with a stabiliser.")
                 else:
                     yield row

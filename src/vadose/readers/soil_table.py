@@ -29,7 +29,7 @@ _SCALES = {  # for each unit of the library, the size of the others in it
         name: 100 * size for name, size in (UNITS["share"] | {"1": 1, "gkg": 1e-3, "gkg1": 1e-3}).items()
     },
     "g/cm3": UNITS["density"] | {"cgcm3": 0.01},
-    "m": {"": 1.0, "mbgl": 1.0, "maod": 1.0, "mod": 1.0} | UNITS["length"],
+    "m": {"": 1.0} | UNITS["length"],
     "mm": {name: size for name, size in UNITS["size"].items() if name != "phi"},
     "kPa": _HEADS,
     "1/kPa": {

@@ -30,7 +30,7 @@ class Group:
     def add(self, line: int, cells: list[str]) -> None:
         """Keep a row that has a cell for each heading. A spreadsheet may have padded it with blanks."""
         width = len(self.headings)
-        if width and len(cells) >= width and not any(cells[width:]):
+        if width and len(cells) >= width and not "".join(cells[width:]).strip():
             self.rows[line] = cells[:width]
         else:
             self.broken.append(line)
@@ -38,12 +38,12 @@ class Group:
 
 def version(data: bytes) -> int:
     """3 or 4 for an AGS file, and 0 for any other text."""
-    return 4 if _AGS4.search(data[:2000]) else 3 if _AGS3.search(data[:2000]) else 0
+    return 3 if _AGS3.search(data[:2000]) else 4 if _AGS4.search(data[:2000]) else 0
 
 
 def read(data: bytes) -> list[tuple[str, Group]]:
     """The name and rows of each group, in the order of the file."""
-    start = _AGS4.search(data[:2000]) or _AGS3.search(data[:2000])
+    start = _AGS3.search(data[:2000]) or _AGS4.search(data[:2000])
     separator = start[1].decode() if start else ","
     lines = data.decode(errors="replace").split("\n")
     return list(_ags4(lines, separator) if version(data) == 4 else _ags3(lines, separator))
@@ -57,11 +57,11 @@ def _split(line: str, separator: str, group: Group, number: int) -> list[str]:
     except csv.Error:
         cells = re.split(f'" ?{separator} ?"', line.rstrip(separator).removeprefix('"').removesuffix('"'))
         group.mended.append(number)
-    return [cell.strip() for cell in cells]
+    return cells
 
 
 def _unpadded(cells: list[str]) -> list[str]:
-    return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]
+    return [cell.strip() for cell in cells][: max((k + 1 for k, cell in enumerate(cells) if cell.strip()), default=0)]
 
 
 def _ags4(lines: list[str], separator: str) -> Iterator[tuple[str, Group]]:
@@ -74,9 +74,10 @@ def _ags4(lines: list[str], separator: str) -> Iterator[tuple[str, Group]]:
             pieces.append(line)
     group = Group()
     for number, pieces in records.items():
-        descriptor, *cells = _split(" ".join(pieces), separator, group, number) or ["DATA"]
+        descriptor, *cells = _split(" ".join(pieces), separator, group, number)
+        descriptor = descriptor.strip()
         if descriptor == "GROUP":
-            yield "".join(cells[:1]), (group := Group())
+            yield "".join(cells[:1]).strip(), (group := Group())
         elif descriptor == "HEADING":
             if group.headings:  # the row that names this group is lost
                 yield "", (group := Group())
@@ -99,7 +100,7 @@ def _ags3(lines: list[str], separator: str) -> Iterator[tuple[str, Group]]:
         elif not any(cells):
             continue
         elif cells[0].startswith("**"):
-            yield cells[0].lstrip("*?"), (group := Group())
+            yield cells[0].strip("*? "), (group := Group())
         elif cells[0].startswith("*") and not group.rows:
             group.headings += [cell.lstrip("*?") for cell in _unpadded(cells)]
         elif cells[0] != "<CONT>":

@@ -25,7 +25,7 @@ UNITS = {
     | _spell({"psf": KPA_PER_UNIT["psi"] / 144, "mmhg": 0.133322387415, "cmhg": 1.33322387415}),
     "size": _spell({"mm": 1.0, "um u micron microns micrometre micrometer": 1e-3, "nm": 1e-6, "cm": 10.0})
     | _spell({"m": 1e3, "in inch inches": 25.4, "phi": 1.0}),
-    "length": METRES,
+    "length": METRES | _spell({"metre metres meter meters mbgl mod maod": 1.0, "feet": METRES["ft"]}),
     "conductivity": {
         length + time + power: metres / seconds
         for length, metres in METRES.items()
