@@ -228,3 +228,50 @@ def test_design_soils_are_plotted_and_exported(tmp_path, capsys):
     assert main(["export", SITE, "--by", "stratum", "--solver", "hydrus", "-o", str(tmp_path)]) == 0
     assert "Till high: " in capsys.readouterr().out
     assert main(["predict", SITE, "--by", "colour"]) == 2
+
+
+@pytest.mark.parametrize(("options", "system"), [([], "usda"), (["--texture-system", "iso"], "iso")])
+def test_a_table_of_texture_needs_no_option(run, options, system):
+    header = "name,sand (%),silt (%),clay (%),dry density (g/cm3)\n"
+    (row,) = run("upper,62,27,11,1.45\n", "--suction", "33", *options, header=header)[1]
+    soil = vd.ModifiedKovacs.from_texture(sand=62, silt=27, clay=11, dry_density=1.45, system=system)
+    assert (row["model"], float(row["water_content"])) == (
+        "from-texture",
+        pytest.approx(soil.water_content(33)),
+    )
+
+
+def test_a_texture_without_a_density_gets_its_class(run):
+    middles = {
+        "92,5,3": 0.43,
+        "82,12,6": 0.41,
+        "65,25,10": 0.41,
+        "40,40,20": 0.43,
+        "7,87,6": 0.46,
+        "20,65,15": 0.45,
+    }
+    middles |= {
+        "60,13,27": 0.39,
+        "32,34,34": 0.41,
+        "10,56,34": 0.43,
+        "52,6,42": 0.38,
+        "7,46,47": 0.36,
+        "20,20,60": 0.38,
+    }
+    rows = run("\n".join(middles), "--suction", "0", header="sand,silt,clay\n")[1]
+    assert column(rows, "water_content") == pytest.approx(
+        list(middles.values())
+    )  # Carsel and Parrish's theta_s
+    assert len(set(column(rows, "conductivity_m_s"))) == 12
+
+
+def test_which_calibration_serves(run):
+    grading = vd.Grading([0.002, 0.063, 2], [0.2, 0.7, 1])
+    for options, name in [
+        ([], "broad-1"),
+        (["--calibrated"], "unsoda-1"),
+        (["--calibration", "broad-1"], "broad-1"),
+    ]:
+        (row,) = run("silt,0.7,20,70,100\n", "--suction", "33", *options, header="name,e,0.002,0.063,2\n")[1]
+        soil = vd.ModifiedKovacs.calibrated(grading=grading, void_ratio=0.7, calibration=name)
+        assert float(row["water_content"]) == pytest.approx(soil.water_content(33))

@@ -59,7 +59,7 @@ def design(served: Served, labels: list[str], level: float) -> Design:
         water = np.concatenate([_quantiles(own, "water_content", shares) for own in samples.values()])
         log_k = np.concatenate([_quantiles(own, "conductivity", shares) for own in samples.values()])
         wet = {"theta_s": dict(enumerate(water[:, 0]))}
-        weights = 1 / (water + 1e-3)  # so that the curves keep their order where they are nearly dry
+        weights = (water + 1e-3) ** -0.5  # so that the curves keep their order where they are nearly dry
         soil = fit(FredlundXing, SUCTIONS, water, fixed=wet, free=["psi_r"], weights=weights).model
         soil, k_error = _conducting(soil, log_k, np.repeat([_has_k_sat(own) for own in samples.values()], 3))
     theta_error = np.abs(soil.water_content(SUCTIONS, outer=True) - water).max()
@@ -110,20 +110,19 @@ def _quantiles(groups: list[Group], quantity: str, shares: Array) -> Array:
 def _spread(group: Group, quantity: str) -> Array:
     """Each sample's curve, and the standard deviations of its error below and above it."""
     soil, logarithmic = group.soil, quantity == "conductivity"
-    values = [getattr(soil, quantity)(SUCTIONS, outer=True)]
-    if band := declared.bands(soil).get(quantity):
-        values += band(SUCTIONS, _BAND, outer=True)
-    centre, *ends = np.log10(np.maximum(values, 1e-300)) if logarithmic else values
-    if ends:
-        return np.stack([centre, *np.maximum([centre - ends[0], ends[1] - centre], 0) / _BAND_WIDTH])
-    if logarithmic or not group.predicted:
-        return np.stack([centre, *np.full((2, *centre.shape), LOG_K_ERROR * group.predicted)])
-    factor = 10 ** (_BAND_WIDTH * LOG_SUCTION_ERROR)
-    shifted = np.stack([soil.water_content(SUCTIONS * each, outer=True) for each in (factor, 1 / factor)])
-    level = np.minimum(
-        WATER_CONTENT_ERROR, centre / 4
-    )  # a nearly dry soil has little water to be wrong about
-    return np.stack([centre, *np.hypot((shifted - centre) / _BAND_WIDTH, level)])
+    band, evaluate = declared.bands(soil).get(quantity), getattr(soil, quantity)
+    shift = 10 ** (_BAND_WIDTH * LOG_SUCTION_ERROR * group.predicted)
+    ends = (
+        band(SUCTIONS, _BAND, outer=True)
+        if band
+        else [evaluate(SUCTIONS * each, outer=True) for each in (shift, 1 / shift)]
+    )
+    values = np.stack([evaluate(SUCTIONS, outer=True), *ends])
+    values = np.log10(np.maximum(values, 1e-300)) if logarithmic else values
+    # A nearly dry soil has little water to be wrong about.
+    level = LOG_K_ERROR if logarithmic else np.minimum(WATER_CONTENT_ERROR, values[0] / 4)
+    values[1:] = np.hypot((values[1:] - values[0]) / _BAND_WIDTH, level * (group.predicted and not band))
+    return values
 
 
 def _conducting(soil: Model, log_k: Array, has_k_sat: Array) -> tuple[Model, Array]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,10 @@ from vadose.models.declaration import Route
 from vadose.practice import void_ratios
 from vadose.readers.soil_table import QUANTITIES, SoilTable
 from vadose.soil.grading import Grading
+from vadose.soil.texture import class_of
 
 Mask = NDArray[np.bool_]
+Column = Array | Grading | NDArray[np.object_]
 
 DEFAULT = "modified-kovacs"
 LAST_RESORTS = ("texture", "texture-class")  # for the rows that have nothing better
@@ -99,11 +102,19 @@ def serve(soils: SoilTable, request: Request) -> Served:
     columns, served = _Columns(soils), Served(soils.names, [])
     ways, left = _ways(columns, request, served.remarks), np.ones(len(soils), bool)
     for way in ways:
-        if (suits := left & columns.suit(way)).any():
+        if left.any() and (suits := left & columns.suit(way)).any():
             left &= ~suits
             groups = list(_batches(columns, way, np.flatnonzero(suits), request, served.unserved))
             served.groups += groups
             served.remarks += _second_opinions(columns, way, groups, ways, request)
+    if (
+        request.model is None
+        and not all(each.predicted for each in served.groups)
+        and not np.isnan(soils["clay"]).all()
+    ):
+        served.remarks.append(
+            "Parameters come before a texture. To predict from the texture, add --model texture."
+        )
     served.unserved += [_why_not(columns, ways, row) for row in np.flatnonzero(left).tolist()]
     served.unserved.sort(key=lambda each: each.row)
     if soils.is_site:
@@ -125,7 +136,8 @@ def serve(soils: SoilTable, request: Request) -> Served:
 def _choice(name: str) -> str | None:
     """A name of the catalogue, however it is spelled."""
     key = name.strip().lower().replace("_", "-").replace(" ", "-").replace("á", "a")
-    return next((each for each in (key, key.rpartition(".")[2]) if each in catalog.choices()), None)
+    spellings = (key, last := key.rpartition(".")[2], last.removeprefix("from-"))
+    return next((each for each in spellings if each in catalog.choices()), None)
 
 
 def _ways(columns: "_Columns", request: Request, remarks: list[str]) -> list[_Way]:
@@ -194,16 +206,28 @@ class _Columns:
         self._read: dict[tuple[str, str], Array] = {}
         self._known: dict[tuple[type[Model], str], Mask] = {}
 
+    @cached_property
+    def classes(self) -> NDArray[np.str_]:
+        """The texture class of each row: from its USDA texture, or else as stated."""
+        soils = self.soils
+        found = np.full(len(soils), "")
+        if soils.texture_system == "usda" and not np.isnan(soils["clay"]).all():
+            found = class_of(soils["sand"], soils["silt"], soils["clay"])
+        if not soils.has("texture_class"):
+            return found
+        stated = np.array(soils.labels("texture_class"))
+        return np.where(found == "", stated, found)
+
     def has(self, way: _Way, name: str) -> bool:
         if name in _PROPERTIES:
             return bool(self.known(way, name).any())
         return self.soils.has(name, declared.units(way.kind).get(name, ""))
 
-    def get(self, way: _Way, name: str) -> Array | Grading | NDArray[np.str_]:
+    def get(self, way: _Way, name: str) -> Column:
         if name == "grading":
             return self.soils.gradings or Grading.stack([])
         if name == "texture_class":
-            return np.array(self.soils.labels(name))
+            return self.classes.astype(object)
         return self.numbers(way, name)
 
     def numbers(self, way: _Way, name: str) -> Array:
@@ -234,7 +258,7 @@ class _Columns:
                 np.zeros(len(soils), bool) if soils.gradings is None else ~np.isnan(soils.gradings.size[:, 0])
             )
         if name == "texture_class":
-            return np.array(soils.labels(name)) != "" if soils.has(name) else np.zeros(len(soils), bool)
+            return self.classes != ""
         return ~np.isnan(self.numbers(way, name))
 
     def suit(self, way: _Way) -> Mask:
@@ -271,7 +295,7 @@ def _batches(
 def _made(
     way: _Way,
     rows: Rows,
-    values: Mapping[str, Array | Grading | NDArray[np.str_]],
+    values: Mapping[str, Column],
     options: Mapping[str, object],
     unserved: list[Unserved],
 ) -> Iterator[Group]:
@@ -301,15 +325,17 @@ def _second_opinions(
     columns: _Columns, way: _Way, groups: list[Group], ways: list[_Way], request: Request
 ) -> list[str]:
     """Remarks on the soils whose grain sizes and liquid limit give values of k_sat a decade apart."""
+    plastic = "liquid_limit" in way.route.needs
+    others = [each for each in ways if each.predicts and ("liquid_limit" in each.route.needs) != plastic]
+    if not way.predicts or not (others := [each for each in others if columns.suit(each).any()]):
+        return []
     estimates = np.full(len(columns.soils), np.nan)
     for each in groups:
-        if way.predicts and "k_sat" not in declared.arguments(each.soil) and each.soil.k_sat is not None:
-            estimates[each.rows] = each.soil.k_sat
+        if "k_sat" not in declared.arguments(each.soil) and (k_sat := each.soil.k_sat) is not None:
+            estimates[each.rows] = k_sat
     remarks: list[str] = []
     count = 0
-    for other in ways:
-        if not other.predicts or ("liquid_limit" in other.route.needs) == ("liquid_limit" in way.route.needs):
-            continue
+    for other in others:
         if not (rows := np.flatnonzero(~np.isnan(estimates) & columns.suit(other))).size:
             continue
         with quiet():
@@ -344,7 +370,8 @@ def _why_not(columns: _Columns, ways: list[_Way], row: int) -> Unserved:
     if not usable:
         return Unserved(row, None, 'its entry under "model" names no model that is made from parameters.')
     absent = lacking[nearest := max(usable, key=nearness)]
-    wanted = ") or (".join(dict.fromkeys(", ".join(way.route.needs) for way in ways))
+    shown = [way for way in ways if way.predicts or way is ways[nearest]]
+    wanted = ") or (".join(dict.fromkeys(", ".join(way.route.needs) for way in shown))
     if not nearness(nearest)[0]:
         short = (
             "it has neither a grading nor a liquid limit." if columns.soils.is_site and len(ways) > 2 else ""

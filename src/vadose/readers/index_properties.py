@@ -193,11 +193,9 @@ def _sources(properties: Properties, rows: Rows) -> list[str]:
     """Where the void ratio of each of these rows comes from."""
     if "void_ratio" not in properties.origins:
         return [""] * len(rows)
-    words = {
-        k: "measured" if each in _MEASURED else "derived from density" for each, k in properties.found.items()
-    }
-    columns = np.where(np.isnan(properties["void_ratio"]), -1, properties.origins["void_ratio"])
-    return [words.get(k, "") for k in columns[rows].tolist()]
+    stated = [k for quantity, k in properties.found.items() if quantity in _MEASURED]
+    kinds = np.where(np.isnan(properties["void_ratio"]), 2, np.isin(properties.origins["void_ratio"], stated))
+    return np.array(["derived from density", "measured", ""], dtype=object)[kinds[rows]].tolist()
 
 
 def _others(table: Table, rows: Rows) -> list[Column]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.checks import VOID_RATIO, Array, Range, refuse
 from vadose.errors import InputError, unknown
@@ -47,6 +47,25 @@ def class_means(names: ArrayLike) -> Array:
     distinct, places = np.unique(given.astype(str), return_index=True, return_inverse=True)[1:]
     table = np.array([means(given.flat[i]) for i in distinct]).reshape(-1, 5)
     return table.T[:, places.reshape(given.shape)]
+
+
+def class_of(sand: Array, silt: Array, clay: Array) -> NDArray[np.str_]:
+    """The USDA class of each texture, in percent, by the Soil Survey Manual's triangle. NaN gives ""."""
+    first_that_holds = {
+        "": np.isnan(sand + silt + clay),
+        "sand": silt + 1.5 * clay < 15,
+        "loamy sand": silt + 2 * clay < 30,
+        "silty clay": (clay >= 40) & (silt >= 40),
+        "sandy clay": (clay >= 35) & (sand > 45),
+        "clay": clay >= 40,
+        "silty clay loam": (clay >= 27) & (sand <= 20),
+        "clay loam": (clay >= 27) & (sand <= 45),
+        "sandy clay loam": (clay >= 20) & (silt < 28),
+        "silt": (silt >= 80) & (clay < 12),
+        "silt loam": silt >= 50,
+        "loam": (clay >= 7) & (sand <= 52),
+    }
+    return np.select(list(first_that_holds.values()), list(first_that_holds), "sandy loam")
 
 
 def completed(parts: Mapping[str, Array | None]) -> dict[str, Array]:

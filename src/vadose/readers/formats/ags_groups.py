@@ -61,7 +61,9 @@ def _split(line: str, separator: str, group: Group, number: int) -> list[str]:
 
 
 def _unpadded(cells: list[str]) -> list[str]:
-    return [cell.strip() for cell in cells][: max((k + 1 for k, cell in enumerate(cells) if cell.strip()), default=0)]
+    return [cell.strip() for cell in cells][
+        : max((k + 1 for k, cell in enumerate(cells) if cell.strip()), default=0)
+    ]
 
 
 def _ags4(lines: list[str], separator: str) -> Iterator[tuple[str, Group]]:
