@@ -97,6 +97,7 @@ def test_other_models_and_their_plots(run, options, models, extra):
         ),
         (MIXED, ["--suction", "1;10"], ["--suction"]),
         (MIXED, ["--model", "kovac"], ["Unknown model"]),
+        (MIXED, ["--calibration", "broad"], ["error: Unknown calibration"]),
         (MIXED, ["--lower-limit", "-1"], ["lower_limit = -1"]),
         (MIXED, ["--path", "wetting"], ["sphere packings"]),
         (MIXED, ["--plot", "out.bmp"], [".png"]),
@@ -275,3 +276,11 @@ def test_which_calibration_serves(run):
         (row,) = run("silt,0.7,20,70,100\n", "--suction", "33", *options, header="name,e,0.002,0.063,2\n")[1]
         soil = vd.ModifiedKovacs.calibrated(grading=grading, void_ratio=0.7, calibration=name)
         assert float(row["water_content"]) == pytest.approx(soil.water_content(33))
+
+
+def test_film_flow_can_be_added(run):
+    rows = run("Sand,0.1,3,,0.6,,,,,\n", "--film-flow", "--suction", "1e4")[1]
+    soil = vd.ModifiedKovacs.granular(d10=0.1, cu=3, void_ratio=0.6)
+    np.testing.assert_allclose(
+        column(rows, "conductivity_m_s"), soil.replace(film_flow=True).conductivity(1e4)
+    )

@@ -74,3 +74,12 @@ def test_refusals_name_the_cause(columns, options, message):
         vd.predict(
             vd.VanGenuchten, pd.DataFrame(columns, ["a", "b"]), **{"suction": 1, "theta_s": 0.4} | options
         )
+
+
+def test_available_water_from_a_map_in_other_units():
+    variables = {"sand": [400, nan], "clay": [200, 100], "dry_density": [140, 150]}
+    units = {"sand": "g/kg", "clay": "g kg-1", "dry_density": "cg/cm³"}
+    data = xr.Dataset({name: ("x", values, {"units": units[name]}) for name, values in variables.items()})
+    found = vd.predict(vd.ModifiedKovacs.from_texture, data.chunk(x=1), outputs="available_water")
+    wet, dry = vd.ModifiedKovacs.from_texture(sand=40, clay=20, dry_density=1.4).water_content([33, 1500])
+    assert_allclose(found.available_water, [wet - dry, nan])

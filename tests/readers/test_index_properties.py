@@ -214,6 +214,7 @@ def test_values_that_follow_from_others(save):
 
 
 def test_a_name_comes_before_a_symbol(save):
+    assert np.isnan(vd.read_soils(save("SandContent,ClayContent,N\n40,20,0.12\n"))["void_ratio"])
     assert_allclose(vd.read_soils(save("d10_mm,Porosity,Corg,N\n0.05,0.375,1.3,0.12\n"))["void_ratio"], 0.6)
 
 

@@ -15,6 +15,7 @@ from vadose.common.quiet import quiet
 from vadose.errors import InputError, unknown
 from vadose.models import catalog, declared
 from vadose.models.base import Model
+from vadose.practice import derived
 from vadose.readers.formats.frame import is_frame
 from vadose.readers.reading import listed
 from vadose.readers.soil_table import scale, unit_under
@@ -127,7 +128,7 @@ def _outputs(make: declared.Constructor, outputs: object) -> dict[str, _Output]:
     }
     known |= {name: _Output(name, True, units[name]) for name in _CURVES}
     known |= {name: _Output(each.method, True, each.unit or "1") for name, each in extras.items()}
-    functions = dict[str, Function]()
+    functions = {name: getattr(derived, name) for name in derived.__all__ if name in _UNITS}
     found = {}
     for name, each in outputs.items():
         source = functions.get(each, each) if isinstance(each, str) else each

@@ -2,30 +2,21 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vadose.common.checks import Array, Rows, refused_rows
 from vadose.common.quiet import quiet
 from vadose.errors import InputError, unknown
 from vadose.models import catalog, declared
 from vadose.models.base import Model
-from vadose.models.declaration import Route
-from vadose.practice import void_ratios
-from vadose.readers.soil_table import QUANTITIES, SoilTable
-from vadose.soil.grading import Grading
-from vadose.soil.texture import class_of
-
-Mask = NDArray[np.bool_]
-Column = Array | Grading | NDArray[np.object_]
+from vadose.practice.table_arguments import Column, Columns, Way
+from vadose.readers.soil_table import SoilTable
 
 DEFAULT = "modified-kovacs"
 LAST_RESORTS = ("texture", "texture-class")  # for the rows that have nothing better
 USUAL = "van-genuchten"  # whose they are, where several models have parameters of the same names
-_PROPERTIES = (*QUANTITIES, "grading", "texture_class")
 _MOST_NAMED = 20
 
 
@@ -77,29 +68,9 @@ class Request:
     settings: Mapping[str, object] = field(default_factory=dict)
 
 
-class _Way(NamedTuple):
-    """A route of a model. `named` limits it to the rows that have this in their column "model"."""
-
-    kind: type[Model]
-    route: Route
-    named: str = ""
-
-    @property
-    def constructor(self) -> declared.Constructor:
-        return getattr(self.kind, self.route.constructor) if self.route.constructor else self.kind
-
-    @property
-    def name(self) -> str:
-        return self.route.constructor.replace("_", "-") or catalog.name_of(self.kind)
-
-    @property
-    def predicts(self) -> bool:
-        return set(self.route.needs) <= set(_PROPERTIES)
-
-
 def serve(soils: SoilTable, request: Request) -> Served:
     """The models for a table, and the reason for each row that gets none."""
-    columns, served = _Columns(soils), Served(soils.names, [])
+    columns, served = Columns(soils), Served(soils.names, [])
     ways, left = _ways(columns, request, served.remarks), np.ones(len(soils), bool)
     for way in ways:
         if left.any() and (suits := left & columns.suit(way)).any():
@@ -107,14 +78,6 @@ def serve(soils: SoilTable, request: Request) -> Served:
             groups = list(_batches(columns, way, np.flatnonzero(suits), request, served.unserved))
             served.groups += groups
             served.remarks += _second_opinions(columns, way, groups, ways, request)
-    if (
-        request.model is None
-        and not all(each.predicted for each in served.groups)
-        and not np.isnan(soils["clay"]).all()
-    ):
-        served.remarks.append(
-            "Parameters come before a texture. To predict from the texture, add --model texture."
-        )
     served.unserved += [_why_not(columns, ways, row) for row in np.flatnonzero(left).tolist()]
     served.unserved.sort(key=lambda each: each.row)
     if soils.is_site:
@@ -122,15 +85,25 @@ def serve(soils: SoilTable, request: Request) -> Served:
     if columns.sources is not None or soils.is_site:
         served.columns["initial_void_ratio"] = columns.void_ratio
         served.columns["void_ratio_source"] = columns.sources or soils.void_ratio_sources()
-    corrected = any("calibration" in declared.arguments(each.soil) for each in served.groups)
-    if (request.calibrated or request.calibration) and served.groups and not corrected:
-        flag = "--calibrated" if request.calibrated else "--calibration"
-        used = " and ".join(dict.fromkeys(each.name for each in served.groups))
-        served.remarks.append(
-            f"{flag} changed nothing: it is for soils that are known by their grain sizes, and these are all "
-            f"{used}. With --model calibrated, a plastic soil's grading is used if it has one."
-        )
+    served.remarks += _cautions(soils, served.groups, request)
     return served
+
+
+def _cautions(soils: SoilTable, groups: list[Group], request: Request) -> Iterator[str]:
+    """Remarks on the choices of model that a user might not expect."""
+    used = dict.fromkeys(each.name for each in groups)
+    if not np.isnan(soils["clay"]).all() and request.model is None:
+        if not all(each.predicted for each in groups):
+            yield "Parameters come before a texture. To predict from the texture, add --model texture."
+        if LAST_RESORTS[-1] in used:
+            yield "A texture without a dry density gets only the mean soil of its class."
+    corrected = any("calibration" in declared.arguments(each.soil) for each in groups)
+    if (request.calibrated or request.calibration) and groups and not corrected:
+        yield (
+            f"{'--calibrated' if request.calibrated else '--calibration'} changed nothing: it is for soils "
+            f"that are known by their grain sizes, and these are all {' or '.join(used)}. "
+            "With --model calibrated, a plastic soil's grading is used if it has one."
+        )
 
 
 def _choice(name: str) -> str | None:
@@ -140,7 +113,7 @@ def _choice(name: str) -> str | None:
     return next((each for each in spellings if each in catalog.choices()), None)
 
 
-def _ways(columns: "_Columns", request: Request, remarks: list[str]) -> list[_Way]:
+def _ways(columns: Columns, request: Request, remarks: list[str]) -> list[Way]:
     """The routes to try, in order."""
     choices = catalog.choices()
     if (name := _choice(request.model or DEFAULT)) is None:
@@ -151,12 +124,12 @@ def _ways(columns: "_Columns", request: Request, remarks: list[str]) -> list[_Wa
     if "path" in request.settings and not declared.extras(kind).branches:
         raise InputError(f"--path is for sphere packings: {name} has only a drying curve.")
     calibrated = request.calibrated or (request.calibration and name != "calibrated")
-    ways = [_Way(kind, route) for route in (calibrated and choice.calibrated) or choice.routes]
+    ways = [Way(kind, route) for route in (calibrated and choice.calibrated) or choice.routes]
     if request.model is None:
         ways += _for_parameters(columns, remarks)
     if name == DEFAULT:
         last = [
-            _Way(choices[each][0], route)
+            Way(choices[each][0], route)
             for each in LAST_RESORTS
             if each in choices
             for route in choices[each][1].routes
@@ -165,13 +138,13 @@ def _ways(columns: "_Columns", request: Request, remarks: list[str]) -> list[_Wa
     return ways
 
 
-def _for_parameters(columns: "_Columns", remarks: list[str]) -> list[_Way]:
+def _for_parameters(columns: Columns, remarks: list[str]) -> list[Way]:
     """The model whose parameters the table holds: by its column "model", or else by its headings."""
     ways = {
         name: way
         for name, (kind, choice) in catalog.choices().items()
         for route in choice.routes
-        if not (way := _Way(kind, route)).predicts
+        if not (way := Way(kind, route)).predicts
     }
     if columns.soils.has("model"):
         named = {text: _choice(text) for text in dict.fromkeys(columns.soils.labels("model"))}
@@ -197,83 +170,8 @@ def _for_parameters(columns: "_Columns", remarks: list[str]) -> list[_Way]:
     return [ways[nearest]] if found_of[nearest] > 1 else []
 
 
-class _Columns:
-    """A table's quantities by the names of the constructors' arguments, and in their units."""
-
-    def __init__(self, soils: SoilTable):
-        self.soils = soils
-        self.void_ratio, self.sources = void_ratios.completed(soils)
-        self._read: dict[tuple[str, str], Array] = {}
-        self._known: dict[tuple[type[Model], str], Mask] = {}
-
-    @cached_property
-    def classes(self) -> NDArray[np.str_]:
-        """The texture class of each row: from its USDA texture, or else as stated."""
-        soils = self.soils
-        found = np.full(len(soils), "")
-        if soils.texture_system == "usda" and not np.isnan(soils["clay"]).all():
-            found = class_of(soils["sand"], soils["silt"], soils["clay"])
-        if not soils.has("texture_class"):
-            return found
-        stated = np.array(soils.labels("texture_class"))
-        return np.where(found == "", stated, found)
-
-    def has(self, way: _Way, name: str) -> bool:
-        if name in _PROPERTIES:
-            return bool(self.known(way, name).any())
-        return self.soils.has(name, declared.units(way.kind).get(name, ""))
-
-    def get(self, way: _Way, name: str) -> Column:
-        if name == "grading":
-            return self.soils.gradings or Grading.stack([])
-        if name == "texture_class":
-            return self.classes.astype(object)
-        return self.numbers(way, name)
-
-    def numbers(self, way: _Way, name: str) -> Array:
-        soils = self.soils
-        if name == "void_ratio":
-            return self.void_ratio
-        if name == "d50":  # from D10 and C_U, on a lognormal grading: z_10 / (z_10 - z_60) = 0.835
-            return np.where(
-                np.isnan(soils["d50"]), soils["d10"] * soils["cu"] ** 0.8349421311612643, soils["d50"]
-            )
-        if name in QUANTITIES:
-            return soils[name]
-        unit = declared.units(way.kind).get(name, "")
-        if (name, unit) not in self._read:
-            blank = np.broadcast_to(np.nan, len(soils))
-            self._read[name, unit] = soils.numbers(name, unit) if soils.has(name, unit) else blank
-        return self._read[name, unit]
-
-    def known(self, way: _Way, name: str) -> Mask:
-        if (way.kind, name) not in self._known:
-            self._known[way.kind, name] = self._find_known(way, name)
-        return self._known[way.kind, name]
-
-    def _find_known(self, way: _Way, name: str) -> Mask:
-        soils = self.soils
-        if name == "grading":
-            return (
-                np.zeros(len(soils), bool) if soils.gradings is None else ~np.isnan(soils.gradings.size[:, 0])
-            )
-        if name == "texture_class":
-            return self.classes != ""
-        return ~np.isnan(self.numbers(way, name))
-
-    def suit(self, way: _Way) -> Mask:
-        """The rows that have all that a route needs."""
-        suits = np.full(len(self.soils), all(self.has(way, name) for name in way.route.needs))
-        if suits.any():
-            for name in way.route.needs:
-                suits &= self.known(way, name)
-            for name, least in way.route.least.items():
-                suits &= self.numbers(way, name) >= least
-        return suits & (np.array(self.soils.labels("model")) == way.named) if way.named else suits
-
-
 def _batches(
-    columns: _Columns, way: _Way, rows: Rows, request: Request, unserved: list[Unserved]
+    columns: Columns, way: Way, rows: Rows, request: Request, unserved: list[Unserved]
 ) -> Iterator[Group]:
     """The rows, split by which of the optional quantities they have, since a blank cell means the default."""
     parts: list[tuple[Rows, tuple[str, ...]]] = [(rows, way.route.needs)]
@@ -293,7 +191,7 @@ def _batches(
 
 
 def _made(
-    way: _Way,
+    way: Way,
     rows: Rows,
     values: Mapping[str, Column],
     options: Mapping[str, object],
@@ -306,7 +204,7 @@ def _made(
         yield Group(way.name, rows, make(rows), way.predicts)
         return
     except InputError as error:
-        if error.argument in options:
+        if error.argument in options or (error.argument is None and "calibration" in options):
             raise
     with quiet():
         refused = refused_rows(make, rows)
@@ -322,7 +220,7 @@ def _made(
 
 
 def _second_opinions(
-    columns: _Columns, way: _Way, groups: list[Group], ways: list[_Way], request: Request
+    columns: Columns, way: Way, groups: list[Group], ways: list[Way], request: Request
 ) -> list[str]:
     """Remarks on the soils whose grain sizes and liquid limit give values of k_sat a decade apart."""
     plastic = "liquid_limit" in way.route.needs
@@ -358,7 +256,7 @@ def _second_opinions(
     )
 
 
-def _why_not(columns: _Columns, ways: list[_Way], row: int) -> Unserved:
+def _why_not(columns: Columns, ways: list[Way], row: int) -> Unserved:
     """What a row lacks for the route that it comes nearest to."""
     lacking = [[name for name in way.route.needs if not columns.known(way, name)[row]] for way in ways]
 

@@ -15,6 +15,7 @@ from vadose.readers.layout.column_search import Header
 from vadose.readers.layout.measures import measure
 from vadose.readers.reading import counted, listed, option
 from vadose.readers.soil_table import USUAL_GRAVITY, unit_under
+from vadose.readers.texture_columns import part_of
 from vadose.soil.grading import UNIFORMITY
 
 _LIMIT = Range(0.01, 20, "(]")
@@ -47,14 +48,22 @@ def find(sheet: Sheet, header: Header) -> dict[str, int]:
     """The column of each quantity.
 
     To an engineer N is a blow count, phi a friction angle and E a modulus, so such a symbol gives way to
-    any other source of the void ratio. Among the parameters of a model, n and phi are parameters too.
+    any other source of the void ratio. Beside a texture, N is nitrogen. Among the parameters of a model, n
+    and phi are parameters too.
     """
     found = {quantity: k for quantity in RANGES if (k := _column(sheet, header, quantity)) is not None}
     sources = {q: header.headings[k] for q, k in found.items() if q in _PORE_SPACE}
     doubtful = [q for q, each in sources.items() if each.text in _SYMBOLS and not each.chosen]
-    if len(doubtful) < len(sources) or len(doubtful) > 1 or header.columns(*_BY_MASS, doubt=1):
+    unlikely = header.columns(*_BY_MASS, doubt=1) or any(part_of(each.text) for each in header.headings)
+    if len(doubtful) < len(sources) or len(doubtful) > 1 or unlikely:
         found = {quantity: k for quantity, k in found.items() if quantity not in doubtful}
     return found
+
+
+def _unclear_water(header: Header) -> list[int]:
+    """The columns that say only "water content", which an engineer gives by mass."""
+    found = header.columns("water_content", doubt=0)
+    return [k for k in found if not re.search(r"(?i)v|th|θ|[3³]", header.headings[k].text)]
 
 
 def _has_parameters(header: Header) -> bool:
@@ -72,7 +81,7 @@ def _column(sheet: Sheet, header: Header, quantity: str) -> int | None:
         found = [k for k in header.columns("conductivity", doubt=1) if "kg" not in headings[k].unit]
     if quantity in _PORE_SPACE:
         names = {k: headings[k].given or headings[k].text for k in found}
-        spelled = [k for k in found if len(re.sub(r"[(\[].*|\W", "", names[k])) > 3]
+        spelled = [k for k in found if re.search(r"[^\W\d_]{4}", re.sub(r"[(\[].*", "", names[k]))]
         found = spelled or ([] if quantity == "porosity" and found and _has_parameters(header) else found)
         found = [k for k in found if names[k] not in _SYMBOLS] or found
     units = [headings[k].unit for k in found]
@@ -210,7 +219,7 @@ class Properties:
                 f'Choose with {option("columns")}: "dry_density={heading}" or "wet_density={heading}"'
             )
             engineer = by_mass or found.keys() & {"liquid_limit", "plasticity_index"}
-            if (engineer or table.header.columns("water_content", doubt=0)) and not shrunk:
+            if (engineer or _unclear_water(table.header)) and not shrunk:
                 if (needed("bulk_density") & stated).any():
                     raise InputError(f"{table.sheet.source}: {question}.")
                 table.reading.note(f"not used, since {question}")
@@ -230,7 +239,7 @@ class Properties:
                 self.values["moisture_content"] = np.round(100 * water, 12)
             except InputError as error:
                 table.reading.note(f"not used: {error}".rstrip("."))
-        elif wanted.any() and (unclear := columns or table.header.columns("water_content", doubt=0)):
+        elif wanted.any() and (unclear := columns or _unclear_water(table.header)):
             table.reading.note(
                 f"{table.label(unclear[0])} not used: if it is the natural moisture content by mass, "
                 f'say so with {option("columns")}, as in "w={unclear[0] + 1}"'
