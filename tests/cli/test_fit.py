@@ -53,9 +53,23 @@ def test_a_joint_fit_finds_the_soil_that_the_examples_were_simulated_from():
     assert_allclose([soil.a, soil.n, soil.m, soil.k_sat], [18, 2.2, 0.85, 2e-6], rtol=0.2)
 
 
+def test_conductivity_is_estimated_written_saved_and_plotted(capsys):
+    words = "fit lab.csv --estimate-conductivity --fix k_sat=1e-4 -o out.csv --save m.json --plot p.png"
+    assert main(words.split()) == 0
+    soils = vd.VanGenuchten(alpha=[0.1, 0.4], n=2, theta_s=0.4, theta_r=0.05, k_sat=1e-4)
+    soils = soils.with_estimated_conductivity()
+    rows = list(csv.DictReader(Path("out.csv").read_text(encoding="utf-8-sig").splitlines()))
+    assert_allclose(
+        [float(row["k_10_kPa_low"]) for row in rows[:2]], soils.conductivity_interval(10)[0], 1e-4
+    )
+    assert_allclose(vd.load_model("m.json").conductivity(10), [*soils.conductivity(10), np.nan], 1e-4)
+    assert "90 % band" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
+        ("--estimate-conductivity --fix tortuosity=1", "sets tortuosity itself"),
         ("--model genuchten", "van-genuchten"),
         ("--fix n", "NAME=VALUE"),
         ("--fix theta_s=two", "must be a number"),

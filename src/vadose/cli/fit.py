@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import vadose as vd
 from vadose.cli.shared import file_options as reading
@@ -23,12 +24,17 @@ from vadose.fitting.fit import fit
 from vadose.fitting.fitted import Fit, columns
 from vadose.fitting.unknowns import name_of, needs_only_points, pore_space
 from vadose.models import catalog, declared
+from vadose.models.base import Model
 from vadose.models.declared import Constructor, arguments_of, kind_of
 from vadose.plot import style
 from vadose.readers.reading import counted
 from vadose.readers.retention import read_conductivity, read_retention
 
+Columns = dict[str, NDArray[np.generic]]
+
 MOST_SHOWN, MOST_PLOTTED, MOST_MODELS_PLOTTED = 50, 12, 5
+ESTIMATED_AT = (1, 10, 100, 1500)  # kPa
+SET_BY_ESTIMATE = ("conductivity_method", "lower_limit", "tortuosity", "macropores", "film_flow")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,6 +49,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     repeated("--free", "NAME", "fit an argument besides the usual ones, as in m")
     repeated("--bound", "NAME=LOW:HIGH", "fit an argument within bounds, as in n=1.1:5")
     parser.add_argument("--conductivity", type=Path, metavar="FILE", help="measured k, to fit jointly")
+    parser.add_argument(
+        "--estimate-conductivity",
+        action="store_true",
+        help="estimate k and its 90 %% band from each curve; --fix k_sat=VALUE adds a measured one, in m/s",
+    )
     parser.add_argument("--output", "-o", type=Path, metavar="FILE", help=".csv, .xlsx, .json or .parquet")
     parser.add_argument(
         "--save", type=Path, metavar="FILE", help="the fit, or the best, as JSON with its covariance"
@@ -56,6 +67,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     options = _options(arguments)
+    if arguments.estimate_conductivity:
+        _prepare_estimate(arguments, options)
     _check_outputs(arguments)
     curves = reading.read(read_retention, arguments.points, arguments)
     curves = _unmixed(curves, arguments)
@@ -70,21 +83,26 @@ def run(arguments: argparse.Namespace) -> None:
     result = compare(list(_fits(options, suction, data, "all" in map(str.lower, arguments.model))))
     names = [curve.name for curve in curves]
     order = np.searchsorted(np.unique(labels), names)  # from the order of the file to that of the fits
+    soils = {name: each.model for name, each in result.fits.items()}
+    tables = {name: columns(each) for name, each in result.fits.items()}
+    if arguments.estimate_conductivity:
+        soils = {name: each.with_estimated_conductivity() for name, each in soils.items()}
+        tables = {name: _with_estimate(tables[name], each) for name, each in soils.items()}
 
     # Files come first, so that a closed pipe cannot cost them.
     written = []
     if arguments.output:
-        write_table(arguments.output, [_table(result, names, order)])
+        write_table(arguments.output, [_table(result, tables, names, order)])
         written.append(f"Wrote the parameters to {arguments.output}.")
     if arguments.save:
         winner = _winner(result)
-        save_curves(result.fits[winner], arguments.save, order, names)
+        save_curves(result.fits[winner], soils[winner], arguments.save, order, names)
         written.append(f"Saved {winner} in {arguments.save}.")
     if arguments.plot:
-        _plot(arguments.plot, result, curves[:MOST_PLOTTED], order, measured_k)
+        _plot(arguments.plot, result, soils, curves[:MOST_PLOTTED], order, measured_k)
         some = f"the first {MOST_PLOTTED}" if len(names) > MOST_PLOTTED else "all"
         written.append(f"Plotted {some} in {arguments.plot}.")
-    print("\n".join([*_report(result, names, order), *remarks, *written]))
+    print("\n".join([*_report(result, tables, names, order), *remarks, *written]))
 
 
 def _unmixed(curves: Any, arguments: argparse.Namespace) -> Any:
@@ -117,11 +135,46 @@ def _settle_measure(arguments: argparse.Namespace, kind: str, options: dict[Any,
         and "porosity" in arguments_of(make)
         and not own["fixed"].keys() & {"porosity", "theta_s"}
     ]
+    if unscaled and arguments.estimate_conductivity:
+        raise InputError(f"{arguments.points} holds saturation, so an estimate of k needs --porosity.")
     if unscaled and arguments.save:
         raise InputError(f"{arguments.points} holds saturation, so a saved model needs --porosity.")
     for fixed in unscaled:
         fixed["porosity"] = 1.0
     return ["Without --porosity, theta_s and theta_r are degrees of saturation."] if unscaled else []
+
+
+def _prepare_estimate(arguments: argparse.Namespace, options: dict[Constructor, dict[str, Any]]) -> None:
+    """Refuse what an estimate of conductivity would throw away."""
+    if arguments.conductivity:
+        raise InputError("Measured conductivity beats an estimate: leave out --estimate-conductivity.")
+    for own in options.values():
+        for name in own["fixed"].keys() & SET_BY_ESTIMATE:
+            raise InputError(f"--estimate-conductivity sets {name} itself: do not fix it.")
+        own["fixed"]["lower_limit"] = 0.0  # spares the fit its warning about a limit that will not be used
+
+
+def _with_estimate(table: Columns, soils: Model) -> Columns:
+    """A fit's table with k_sat, and with k and its 90 % band at a few suctions."""
+    table = {name: values for name, values in table.items() if name != "lower_limit"}
+    table |= {"k_sat": soils.k_sat, "macropores": soils.macropores}
+    table["conductivity_calibration"] = np.full(soils.shape, soils.conductivity_calibration)
+    for suction in ESTIMATED_AT:
+        name, (low, high) = f"k_{suction}_kPa", soils.conductivity_interval(suction)
+        table |= {name: soils.conductivity(suction), f"{name}_low": low, f"{name}_high": high}
+    lacking = np.isnan(soils.macropores) & ~np.isnan(table["rmse"])
+    remark = "The curve has no wet end to scale conductivity from: measure nearer to saturation. "
+    table["message"] = np.where(lacking, remark + table["message"].astype(object), table["message"])
+    return table
+
+
+def _estimate_lines(table: Columns, i: int) -> Iterator[str]:
+    if "conductivity_calibration" in table and not np.isnan(share := table["macropores"][i]):
+        path = f"{100 * share:.3g} % of it in macropores" if share else "of the matrix alone"
+        yield f"    {'k_sat':<12}{table['k_sat'][i]:<12.2g}m/s, {path}"
+        for suction in ESTIMATED_AT:
+            k, low, high = (table[f"k_{suction}_kPa{end}"][i] for end in ("", "_low", "_high"))
+            yield f"    {'k':<12}{k:<12.2g}m/s at {suction} kPa, with a 90 % band of {low:.2g} to {high:.2g}"
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
@@ -243,11 +296,11 @@ def _winner(result: Comparison) -> str:
     return wins.most_common(1)[0][0] if wins else next(iter(result.fits))
 
 
-def _table(result: Comparison, names: list[str], order: Any) -> dict[str, Any]:
+def _table(result: Comparison, tables: dict[str, Columns], names: list[str], order: Any) -> dict[str, Any]:
     """A row for each curve and model."""
     parts = []
-    for model, each in result.fits.items():
-        own = list(columns(each).items())
+    for model, each in tables.items():
+        own = list(each.items())
         after = [name for name, _ in own].index("aicc") + 1
         parts.append(
             dict([("model", np.array(model)), *own[:after], ("best", result.best == model), *own[after:]])
@@ -259,8 +312,7 @@ def _table(result: Comparison, names: list[str], order: Any) -> dict[str, Any]:
     return table
 
 
-def _report(result: Comparison, names: list[str], order: Any) -> Iterator[str]:
-    tables = {model: columns(each) for model, each in result.fits.items()}
+def _report(result: Comparison, tables: dict[str, Columns], names: list[str], order: Any) -> Iterator[str]:
     units = {model: declared.units(each.constructor) for model, each in result.fits.items()}
     for name, i in zip(names[:MOST_SHOWN], order, strict=False):
         title = "".join(c if c.isprintable() else " " for c in name[:60])
@@ -281,8 +333,9 @@ def _report(result: Comparison, names: list[str], order: Any) -> Iterator[str]:
             if "lower_limit" in tables[model] and "lower_limit" not in each.parameters:
                 limit = tables[model]["lower_limit"][i]
                 yield f"    {'lower_limit':<12}{limit:<12.5g}kPa, of the integral for k_r"
-            if each.message[i]:
-                yield f"    {'' if each.converged[i] else 'NOT converged. '}{each.message[i]}"
+            yield from _estimate_lines(tables[model], i)
+            if message := tables[model]["message"][i]:
+                yield f"    {'' if each.converged[i] else 'NOT converged. '}{message}"
     if len(names) > MOST_SHOWN:
         yield f"... and {len(names) - MOST_SHOWN:,} more curves: --output writes all."
     if len(names) > 1:
@@ -291,24 +344,31 @@ def _report(result: Comparison, names: list[str], order: Any) -> Iterator[str]:
             yield f"{model} converged for {np.count_nonzero(each.converged)} of {len(names)} curves{wins}."
 
 
-def _plot(path: Path, result: Comparison, curves: Any, order: Any, measured_k: dict[str, Any]) -> None:
-    """Each curve with its best few models. In a joint fit its two panels stand side by side."""
-    each_has = 2 if measured_k else 1
-    across = 2 * math.ceil(math.sqrt(len(curves) / 3)) if measured_k else 0
+def _plot(
+    path: Path,
+    result: Comparison,
+    soils: dict[str, Model],
+    curves: Any,
+    order: Any,
+    measured_k: dict[str, Any],
+) -> None:
+    """Each curve with its best few models. With conductivity, its two panels stand side by side."""
+    estimated = any(each.conductivity_calibration for each in soils.values())
+    subjects = (": retention", ": conductivity") if measured_k or estimated else ("",)
+    each_has = len(subjects)
+    across = 2 * math.ceil(math.sqrt(len(curves) / 3)) if each_has == 2 else 0
     with panels(path, each_has * len(curves), columns=across) as axes:
         for place, (curve, i) in enumerate(zip(curves, order, strict=False)):
-            fitted = [each for each in result.fits.values() if not np.isnan(each.rmse[i])]
-            if len(fitted) > MOST_MODELS_PLOTTED:
-                fitted = sorted(fitted, key=lambda each: each.aicc[i])[:MOST_MODELS_PLOTTED]
+            names = [name for name, each in result.fits.items() if not np.isnan(each.rmse[i])]
+            if len(names) > MOST_MODELS_PLOTTED:
+                names = sorted(names, key=lambda name: result.fits[name].aicc[i])[:MOST_MODELS_PLOTTED]
             own = axes[each_has * place : each_has * (place + 1)]
-            for ax, subject in zip(
-                own, (": retention", ": conductivity") if measured_k else ("",), strict=True
-            ):
-                ax.set_title(style.text(curve.name[:50]) + (subject if fitted else " (not fitted)"))
-            if not fitted:
+            for ax, subject in zip(own, subjects, strict=True):
+                ax.set_title(style.text(curve.name[:50]) + (subject if names else " (not fitted)"))
+            if not names:
                 continue
-            soils, names = [each.model[i] for each in fitted], [name_of(each.constructor) for each in fitted]
-            points = (curve.suction, curve.values)
-            vd.plot.retention(soils, ax=own[0], names=names, quantity=curve.kind, measured=points)
-            if measured_k:
-                vd.plot.conductivity(soils, ax=own[1], names=names, measured=measured_k[curve.name])
+            shown, points = [soils[name][i] for name in names], (curve.suction, curve.values)
+            vd.plot.retention(shown, ax=own[0], names=names, quantity=curve.kind, measured=points)
+            if each_has == 2:
+                points, level = measured_k.get(curve.name), 0.9 if estimated else None
+                vd.plot.conductivity(shown, ax=own[1], names=names, measured=points, level=level)

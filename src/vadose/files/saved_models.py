@@ -55,10 +55,10 @@ def save_model(model: "Model | Fit", path: FilePath, *, names: Iterable[str] | N
         _write(model.model, path, groups if names is None else names, [_covariance(model, g) for g in groups])
 
 
-def save_curves(fit: "Fit", path: FilePath, order: Sequence[int], names: list[str]) -> None:
-    """Write the curves of a fit in another order. One alone is a single soil."""
+def save_curves(fit: "Fit", soils: Model, path: FilePath, order: Sequence[int], names: list[str]) -> None:
+    """Write a fit's `soils` in another order, with its covariance. One alone is a single soil."""
     groups = fit.groups.tolist()
-    model = fit.model[order] if len(names) > 1 else fit.model[order[0]]
+    model = soils[order] if len(names) > 1 else soils[order[0]]
     _write(model, path, names, [_covariance(fit, groups[i]) for i in order])
 
 

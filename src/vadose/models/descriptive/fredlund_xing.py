@@ -1,7 +1,7 @@
 """The model of Fredlund and Xing (1994), in its three forms."""
 
 import math
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -103,9 +103,11 @@ class FredlundXing(Model):
     def _corrected(self) -> bool:
         return "psi_r" in self._given
 
-    def _arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> dict[str, object]:
         return super()._arguments() | {"psi_r": self._values["psi_r"]}  # it is demanded even when None
 
     def _tangent(self) -> Array:
         # With the correction the inflection can vanish, and air entry and k_r would jump.
-        return self.replace(psi_r=None)._tangent() if self._corrected else super()._tangent()
+        if not self._corrected:
+            return super()._tangent()
+        return self.replace(psi_r=None, conductivity_calibration=None, conductivity_error=None)._tangent()

@@ -40,9 +40,9 @@ class _Table(tuple[float, ...]):
 class _Law(NamedTuple):
     """A distribution over suction."""
 
-    drained: Callable[[Any], Any]
-    filled: Callable[[Any], Any]
-    density: Callable[[Any], Any]
+    drained: Callable[[Array], Array]
+    filled: Callable[[Array], Array]
+    density: Callable[[Array], Array]
     support: tuple[float, float]
     quantiles: Array
 
@@ -71,7 +71,7 @@ class PoreSizeCurve(Model):
     def __init__(
         self,
         *,
-        table: Any,
+        table: ArrayLike,
         scale: ArrayLike = 1.0,
         theta_s: ArrayLike,
         theta_r: ArrayLike = 0.0,
@@ -80,11 +80,11 @@ class PoreSizeCurve(Model):
     ):
         values = _checked(table)
         given = {"table": _Table(values.tolist()), **self._checked({"scale": scale})}
-        self._finish(given | water_contents(theta_s, theta_r, porosity), conductivity)
         self.__dict__["_knots"] = values
+        self._finish(given | water_contents(theta_s, theta_r, porosity), conductivity)
 
     @classmethod
-    def from_suctions(cls, distribution: Any, **arguments: Any) -> "PoreSizeCurve":
+    def from_suctions(cls, distribution: object, **arguments: Any) -> "PoreSizeCurve":
         """Eq. 18, from a SciPy `distribution` of the suction in kPa at which the pore volume drains.
 
         What lies below zero is cut off. The other `arguments` are those of the class, such as `theta_s`.
@@ -114,7 +114,7 @@ class PoreSizeCurve(Model):
     @classmethod
     def from_radii(
         cls,
-        distribution: Any,
+        distribution: object,
         *,
         surface_tension: float = 0.0728,
         contact_angle: float = 0.0,
@@ -140,7 +140,7 @@ class PoreSizeCurve(Model):
         return cls(table=_tabulated(law), **arguments)
 
 
-def _checked(table: Any) -> Array:
+def _checked(table: ArrayLike) -> Array:
     values = np.array(numbers("table", table), dtype=float)
     if values.ndim == 1 and values.size >= 9 and values.size == 3 * values[2] + 3 and values.size % 3 == 0:
         v, u, slope = knots = values[pore_size.HEADING :].reshape(-1, 3).T
@@ -150,7 +150,7 @@ def _checked(table: Any) -> Array:
     raise InputError("table is not one that from_suctions or from_radii made.", "table")
 
 
-def _law(distribution: Any) -> _Law:
+def _law(distribution: object) -> _Law:
     """The positive part of a SciPy distribution, of the frozen or of the newer kind."""
     frozen = hasattr(distribution, "ppf")
     names = ("cdf", "pdf", "support", *(("sf", "ppf", "isf") if frozen else ("ccdf", "icdf", "iccdf")))
@@ -163,7 +163,7 @@ def _law(distribution: Any) -> _Law:
     if not kept > 1e-6:
         raise InputError("distribution has next to nothing above zero.", "distribution")
 
-    def drained(x: Any) -> Array:
+    def drained(x: Array) -> Array:
         share = below(x) - cut
         return np.where(share > 1e-6 * cut, share / kept, 0.0)  # less would be lost to rounding
 
