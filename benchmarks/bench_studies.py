@@ -1,4 +1,4 @@
-"""Monte Carlo: against NumPy and the bare kernel, as it grows, and on a cluster."""
+"""Monte Carlo: against NumPy and the bare kernel, as it grows, and on a cluster; and rare failures."""
 
 import json
 import pickle
@@ -15,6 +15,7 @@ from scipy import stats
 
 import vadose as vd
 from vadose.studies.monte_carlo import BLOCK, _Totals
+from vadose.studies.running import runner
 
 SUCTION, LEVELS = np.geomspace(0.1, 1e5, 64), [0.05, 0.5, 0.95]
 INPUTS = {
@@ -75,6 +76,9 @@ def test_quantile_error(note):
     exact = np.quantile(found.draws, levels, axis=0)
     error = np.abs(found.quantile(levels) - exact) / (exact[-1] - exact[0])
     note("Monte Carlo: worst quantile error, of the 1 to 99 % range", 100 * error.max(), "%", at_most=0.1)
+    ranks = (found.draws[:, None] < found.quantile(levels[::7])).mean(axis=0)
+    error = np.abs(ranks - levels[::7, None])
+    note("Monte Carlo: worst quantile error, in rank", 100 * error.max(), "%", at_most=0.1)
 
 
 def alone(*sizes):
@@ -101,25 +105,65 @@ def test_a_billion_soils(long, note):
     note("Monte Carlo: growth of peak memory from 1e6 to 1e9 soils", peak - before, "MB", at_most=50)
 
 
-def test_dask_against_threads(race, tmp_path):
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
     distributed = pytest.importorskip("distributed")
     options = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    options |= {"host": "127.0.0.1", "local_directory": str(tmp_path)}
-    vd.set_threads(2)
+    options |= {"host": "127.0.0.1", "local_directory": str(tmp_path_factory.mktemp("dask"))}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         distributed.Client(cluster) as client,
     ):
-        ours, theirs = race(
-            "Monte Carlo, 1e7 soils by 64 suctions, on two Dask workers",
-            lambda: simulate(10**7, executor=client),
-            "two threads",
-            lambda: simulate(10**7),
-            faster=0.8,
-            rounds=3,
-        )
+        yield client
+
+
+def test_dask_against_threads(race, client):
+    vd.set_threads(2)
+    ours, theirs = race(
+        "Monte Carlo, 1e7 soils by 64 suctions, on two Dask workers",
+        lambda: simulate(10**7, executor=client),
+        "two threads",
+        lambda: simulate(10**7),
+        faster=0.8,
+        rounds=2,
+    )
     for each, other in zip(ours, theirs, strict=True):
         np.testing.assert_array_equal(each, other)
+
+
+def test_columns_on_dask(race, client):
+    """A year of made-up weather: showers on a third of the days, and evaporation that follows the seasons."""
+    rng, days = np.random.default_rng(1), np.arange(365)
+    rain, potential = rng.exponential(6, 365) * (rng.random(365) < 1 / 3), 1.6 - 1.4 * np.cos(days / 58.1)
+    weather = vd.Weather(rain=rain, evaporation=potential)
+    inputs = {"alpha": vd.lognormal(0.37, 0.3), "n": stats.uniform(1.4, 0.4), "k_sat": vd.lognormal(3e-6, 1)}
+
+    def column(**drawn):
+        return vd.Column([(2.0, vd.VanGenuchten(theta_s=0.43, theta_r=0.078, **drawn))])
+
+    def balance(columns):
+        run = columns.simulate(weather, initial_suction=9.8)
+        return {"drainage": run.drainage, "runoff": run.runoff}
+
+    def study(**options):
+        return vd.monte_carlo(column, inputs, outputs=balance, samples=1000, seed=1, **options)
+
+    work = "Monte Carlo, 1,000 columns under a year of weather, on two Dask workers"
+    ours, theirs = race(work, lambda: study(executor=client), "one thread", study, faster=1.6, rounds=3)
+    assert ours.to_xarray().identical(theirs.to_xarray())
+
+
+def test_rare_failures(note):
+    true, inputs = stats.norm.sf(4.9) + stats.norm.sf(4.8), dict.fromkeys("xyz", stats.norm())
+
+    def margin(values):
+        return np.minimum(4.9 - values["x"], 1000 * (4.8 + values["y"]))
+
+    runs = [vd.failure_probability(dict, inputs, margin, seed=seed) for seed in range(60)]
+    held = np.mean([low < true < high for low, high in (run.interval(0.95) for run in runs)])
+    most = max(run.evaluations for run in runs)
+    note("Rare failure: most evaluations for 1e-6 within 10 %, with two ways to fail", most, at_most=300_000)
+    note("Rare failure: 95 % intervals that hold the true probability", 100 * held, "%", at_least=88)
 
 
 def test_the_cost_of_a_task(note, monkeypatch):
@@ -132,24 +176,27 @@ def test_the_cost_of_a_task(note, monkeypatch):
             start, future = time.perf_counter(), Future()
             future.set_result(task(*arguments))
             seconds, size = time.perf_counter() - start, len(pickle.dumps(future.result()))
-            tasks.append((len(arguments[2]), seconds, size))
+            tasks.append((len(arguments[2].blocks), seconds, size))
             sent.append(len(arguments[1]))
             return future
 
     tasks, sent, merges, add = [], [], [], _Totals.add
 
-    def timed(totals, part):
+    def timed(totals, part, blocks):
         start = time.perf_counter()
-        add(totals, part)
-        merges.append(time.perf_counter() - start)
+        add(totals, part, blocks)
+        if len(merges) < len(tasks):  # the pilot runs in the caller
+            merges.append(time.perf_counter() - start)
 
     monkeypatch.setattr(_Totals, "add", timed)
-    monkeypatch.setattr(_Totals, "task_size", lambda totals, start: 1 if start < 8 else 512)
-    simulate((8 + 2 * 512) * BLOCK, executor=Meter())
+    monkeypatch.setattr(_Totals, "task_end", lambda totals, start: start + (1 if start < 16 else 512))
+    monkeypatch.setattr(_Totals, "tasks_each", 1)
+    monkeypatch.setattr(runner, "TASK_SECONDS", 1e3)
+    simulate((256 + 512 + 1) * BLOCK, executor=Meter())
     costs = np.column_stack([tasks, merges])
-    (_, _, size, merge), longest = costs[:8].min(axis=0), costs[8:].min(axis=0)
+    (_, _, size, merge), longest = costs[:8].min(axis=0), costs[costs[:, 0] == 512][0]
     note("Monte Carlo: a worker's time for a block of 16,384 soils", 1e3 * longest[1] / 512, "ms")
-    note("Monte Carlo: size of a task", sent[0] / 1e3, "kB")
+    note("Monte Carlo: size of a task", sent[-1] / 1e3, "kB")
     note("Monte Carlo: size of a task's summary", size / 1e6, "MB")
     note("Monte Carlo: growth of a summary with each block", (longest[2] - size) / 511 / 1e3, "kB")
     note("Monte Carlo: the caller's time to merge a summary", 1e3 * merge, "ms")

@@ -1,8 +1,10 @@
+import contextlib
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy import stats
 
 import vadose as vd
@@ -71,3 +73,24 @@ def test_other_files_are_refused(tmp_path):
     for path in [*tmp_path.iterdir(), tmp_path, tmp_path / "none.npz"]:
         with pytest.raises(vd.InputError, match=path.name):
             vd.load_study(path)
+
+
+def test_a_study_without_a_seed_goes_to_netcdf(tmp_path):
+    study = vd.monte_carlo(GRANULAR, INPUTS, samples=20, **OPTIONS)
+    study.to_xarray().to_netcdf(tmp_path / "study.nc", engine="scipy")
+    assert int(xr.load_dataset(tmp_path / "study.nc", engine="scipy").seed) == study.seed
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_no_flipped_bit_changes_a_result(tmp_path, version):
+    path = SAMPLES.with_name(f"studies_{version}") / "monte_carlo.npz"
+    whole, expected = path.read_bytes(), vd.load_study(path)["cover"].quantile([0.1, 0.9])
+    np.testing.assert_allclose(expected, np.quantile(vd.load_study(path)["cover"].draws, [0.1, 0.9]), 1e-3)
+    # The directory at the end has no checksum, and a damaged length there hides the entries after it.
+    entries = [i for i in range(len(whole)) if whole.startswith(b"PK\x01\x02", i)]
+    for place in [*range(0, len(whole), 499), *(i + offset for i in entries for offset in (10, 31, 33, 47))]:
+        (tmp_path / "flipped.npz").write_bytes(whole[:place] + bytes([whole[place] ^ 8]) + whole[place + 1 :])
+        with contextlib.suppress(vd.InputError):
+            study = vd.load_study(tmp_path / "flipped.npz")
+            np.testing.assert_array_equal(study["cover"].quantile([0.1, 0.9]), expected)
+            assert list(study.draws) == ["d10", "void_ratio"] and study["cover"].draws is not None

@@ -22,6 +22,10 @@ def test_bands_are_the_quantiles():
     np.testing.assert_array_equal(
         ax.lines[0].get_data(), [[1, 3, 1e6], study["saturation"].quantile(0.5)[SHOWN]]
     )
+    for line, extreme in zip(
+        ax.lines[1:], (study["saturation"].minimum, study["saturation"].maximum), strict=True
+    ):
+        np.testing.assert_array_equal(line.get_ydata(), extreme[SHOWN])  # failures lie outside the band
     corners = ax.collections[0].get_paths()[0].vertices
     np.testing.assert_allclose(
         np.unique(corners[corners[:, 0] == 3, 1]), study["saturation"].quantile([0.1, 0.9])[:, 0]

@@ -280,6 +280,7 @@ def test_memory_does_not_grow_with_the_samples():
         ({"samples": 10.5}, "samples must be a whole number"),
         ({"samples": np.nan}, "samples must be a whole number"),
         ({"seed": -1}, "seed must be a whole number"),
+        ({"seed": 10**400}, "seed must be a whole number"),
         ({"sampler": "sobel"}, "Did you mean 'sobol'"),
         ({"outputs": ["saturaton"]}, "Did you mean 'saturation'"),
         ({"outputs": []}, "at least one output"),

@@ -192,3 +192,13 @@ def test_bad_inputs_are_named(changes, correlation, words):
 def test_a_missing_input_is_named():
     with pytest.raises(vd.InputError, match="lack void_ratio"):
         Inputs(GRANULAR, {"d10": 0.1, "cu": 3})
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy 1.16")
+def test_scipys_discrete_distributions_of_both_kinds_agree():
+    scores, values = np.linspace(-6, 6, 49)[None], {"x": [0, 3, 10]}
+    new, old = (Inputs(dict, {"x": each}) for each in (stats.Binomial(n=10, p=0.3), stats.binom(10, 0.3)))
+    np.testing.assert_array_equal(new.arguments(scores)["x"], old.arguments(scores)["x"])
+    ends = stats.norm.ppf(0.7**10 / 2), stats.norm.isf(0.3**10 / 2)
+    np.testing.assert_allclose(new.own_scores(values)["x"][[0, 2]], ends)
+    np.testing.assert_allclose(new.own_scores(values)["x"], old.own_scores(values)["x"])

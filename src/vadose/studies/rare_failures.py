@@ -26,6 +26,7 @@ BLOCK = 2**13
 MOST_SCORES = 2**21  # in one batch of first draws
 LEAST_ROOTS = 50  # first draws with failing descendants, below which their scatter is not trusted
 BOUND_PRECISION = 0.3
+LEAST_FOR_BOUND = 10**5  # evaluations
 IGNORABLE = 1e-10  # a probability of impossible draws, where nothing fails
 
 
@@ -179,7 +180,7 @@ def failure_probability(
         report(margins.count, margins.count)
     likeliest = None
     if nearest is not None:
-        values = margins.batches.values(nearest[:, None])  # the only draw that may warn
+        values = margins.batches.values(nearest[:, None])  # the only draw that may give a RangeWarning
         likeliest = {name: float(values[f"input.{name}"][0]) for name in given.names}
     failed, converged = bool(fails.roots), fails.reached(precision)
     if failed and not converged:
@@ -205,9 +206,12 @@ def _sample(
             estimate.add(roots, count)
         nearest = _nearest(failing, nearest)
         example = _nearest(draws.take(np.flatnonzero(refused)), example)
-        # Where the scouts met no failure, or only impossible draws, a rough bound will do.
         leading, goal = (fails, precision) if fails.roots else (ends, BOUND_PRECISION)
-        settled = leading.reached(goal) or margins.count >= most
+        # A bound is the tighter for more draws, and a failure that the scouts met must be met again.
+        patient = not fails.roots and (
+            margins.count - scouted < LEAST_FOR_BOUND or (margins.failed and not impossible.roots)
+        )
+        settled = (leading.reached(goal) and not patient) or margins.count >= most
         matters = impossible.mean > (fails.mean * precision / 4 if fails.roots else IGNORABLE)
         if example is not None and matters and (settled or impossible.roots >= LEAST_ROOTS):
             margins.refuse(example, impossible.mean)
@@ -263,6 +267,7 @@ class _Margins:
     def __init__(self, batches: Batches, executor: Executor | None, report: Report):
         self.batches, self.executor, self.report = batches, executor, report
         self.count, self.expected, self.pace = 0, 20 * SCOUTS, math.nan
+        self.failed = False  # whether any margin was below 0
 
     def __call__(self, scores: Array) -> Array:
         job = _Job(self.batches, scores)
@@ -276,6 +281,7 @@ class _Margins:
         self.count += scores.shape[1]
         self.report(self.count, max(self.expected, self.count))
         found = np.concatenate(totals.parts)
+        self.failed |= bool(np.any(found < 0))
         return np.where(np.isnan(found), -np.inf, np.maximum(found, -np.finfo(float).max))
 
     def _check_layout(self) -> None:

@@ -88,7 +88,7 @@ class Splitting:
 
     def __post_init__(self) -> None:
         # Narrowing takes about sqrt(2 dimensions) ln(width) steps, so many inputs afford less width.
-        self.widest = min(WIDEST, math.exp(2.5 / math.sqrt(2 * self.dimensions)))
+        self.widest = min(WIDEST, math.exp(7 / math.sqrt(2 * self.dimensions)))
         self.steps: list[Step] = []
 
     @property

@@ -84,7 +84,7 @@ class Distribution:
 
     def score(self, value: Array) -> Array:
         below, above = self._call(2, value), self._call(3, value)
-        if hasattr(getattr(self.given, "dist", self.given), "pmf") and not hasattr(self.given, "pdf"):
+        if hasattr(getattr(self.given, "dist", self.given), "pmf"):  # a value's score is that of its middle
             half = self.given.pmf(value) / 2
             below, above = below - half, above + half
         return np.where(below < above, ndtri(below), -ndtri(above))

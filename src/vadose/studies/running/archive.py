@@ -4,6 +4,7 @@ Format 2 added the cuts of a summary, the list of the file's arrays, and the ide
 """
 
 import json
+import os
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -76,10 +77,13 @@ def checked_record(record: object, path: FilePath) -> Record:
 
 def read(path: FilePath) -> tuple[Record, Arrays]:
     try:
-        with zipfile.ZipFile(Path(path)) as archive:
+        with Path(path).open("rb") as file, zipfile.ZipFile(file) as archive:
             check_memory(sum(each.file_size for each in archive.infolist()), f"{path}")
             if failed := archive.testzip():  # NumPy would trust an array's header before its checksum is seen
                 raise ValueError(f"{failed} fails its checksum")
+            file.seek(-12, os.SEEK_END)  # where a zip file counts its entries, whose list has no checksum
+            if int.from_bytes(file.read(2), "little") != min(len(archive.namelist()), 0xFFFF):
+                raise ValueError("its list of arrays is cut short")
             arrays = {}
             for name in archive.namelist():
                 with archive.open(name) as member:
