@@ -1,7 +1,7 @@
-"""Will a cover of Sigma tailings stay wet enough to keep oxygen from the waste below it?
+"""Will a cover with capillary barriers stay wet enough to keep oxygen from the waste below it?
 
-The usual criterion is a saturation of 85 %. At rest, the suction at the top of the cover is the weight of a
-column of water as tall as its height above the water table. Writes tailings_cover.png.
+Fine tailings lie between two sands, and must stay above 85 % saturation through a dry summer. The weather
+and the spreads of the soils are made up. Writes tailings_cover.png.
 """
 
 import matplotlib.pyplot as plt
@@ -10,31 +10,70 @@ import numpy as np
 import vadose as vd
 
 CRITERION = 0.85
-height = np.linspace(1, 6, 51)  # m
-suction = vd.units.convert(height, "m", "kPa")
-grading = {"d10": vd.lognormal(0.0037, 0.1), "cu": vd.lognormal(11.9, 0.25, low=5, high=25)}  # d10 in mm
+days = np.arange(365)
+summer = np.sin(np.pi * days / 365) ** 2
+rng = np.random.default_rng(1)
+rain = rng.exponential(7, days.size) * (rng.random(days.size) < 0.45 - 0.4 * summer)  # mm a day
+weather = vd.Weather(rain=rain, evaporation=0.3 + 4.5 * summer)
 
-figure, (curves, chances) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
-for name, void_ratio, colour in (("Loose", 0.8, "#D55E00"), ("Compacted", 0.62, "#0072B2")):
-    study = vd.monte_carlo(
-        vd.ModifiedKovacs.granular,
-        grading | {"void_ratio": vd.normal(void_ratio, 0.07, low=0.4, high=0.94)},
-        correlation={("d10", "cu"): -0.7},
-        suction=suction,
-        outputs="saturation",
-        samples=200_000,
-        seed=1,
-    )
-    stays_wet = study["saturation"].exceedance(CRITERION)
-    print(
-        f"{name}: 95 % sure to stay wet up to {height[stays_wet >= 0.95].max():.1f} m above the water table"
-    )
-    label = f"{name}, e ≈ {void_ratio}"
-    vd.plot.bands(study, ax=curves, color=colour, label=label)
-    chances.plot(height, stays_wet, color=colour)
 
-curves.axhline(CRITERION, color="0.3", linestyle=":")
-curves.set(xscale="linear", title="Median, with 50 % and 90 % of soils")
-chances.axhline(0.95, color="0.3", linestyle=":")
-chances.set(xlabel="Height above the water table (m)", ylabel="Probability of saturation above 85 %")
+def cover(d10, void_ratio, thickness, base_d10):
+    granular = vd.ModifiedKovacs.granular
+    sand, base = granular(d10=0.15, cu=3, void_ratio=0.6), granular(d10=base_d10, cu=3, void_ratio=0.55)
+    return vd.Column([(0.3, sand), (thickness, granular(d10=d10, cu=10, void_ratio=void_ratio)), (0.6, base)])
+
+
+def one_year(column, **kept):
+    """The year starts from steady flow, over a water table 3 m below the surface."""
+    start = column.steady(flux=1e-8, water_table=3.0)
+    return column.simulate(weather, initial=start, water_table=3.0, extremes=True, **kept)
+
+
+def least_saturation(column):
+    return one_year(column).extremes.least_saturation[..., 1]  # of the tailings as a whole
+
+
+def performance(column):
+    """One run gives all the outputs."""
+    run = one_year(column, times=days[::7], depth=np.linspace(0, column.thickness, 41, axis=-1))
+    return {
+        "least_saturation": run.extremes.least_saturation[..., 1],
+        "oxygen": vd.derived.oxygen_flux(column, run).mean(axis=-1) * 1e3 * 365 * 86400,  # g/m² a year
+        "saturation": run.series.saturation[..., 16],  # within the tailings, week by week
+    }
+
+
+inputs = {
+    "d10": vd.lognormal(0.005, 0.35),  # mm
+    "void_ratio": vd.normal(0.72, 0.07, low=0.5, high=0.94),
+    "thickness": vd.normal(0.8, 0.08, low=0.6, high=1.0),  # m
+    "base_d10": vd.lognormal(0.2, 0.3, high=0.58),  # mm
+}
+study = vd.monte_carlo(cover, inputs, outputs=performance, samples=400, seed=1)
+causes = vd.sensitivity(cover, inputs, outputs=least_saturation, samples=128, seed=1)
+
+chance = study["least_saturation"].exceedance(CRITERION)
+low, high = study["least_saturation"].exceedance_interval(CRITERION)
+print(f"It stays above 85 % with probability {chance:.2f} ({low:.2f} to {high:.2f}).")
+median, worst = study["oxygen"].quantile([0.5, 0.95])
+print(f"The median oxygen flux is {median:.1f} g/m² a year, and one cover in 20 passes over {worst:.0f}.")
+
+figure, (season, oxygen, shares) = plt.subplots(1, 3, figsize=(12, 3.8), layout="constrained")
+for share, shade in ((0.9, 0.15), (0.5, 0.3)):
+    ends = study["saturation"].quantile([(1 - share) / 2, (1 + share) / 2])
+    season.fill_between(
+        days[::7], *ends, color="#0072B2", alpha=shade, lw=0, label=f"{100 * share:g} % of covers"
+    )
+season.plot(days[::7], study["saturation"].quantile(0.5), color="#0072B2", label="median")
+season.axhline(CRITERION, color="0.3", linestyle=":", label="criterion")
+season.set(xlabel="Day of the year", ylabel="Saturation within the tailings")
+season.legend(frameon=False, loc="lower left")
+levels = np.linspace(0.01, 0.99, 99)
+oxygen.semilogx(study["oxygen"].quantile(levels), 1 - levels, color="#0072B2")
+oxygen.set(xlabel="Oxygen flux (g/m² a year)", ylabel="Probability of more")
+indices = causes["least_saturation"]
+shares.barh(
+    list(inputs), indices.total, xerr=np.diff(indices.total_interval(), axis=0)[0] / 2, color="#0072B2"
+)
+shares.set(xlabel="Share of the variance of the least saturation", xlim=(0, None))
 figure.savefig("tailings_cover.png", dpi=150)
