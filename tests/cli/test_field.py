@@ -8,6 +8,7 @@ import meshio
 import numpy as np
 import pandas as pd
 import pytest
+from ogs_program import ogs_program
 
 import vadose as vd
 from vadose.cli.main import main
@@ -113,6 +114,7 @@ def test_refusals(run, capsys, text, message):
 
 
 def test_the_worked_embankment(tmp_path):
+    ogs_program()
     script = [sys.executable, EXAMPLES / "embankment.py"]
     output = subprocess.run(script, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     assert (

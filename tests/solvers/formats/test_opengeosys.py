@@ -1,14 +1,13 @@
 """Exported files, run in OpenGeoSys and checked against independent solutions."""
 
-import shutil
 import subprocess
-import sysconfig
 from xml.etree import ElementTree
 
 import gstools
 import meshio
 import numpy as np
 import pytest
+from ogs_program import ogs_program
 from scipy.integrate import solve_ivp
 from solver_soils import MAKERS
 
@@ -91,10 +90,8 @@ def solve(folder, mesh, data, rain, *, start="(min(y, 0.3) + 2 * (y > 1))", end=
     project = PROJECT.format(fields=included, start=start, rain=rain, bottom=bottom, end=end, step=step)
     (folder / "column.prj").write_text(project)
     (folder / "column.gml").write_text(GEOMETRY)
-    ogs = shutil.which("ogs", path=sysconfig.get_path("scripts"))
-    assert ogs, "OpenGeoSys comes with the test extra."
     run = subprocess.run(
-        [ogs, "-l", "error", "column.prj"], cwd=folder, capture_output=True, text=True, timeout=300
+        [ogs_program(), "-l", "error", "column.prj"], cwd=folder, capture_output=True, text=True, timeout=300
     )
     assert run.returncode == 0, run.stdout[-2000:] + run.stderr[-2000:]
     last = ElementTree.parse(folder / "result.pvd").findall(".//DataSet")[-1]
