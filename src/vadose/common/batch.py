@@ -67,7 +67,7 @@ class Batch:
         return value
 
     def replace(self, **changes: Any) -> Self:
-        """The same constructor's result with some arguments changed. None restores a default."""
+        """The same constructor's result, with `changes` to its keywords. None restores a default."""
         return constructor_of(self)(**{**self._arguments(), **changes})
 
     def __setattr__(self, name: str, value: object) -> None:

@@ -52,7 +52,18 @@ class Comparison:
 
 
 def compare(fits: list[Fit] | Mapping[str, Fit]) -> Comparison:
-    """Rank fits to the same points by AICc. A list is named after its models; a mapping names its own."""
+    """Rank fits to the same points by AICc.
+
+    Parameters
+    ----------
+    fits
+        Results of `fit`. A list is named after its models, and a mapping names its own.
+
+    Returns
+    -------
+    Comparison
+        It prints as a table, and its `best` names the winner.
+    """
     listed = list(fits.values() if isinstance(fits, Mapping) else fits if np.iterable(fits) else ())
     if not listed or not all(isinstance(each, Fit) for each in listed):
         raise InputError(

@@ -46,6 +46,7 @@ class Conversion:
 
     @property
     def water_content_rmse(self) -> Any:
+        """The root-mean-square difference in water content."""
         return self._water_content[0]
 
     @property
@@ -55,6 +56,7 @@ class Conversion:
 
     @property
     def log_k_rmse(self) -> Any:
+        """The root-mean-square difference in log10 k_r."""
         return self._log_k[0]
 
     @property
@@ -101,12 +103,33 @@ def convert(
     bounds: Mapping[str, tuple[Any, Any]] | None = None,
     conductivity_weight: float | None = None,
 ) -> Conversion:
-    """The `model` that comes closest to each `soil` in water content, by least squares.
+    """The model of another kind that comes closest to each soil in water content, by least squares.
 
-    Unless `suction` lists them (kPa), each soil is matched at 24 suctions up to 1500 kPa, or further if it is
-    still wet there. Half of them lie where it drains most. The porosity, theta_s and k_sat carry over.
-    `fixed`, `free` and `bounds` are as for `fit`, and broadcast to the batch.
-    A `conductivity_weight` matches k_r as well, a tenfold error counting as that much water content.
+    The porosity, theta_s and k_sat carry over.
+
+    Parameters
+    ----------
+    soil
+        A soil, or a batch of them.
+    model
+        What to convert to, such as `VanGenuchten`.
+    suction
+        Where to match, in kPa. The default is 24 suctions up to 1500 kPa, or further if the soil is still wet
+        there. Half of them lie where it drains most.
+    fixed, free, bounds
+        As for `fit`. They broadcast to the batch.
+    conductivity_weight
+        Match k_r as well, a tenfold error counting as this much water content.
+
+    Returns
+    -------
+    Conversion
+        The new `model`, whether each soil `converged`, and how far it is off.
+
+    Examples
+    --------
+    >>> sand = ModifiedKovacs.granular(d10=0.1, cu=4, void_ratio=0.6)
+    >>> near = convert(sand, VanGenuchten).model
     """
     if not isinstance(soil, Model):
         raise InputError(f"convert takes a soil and then a kind of model, not {soil!r:.60}.", "soil")

@@ -26,14 +26,26 @@ LEVEL = Range(0, 1)
 class Fit:
     """The result of `fit`. Each figure is a scalar for one curve, and otherwise an array along `groups`.
 
-    model: the fitted soils. One that could not be fitted is NaN.
-    parameters: the names of the fitted arguments, in the order of `covariance`.
-    converged: whether the search came to rest at a minimum that determines every parameter.
-    message: why not, which parameters sit on a bound, and what else may mislead; or empty.
-    at_bound, standard_errors: by the name of the parameter.
-    rmse, r_squared: of the measured retention, with its weights. `conductivity_rmse` is in log10 k.
-    aicc: lower is better, among fits to the same points.
-    points, skipped: how many rows were used, and how many left out for a NaN or a weight of 0.
+    Attributes
+    ----------
+    model
+        The fitted soils. One that could not be fitted is NaN.
+    parameters
+        The names of the fitted arguments, in the order of `covariance`.
+    converged
+        Whether the search came to rest at a minimum that determines every parameter.
+    message
+        Why not, which parameters sit on a bound, and what else may mislead; or empty.
+    at_bound
+        Whether each parameter sits on a bound, by name.
+    rmse, r_squared
+        Of the measured retention, with its weights.
+    conductivity_rmse
+        In log10 k.
+    aicc
+        Lower is better, among fits to the same points.
+    points, skipped
+        How many rows were used, and how many left out for a NaN or a weight of 0.
     """
 
     def __init__(self, problem: Problem, found: Minimum, groups: Groups, defects: NDArray[Any]):
@@ -104,7 +116,10 @@ class Fit:
         return self._by_name(np.sqrt(np.einsum("...ii->i...", self.covariance)).reshape(self._x.shape))
 
     def confidence_intervals(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
-        """(low, high) for each parameter, by Student's t in the coordinates of the search, within bounds."""
+        """(low, high) for each parameter, in its own unit, at a confidence `level` from 0 to 1.
+
+        They come from Student's t in the coordinates of the search, and stay within the bounds.
+        """
         reach = self._student(single("level", level, LEVEL)) * np.sqrt(np.einsum("cii->ic", self._covariance))
         with np.errstate(over="ignore"):
             return {

@@ -46,7 +46,16 @@ RANGES = {
 
 @dataclass(frozen=True, repr=False)
 class Law:
-    """k in m/s from a `variable`, by an `equation` in some `parameters`."""
+    """An empirical law, which gives k in m/s when it is called with its `variable` and its `parameters`.
+
+    The variable comes first, and the parameters of the `equation` follow by name. They all broadcast.
+    Suctions, `psi_aev` and `psi_1` are in kPa, and water contents and saturations are fractions. `k_sat` is
+    in m/s, and 1 gives k_r. The other parameters take the units that the equation then requires.
+
+    Examples
+    --------
+    >>> k = campbell([0.2, 0.3], k_sat=1e-6, theta_s=0.4, n=11)
+    """
 
     name: str
     equation: str
@@ -55,6 +64,7 @@ class Law:
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The names of the parameters."""
         code = self._log_k.__code__
         return code.co_varnames[1 : code.co_argcount]
 
@@ -132,9 +142,16 @@ vanapalli = Law(
 
 
 def vanapalli_gamma(*, clay: ArrayLike, silt: ArrayLike, porosity: ArrayLike) -> Any:
-    """gamma = 0.012 (clay%^2 / porosity + silt%) + 0.38 for coarse soils, from mass fractions (0 to 1).
+    """The gamma of `vanapalli` for coarse soils: 0.012 (clay%^2 / porosity + silt%) + 0.38.
 
     The grouping is our reading of eq. 6, which is ambiguous in print.
+
+    Parameters
+    ----------
+    clay, silt
+        Mass fractions, from 0 to 1.
+    porosity
+        A fraction.
     """
     values = {"clay": FRACTION.check("clay", clay), "silt": FRACTION.check("silt", silt)}
     values["porosity"] = Range(0, 1).check("porosity", porosity)
@@ -166,9 +183,24 @@ class LawFit:
 def fit(
     law: Law, x: ArrayLike, conductivity: ArrayLike, *, fixed: Mapping[str, float] | None = None
 ) -> LawFit:
-    """Fit a law to the `conductivity` (m/s) measured at `x`, by least squares in log10(k).
+    """Fit a law to measured conductivities, by least squares in log10(k).
 
-    `theta_s` cannot be told from `k_sat`, so it is the wettest `x` unless it is `fixed`.
+    Parameters
+    ----------
+    law
+        One of this module, such as `campbell`.
+    x
+        The law's variable: suctions in kPa, or water contents or saturations as fractions.
+    conductivity
+        Measured at each `x`, in m/s.
+    fixed
+        Values to hold, by name. `theta_s` cannot be told from `k_sat`, so it is the wettest `x` unless it is
+        given here.
+
+    Returns
+    -------
+    LawFit
+        The `parameters` and their `standard_errors`. Call it to evaluate the law.
     """
     from scipy.optimize import least_squares
 

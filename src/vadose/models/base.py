@@ -149,19 +149,19 @@ class Model(Batch):
     def effective_saturation(
         self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None
     ) -> Array:
-        """(theta - theta_r) / (theta_s - theta_r)."""
+        """(theta - theta_r) / (theta_s - theta_r), at a `suction` in kPa."""
         return self._retained(0.0, 1.0, suction, outer, out)
 
     def saturation(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Array:
-        """Water content over porosity."""
+        """The degree of saturation, water content over porosity, at a `suction` in kPa."""
         return self._retained(*self._span("saturation"), suction, outer, out)
 
     def water_content(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Array:
-        """Volumetric water content, theta."""
+        """The volumetric water content, theta, as a fraction, at a `suction` in kPa."""
         return self._retained(*self._span("water_content"), suction, outer, out)
 
     def capacity(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Array:
-        """-d(theta)/d(suction), in 1/kPa. It is 0 at zero and negative suction."""
+        """-d(theta)/d(suction) in 1/kPa, at a `suction` in kPa. It is 0 at zero and negative suction."""
         low, high = self._span("water_content")
         return self._run(evaluation.capacity(self._curve), (0.0, high - low), suction, outer, out)
 
@@ -175,8 +175,8 @@ class Model(Batch):
     ) -> Array:
         """The least suction, in kPa, that gets the soil down to one given value; inf if none does.
 
-        Give a `saturation`, a `water_content`, or a `conductivity` in m/s. The last is the suction at which
-        gravity alone drives that flux, as it does far above a water table.
+        Give a `saturation` or a `water_content` as a fraction, or a `conductivity` in m/s. The last is the
+        suction at which gravity alone drives that flux, as it does far above a water table.
         """
         name, value = one_of(saturation=saturation, water_content=water_content, conductivity=conductivity)
         if name == "conductivity":
@@ -243,9 +243,9 @@ class Model(Batch):
         outer: bool = False,
         out: Array | None = None,
     ) -> Array:
-        """k_r by the integral of "fredlund", "mualem" or "burdine". None takes the model's own setting.
+        """k_r, the conductivity over k_sat, at a `suction` in kPa.
 
-        `lower_limit` is the least suction in the integral, and `tortuosity` the exponent q of the factor S^q.
+        `method`, `lower_limit` (kPa) and `tortuosity` replace the soil's own, which `Model` describes.
         """
         soil = self._overridden(conductivity_method=method, lower_limit=lower_limit, tortuosity=tortuosity)
         return self._conduction.evaluate(soil, suction, outer, out, relative=True)
@@ -261,7 +261,10 @@ class Model(Batch):
         outer: bool = False,
         out: Array | None = None,
     ) -> Array:
-        """k_sat times `relative_conductivity`, in m/s."""
+        """k_sat times `relative_conductivity`, in m/s, at a `suction` in kPa.
+
+        `k_sat` (m/s), `method`, `lower_limit` (kPa) and `tortuosity` replace the soil's own.
+        """
         soil = self._overridden(
             k_sat=k_sat, conductivity_method=method, lower_limit=lower_limit, tortuosity=tortuosity
         )

@@ -52,6 +52,8 @@ def retention(
 
     Parameters
     ----------
+    soil
+        A soil, a batch, or a list of them.
     suction
         Where to draw, in kPa. The default runs from before any drainage to dryness.
     ax, names
@@ -109,11 +111,24 @@ def conductivity(
     measured: Points | None = None,
     level: float | None = None,
 ) -> "Axes":
-    """Conductivity functions of a batch, or of a list of them, with the arguments of `retention`.
+    """Conductivity against suction. It returns the axes.
 
-    They are `relative` ones if asked for, or if a soil has no k_sat. `measured` holds suctions and
-    conductivities, and `level` shades the `conductivity_interval` of a soil that has one. The axis stops at
-    1e-15 m/s, or 1e-12 of k_sat, unless a measurement lies lower. It returns the axes.
+    The axis stops at 1e-15 m/s, or 1e-12 of k_sat, unless a measurement lies lower.
+
+    Parameters
+    ----------
+    soil
+        A soil, a batch, or a list of them.
+    suction
+        Where to draw, in kPa.
+    ax, names
+        The matplotlib axes to draw on, and a name for each soil.
+    relative
+        Draw k_r. That is the default if a soil has no k_sat.
+    measured
+        Suctions in kPa, and conductivities in m/s.
+    level
+        Shades the `conductivity_interval` that holds this share of measurements, if the soil has one.
     """
     batches = batches_of(soil)
     relative = any(each.k_sat is None for each in batches) if relative is None else relative
@@ -140,7 +155,15 @@ def conductivity(
 def gradings(
     grading: Grading | Sequence[Grading], *, ax: "Axes | None" = None, names: Sequence[str] | None = None
 ) -> "Axes":
-    """Grain-size curves of a grading, a batch or a list, with their measured points."""
+    """Grain-size curves, with their measured points. It returns the axes.
+
+    Parameters
+    ----------
+    grading
+        A `Grading`, a batch, or a list of them.
+    ax, names
+        The matplotlib axes to draw on, and a name for each soil.
+    """
     listed = [grading] if isinstance(grading, Grading) else list(grading)
     singles = [each[index] for each in listed for index in np.ndindex(each.shape)]
     if names is None and all(each.name for each in singles):

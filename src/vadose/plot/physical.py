@@ -35,9 +35,18 @@ def shrinkage(
     names: Sequence[str] | None = None,
     measured: Points | None = None,
 ) -> "Axes":
-    """Void ratio against suction, for a `ShrinkingClay`, a curve of `vadose.shrinkage`, or a list of them.
+    """Void ratio against suction. It returns the axes.
 
-    `measured` holds suctions and void ratios.
+    Parameters
+    ----------
+    soil
+        A `ShrinkingClay`, a curve of `vadose.shrinkage`, or a list of them.
+    suction
+        Where to draw, in kPa.
+    ax, names
+        The matplotlib axes to draw on, and a name for each soil.
+    measured
+        Suctions in kPa, and void ratios.
     """
     batches = list(soil) if isinstance(soil, list | tuple) else [soil]
     if not all(hasattr(each, "void_ratio_at") for each in batches):
@@ -63,9 +72,20 @@ def branches(
     quantity: str = "water_content",
     measured: Points | None = None,
 ) -> "Axes":
-    """The drying and the wetting curve of sphere packings, whichever `path` they were made with.
+    """The drying and the wetting curve of sphere packings. It returns the axes.
 
-    `quantity` is "water_content" or "saturation", and `measured` holds suctions and values of it.
+    Parameters
+    ----------
+    soil
+        A `SpherePacking` or a list of them, whichever `path` they were made with.
+    suction
+        Where to draw, in kPa.
+    ax, names
+        The matplotlib axes to draw on, and a name for each soil.
+    quantity
+        "water_content" or "saturation".
+    measured
+        Suctions in kPa, and values of the quantity.
     """
     if quantity not in RETAINED:
         raise unknown("quantity", quantity, RETAINED)

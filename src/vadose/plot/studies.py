@@ -53,10 +53,22 @@ def bands(
     color: Any = style.COLOURS[0],
     label: str | None = None,
 ) -> Any:
-    """The median of an output against suction, in bands that hold these shares of the draws. Returns `ax`.
+    """The median of an output against suction, in bands. It returns the axes.
 
-    An output that is one value for each soil is drawn as its cumulative distribution. `label` names the study
-    in the legend, to tell it from others on the same axes.
+    An output that is one value for each soil is drawn as its cumulative distribution.
+
+    Parameters
+    ----------
+    study
+        The result of `monte_carlo`.
+    output
+        The name of the output to draw.
+    ax
+        The matplotlib axes to draw on. The default is a new figure.
+    levels
+        The share of the draws that each band holds.
+    color, label
+        A matplotlib colour, and a name in the legend, to tell the study from others on the same axes.
     """
     name, quantity, order = _chosen(study, Study, output)
     found, shares = study[name], np.sort(Range(0, 1, "(]").check("levels", levels), axis=None)[::-1]
@@ -83,10 +95,21 @@ def bands(
 
 
 def indices(result: Sensitivity, output: str | None = None, *, ax: Any = None, level: float = 0.95) -> Any:
-    """Total and first-order Sobol indices of an output, with confidence intervals. Returns `ax`.
+    """Total and first-order Sobol indices of an output, with confidence intervals. It returns the axes.
 
     Suctions where the output hardly varies, by under a thousandth of its greatest spread, are left out.
     Conductivities span too many decades for that, and lose only those where they are constant.
+
+    Parameters
+    ----------
+    result
+        The result of `sensitivity`.
+    output
+        The name of the output to draw.
+    ax
+        The matplotlib axes to draw on. The default is a new figure.
+    level
+        The confidence of the intervals, from 0 to 1.
     """
     name, quantity, order = _chosen(result, Sensitivity, output)
     found, count = result[name], len(result.factors)
@@ -120,7 +143,19 @@ def indices(result: Sensitivity, output: str | None = None, *, ax: Any = None, l
 
 
 def family(sweep: Sweep, output: str | None = None, *, ax: Any = None) -> Any:
-    """The curves of a sweep, or an even pick of 60. One value for each soil is drawn along the first axis."""
+    """The curves of a sweep, or an even pick of 60. It returns the axes.
+
+    An output that is one value for each soil is drawn along the first axis.
+
+    Parameters
+    ----------
+    sweep
+        The result of `sweep`.
+    output
+        The name of the output to draw.
+    ax
+        The matplotlib axes to draw on. The default is a new figure.
+    """
     name, quantity, order = _chosen(sweep, Sweep, output)
     axes = dict(sweep.axes)
     if order is None:

@@ -20,9 +20,22 @@ _ROUNDING = 1e-9  # what a cumulative sum of fractions may be out by
 class Grading:
     """A grain-size distribution, or a batch of them with the points on the last axis.
 
-    `size` is in mm and `passing` is the mass fraction finer than it, from 0 to 1. The points come in any
-    order and are read back ascending. Between them, the fraction is linear in the logarithm of size.
-    A curve that holds a NaN is unknown, and gives NaN.
+    The points come in any order and are read back ascending. Between them, the fraction is linear in the
+    logarithm of size. A curve that holds a NaN is unknown, and gives NaN.
+
+    Parameters
+    ----------
+    size
+        In mm.
+    passing
+        The mass fraction finer than each size, from 0 to 1.
+    name
+        A label for plots and saved models.
+
+    Examples
+    --------
+    >>> float(Grading([0.01, 1], [0, 1]).d50.round(6))
+    0.1
     """
 
     size: Array
@@ -50,10 +63,17 @@ class Grading:
 
     @staticmethod
     def lognormal(*, d50: ArrayLike, cu: ArrayLike) -> "Grading":
-        """The grading whose log size is normal, with median `d50` (mm) and D60 / D10 = `cu`.
+        """The grading whose log size is normal.
 
-        The arguments broadcast to a batch. Diameters and fractions come from the closed form, and `size`
-        and `passing` tabulate it over four standard deviations on either side.
+        The arguments broadcast to a batch. Diameters and fractions come from the closed form, and `size` and
+        `passing` tabulate it over four standard deviations on either side.
+
+        Parameters
+        ----------
+        d50
+            The median size, in mm.
+        cu
+            The coefficient of uniformity, D60 / D10.
         """
         median, ratio = GRAIN_SIZE.check("d50", d50), UNIFORMITY.check("cu", cu)
         shape = common_shape({"d50": median, "cu": ratio})
@@ -63,7 +83,7 @@ class Grading:
 
     @staticmethod
     def stack(gradings: "Iterable[Grading | None]") -> "Grading":
-        """One batch from single gradings. Shorter ones repeat their last point, and None is unknown."""
+        """One batch from single `gradings`. Shorter ones repeat their last point, and None is unknown."""
         members = list(gradings)
         if not all(each is None or (isinstance(each, Grading) and not each.shape) for each in members):
             raise InputError("Grading.stack takes a list of single gradings.", "gradings")
@@ -115,10 +135,15 @@ class Grading:
         return 1 / np.sum(mass * (-np.expm1(-width) / width) / size[..., :-1], axis=-1)
 
     def diameter(self, percent: ArrayLike, *, extrapolate: bool = False) -> Any:
-        """D_x in mm: the least size that `percent` of the mass passes.
+        """D_x in mm: the least size that a given share of the mass passes.
 
-        Beyond the measured points it raises `InputError`, unless `extrapolate` continues the slope of the
-        nearest rising segment.
+        Parameters
+        ----------
+        percent
+            The share, from 0 to 100.
+        extrapolate
+            Beyond the measured points, continue the slope of the nearest rising segment. Otherwise a share
+            that was not measured raises `InputError`.
         """
         percents = _PERCENT.check("percent", percent)
         common_shape({"grading": self, "percent": percents})

@@ -28,7 +28,17 @@ VISCOSITY = 1e-3  # of water at 20 °C, Pa s
 
 
 def mbonimpa(*, d10: ArrayLike, cu: ArrayLike, void_ratio: ArrayLike) -> Any:
-    """For granular soils (Mbonimpa et al. 2002), with `d10` in mm."""
+    """k_sat in m/s, for granular soils (Mbonimpa et al. 2002).
+
+    Parameters
+    ----------
+    d10
+        The size that 10 % of the mass passes, in mm.
+    cu
+        The coefficient of uniformity, D60 / D10.
+    void_ratio
+        The volume of the voids over that of the solids.
+    """
     size, ratio = GRAIN_SIZE.check("d10", d10), UNIFORMITY.check("cu", cu)
     e = VOID_RATIO.check("void_ratio", void_ratio)
     common_shape({"d10": size, "cu": ratio, "void_ratio": e})
@@ -36,7 +46,15 @@ def mbonimpa(*, d10: ArrayLike, cu: ArrayLike, void_ratio: ArrayLike) -> Any:
 
 
 def chapuis(*, d10: ArrayLike, void_ratio: ArrayLike) -> Any:
-    """For clean sands and gravels (Chapuis 2004), with `d10` from 0.13 to 2 mm."""
+    """k_sat in m/s, for clean sands and gravels (Chapuis 2004).
+
+    Parameters
+    ----------
+    d10
+        The size that 10 % of the mass passes, from 0.13 to 2 mm.
+    void_ratio
+        The volume of the voids over that of the solids.
+    """
     size, e = GRAIN_SIZE.check("d10", d10), VOID_RATIO.check("void_ratio", void_ratio)
     common_shape({"d10": size, "void_ratio": e})
     warn_outside("Chapuis's relation", d10=(size, 0.13, 2))
@@ -46,7 +64,17 @@ def chapuis(*, d10: ArrayLike, void_ratio: ArrayLike) -> Any:
 def kozeny_carman(
     *, specific_surface: ArrayLike, void_ratio: ArrayLike, specific_gravity: ArrayLike = 2.65
 ) -> Any:
-    """For any soil whose `specific_surface` (m2/g) is known, with a shape constant of 5."""
+    """k_sat in m/s, for any soil whose specific surface is known, with a shape constant of 5.
+
+    Parameters
+    ----------
+    specific_surface
+        In m2/g.
+    void_ratio
+        The volume of the voids over that of the solids.
+    specific_gravity
+        Of the solids.
+    """
     surface = SPECIFIC_SURFACE.check("specific_surface", specific_surface)
     e, gravity = (
         VOID_RATIO.check("void_ratio", void_ratio),

@@ -59,7 +59,7 @@ class _Shrinkage(Batch):
         refuse(e_s > e_0, "final_void_ratio", e_s, "must not exceed the initial void_ratio.")
 
     def void_ratio_at(self, suction: ArrayLike, *, outer: bool = False) -> Array:
-        """The void ratio at a suction. With `outer=True`, that of every curve at every suction."""
+        """The void ratio at a `suction` in kPa. With `outer=True`, that of every curve at every suction."""
         psi = numbers("suction", suction)
         curves = self[(..., *[None] * psi.ndim)] if outer else self
         common_shape({"curves": curves, "suction": psi})
@@ -76,9 +76,19 @@ class _Shrinkage(Batch):
         void_ratio: float | None = None,
         final_void_ratio: float | None = None,
     ) -> Fit[Self]:
-        """The least-squares curve through `measured` void ratios. Either end is held if it is given.
+        """The least-squares curve through measured void ratios. No guess is needed.
 
-        No guess is needed. Rows with NaN are skipped and counted.
+        Parameters
+        ----------
+        suction, measured
+            Suctions in kPa, and the void ratio at each. Rows with NaN are skipped and counted.
+        void_ratio, final_void_ratio
+            Either end of the curve is held if it is given.
+
+        Returns
+        -------
+        Fit
+            The `model`, its `rmse`, and whether it `converged`.
         """
         return fit_shape(cls, cls._shape, suction, measured, void_ratio, final_void_ratio)
 
@@ -98,7 +108,17 @@ def _segments(suction: Array, psi_p: Array, psi_es: Array) -> Array:
 
 
 class Smooth(_Shrinkage):
-    """Eq. 4: e = e_s + (e_0 - e_s) / (1 + (suction / half_suction)^beta)."""
+    """Eq. 4: e = e_s + (e_0 - e_s) / (1 + (suction / half_suction)^beta).
+
+    Parameters
+    ----------
+    void_ratio, final_void_ratio
+        e_0, of the saturated clay at zero suction, and e_s, of the dry clay.
+    half_suction
+        Where half of the shrinkage is done, in kPa.
+    beta
+        The steepness.
+    """
 
     half_suction, beta = Value[Array](), Value[Array]()
     _shape = Shape(
@@ -119,7 +139,15 @@ class Smooth(_Shrinkage):
 
 
 class ThreeSegment(_Shrinkage):
-    """Eq. 2: e is e_0 up to the suction `psi_p`, e_s from `psi_es` on, and linear in log(suction) between."""
+    """Eq. 2: e is e_0 up to the suction `psi_p`, e_s from `psi_es` on, and linear in log(suction) between.
+
+    Parameters
+    ----------
+    void_ratio, final_void_ratio
+        e_0, of the saturated clay at zero suction, and e_s, of the dry clay.
+    psi_p, psi_es
+        Where shrinkage starts and ends, in kPa.
+    """
 
     psi_p, psi_es = Value[Array](), Value[Array]()
     _shape = Shape(_segments, ("psi_p", "psi_es"), lambda wet, dry: (wet, dry), 0.0)
@@ -145,7 +173,13 @@ class SegmentEstimates(NamedTuple):
 
 
 def shrinkage_limit(*, liquid_limit: ArrayLike, plastic_limit: ArrayLike) -> Array:
-    """Eq. 5: the liquid limit less 1.22 times the plasticity index."""
+    """The shrinkage limit in percent, by eq. 5: the liquid limit less 1.22 times the plasticity index.
+
+    Parameters
+    ----------
+    liquid_limit, plastic_limit
+        In percent.
+    """
     return _estimated_limit(_checked_limits({"liquid_limit": liquid_limit, "plastic_limit": plastic_limit}))
 
 
@@ -157,7 +191,24 @@ def predict(
     shrinkage_limit: ArrayLike | None = None,
     specific_gravity: ArrayLike = GRAVITY,
 ) -> Smooth:
-    """The smooth curve from index properties (eqs. 5, 9 and 10). A `shrinkage_limit` replaces eq. 5."""
+    """The `Smooth` curve of void ratio, from index properties (eqs. 5, 9 and 10).
+
+    Parameters
+    ----------
+    liquid_limit
+        In percent.
+    void_ratio
+        Of the saturated clay at zero suction.
+    plastic_limit, shrinkage_limit
+        In percent. A measured shrinkage limit replaces the estimate from the plastic limit (eq. 5).
+    specific_gravity
+        Of the solids.
+
+    Examples
+    --------
+    >>> curve = predict(liquid_limit=80, plastic_limit=33, void_ratio=2.69, specific_gravity=2.83)
+    >>> void_ratios = curve.void_ratio_at([10, 1000])
+    """
     given = index_properties(liquid_limit, plastic_limit, shrinkage_limit, void_ratio, specific_gravity)
     e_s = final_void_ratio(given)
     _check_evidence(given, e_s)
@@ -174,9 +225,20 @@ def segment_estimates(
     shrinkage_limit: ArrayLike | None = None,
     specific_gravity: ArrayLike = GRAVITY,
 ) -> SegmentEstimates:
-    """The three segments' psi_p, psi_es and c_psi from index properties (eqs. 6 to 8).
+    """The three segments' psi_p, psi_es (kPa) and c_psi from index properties (eqs. 6 to 8).
 
     They often contradict eq. 3, and the authors do not trust them to make a curve: use `predict` for that.
+
+    Parameters
+    ----------
+    liquid_limit
+        In percent.
+    void_ratio
+        Of the saturated clay at zero suction.
+    plastic_limit, shrinkage_limit
+        In percent. A measured shrinkage limit replaces the estimate from the plastic limit (eq. 5).
+    specific_gravity
+        Of the solids.
     """
     given = index_properties(liquid_limit, plastic_limit, shrinkage_limit, void_ratio, specific_gravity)
     e_0, e_s = given["void_ratio"], final_void_ratio(given)

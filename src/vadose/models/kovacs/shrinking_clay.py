@@ -39,13 +39,28 @@ FROM_LIMITS = Route(
 class ShrinkingClay(Model):
     """A soft clay that dries from saturation: Modified Kovács, with a void ratio that falls with suction.
 
-    The coupling is our own, and is not checked against measurements. `void_ratio`, `porosity` and `k_sat` are
-    those of the saturated clay at zero suction. The limits are in percent.
+    The coupling is our own, and is not checked against measurements. `porosity` and `k_sat` are those of the
+    saturated clay at zero suction. The curve of void ratio is that of `vadose.shrinkage.predict`.
 
-    The curve of void ratio is that of `vadose.shrinkage.predict`. A measured `shrinkage_limit` or
-    `final_void_ratio` replaces the `plastic_limit`, and `half_suction` (kPa) and `beta` replace their
-    estimates. The presets are a_c = 7e-4, `psi_r` (kPa) from `h_co` at the final void ratio, and an `m` that
-    lets air in as shrinkage ends.
+    Parameters
+    ----------
+    liquid_limit
+        In percent.
+    void_ratio
+        Of the saturated clay at zero suction.
+    plastic_limit, shrinkage_limit
+        In percent. A measured shrinkage limit replaces the estimate from the plastic limit (eq. 5).
+    specific_gravity
+        Of the solids.
+    final_void_ratio
+        Of the dry clay. A measured one replaces the plastic and shrinkage limits.
+    half_suction, beta
+        They replace the estimates of where half of the shrinkage is done (kPa), and of its steepness.
+    m, a_c, psi_r
+        They replace the presets: an m that lets air in as shrinkage ends, a_c = 7e-4, and psi_r (kPa) from
+        `h_co` at the final void ratio.
+    **conductivity
+        The keywords that every `Model` takes, such as `k_sat` in m/s.
     """
 
     liquid_limit = Parameter(ATTERBERG_LIMIT, (40, 130), measured.LIQUID_LIMIT.search)
@@ -135,26 +150,26 @@ class ShrinkingClay(Model):
         return shrinkage.Smooth(**{name: getattr(self, name) for name in names})
 
     def void_ratio_at(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Array:
-        """The void ratio at a suction."""
+        """The void ratio at a `suction` in kPa."""
         ends = (self._values["final_void_ratio"], self._values["void_ratio"])
         return self._falling(shrinking_clay.remaining, ends, suction, outer, out)
 
     def volumetric_strain(
         self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None
     ) -> Array:
-        """The volume lost over the initial volume, (e_0 - e) / (1 + e_0)."""
+        """The volume lost over the initial volume, (e_0 - e) / (1 + e_0), at a `suction` in kPa."""
         e_0, e_s = self._values["void_ratio"], self._values["final_void_ratio"]
         kernel = evaluation.evaluation(self._curve, shrinking_clay.shrunk, (0.0, 1.0), True)
         return self._run(kernel, (0.0, (e_0 - e_s) / (1 + e_0)), suction, outer, out)
 
     def saturation(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Array:
-        """Water over the pores as they are at this suction. It may rise as they close."""
+        """Water over the pores as they are at this `suction`, in kPa. It may rise as they close."""
         return self._falling(shrinking_clay.saturation, (0.0, 1.0), suction, outer, out)
 
     def gravimetric_water_content(
         self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None
     ) -> Array:
-        """The mass of the water over that of the solids."""
+        """The mass of the water over that of the solids, at a `suction` in kPa."""
         wet = self._values["void_ratio"] / self._values["specific_gravity"]
         return self._falling(shrinking_clay.water_ratio, (0.0, wet), suction, outer, out)
 

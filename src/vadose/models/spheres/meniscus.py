@@ -1,9 +1,4 @@
-"""The meniscus between two equal spheres (Monnet et al. 2016).
-
-Every function takes the grains' `diameter` in mm, the `wetting_angle` in degrees, the `surface_tension` in
-N/m, the grains' `young_modulus` in kPa (infinite for rigid grains) and their `poisson_ratio`. All arguments
-broadcast against each other. Suction is in kPa, and not negative.
-"""
+"""The meniscus between two equal spheres (Monnet et al. 2016)."""
 
 import math
 from typing import Any
@@ -48,7 +43,25 @@ def volume(
     young_modulus: ArrayLike = math.inf,
     poisson_ratio: ArrayLike = POISSON,
 ) -> Any:
-    """The water in the whole ring, in mm3. It is largest at zero suction."""
+    """The water in the whole ring, in mm3. It is largest at zero suction.
+
+    The arguments broadcast against each other.
+
+    Parameters
+    ----------
+    suction
+        In kPa, and not negative.
+    diameter
+        Of the two grains, in mm.
+    wetting_angle, surface_tension
+        Of the water, in degrees and N/m.
+    young_modulus, poisson_ratio
+        Of the grains. The modulus is in kPa, and infinite for rigid grains.
+
+    Examples
+    --------
+    >>> water = volume([1, 10, 100], diameter=0.08, wetting_angle=20)
+    """
     grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio)
     return _at_suction(kernels.VOLUME, suction, grains)
 
@@ -62,7 +75,19 @@ def filling_angle(
     young_modulus: ArrayLike = math.inf,
     poisson_ratio: ArrayLike = POISSON,
 ) -> Any:
-    """The angle at a grain's centre between the other grain's centre and the water's edge, in degrees."""
+    """The angle at a grain's centre between the other grain's centre and the water's edge, in degrees.
+
+    Parameters
+    ----------
+    suction
+        In kPa, and not negative.
+    diameter
+        Of the two grains, in mm.
+    wetting_angle, surface_tension
+        Of the water, in degrees and N/m.
+    young_modulus, poisson_ratio
+        Of the grains. The modulus is in kPa, and infinite for rigid grains.
+    """
     grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio)
     return _at_suction(kernels.FILLING_ANGLE, suction, grains)
 
@@ -76,7 +101,19 @@ def neck_radius(
     young_modulus: ArrayLike = math.inf,
     poisson_ratio: ArrayLike = POISSON,
 ) -> Any:
-    """The radius of the ring where it is narrowest, in mm."""
+    """The radius of the ring where it is narrowest, in mm.
+
+    Parameters
+    ----------
+    suction
+        In kPa, and not negative.
+    diameter
+        Of the two grains, in mm.
+    wetting_angle, surface_tension
+        Of the water, in degrees and N/m.
+    young_modulus, poisson_ratio
+        Of the grains. The modulus is in kPa, and infinite for rigid grains.
+    """
     grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio)
     return _at_suction(kernels.NECK_RADIUS, suction, grains)
 
@@ -90,7 +127,19 @@ def overlap(
     young_modulus: ArrayLike = math.inf,
     poisson_ratio: ArrayLike = POISSON,
 ) -> Any:
-    """How far the capillary force brings the two centres together by Hertz's law, in mm."""
+    """How far the capillary force brings the two centres together by Hertz's law, in mm.
+
+    Parameters
+    ----------
+    suction
+        In kPa, and not negative.
+    diameter
+        Of the two grains, in mm.
+    wetting_angle, surface_tension
+        Of the water, in degrees and N/m.
+    young_modulus, poisson_ratio
+        Of the grains. The modulus is in kPa, and infinite for rigid grains.
+    """
     grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio)
     return _at_suction(kernels.OVERLAP, suction, grains)
 
@@ -108,6 +157,17 @@ def force(
 
     Suction acts on the whole neck, the flattened contact included, so between elastic grains the force runs
     away at high suction. That gives a `RangeWarning`.
+
+    Parameters
+    ----------
+    suction
+        In kPa, and not negative.
+    diameter
+        Of the two grains, in mm.
+    wetting_angle, surface_tension
+        Of the water, in degrees and N/m.
+    young_modulus, poisson_ratio
+        Of the grains. The modulus is in kPa, and infinite for rigid grains.
     """
     grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio)
     result = _at_suction(kernels.FORCE, suction, grains)
@@ -128,7 +188,19 @@ def suction(
     young_modulus: ArrayLike = math.inf,
     poisson_ratio: ArrayLike = POISSON,
 ) -> Any:
-    """The suction at which the ring holds `volume` (mm3), in kPa. It is infinite for no water."""
+    """The suction at which the ring holds a volume of water, in kPa. It is infinite for no water.
+
+    Parameters
+    ----------
+    volume
+        Of the whole ring, in mm3.
+    diameter
+        Of the two grains, in mm.
+    wetting_angle, surface_tension
+        Of the water, in degrees and N/m.
+    young_modulus, poisson_ratio
+        Of the grains. The modulus is in kPa, and infinite for rigid grains.
+    """
     grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio)
     water = numbers("volume", volume)
     Range(0, ends="[)", unit="mm3").verify("volume", water)

@@ -70,9 +70,7 @@ def _choice(kind: str, name: object, known: Collection[str]) -> str:
 class SpherePacking(Model):
     """Water in a packing of spheres, from their geometry alone. Make it with `uniform` or `graded`.
 
-    The curve is a staircase, and `path` is "drying" or "wetting". The contact angle is `drying_angle` on the
-    first and `wetting_angle` on the second, in degrees; the second is 5 degrees more unless it is given.
-    `surface_tension` is in N/m. The grains are rigid unless they have a `young_modulus`, in kPa.
+    The curve is a staircase.
     """
 
     diameter = Parameter(SIZE, (0.005, 3), Search(1e-6, 100, SIZES, power=-1))
@@ -124,10 +122,29 @@ class SpherePacking(Model):
         poisson_ratio: ArrayLike | None = None,
         **conductivity: Unpack[ConductivityArguments],
     ) -> Self:
-        """Equal spheres of a `diameter` in mm, at any `void_ratio` or in a regular `packing`.
+        """A packing of equal spheres.
 
-        The packings are "dodecahedral" (e = 0.350), "octahedral" (0.470), "cubic" (0.910) and
-        "tetrahedral" (1.940).
+        Parameters
+        ----------
+        diameter
+            In mm.
+        void_ratio, packing
+            Give any void ratio, or a regular packing: "dodecahedral" (e = 0.350), "octahedral" (0.470),
+            "cubic" (0.910) or "tetrahedral" (1.940).
+        path
+            "drying" or "wetting".
+        drying_angle, wetting_angle
+            The contact angle on each path, in degrees. The second is 5 degrees more unless it is given.
+        surface_tension
+            In N/m.
+        young_modulus, poisson_ratio
+            Of the grains, which are rigid unless they have a modulus, in kPa.
+        **conductivity
+            The keywords that every `Model` takes, such as `k_sat` in m/s.
+
+        Examples
+        --------
+        >>> beads = SpherePacking.uniform(diameter=0.08, void_ratio=0.55)
         """
         _, looseness = one_of(void_ratio=void_ratio, packing=packing)
         given, derived = cls._checked({"diameter": diameter}), {}
@@ -159,10 +176,28 @@ class SpherePacking(Model):
         poisson_ratio: ArrayLike | None = None,
         **conductivity: Unpack[ConductivityArguments],
     ) -> Self:
-        """A mixture of sizes, from a `grading` or from the `d50` (mm) and `cu` of a lognormal one.
+        """A packing of spheres of many sizes.
 
-        The grading is cut into 32 `classes_per_decade` of size, or with 0 into one class between sieves. The
-        `rule` that shares the voids among them is "limit" (the default) or the paper's own "split".
+        Parameters
+        ----------
+        void_ratio
+            Of the whole mixture.
+        grading, d50, cu
+            Give a `Grading`, or the median size (mm) and D60 / D10 of a lognormal one.
+        rule
+            How the voids are shared among the classes: "limit" (the default) or the paper's own "split".
+        classes_per_decade
+            How finely the sizes are cut. The default is 32, and 0 gives one class between sieves.
+        path
+            "drying" or "wetting".
+        drying_angle, wetting_angle
+            The contact angle on each path, in degrees. The second is 5 degrees more unless it is given.
+        surface_tension
+            In N/m.
+        young_modulus, poisson_ratio
+            Of the grains, which are rigid unless they have a modulus, in kPa.
+        **conductivity
+            The keywords that every `Model` takes, such as `k_sat` in m/s.
         """
         given = cls._checked({"void_ratio": void_ratio})
         derived: dict[str, object] = {"_grains": Graded()}
@@ -241,7 +276,7 @@ class SpherePacking(Model):
         return self.coalescence_suction if self.path == "wetting" else self.percolation_suction
 
     def capacity(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Array:
-        """-d(theta)/d(suction) between the steps, in 1/kPa. On a step it is the slope on one side of it.
+        """-d(theta)/d(suction) in 1/kPa, at a `suction` in kPa. On a step it is the slope on one side.
 
         The steps release most of the water, and no finite slope can show that. So this does not integrate
         to the water content: `steps` has the rest. For a flow solver, convert the packing to a smooth model.
@@ -266,6 +301,13 @@ class SpherePacking(Model):
 
         "D1": the air is continuous. "D2": it is trapped, under suction. "D3": it is free bubbles, in water
         under pressure. "D4": there is none.
+
+        Parameters
+        ----------
+        suction
+            In kPa. A negative one is a pressure.
+        saturation
+            A measured one, as a fraction. The default is the curve's.
         """
         psi = numbers("suction", suction)
         filled = np.asarray(self.saturation(psi) if saturation is None else saturation)
