@@ -4,8 +4,8 @@ The folder has a subfolder for each. `unsoda` is described in benchmarks/unsoda.
 (Schaap et al. 2001), `florida` (Araya and Ghezzehei 2019), `belgium` (Vereecken et al. 2017) and `kssl` (the
 Kellogg laboratory of the USDA). Their tables are CSV, each with a `soil_id`:
 
-    soils.csv         sand_pct, silt_pct, clay_pct, bulk_density_g_cm3, and where known organic_carbon_pct,
-                      k_sat_cm_per_day or k_sat_lab_cm_per_day, unsoda_code, in_unsoda and duplicate_of
+    soils.csv         sand_pct, silt_pct, clay_pct, bulk_density_g_cm3, and where known k_sat_cm_per_day
+                      or k_sat_lab_cm_per_day, unsoda_code, in_unsoda and duplicate_of
     grading.csv       size_mm, fraction_passing
     retention.csv     suction_kPa, water_content
     conductivity.csv  suction_kPa, k_cm_per_day (Belgium only)
@@ -31,7 +31,7 @@ DRIEST_BELGIAN_K = 100  # kPa: drier conductivities come from fitted curves
 LEAST_DENSITY = 0.5  # g/cm3: lighter soils are organic, and their grains are far from 2.65 g/cm3
 
 
-def usda_class(sand, silt, clay):
+def _usda_class(sand, silt, clay):
     """The name of a texture in the USDA's triangle."""
     classes = {
         "sand": silt + 1.5 * clay < 15,
@@ -89,7 +89,7 @@ def _read(folder, database):
                 database=database,
                 code=code,
                 source=database,
-                texture=usda_class(sand, silt, clay),
+                texture=_usda_class(sand, silt, clay),
                 repacked=False,
                 void_ratio=PARTICLE_DENSITY / density - 1,
                 bulk_density=density,

@@ -1,4 +1,4 @@
-"""Remakes docs/validation.md and its plots from UNSODA, in a few minutes.
+"""Remakes docs/validation.md and its plots from measured soils, in about ten minutes.
 
 python benchmarks/validation/report.py FOLDER
 """
@@ -13,7 +13,10 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+import databases
 import figures
+import left_out
+import preset_errors
 import tables
 import training
 import unsoda
@@ -31,7 +34,12 @@ def retention(from_grading, from_d10):
     fine = [soil for soil in every if soil not in coarse]
     two = {GRADING: from_grading, "Rosetta": from_rosetta}
     five = {"published": published, "packing": packing, D10: from_d10, **two}
-    of_coarse, of_fine = tables.errors(coarse, five), tables.errors(fine, two)
+    of_coarse = tables.errors(coarse, five | {"one curve": from_d10.ignorant})
+    of_fine = tables.errors(fine, two | {"one curve": from_grading.ignorant})
+    water = np.array([soil.code not in unsoda.OTHER_LIQUIDS for soil in coarse])
+    repacked = water & np.array([soil.repacked and soil.texture == "sand" for soil in coarse])
+    clays = [soil for soil in fine if soil.texture in tables.TEXTURES["clays"]]
+    own_fit = functools.cache(tables.own_fit)
     figures.retention(coarse, five, DOCS / "figures/validation-coarse.png", 0.6)
     figures.retention(fine, two, DOCS / "figures/validation-fine.png", 0.8)
     wet = np.hstack(
@@ -48,14 +56,23 @@ def retention(from_grading, from_d10):
         "grading_rmse": f"{of_coarse[GRADING].mean():.4f}",
         "rosetta_rmse": f"{of_coarse['Rosetta'].mean():.4f}",
         "coarse_lead": tables.lead(coarse, of_coarse[GRADING], of_coarse["Rosetta"]),
-        "fine_lead": tables.lead(fine, *of_fine.values()),
+        "water_lead": tables.lead(
+            unsoda.water_tests(coarse), of_coarse[GRADING][water], of_coarse["Rosetta"][water]
+        ),
+        "repacked_count": repacked.sum(),
+        "repacked_published": f"{of_coarse['published'][repacked].mean():.3f}",
+        "repacked_calibrated": f"{of_coarse[D10][repacked].mean():.3f}",
+        "clay_bias": f"{-tables.dry_bias(clays, from_grading):.3f}",
+        "clay_own_bias": f"{-tables.dry_bias(clays, own_fit):.3f}",
+        "clay_own": f"{tables.errors(clays, {'': own_fit})[''].mean():.3f}",
+        "fine_lead": tables.lead(fine, of_fine[GRADING], of_fine["Rosetta"]),
         "coarse_losses": tables.losses(coarse, of_coarse[GRADING], of_coarse["Rosetta"]),
-        "fine_losses": tables.losses(fine, *of_fine.values()),
+        "fine_losses": tables.losses(fine, of_fine[GRADING], of_fine["Rosetta"]),
     }
 
 
 def updating(from_grading, from_d10):
-    soils = training.water_tests(from_grading.soils)
+    soils = unsoda.water_tests(from_grading.soils)
     near, many = [s for s in soils if tables.has_both(s)], [s for s in soils if s.suction.size >= 8]
     scores = tables.two_points(near, from_grading)
     coarse = [tables.two_points(from_d10.soils, model) for model in (from_d10, from_grading)]
@@ -75,7 +92,7 @@ def updating(from_grading, from_d10):
 
 def tested(held_out):
     """The soils with conductivities and a measured k_sat."""
-    return [s for s in training.conducting(training.water_tests(held_out.soils)) if np.isfinite(s.k_sat)]
+    return [s for s in training.conducting(unsoda.water_tests(held_out.soils)) if np.isfinite(s.k_sat)]
 
 
 def conductivity(from_grading, from_d10):
@@ -91,16 +108,18 @@ def conductivity(from_grading, from_d10):
         halves = scores[: len(scores) // 2], scores[len(scores) // 2 :]
         return [tables.by_texture(soils, {n.rpartition(",")[0]: x for n, x in half}, 2) for half in halves]
 
-    measured = [s for s in training.water_tests(from_grading.soils) if np.isfinite(s.k_sat)]
-    ours, theirs = (
-        training.rmse(np.log10([model(soil).k_sat / soil.k_sat for soil in measured]))
-        for model in (from_grading, from_rosetta)
-    )
+    measured = [s for s in unsoda.water_tests(from_grading.soils) if np.isfinite(s.k_sat)]
+    estimates = {GRADING: from_grading, "Rosetta": from_rosetta}
+    of_coarse = {"published": published, D10: from_d10, **estimates, "one constant": from_d10.ignorant}
     names = ("k_estimated", "k_measured", "k_coarse_estimated", "k_coarse_measured")
     return dict(zip(names, table(every, rivals) + table(coarse, coarse_rivals), strict=True)) | {
-        "integrals": tables.integrals(every, from_grading),
-        "k_sat": f"{ours:.2f} on {len(measured)} soils, against Rosetta's {theirs:.2f}",
+        "k_sat": tables.k_sat(measured, estimates | {"one constant": from_grading.ignorant}),
+        "k_sat_coarse": tables.k_sat([soil for soil in measured if soil in from_d10.soils], of_coarse),
     }
+
+
+def integrals(from_grading, _):
+    return {"integrals": tables.integrals(tested(from_grading), from_grading)}
 
 
 def bands(from_grading, from_d10):
@@ -124,21 +143,26 @@ def bands(from_grading, from_d10):
     }
 
 
-def write(from_grading, from_d10):
+def write(everything, from_grading, from_d10):
     (DOCS / "figures").mkdir(exist_ok=True)
-    parts = {"sources": len(set(map(training.source, from_grading.soils)))}
-    for section in (retention, updating, conductivity, bands):
+    parts = {"sources": len({soil.source for soil in from_grading.soils})} | preset_errors.section(everything)
+    for section in (retention, updating, conductivity, integrals, bands):
         parts |= section(from_grading, from_d10)
+    fits = {kind: left_out.refitted(everything, kind) for kind in left_out.INPUTS}
+    parts |= left_out.section(
+        everything, fits, {"texture": from_grading, "grading": from_grading, "d10": from_d10}
+    )
     page = (HERE / "page.md").read_text(encoding="utf-8").format(**parts)
     (DOCS / "validation.md").write_text(page, encoding="utf-8")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("folder", type=Path, help="the UNSODA tables, as described in benchmarks/unsoda.py")
-    soils = unsoda.load(parser.parse_args().folder)
+    parser.add_argument("folder", type=Path, help="the databases, as described in databases.py")
+    folder = parser.parse_args().folder
+    soils = unsoda.load(folder / "unsoda")
     warnings.simplefilter("ignore", vd.RangeWarning)
-    write(HeldOut(soils, "grading"), HeldOut(soils, "d10"))
+    write(databases.load(folder), HeldOut(soils, "grading"), HeldOut(soils, "d10"))
 
 
 if __name__ == "__main__":

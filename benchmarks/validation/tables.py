@@ -4,8 +4,13 @@ import functools
 
 import numpy as np
 import training
+import unsoda
 from predictions import from_rosetta, packing, published
+from scipy.optimize import least_squares
 from training import DRIEST_K, SUCTION_RANGES, rmse
+
+import vadose as vd
+from vadose.models.kovacs import calibration
 
 TEXTURES = {
     "sand": ["sand"],
@@ -54,14 +59,14 @@ def by_texture(soils, scores, digits=3):
         return [name, len(values), *bold_least(np.mean(values, axis=0), digits)]
 
     scores_of = np.column_stack(list(scores.values()))
-    texture, source = training.column(soils, "texture"), np.array([training.source(s) for s in soils])
+    texture, source = training.column(soils, "texture"), np.array([s.source for s in soils])
     rows = [
         row(n, scores_of[np.isin(texture, kinds)])
         for n, kinds in TEXTURES.items()
         if set(kinds) & set(texture)
     ]
     rows.append(row("**all soils**", scores_of))
-    if len(water := training.water_tests(soils)) < len(soils):
+    if len(water := unsoda.water_tests(soils)) < len(soils):
         rows.append(row("tested with water", scores_of[[soil in water for soil in soils]]))
     rows.append(
         row("mean of sources", [scores_of[source == each].mean(axis=0) for each in np.unique(source)])
@@ -71,7 +76,7 @@ def by_texture(soils, scores, digits=3):
 
 def lead(soils, ours, theirs):
     """By how much our mean error is the lower, with a 90 % interval from resampling whole sources."""
-    source = np.unique([training.source(soil) for soil in soils], return_inverse=True)[1]
+    source = np.unique([soil.source for soil in soils], return_inverse=True)[1]
     gains, counts = np.bincount(source, theirs - ours), np.bincount(source)
     picks = np.random.default_rng(0).integers(len(counts), size=(10_000, len(counts)))
     low, high = np.quantile(gains[picks].sum(axis=1) / counts[picks].sum(axis=1), [0.05, 0.95])
@@ -200,7 +205,42 @@ def k_models(from_grading, from_d10=None):
     ours = {"calibrated, grading": from_grading}
     if from_d10 is not None:
         ours = {"published": published, "packing": packing, "calibrated, D10": from_d10, **ours}
-    return ours | {"Rosetta": from_rosetta, "Rosetta, matched": functools.partial(from_rosetta, matched=True)}
+    matched = functools.partial(from_rosetta, matched=True)
+    return ours | {"Rosetta": from_rosetta, "Rosetta, matched": matched, "one curve": from_grading.ignorant}
+
+
+def k_sat(soils, models):
+    """The RMSE of log10 k_sat and, in brackets, its mean error, by texture."""
+    misfit = np.log10([[model(soil).k_sat / soil.k_sat for soil in soils] for model in models.values()])
+    texture = training.column(soils, "texture")
+    groups = {name: texture == name for name in ("sand", "loamy sand")}
+    groups |= {"finer": ~np.any(list(groups.values()), axis=0), "**all soils**": texture == texture}
+    rows = []
+    for name, chosen in groups.items():
+        cells = zip(bold_least(rmse(misfit[:, chosen]), 2), misfit[:, chosen].mean(axis=1), strict=True)
+        rows.append([name, chosen.sum(), *(f"{error} ({bias:+.2f})" for error, bias in cells)])
+    return markdown(["", "count", *models], rows)
+
+
+def own_fit(soil):
+    """The Modified Kovács curve nearest to a soil's own points: the best that any calibration could give."""
+
+    def model(x):
+        return vd.ModifiedKovacs(**calibration.curve(x, soil.void_ratio), void_ratio=soil.void_ratio)
+
+    def misfit(x):
+        return model(x).water_content(soil.suction) - soil.water_content
+
+    starts = ([entry, -2, 3, 0, 0] for entry in (0, 4))
+    return model(min((least_squares(misfit, x, max_nfev=30) for x in starts), key=lambda fit: fit.cost).x)
+
+
+def dry_bias(soils, model):
+    """The mean error of the water contents from 1,000 to 2,000 kPa."""
+    misfits = [
+        (model(s).water_content(s.suction) - s.water_content)[abs(s.suction - 1500) < 500] for s in soils
+    ]
+    return np.hstack(misfits).mean()
 
 
 def integrals(soils, held_out):

@@ -142,16 +142,28 @@ def fit_curves(soils, kind, fit, penalty):
     e, share, counts = column(soils, "void_ratio"), shares(soils), np.bincount(owner)
     nudges = 1e-5 * np.eye(6, 5, -1)[:, None]
 
-    def loss(flat):
-        weights = flat.reshape(5, -1)
+    def linearised(weights):
+        """Each soil's RMSE, and each point's misfit, its slopes along the coordinates, and its weight."""
         curves = calibration.curve(np.moveaxis(start + terms @ weights.T + nudges, -1, 0), e)
         theta = vd.ModifiedKovacs(**curves, void_ratio=e)[:, owner].water_content(suction)
         misfit = theta[0] - measured
         rmse = np.sqrt(np.bincount(owner, misfit**2) / counts + 0.01**2)
-        pull = (share / counts / rmse)[owner] * misfit * (theta[1:] - theta[0]) / 1e-5
-        return share @ rmse + np.sum(ridge * weights**2) / 2, (pull @ terms[owner] + ridge * weights).ravel()
+        return rmse, misfit, (theta[1:] - theta[0]) / 1e-5, (share / counts / rmse)[owner]
 
-    found = minimize(loss, np.zeros(5 * terms.shape[1]), jac=True, method="BFGS", options={"gtol": 1e-6})
+    def loss(flat):
+        weights = flat.reshape(5, -1)
+        rmse, misfit, slopes, weight = linearised(weights)
+        gradient = (weight * misfit * slopes) @ terms[owner] + ridge * weights
+        return share @ rmse + np.sum(ridge * weights**2) / 2, gradient.ravel()
+
+    first, options = np.zeros((5, terms.shape[1])), {"gtol": 1e-6}
+    if fit.weights is not None:  # a refit starts from them, with the curvature of Gauss and Newton
+        first[:, :count] = fit.weights
+        _, _, slopes, weight = linearised(first)
+        jacobian = (slopes.T[:, :, None] * terms[owner][:, None]).reshape(len(owner), -1)
+        inverse = np.linalg.inv(jacobian.T @ (weight[:, None] * jacobian) + np.diag(np.tile(ridge, 5)))
+        options["hess_inv0"] = (inverse + inverse.T) / 2
+    found = minimize(loss, first.ravel(), jac=True, method="BFGS", options=options)
     return replace(fit, weights=found.x.reshape(5, -1)[:, :count])
 
 

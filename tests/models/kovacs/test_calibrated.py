@@ -17,7 +17,9 @@ SAND = {"d10": 0.06, "cu": 4.0, "void_ratio": 0.7}
 LOAM = {"grading": vd.Grading([0.002, 0.02, 0.063, 0.2, 2], [0.18, 0.42, 0.6, 0.85, 1]), "void_ratio": 0.8}
 SUCTION = np.array([0, 0.3, 3, 10, 33, 300, 1500])
 WHOLE = np.r_[0, np.geomspace(1e-4, 1e6, 120)]
-both = pytest.mark.parametrize("inputs", [SAND, LOAM], ids=["d10", "grading"])
+each_kind = pytest.mark.parametrize(
+    "inputs", [SAND, LOAM, LOAM | {"calibration": "broad-1"}], ids=["d10", "grading", "broad"]
+)
 
 
 def drawn(count, seed=0):
@@ -28,7 +30,7 @@ def logarithmic(low, high):
     return st.floats(np.log(low), np.log(high)).map(np.exp)
 
 
-@both
+@each_kind
 def test_keeps_the_published_equations(inputs):
     soil, psi = calibrated(**inputs), SUCTION[1:] / 0.0980665
     h_co, psi_r, e = soil.h_co / 0.0980665, soil.psi_r / 0.0980665, soil.void_ratio
@@ -113,7 +115,7 @@ def test_any_draw_of_any_soil_is_physical(d10, cu, void_ratio, errors):
     assert 0 < soil.k_sat < np.inf
 
 
-@both
+@each_kind
 @pytest.mark.parametrize("level", [0.5, 0.9])
 def test_the_band_holds_its_share_of_random_draws(inputs, level):
     soils, noise = calibrated(**inputs, **drawn(10_000)), np.random.default_rng(1).normal(size=(10_000, 1))
@@ -129,7 +131,7 @@ def test_the_band_holds_its_share_of_random_draws(inputs, level):
         assert_allclose([np.mean(values < low, 0), np.mean(values > high, 0)], (1 - level) / 2, atol=0.025)
 
 
-@both
+@each_kind
 def test_bands_fall_with_suction_and_nest(inputs):
     soil = calibrated(**inputs)
     for band, centre in (soil.interval, soil.water_content), (soil.conductivity_interval, soil.conductivity):
@@ -190,7 +192,7 @@ def test_plastic_error_spans_the_published_ranges():
     assert_allclose([inputs["m"].support(), inputs["a_c"].support()], [(5e-6, 1.1e-4), (6e-4, 9e-4)])
 
 
-@both
+@each_kind
 def test_updating_agrees_with_plain_importance_sampling(inputs):
     prior, suction, errors = calibrated(**inputs), np.array([33, 1500]), drawn(200_000)
     measured = 1.25 * prior.water_content(suction)
@@ -275,9 +277,28 @@ def test_an_updated_batch_is_saved_with_its_calibration(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("inputs", "recorded"),
+    ("name", "inputs", "recorded"),
     [
         (
+            "broad-1",
+            {"d10": [0.06, 3], "cu": 4, "void_ratio": 0.7},
+            [
+                [0.361286, 0.0726015, 1.97284e-06, 1.65289e-11],
+                [0.0428799, 0.013572, 2.91888e-08, 1.30434e-13],
+            ],
+        ),
+        (
+            "broad-1",
+            {"grading": vd.Grading([0.002, 0.063, 2], [0.18, 0.6, 1]), "void_ratio": [0.8, 0.2]},
+            [[0.400792, 0.230978, 5.00349e-08, 2.29755e-11], [0.157455, 0.157455, 7.34599e-09, 1.58583e-09]],
+        ),
+        (
+            "broad-1",
+            {"sand": [70, 5], "clay": [8, 90], "dry_density": 1.3, "system": "iso"},
+            [[0.449553, 0.16024, 9.98893e-07, 7.55813e-11], [0.498417, 0.495856, 1.26121e-08, 1.38342e-10]],
+        ),
+        (
+            "unsoda-1",
             {"d10": [0.06, 3], "cu": 4, "void_ratio": 0.7},
             [
                 [0.3647472, 0.08343342, 3.576643e-06, 2.51908e-11],
@@ -285,6 +306,7 @@ def test_an_updated_batch_is_saved_with_its_calibration(tmp_path):
             ],
         ),
         (
+            "unsoda-1",
             {"grading": vd.Grading([0.002, 0.063, 2], [0.18, 0.6, 1]), "void_ratio": [0.8, 0.2]},
             [
                 [0.4093263, 0.2509018, 7.574569e-08, 4.142553e-11],
@@ -293,9 +315,10 @@ def test_an_updated_batch_is_saved_with_its_calibration(tmp_path):
         ),
     ],
 )
-def test_a_released_calibration_never_changes(inputs, recorded):
+def test_a_released_calibration_never_changes(name, inputs, recorded):
     """Saved soils rely on these values, recorded at its release: water content and k at 1 and 100 kPa."""
     errors = dict(zip(ERRORS, [0.5, -0.4, 0.3, -0.2, 0.6, -0.7, 0.8], strict=True))
-    soils = calibrated(**inputs, **errors, calibration="unsoda-1")
+    make = vd.ModifiedKovacs.from_texture if "sand" in inputs else calibrated
+    soils = make(**inputs, **errors, calibration=name)
     found = [soils.water_content([1, 100], outer=True), soils.conductivity([1, 100], outer=True)]
     assert_allclose(np.hstack(found), recorded, rtol=1e-5)

@@ -20,10 +20,10 @@ RISE_PER_SURFACE = 0.075  # T cos(beta) / gamma_w, in cm2
 
 # The errors are ours, and benchmarks/validation/preset_errors.py measures them. These are the standard
 # deviations of ln(parameter) about the granular presets that give the best 90 % band on natural soils.
-GRANULAR_SPREAD = {"h_co": 0.7, "m": 1.0, "a_c": 0.7, "theta_s": 0.1}
+GRANULAR_SPREAD = {"h_co": 0.5, "m": 1.3, "a_c": 0.8, "theta_s": 0.2}
 # Root-mean-square errors of log10(k_sat). The first is that of `mbonimpa`. No soil that we have has both a
 # liquid limit and a k_sat, so the second is borrowed: it is the scatter of k_sat among clayey soils.
-GRANULAR_K_SPREAD, PLASTIC_K_SPREAD = 1.0, 1.1
+GRANULAR_K_SPREAD, PLASTIC_K_SPREAD = 1.1, 1.1
 
 
 def given_or(values: Values, name: str, preset: Number) -> Array:
