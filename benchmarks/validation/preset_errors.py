@@ -9,6 +9,7 @@ import vadose as vd
 from vadose.models.kovacs import model_error, presets
 
 CLAYEY = 27  # percent of clay: the clay loams and the clays
+GUESS = np.array([0.7, 1.0, 0.7, 0.15])  # where the search starts; a slight penalty holds it near them
 NORMAL = norm.ppf(qmc.Sobol(5, seed=0).random(256)).T
 
 
@@ -47,11 +48,15 @@ def section(soils):
     suction, measured = training.six(*(training.padded(coarse, n) for n in ("suction", "water_content")))
 
     def loss(x):
-        low, high = _band(_members(coarse, np.exp(x)), "water_content", suction)
+        low, high = _band(
+            _members(coarse, np.exp(x) * GUESS / list(presets.GRANULAR_SPREAD.values())),
+            "water_content",
+            suction,
+        )
         score = training.interval_score(measured, low, high)
-        return np.average(score, weights=training.range_weights(suction))
+        return np.average(score, weights=training.range_weights(suction)) + 5 * training.BAND_RIDGE * x @ x
 
-    best = np.exp(training.descend(loss, 4, (0.3, 0.15))) * list(presets.GRANULAR_SPREAD.values())
+    best = np.exp(training.descend(loss, 4, (0.3, 0.15, 0.1))) * GUESS
     rows = [
         [f"`granular`, ln {name}", len(coarse), f"{found:.2f}", shipped]
         for (name, shipped), found in zip(presets.GRANULAR_SPREAD.items(), best, strict=True)

@@ -232,7 +232,9 @@ def own_fit(soil):
         return model(x).water_content(soil.suction) - soil.water_content
 
     starts = ([entry, -2, 3, 0, 0] for entry in (0, 4))
-    return model(min((least_squares(misfit, x, max_nfev=30) for x in starts), key=lambda fit: fit.cost).x)
+    bounds = [-5, -8, -2, -4, -1.5], [9, 1, 15, 6, 3]
+    fits = [least_squares(misfit, x, bounds=bounds, max_nfev=30) for x in starts]
+    return model(min(fits, key=lambda fit: fit.cost).x)
 
 
 def dry_bias(soils, model):

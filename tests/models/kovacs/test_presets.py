@@ -15,7 +15,7 @@ def test_errors_of_zero_leave_the_published_soil():
     assert same.k_sat == soil.k_sat and plastic(**CLAY, error_k_sat=0).k_sat == plastic(**CLAY).k_sat
 
 
-@pytest.mark.parametrize(("name", "spread"), [("h_co", 0.5), ("m", 1.3), ("a_c", 0.8), ("theta_s", 0.2)])
+@pytest.mark.parametrize(("name", "spread"), [("h_co", 0.5), ("m", 1.0), ("a_c", 0.8), ("theta_s", 0.2)])
 def test_each_error_scales_its_preset_by_the_stated_spread(name, spread):
     drawn = granular(**SAND, **{f"error_{name}": [-2, 1]})
     expected = [-2 * spread, 0 if name == "theta_s" else spread]  # the pores can be no more than full

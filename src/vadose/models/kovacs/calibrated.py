@@ -151,13 +151,15 @@ class _Calibrated(Model):
         """
         one_of(dry_density=dry_density, void_ratio=void_ratio)
         packing = {"dry_density": dry_density, "void_ratio": void_ratio, "specific_gravity": specific_gravity}
-        given = cls._checked({}, sand=sand, silt=silt, clay=clay, **packing) | {"system": system}
+        given = cls._checked({}, sand=sand, silt=silt, clay=clay, **packing)
         derived = texture.completed({name: given[name] for name in ("sand", "silt", "clay")})
         if void_ratio is None:
             gravity = presets.given_or(given, "specific_gravity", presets.GRAVITY)
             derived["void_ratio"] = texture.void_ratio_from(given["dry_density"], gravity)
         errors = (error_h_co, error_m, error_a_c, error_theta_s, error_psi_r, error_k_sat, error_macropores)
-        given |= _uncertain(errors, posterior, BROAD if calibration is None else calibration)
+        given |= {"system": system} | _uncertain(
+            errors, posterior, BROAD if calibration is None else calibration
+        )
         return cls._from_regression(given, conductivity, "from_texture", **derived)
 
     @classmethod
@@ -174,7 +176,7 @@ class _Calibrated(Model):
         self, given: Values, conductivity: ConductivityArguments, made_by: str, **derived: Number
     ) -> Self:
         """End every constructor. The soil fills its pores unless a theta_s was given or derived."""
-        e = derived.get("void_ratio", given["void_ratio"])
+        e = {**given, **derived}["void_ratio"]
         porosity = e / (1 + e)
         theta_s = derived.get("theta_s", given.get("theta_s"))
         if theta_s is not None:  # one that passes the porosity by no more than rounding raises it

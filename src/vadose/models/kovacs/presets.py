@@ -20,7 +20,7 @@ RISE_PER_SURFACE = 0.075  # T cos(beta) / gamma_w, in cm2
 
 # The errors are ours, and benchmarks/validation/preset_errors.py measures them. These are the standard
 # deviations of ln(parameter) about the granular presets that give the best 90 % band on natural soils.
-GRANULAR_SPREAD = {"h_co": 0.5, "m": 1.3, "a_c": 0.8, "theta_s": 0.2}
+GRANULAR_SPREAD = {"h_co": 0.5, "m": 1.0, "a_c": 0.8, "theta_s": 0.2}
 # Root-mean-square errors of log10(k_sat). The first is that of `mbonimpa`. No soil that we have has both a
 # liquid limit and a k_sat, so the second is borrowed: it is the scatter of k_sat among clayey soils.
 GRANULAR_K_SPREAD, PLASTIC_K_SPREAD = 1.1, 1.1
@@ -87,7 +87,7 @@ def of_plastic(values: Values) -> dict[str, Array]:
     """The parameters that follow from the arguments of `plastic`, where those do not set them."""
     surface = given_or(values, "specific_surface", 0.2 * values["liquid_limit"] ** 1.45)
     h_co = _rise_factor(values, values["specific_gravity"]) * surface / values["void_ratio"]
-    presets = {"m": 3e-5, "a_c": 7e-4, "psi_r": residual_suction(h_co)}
+    presets: dict[str, Number] = {"m": 3e-5, "a_c": 7e-4, "psi_r": residual_suction(h_co)}
     return {"specific_surface": surface, "h_co": h_co} | {
         name: given_or(values, name, preset) for name, preset in presets.items()
     }
