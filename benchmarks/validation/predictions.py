@@ -1,6 +1,7 @@
 """What each model predicts for a measured soil. Calibrated ones come from fits that never saw its source."""
 
 import functools
+from types import SimpleNamespace
 
 import numpy as np
 import training
@@ -34,6 +35,15 @@ class HeldOut:
     def ignorant(self, soil, k_sat=None):
         """The `OneCurve` of the other folds, which takes no notice even of a measured k_sat."""
         return self.one_curves[self.fold[soil.code]]
+
+    def class_constant(self, soil):
+        """The geometric mean k_sat in the other folds: of the sands, the loamy sands or the finer soils."""
+
+        def group(each):
+            return each.texture if each.texture in ("sand", "loamy sand") else "finer"
+
+        alike = [other.k_sat for other in self.others[self.fold[soil.code]] if group(other) == group(soil)]
+        return SimpleNamespace(k_sat=np.exp(np.nanmean(np.log(alike))))
 
     def __call__(self, soil, fits=None, **more):
         fit = (fits or self.fits)[self.fold[soil.code]]

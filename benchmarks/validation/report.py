@@ -37,6 +37,7 @@ def retention(from_grading, from_d10):
     of_coarse = tables.errors(coarse, five | {"one curve": from_d10.ignorant})
     of_fine = tables.errors(fine, two | {"one curve": from_grading.ignorant})
     water = np.array([soil.code not in unsoda.OTHER_LIQUIDS for soil in coarse])
+    in_water = unsoda.water_tests(coarse), of_coarse[GRADING][water], of_coarse["Rosetta"][water]
     repacked = water & np.array([soil.repacked and soil.texture == "sand" for soil in coarse])
     clays = [soil for soil in fine if soil.texture in tables.TEXTURES["clays"]]
     own_fit = functools.cache(tables.own_fit)
@@ -56,9 +57,8 @@ def retention(from_grading, from_d10):
         "grading_rmse": f"{of_coarse[GRADING].mean():.4f}",
         "rosetta_rmse": f"{of_coarse['Rosetta'].mean():.4f}",
         "coarse_lead": tables.lead(coarse, of_coarse[GRADING], of_coarse["Rosetta"]),
-        "water_lead": tables.lead(
-            unsoda.water_tests(coarse), of_coarse[GRADING][water], of_coarse["Rosetta"][water]
-        ),
+        "water_lead": tables.lead(*in_water),
+        "water_lead_95": tables.lead(*in_water, 0.95),
         "repacked_count": repacked.sum(),
         "repacked_published": f"{of_coarse['published'][repacked].mean():.3f}",
         "repacked_calibrated": f"{of_coarse[D10][repacked].mean():.3f}",
@@ -109,11 +109,15 @@ def conductivity(from_grading, from_d10):
         return [tables.by_texture(soils, {n.rpartition(",")[0]: x for n, x in half}, 2) for half in halves]
 
     measured = [s for s in unsoda.water_tests(from_grading.soils) if np.isfinite(s.k_sat)]
+
+    def constants(held_out):
+        return {"one constant": held_out.ignorant, "one for each row": held_out.class_constant}
+
     estimates = {GRADING: from_grading, "Rosetta": from_rosetta}
-    of_coarse = {"published": published, D10: from_d10, **estimates, "one constant": from_d10.ignorant}
+    of_coarse = {"published": published, D10: from_d10, **estimates, **constants(from_d10)}
     names = ("k_estimated", "k_measured", "k_coarse_estimated", "k_coarse_measured")
     return dict(zip(names, table(every, rivals) + table(coarse, coarse_rivals), strict=True)) | {
-        "k_sat": tables.k_sat(measured, estimates | {"one constant": from_grading.ignorant}),
+        "k_sat": tables.k_sat(measured, estimates | constants(from_grading)),
         "k_sat_coarse": tables.k_sat([soil for soil in measured if soil in from_d10.soils], of_coarse),
     }
 

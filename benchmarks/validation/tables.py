@@ -74,12 +74,14 @@ def by_texture(soils, scores, digits=3):
     return markdown(["", "count", *scores], rows)
 
 
-def lead(soils, ours, theirs):
-    """By how much our mean error is the lower, with a 90 % interval from resampling whole sources."""
+def lead(soils, ours, theirs, level=0.9):
+    """By how much our mean error is the lower, with an interval from resampling whole sources."""
     source = np.unique([soil.source for soil in soils], return_inverse=True)[1]
     gains, counts = np.bincount(source, theirs - ours), np.bincount(source)
     picks = np.random.default_rng(0).integers(len(counts), size=(10_000, len(counts)))
-    low, high = np.quantile(gains[picks].sum(axis=1) / counts[picks].sum(axis=1), [0.05, 0.95])
+    low, high = np.quantile(
+        gains[picks].sum(axis=1) / counts[picks].sum(axis=1), [(1 - level) / 2, (1 + level) / 2]
+    )
     return f"{np.mean(theirs - ours):.4f} ({low:.4f} to {high:.4f})"
 
 
