@@ -24,6 +24,7 @@ from vadose.kernels.simd.lanes import WIDTH
 
 TOLERANCE = 1e-3  # the default, for which the sizes of cells, tables and steps are stated
 STEP_ERROR = 5e-4  # m of water, in a column of 1 m or more
+KNOBS=[0.01,2e-5,4,1]
 SETTLED = 0.1  # see job.Forcing
 GREATEST_PRESSURE = 1e3  # m of head at the surface: a given flux that needs more has nowhere to go
 MOST_COLUMNS = 16 * WIDTH  # in a chunk; more would leave fewer lanes idle at its end
@@ -125,7 +126,7 @@ class _Simulation:
             np.stack([rows_of(each.shape[:-1], problem.shape, columns) for each in self.forcings], axis=1),
             self.days,
             *self.stops,
-            problem.feddes,
+            np.append(problem.feddes, KNOBS),
             thickness,
             SETTLED * self.fineness,
         )

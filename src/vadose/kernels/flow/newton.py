@@ -30,16 +30,19 @@ from vadose.kernels.simd.lanes import Lanes, fma, maximum, minimum, some, splat,
     PER_LENGTH,  # of the cell below, in 1/m, and negative across a contact
     ROOTS,  # the node's share of them
     FULL,  # m of water at saturation
+    EMPTY,  # and when oven dry
     OLD_U,  # at the start of the step
     WATER,  # m, on the books at the start of the step
     OLD_GAIN,  # of water, over the step before
     GAIN,  # of water, over this step
     CAPACITY,  # the water lost as u grows by 1
     UPTAKE_SLOPE,
+    LEEWAY,  # the change of u that would move a negligible amount of water
+    MOVED,  # the last change of u
     OFFSET,  # u changes by OFFSET + FACTOR * (the change at the node above)
     FACTOR,
     NODE_FIELDS,
-) = range(15)
+) = range(18)
 
 # What each lane tells an iteration, and from INFLOW on what it hears back. Fluxes are in m/day.
 (
@@ -56,6 +59,8 @@ from vadose.kernels.simd.lanes import Lanes, fma, maximum, minimum, some, splat,
     DRAINS,  # 1 if the base drains freely
     HELD,  # 1 if the base is held at BASE_U
     BASE_U,
+    NEGLIGIBLE,  # m of water
+    DAMPED,  # 1 if a node that turns back may go only half as far as it came
     VERDICT,  # for `settle`: 1 to keep the step, -1 to undo it, and 0 to go on
     INFLOW,
     OUTFLOW,
@@ -64,10 +69,12 @@ from vadose.kernels.simd.lanes import Lanes, fma, maximum, minimum, some, splat,
     SHIFT,  # m of water that the iteration moved
     BEND,  # m of water by which the gains differ from those of the step before, at the same rate
     OVERFILL,  # m of water that would not fit if the gains of the kept step went on for half as long again
+    OVERDRAW,  # and that would be lacking
     LANE_FIELDS,
-) = range(22)
+) = range(25)
 
 RIGID = 1e40  # the stiffness of a held base
+MONOTONE = 0.8
 JUST_SATURATED = -1e-9
 
 
@@ -83,7 +90,11 @@ def _face(upper: tuple[Lanes, ...], lower: tuple[Lanes, ...], per_length: Lanes)
     capillary = (r_a + r_b) * pull
     capillary *= capillary
     w = capillary / fma(2.0, capillary, fma(12.0 * rise, rise, 1e-200))
-    w = where(per_length < 0.0, where(gradient < 0.0, 1.0, 0.0), w)
+    # The downstream node's weight is capped, so that wetting it never draws more water towards it.
+    upward = gradient < 0.0
+    dh, dr = where(upward, (dh_a, dr_a), (dh_b, dr_b))
+    cap = (MONOTONE / 6.0) * (r_a + r_b) * maximum(per_length, 0.0) * dh / (abs(dr * gradient) + 1e-200)
+    w = where(upward, maximum(w, 1.0 - cap), minimum(w, cap))
     root = fma(w, rise, r_a)
     k, swing = root * root * root, 3.0 * root * root * gradient
     by_upper, by_lower = k * reach * dh_a, k * reach * dh_b
@@ -101,7 +112,7 @@ def _feddes(head: Lanes, limits: Array) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _advanced(u: Lanes, change: Lanes, limit: float, pieces: float) -> Lanes:
+def _advanced(u: Lanes, change: Lanes, limit: Lanes, pieces: float) -> Lanes:
     """u after a change, which may be no larger than `limit` in unsaturated soil, and stops at saturation."""
     free = u + change
     from_wet = minimum(free, 0.1 * limit)
@@ -116,6 +127,7 @@ def iterate(node_array: Array, lane_array: Array, tables: Array, feddes: Array, 
     pieces = tables.shape[1] - 2.0
     last, memory, per_step = lanes[LAST], lanes[MEMORY], 1.0 / lanes[STEP]
     potential, held = lanes[POTENTIAL], lanes[HELD] > 0.0
+    negligible, damped = lanes[NEGLIGIBLE] * per_step, lanes[DAMPED] > 0.0
     transpires, zero = some(potential > 0.0), splat(0.0)
 
     lower = (zero, zero, zero, zero, zero, zero)
@@ -141,6 +153,7 @@ def iterate(node_array: Array, lane_array: Array, tables: Array, feddes: Array, 
         flux, falls, rises = _face(here, lower, nodes[at + PER_LENGTH])
         per_pivot = 1.0 / (stiffness + rises)
         nodes[at + NODE_FIELDS + OFFSET] = (demand - flux) * per_pivot
+        nodes[at + NODE_FIELDS + LEEWAY] = negligible * per_pivot
         nodes[at + NODE_FIELDS + FACTOR] = factor = falls * per_pivot
         demand, stiffness = fma(rises, demand, stiffness * flux) * per_pivot, stiffness * factor
         if some((i == last) | (i + 1 == last)):
@@ -159,23 +172,28 @@ def iterate(node_array: Array, lane_array: Array, tables: Array, feddes: Array, 
     change = maximum(minimum(free, maximum(lanes[DRIEST] - u, rained_on)), lanes[WETTEST] - u)
     inflow = where(change == rained_on, lanes[RAIN], fma(-stiffness, change, demand))
     lanes[INFLOW] = where(change == free, lanes[SUPPLY], inflow)
-    floods = (lanes[PONDS] > 0.0) & (head * fma(dhead, change, head) <= 0.0)
+    nodes[LEEWAY] = where((change == free) | (change == rained_on), negligible / stiffness, 0.0)
+    pond = -fma(dhead, change, head)
+    floods = lanes[PONDS] * where(head < 0.0, -pond, pond) > lanes[NEGLIGIBLE]
 
     limit, ratio = pieces / LENGTH, lanes[RATIO]
-    move, shift, bend, above = where(floods, abs(change), 0.0), zero, zero, zero
+    move, shift, bend, above = where(floods, pieces, 0.0), zero, zero, zero
     for i in range(count):
         at = i * NODE_FIELDS
         if i > 0:
             above = change
             change = where(i <= last, fma(nodes[at + FACTOR], above, nodes[at + OFFSET]), 0.0)
         u, lost = nodes[at + U], nodes[at + CAPACITY] * change
-        nodes[at + U] = _advanced(u, change, limit, pieces)
+        moved = nodes[at + MOVED]
+        reach = where(damped & (moved * change < 0.0), 0.5 * abs(moved), limit)
+        nodes[at + U] = advanced = _advanced(u, change, reach, pieces)
+        nodes[at + MOVED] = advanced - u
         nodes[at + GAIN] = gain = nodes[at + GAIN] - lost
         linear = maximum(u, u + change) < 0.0
         if transpires:
             uptake -= nodes[at + UPTAKE_SLOPE] * change
             linear &= potential * nodes[at + ROOTS] == 0.0
-        move = maximum(where(linear, 0.0, abs(change)), move)
+        move = maximum(where(linear | (abs(change) < nodes[at + LEEWAY]), 0.0, abs(change)), move)
         shift, bend = shift + abs(lost), bend + abs(fma(-ratio, nodes[at + OLD_GAIN], gain))
         if some(i == last):
             passed = fma(-fed_stiffness, above, fed) - fma(-own_stiffness, change, own_demand)
@@ -193,10 +211,14 @@ def settle(node_array: Array, lane_array: Array, count: int) -> None:
     """
     nodes, verdict = vectors(node_array), vectors(lane_array)[VERDICT]
     kept, undone, overfill = verdict > 0.0, verdict < 0.0, splat(0.0)
+    overdraw = overfill
     for at in range(0, count * NODE_FIELDS, NODE_FIELDS):
         u, old, gain = nodes[at + U], nodes[at + OLD_U], nodes[at + GAIN]
         nodes[at + U], nodes[at + OLD_U] = where(undone, old, u), where(kept, u, old)
         nodes[at + WATER] = water = nodes[at + WATER] + where(kept, gain, 0.0)
         overfill += maximum(fma(0.5, gain, minimum(water - nodes[at + FULL], 0.0)), 0.0)
+        overdraw += maximum(fma(-0.5, gain, minimum(nodes[at + EMPTY] - water, 0.0)), 0.0)
         nodes[at + OLD_GAIN] = where(kept, gain, nodes[at + OLD_GAIN])
-    vectors(lane_array)[OVERFILL] = overfill
+    pond = nodes[WATER] - nodes[FULL]
+    overdraw += where(pond > 0.0, maximum(fma(-0.5, nodes[OLD_GAIN], -pond), 0.0), 0.0)
+    vectors(lane_array)[OVERFILL], vectors(lane_array)[OVERDRAW] = overfill, overdraw

@@ -46,6 +46,7 @@ def _load(state: Array, lane: Array, columns: Columns, column: int, top: int) ->
         for i in range(columns.firsts[column, stratum], columns.firsts[column, stratum + 1]):
             state[i, U] = state[i, OLD_U] = position(table, state[i, U])
             state[i, newton.FULL] = state[i, newton.VOLUME] * table[1, THETA]
+            state[i, newton.EMPTY] = state[i, newton.VOLUME] * table[-1, THETA]
     table = columns.tables[columns.table_numbers[column, 0]]
     lane[newton.LAST] = columns.firsts[column, -1] - 1
     lane[newton.WETTEST] = position(table, columns.limits[column, 0])
@@ -138,6 +139,25 @@ def _count(lane: Array, clock: np.record, top: int) -> None:
 
 
 @routine
+def _rebook(state: Array, columns: Columns, column: int, ponds: float, heads: Array) -> None:
+    """Move the residuals that the nodes carry to the one with the most room both to give and to take.
+
+    A node that is dry or full may be unable to settle its own, and a shorter step only makes that harder.
+    """
+    booked, roomiest, most = 0.0, 0, -1.0
+    for i in range(columns.firsts[column, -1]):
+        booked += state[i, newton.WATER]
+    residual = booked - held_water(state, columns, column, ponds, heads, True)
+    for i in range(columns.firsts[column, -1]):
+        water = state[i, newton.WATER]
+        room = water - state[i, newton.EMPTY] if residual < 0.0 else state[i, newton.FULL] - water
+        room = min(room, water - state[i, newton.EMPTY], abs(state[i, newton.FULL] - water))
+        if room > most:
+            roomiest, most = i, room
+    state[roomiest if most > abs(residual) else 0, newton.WATER] += residual
+
+
+@routine
 def _arrive(
     state: Array, lane: Array, columns: Columns, forcing: Forcing, results: Results, clock: np.record
 ) -> None:
@@ -204,6 +224,9 @@ def _march(
                 _arrive(state, lane, columns, forcing, results, clock)
                 _plan(lane, clock)
             if clock.column >= 0:
+                final = clock.step == clock.left and clock.stop == len(forcing.spans) - 1
+                lane[newton.NEGLIGIBLE] = 1e-11 if final else forcing.feddes[5] * columns.limits[clock.column, 2]
+                lane[newton.DAMPED] = clock.iterations >= forcing.feddes[6]
                 count = max(count, columns.firsts[clock.column, -1])
         if count == 0:
             return True
@@ -234,9 +257,12 @@ def _march(
             if stuck or (forcing.top == job.GIVEN_FLUX and state[0, U] <= lane[newton.WETTEST] + 1e-3):
                 clock.column = -1
                 continue
+            if clock.iterations > MOST_ITERATIONS and forcing.feddes[7]:
+                _rebook(state, columns, clock.column, lane[newton.PONDS], results.heads[clock.column])
             if lane[VERDICT] > 0.0:
                 _count(lane, clock, forcing.top)
                 clock.smooth = lane[newton.OVERFILL] < OVERFILLED * columns.limits[clock.column, 2]
+                clock.smooth &= lane[newton.OVERDRAW] < forcing.feddes[4] * columns.limits[clock.column, 2]
                 if results.extremes.shape[1]:
                     record_extremes(state, columns, results, clock.column)
                 if clock.left == 0.0:
