@@ -24,8 +24,6 @@ from vadose.kernels.simd.lanes import WIDTH
 
 TOLERANCE = 1e-3  # the default, for which the sizes of cells, tables and steps are stated
 STEP_ERROR = 5e-4  # m of water, in a column of 1 m or more
-KNOBS=[0.01,2e-5,4,1]
-SETTLED = 0.1  # see job.Forcing
 GREATEST_PRESSURE = 1e3  # m of head at the surface: a given flux that needs more has nowhere to go
 MOST_COLUMNS = 16 * WIDTH  # in a chunk; more would leave fewer lanes idle at its end
 MOST_TABLE_ROWS = 2**20  # in a chunk, which is 25 MB
@@ -126,9 +124,8 @@ class _Simulation:
             np.stack([rows_of(each.shape[:-1], problem.shape, columns) for each in self.forcings], axis=1),
             self.days,
             *self.stops,
-            np.append(problem.feddes, KNOBS),
+            problem.feddes,
             thickness,
-            SETTLED * self.fineness,
         )
         results = job.Results(
             totals=self.totals[columns],
@@ -137,7 +134,7 @@ class _Simulation:
             probes=grid.probes(values_of(self.depths, problem.shape, columns, trailing=1)),
             profiles=np.empty((len(columns), *self.profiles.shape[2:], 2)),
             extremes=np.tile([math.inf, -math.inf], (len(columns), self.extremes.shape[2], 2)),
-            work=np.zeros((len(columns), 3), np.int64),
+            iterations=np.zeros(len(columns), np.int64),
         )
         self._march(
             job.Columns(nodes, grid.firsts, grid.layers, tables, numbers, limits),
@@ -162,7 +159,7 @@ class _Simulation:
                 self.report(round(sum(self.done.values()) * days), self.size * days)
 
     def _keep(self, columns: Rows, grid: Grid, results: job.Results) -> None:
-        self.iterations[columns] = results.work[:, 0]
+        self.iterations[columns] = results.iterations
         good = ~np.isnan(results.totals[:, 0])
         pores = porosities(self.problem.layers, self.problem.shape, columns)[good]
         columns, faces = columns[good], grid.faces[good]

@@ -11,7 +11,8 @@ DAYS = Range(1e-9, 1e7, "[]", "days")
 MARKS = (-99999.0, -9999.9, -9999.0, -999.9, -999.0, -99.9, -99.0, 999.9, 9999.0, 9999.9, 99999.0, 32767.0)
 
 
-def _amounts(name: str, value: ArrayLike) -> Array:
+def checked_amounts(name: str, value: ArrayLike) -> Array:
+    """Amounts of water in intervals, read-only, with no gap and none negative."""
     values = np.array(numbers(name, value), dtype=float, order="C")
     refuse(np.isnan(values), name, values, "is a gap in the weather. Fill it, with 0 if nothing fell.")
     refuse(np.isin(values, MARKS), name, values, "is a mark for a missing value. Fill that gap.")
@@ -44,6 +45,8 @@ class Weather:
     3.0
     """
 
+    description = ""  # of the file that it was read from
+
     def __init__(
         self,
         rain: ArrayLike,
@@ -53,7 +56,7 @@ class Weather:
         start: str | np.datetime64 | None = None,
     ):
         given = {"rain": rain, "evaporation": evaporation, "transpiration": transpiration}
-        amounts = {name: _amounts(name, 0 if value is None else value) for name, value in given.items()}
+        amounts = {name: checked_amounts(name, 0 if value is None else value) for name, value in given.items()}
         lengths = DAYS.check("days", days)
         refuse(np.isnan(lengths), "days", lengths, "is not the length of an interval.")
         if lengths.ndim > 1:

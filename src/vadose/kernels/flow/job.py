@@ -1,6 +1,6 @@
 """What the transient kernel is given, what it fills in, and what it remembers between calls."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numba import from_dtype, types
@@ -10,6 +10,8 @@ from vadose.common.checks import Array
 from vadose.kernels.simd.jit import reads, writes
 
 Integers = NDArray[np.int64]
+Record: TypeAlias = np.record  # in a kernel, its fields are attributes
+Records: TypeAlias = np.recarray
 
 WEATHER, GIVEN_FLUX, GIVEN_HEAD = range(3)
 FREE_DRAINAGE, WATER_TABLE, SEEPAGE_FACE, CLOSED = range(4)
@@ -46,7 +48,6 @@ class Forcing(NamedTuple):
     slots: Integers  # of each stop in the series, or -1
     feddes: Array  # four heads
     thickness: Array  # of each column
-    settled: float  # the change in the length along the curves at which Newton's method stops
 
 
 class Results(NamedTuple):
@@ -58,7 +59,7 @@ class Results(NamedTuple):
     probes: Array  # [column, depth] holds the node above it, its share of the cell, and its stratum
     profiles: Array  # [column, slot, depth] holds the head and the water content
     extremes: Array  # [column, layer, kind], or no layers if they are not wanted
-    work: Integers  # [column] holds the iterations, the steps and the undone steps
+    iterations: Integers  # [column]
 
 
 CLOCK = np.dtype(
@@ -71,7 +72,9 @@ CLOCK = np.dtype(
         ("step", float),  # days
         ("old_step", float),
         ("wanted", float),  # the step that the error allows
-        ("smooth", np.bool_),  # whether the step before can be built on
+        ("room", float),  # how much of the step before can be built on
+        ("allowed", float),  # m of water: the error of a step
+        ("final", np.bool_),  # whether the step ends the run
         ("start", float),  # the storage at the start
         ("sums", float, STORED),
         ("added", float, STORED),  # to the sums by the step before
@@ -87,9 +90,9 @@ def _plain(dimensions: int, dtype: types.Type = types.float64) -> types.Array:
 # The kernel's types of the records above, field by field.
 _F1, _F2, _F3, _F4 = map(_plain, (1, 2, 3, 4))
 _INT, _I1, _I2, _GIVEN = types.int64, _plain(1, types.int64), _plain(2, types.int64), reads(2, layout="C")
-CLOCKS = _plain(1, from_dtype(CLOCK))
+WORKSPACE = (_F3, _F2, _plain(1, from_dtype(CLOCK)), _I1)  # the nodes, lanes, clocks and queue
 COLUMNS = types.NamedTuple([_F3, _I2, _I1, _F3, _I2, _F2], Columns)
 FORCING = types.NamedTuple(
-    [_INT, _INT, *[_GIVEN] * 4, _I2, _F1, _F1, _I1, _I1, _F1, _F1, types.float64], Forcing
+    [_INT, _INT, *[_GIVEN] * 4, _I2, _F1, _F1, _I1, _I1, _F1, _F1], Forcing
 )
-RESULTS = types.NamedTuple([_F2, _F2, _F3, _F3, _F4, _F3, _I2], Results)
+RESULTS = types.NamedTuple([_F2, _F2, _F3, _F3, _F4, _F3, _I1], Results)

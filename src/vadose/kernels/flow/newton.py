@@ -15,6 +15,8 @@ cancels, however much the soils differ. At the surface the relation stands for t
 between a given flux and a held head. A second pass then carries the changes down.
 """
 
+import math
+
 from vadose.common.checks import Array
 from vadose.kernels.flow.walk import LENGTH, look_up, routine
 from vadose.kernels.simd.access import pointer
@@ -65,16 +67,17 @@ from vadose.kernels.simd.lanes import Lanes, fma, maximum, minimum, some, splat,
     INFLOW,
     OUTFLOW,
     UPTAKE,
-    MOVE,  # the largest change of u where the equations are not linear in it
+    UNSETTLED,  # 1 if another iteration is needed
     SHIFT,  # m of water that the iteration moved
     BEND,  # m of water by which the gains differ from those of the step before, at the same rate
-    OVERFILL,  # m of water that would not fit if the gains of the kept step went on for half as long again
-    OVERDRAW,  # and that would be lacking
+    ROOM,  # how often the kept step's gains could be repeated before some node is full or empty
     LANE_FIELDS,
-) = range(25)
+) = range(24)
 
 RIGID = 1e40  # the stiffness of a held base
-MONOTONE = 0.8
+MONOTONE = 0.8  # the share of its limit that the downstream node's weight may reach
+SETTLED = 3.2  # rows of a table: a change of u below this needs no further iteration
+OVERFILL = 500.0  # negligible amounts, which a full node can pass on without harm
 JUST_SATURATED = -1e-9
 
 
@@ -176,30 +179,33 @@ def iterate(node_array: Array, lane_array: Array, tables: Array, feddes: Array, 
     pond = -fma(dhead, change, head)
     floods = lanes[PONDS] * where(head < 0.0, -pond, pond) > lanes[NEGLIGIBLE]
 
-    limit, ratio = pieces / LENGTH, lanes[RATIO]
-    move, shift, bend, above = where(floods, pieces, 0.0), zero, zero, zero
+    limit, ratio, dust = pieces / LENGTH, lanes[RATIO], 0.01 * lanes[NEGLIGIBLE]
+    unsettled, shift, bend, above = floods, zero, zero, zero
     for i in range(count):
         at = i * NODE_FIELDS
         if i > 0:
-            above = change
             change = where(i <= last, fma(nodes[at + FACTOR], above, nodes[at + OFFSET]), 0.0)
-        u, lost = nodes[at + U], nodes[at + CAPACITY] * change
-        moved = nodes[at + MOVED]
-        reach = where(damped & (moved * change < 0.0), 0.5 * abs(moved), limit)
-        nodes[at + U] = advanced = _advanced(u, change, reach, pieces)
-        nodes[at + MOVED] = advanced - u
-        nodes[at + GAIN] = gain = nodes[at + GAIN] - lost
-        linear = maximum(u, u + change) < 0.0
-        if transpires:
-            uptake -= nodes[at + UPTAKE_SLOPE] * change
-            linear &= potential * nodes[at + ROOTS] == 0.0
-        move = maximum(where(linear | (abs(change) < nodes[at + LEEWAY]), 0.0, abs(change)), move)
-        shift, bend = shift + abs(lost), bend + abs(fma(-ratio, nodes[at + OLD_GAIN], gain))
         if some(i == last):
             passed = fma(-fed_stiffness, above, fed) - fma(-own_stiffness, change, own_demand)
             outflow = where(held, passed, fma(-base_stiffness, change, base_demand))
             lanes[OUTFLOW] = where(i == last, outflow, lanes[OUTFLOW])
-    lanes[UPTAKE], lanes[MOVE], lanes[SHIFT], lanes[BEND] = uptake, move / limit, shift, bend
+        u, moved, lost = nodes[at + U], nodes[at + MOVED], nodes[at + CAPACITY] * change
+        reach = where(damped & (moved * change < 0.0), 0.5 * abs(moved), limit)
+        nodes[at + U] = advanced = _advanced(u, change, reach, pieces)
+        nodes[at + MOVED] = moved = advanced - u
+        nodes[at + GAIN] = gain = nodes[at + GAIN] - lost
+        curved = maximum(u, u + change) >= 0.0
+        if transpires:
+            uptake -= nodes[at + UPTAKE_SLOPE] * change
+            curved |= potential * nodes[at + ROOTS] > 0.0
+        far = curved & (abs(change) > maximum(nodes[at + LEEWAY], SETTLED))
+        overdrawn = maximum(gain, nodes[at + WATER] + gain - nodes[at + EMPTY]) < -dust
+        unsettled |= far | overdrawn
+        # A step that is kept must be the linear solution. Until then, nodes follow what those above them did.
+        above = where(far, moved, change)
+        shift, bend = shift + abs(lost), bend + abs(fma(-ratio, nodes[at + OLD_GAIN], gain))
+    lanes[UNSETTLED] = where(unsettled, 1.0, 0.0)
+    lanes[UPTAKE], lanes[SHIFT], lanes[BEND] = uptake, shift, bend
 
 
 @routine
@@ -209,16 +215,17 @@ def settle(node_array: Array, lane_array: Array, count: int) -> None:
     The books take the gains of the linear equations, which balance the fluxes exactly. What the soil at the
     new u holds beyond that is a residual of the next step, so stopping Newton early loses no water.
     """
-    nodes, verdict = vectors(node_array), vectors(lane_array)[VERDICT]
-    kept, undone, overfill = verdict > 0.0, verdict < 0.0, splat(0.0)
-    overdraw = overfill
+    nodes, lanes = vectors(node_array), vectors(lane_array)
+    kept, undone, slack = lanes[VERDICT] > 0.0, lanes[VERDICT] < 0.0, lanes[NEGLIGIBLE]
+    room = splat(math.inf)
     for at in range(0, count * NODE_FIELDS, NODE_FIELDS):
         u, old, gain = nodes[at + U], nodes[at + OLD_U], nodes[at + GAIN]
         nodes[at + U], nodes[at + OLD_U] = where(undone, old, u), where(kept, u, old)
         nodes[at + WATER] = water = nodes[at + WATER] + where(kept, gain, 0.0)
-        overfill += maximum(fma(0.5, gain, minimum(water - nodes[at + FULL], 0.0)), 0.0)
-        overdraw += maximum(fma(-0.5, gain, minimum(nodes[at + EMPTY] - water, 0.0)), 0.0)
         nodes[at + OLD_GAIN] = where(kept, gain, nodes[at + OLD_GAIN])
-    pond = nodes[WATER] - nodes[FULL]
-    overdraw += where(pond > 0.0, maximum(fma(-0.5, nodes[OLD_GAIN], -pond), 0.0), 0.0)
-    vectors(lane_array)[OVERFILL], vectors(lane_array)[OVERDRAW] = overfill, overdraw
+        full, empty = nodes[at + FULL], nodes[at + EMPTY]
+        if at == 0:  # the bottom of a pond
+            empty = where((water > full) & (lanes[PONDS] > 0.0), full, empty)
+        to_fill = fma(OVERFILL, slack, maximum(full - water, 0.0))
+        room = minimum(where(gain > 0.0, to_fill, fma(0.5, slack, maximum(water - empty, 0.0))) / abs(gain), room)
+    lanes[ROOM] = room

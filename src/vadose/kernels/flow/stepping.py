@@ -17,20 +17,21 @@ from numba import types
 
 from vadose.common.checks import Array
 from vadose.kernels.flow import job, newton
-from vadose.kernels.flow.job import Columns, Forcing, Integers, Results
+from vadose.kernels.flow.job import Columns, Forcing, Integers, Record, Records, Results
 from vadose.kernels.flow.newton import OLD_U, VERDICT, U, iterate, settle
 from vadose.kernels.flow.records import held_water, record_extremes, record_series
 from vadose.kernels.flow.walk import THETA, position, routine
-from vadose.kernels.simd.jit import kernel, writes
+from vadose.kernels.simd.jit import kernel
 from vadose.kernels.simd.lanes import WIDTH
 
 FIRST_STEP = 1e-4  # days
 UNCHECKED_STEP = 1e-8  # so short that its error is that of a jump, which no shorter step would mend
 SHORTEST_STEP = 1e-13
-MOST_ITERATIONS = 30  # in a step
+FREE_ITERATIONS = 4  # in a step, before nodes that turn back are damped
+MOST_ITERATIONS = 30
 MOST_EFFORT = 2000  # iterations between two stops, for each node
+NEGLIGIBLE = 2e-5  # of a step's allowed error
 LAST_SHIFT = 1e-10  # m of water: the last step of a run converges fully, so that the balance closes
-OVERFILLED = 0.01  # of the allowed error
 BOUNDLESS = 1e30
 
 
@@ -61,7 +62,7 @@ def _during(values: Array, row: int, interval: int) -> float:
 
 
 @routine
-def _force(lane: Array, columns: Columns, forcing: Forcing, clock: np.record) -> None:
+def _force(lane: Array, columns: Columns, forcing: Forcing, clock: Record) -> None:
     """Apply the forcing up to the next stop. After a jump in it, start afresh with a short step."""
     column, interval = clock.column, forcing.intervals[clock.stop]
     rows, rate = forcing.rows[column], 1e-3 / forcing.days[interval]
@@ -88,43 +89,54 @@ def _force(lane: Array, columns: Columns, forcing: Forcing, clock: np.record) ->
         or lane[newton.RAIN] != before[1]
         or held_before != (lane[newton.WETTEST], lane[newton.BASE_U])
     ):
-        clock.smooth = False
-        clock.wanted = min(clock.wanted, max(2.0 * columns.limits[column, 2] / jump, UNCHECKED_STEP))
+        clock.room = 0.0
+        clock.wanted = min(clock.wanted, max(2.0 * clock.allowed / jump, UNCHECKED_STEP))
     clock.left, clock.effort = forcing.spans[clock.stop], 0
 
 
 @routine
-def _plan(lane: Array, clock: np.record) -> None:
+def _plan(lane: Array, clock: Record, stops: int) -> None:
     """Choose the next step: an even share of the time to the next stop."""
     clock.step, clock.iterations = clock.left / np.ceil(clock.left / (1.1 * clock.wanted)), 0
+    clock.final = clock.step == clock.left and clock.stop == stops - 1
     lane[newton.RATIO] = ratio = clock.step / clock.old_step
-    if not clock.smooth or ratio > 4.0:
+    if ratio > 4.0 or ratio * ratio / (1.0 + 2.0 * ratio) >= clock.room:
         ratio = 0.0
     lane[newton.STEP] = clock.step * (1.0 + ratio) / (1.0 + 2.0 * ratio)
     lane[newton.MEMORY] = ratio * ratio / (1.0 + 2.0 * ratio)
+    lane[newton.NEGLIGIBLE] = 0.1 * LAST_SHIFT if clock.final else NEGLIGIBLE * clock.allowed
+    lane[newton.DAMPED] = 0.0
 
 
 @routine
-def _judge(lane: Array, clock: np.record, settled: float, allowed: float, final: bool) -> int:
+def _judge(lane: Array, clock: Record) -> int:
     """The verdict on a lane's step after an iteration. Sets the length wanted for the next."""
     clock.iterations += 1
     clock.effort += 1
+    lane[newton.DAMPED] = clock.iterations >= FREE_ITERATIONS
     if not lane[newton.BEND] < math.inf or clock.iterations > MOST_ITERATIONS:
-        clock.wanted, clock.smooth = 0.25 * clock.step, False
+        clock.wanted, clock.room = 0.25 * clock.step, 0.0
         return -1
-    if lane[newton.MOVE] > settled or (final and lane[newton.SHIFT] > LAST_SHIFT):
+    if lane[newton.UNSETTLED] or (clock.final and lane[newton.SHIFT] > LAST_SHIFT):
         return 0
-    error = 0.5 * lane[newton.BEND] / allowed
-    fitting = clock.step / math.sqrt(error)
+    error = 0.5 * lane[newton.BEND] / clock.allowed
     if error > 4.0 and clock.step > UNCHECKED_STEP:
         clock.wanted = clock.step / min(error, 10.0)
         return -1
-    clock.wanted = max(min(fitting, max(3.0 * clock.step, clock.wanted)), min(clock.step, UNCHECKED_STEP))
+    fitting = min(clock.step / math.sqrt(error), max(3.0 * clock.step, clock.wanted))
+    clock.wanted = max(fitting, min(clock.step, UNCHECKED_STEP))
     return 1
 
 
 @routine
-def _count(lane: Array, clock: np.record, top: int) -> None:
+def _seep(u: float, lane: Array) -> None:
+    """Open a seepage face that is under pressure, and close one that would draw water in."""
+    if lane[newton.OUTFLOW] * lane[newton.STEP] < -1e-12 if lane[newton.HELD] else u < lane[newton.BASE_U]:
+        lane[newton.HELD], lane[newton.UNSETTLED] = 1.0 - lane[newton.HELD], 1.0
+
+
+@routine
+def _count(lane: Array, clock: Record, top: int) -> None:
     """Add a step that has been kept to the balance and the clock."""
     inflow = lane[newton.INFLOW]
     if top == job.GIVEN_HEAD:
@@ -135,31 +147,39 @@ def _count(lane: Array, clock: np.record, top: int) -> None:
     for term, rate in enumerate((rain, runoff, evaporation, lane[newton.UPTAKE], lane[newton.OUTFLOW])):
         clock.added[term] = lane[newton.STEP] * rate + lane[newton.MEMORY] * clock.added[term]
         clock.sums[term] += clock.added[term]
-    clock.left, clock.old_step = clock.left - clock.step, clock.step
+    clock.left, clock.old_step, clock.room = clock.left - clock.step, clock.step, lane[newton.ROOM]
 
 
 @routine
-def _rebook(state: Array, columns: Columns, column: int, ponds: float, heads: Array) -> None:
+def _rebook(state: Array, columns: Columns, clock: Record, ponds: float, heads: Array) -> None:
     """Move the residuals that the nodes carry to the one with the most room both to give and to take.
 
     A node that is dry or full may be unable to settle its own, and a shorter step only makes that harder.
     """
-    booked, roomiest, most = 0.0, 0, -1.0
-    for i in range(columns.firsts[column, -1]):
+    count, booked, roomiest, most = columns.firsts[clock.column, -1], 0.0, 0, 0.0
+    for i in range(count):
         booked += state[i, newton.WATER]
-    residual = booked - held_water(state, columns, column, ponds, heads, True)
-    for i in range(columns.firsts[column, -1]):
+    residual, spare = booked - held_water(state, columns, clock.column, ponds, heads, True), 0.0
+    for i in range(count):
         water = state[i, newton.WATER]
-        room = water - state[i, newton.EMPTY] if residual < 0.0 else state[i, newton.FULL] - water
-        room = min(room, water - state[i, newton.EMPTY], abs(state[i, newton.FULL] - water))
+        spare += water - state[i, newton.EMPTY]
+        room = min(water - state[i, newton.EMPTY], abs(state[i, newton.FULL] - water))
         if room > most:
             roomiest, most = i, room
-    state[roomiest if most > abs(residual) else 0, newton.WATER] += residual
+    if most > abs(residual):
+        state[roomiest, newton.WATER] += residual
+    elif residual > 0.0 or spare > 100.0 * abs(residual):
+        state[0, newton.WATER] += residual
+    else:  # a column that has dried out never held this water, so the largest loss gives it back
+        largest = job.EVAPORATED
+        for term in (job.TRANSPIRED, job.DRAINED):
+            largest = term if clock.sums[term] > clock.sums[largest] else largest
+        clock.sums[largest] += residual
 
 
 @routine
 def _arrive(
-    state: Array, lane: Array, columns: Columns, forcing: Forcing, results: Results, clock: np.record
+    state: Array, lane: Array, columns: Columns, forcing: Forcing, results: Results, clock: Record
 ) -> None:
     """Record a stop, and then go on from it or finish the column."""
     column, ponds = clock.column, lane[newton.PONDS]
@@ -175,15 +195,56 @@ def _arrive(
     clock.column = -1
 
 
-@kernel(job.COLUMNS, job.FORCING, job.RESULTS, writes(3, layout="C"), writes(2, layout="C"), job.CLOCKS,
-        writes(1, types.int64, "C"), types.int64)  # fmt: skip
+@routine
+def _start(state: Array, lane: Array, columns: Columns, forcing: Forcing, heads: Array, clock: Record) -> None:
+    """Set the clock and the books of a column that has just been given a lane."""
+    clock.stop, clock.room, clock.allowed = 0, 0.0, columns.limits[clock.column, 2]
+    clock.wanted = clock.old_step = FIRST_STEP
+    for term in range(job.STORED):
+        clock.sums[term] = clock.added[term] = 0.0
+    lane[newton.DRAINS] = forcing.bottom == job.FREE_DRAINAGE
+    lane[newton.HELD] = forcing.bottom == job.WATER_TABLE
+    clock.start = held_water(state, columns, clock.column, lane[newton.PONDS], heads, True)
+
+
+@routine
+def _proceed(
+    state: Array, lane: Array, columns: Columns, forcing: Forcing, results: Results, clock: Record, queue: Integers
+) -> None:
+    """Go on to a lane's next step, after one was kept or undone, or with the next column if it is idle."""
+    kept, lane[VERDICT] = lane[VERDICT] > 0.0, 0.0
+    if clock.column < 0:
+        clock.column, clock.left, kept = queue[0], 0.0, True
+        queue[0] += 1
+        _load(state, lane, columns, clock.column, forcing.top)
+        _start(state, lane, columns, forcing, results.heads[clock.column], clock)
+    elif (
+        clock.wanted < SHORTEST_STEP
+        or clock.effort > MOST_EFFORT * lane[newton.LAST]
+        or (forcing.top == job.GIVEN_FLUX and state[0, U] <= lane[newton.WETTEST] + 1e-3)
+    ):
+        clock.column = -1
+        return
+    elif kept:
+        _count(lane, clock, forcing.top)
+        clock.stop += clock.left == 0.0
+    elif clock.iterations > MOST_ITERATIONS:
+        _rebook(state, columns, clock, lane[newton.PONDS], results.heads[clock.column])
+    if kept:
+        record_extremes(state, columns, results, clock.column)
+        if clock.left == 0.0:
+            _arrive(state, lane, columns, forcing, results, clock)
+    _plan(lane, clock, len(forcing.spans))
+
+
+@kernel(job.COLUMNS, job.FORCING, job.RESULTS, *job.WORKSPACE, types.int64)
 def march(
     columns: Columns,
     forcing: Forcing,
     results: Results,
     nodes: Array,
     lanes: Array,
-    clocks: np.recarray,
+    clocks: Records,
     queue: Integers,
     turns: int,
 ) -> bool:
@@ -191,89 +252,26 @@ def march(
 
     `queue` counts the columns that have been started. `nodes` has a spare row after the longest column.
     """
-    return _march(columns, forcing, results, nodes, lanes, clocks, queue, turns)
-
-
-@routine
-def _march(
-    columns: Columns,
-    forcing: Forcing,
-    results: Results,
-    nodes: Array,
-    lanes: Array,
-    clocks: np.recarray,
-    queue: Integers,
-    turns: int,
-) -> bool:
     for _ in range(turns):
         count = 0
         for number in range(WIDTH):
-            clock, state, lane = clocks[number], nodes[:, :, number], lanes[:, number]
-            if clock.column < 0 and queue[0] < len(columns.nodes):
-                clock.column, clock.stop, clock.smooth = queue[0], 0, False
-                clock.wanted = clock.old_step = FIRST_STEP
-                queue[0] += 1
-                for term in range(job.STORED):
-                    clock.sums[term] = clock.added[term] = 0.0
-                _load(state, lane, columns, clock.column, forcing.top)
-                lane[newton.DRAINS] = forcing.bottom == job.FREE_DRAINAGE
-                lane[newton.HELD] = forcing.bottom == job.WATER_TABLE
-                heads = results.heads[clock.column]
-                clock.start = held_water(state, columns, clock.column, lane[newton.PONDS], heads, True)
-                record_extremes(state, columns, results, clock.column)
-                _arrive(state, lane, columns, forcing, results, clock)
-                _plan(lane, clock)
+            clock = clocks[number]
+            if lanes[VERDICT, number] != 0.0 or (clock.column < 0 and queue[0] < len(columns.nodes)):
+                _proceed(nodes[:, :, number], lanes[:, number], columns, forcing, results, clock, queue)
             if clock.column >= 0:
-                final = clock.step == clock.left and clock.stop == len(forcing.spans) - 1
-                lane[newton.NEGLIGIBLE] = 1e-11 if final else forcing.feddes[5] * columns.limits[clock.column, 2]
-                lane[newton.DAMPED] = clock.iterations >= forcing.feddes[6]
                 count = max(count, columns.firsts[clock.column, -1])
-        if count == 0:
+        if count == 0 and queue[0] == len(columns.nodes):
             return True
-
         iterate(nodes, lanes, columns.tables, forcing.feddes, count)
         decided = False
         for number in range(WIDTH):
-            clock, lane = clocks[number], lanes[:, number]
-            lane[VERDICT] = 0.0
-            if clock.column < 0:
-                continue
-            results.work[clock.column, 0] += 1
-            if forcing.bottom == job.SEEPAGE_FACE:
-                _seep(nodes[int(lane[newton.LAST]), U, number], lane)
-            final = clock.step == clock.left and clock.stop == len(forcing.spans) - 1
-            lane[VERDICT] = _judge(lane, clock, forcing.settled, columns.limits[clock.column, 2], final)
-            decided |= lane[VERDICT] != 0.0
-        if not decided:
-            continue
-
-        settle(nodes, lanes, count)
-        for number in range(WIDTH):
-            clock, state, lane = clocks[number], nodes[:, :, number], lanes[:, number]
-            if lane[VERDICT] == 0.0:
-                continue
-            results.work[clock.column, 1 if lane[VERDICT] > 0.0 else 2] += 1
-            stuck = clock.wanted < SHORTEST_STEP or clock.effort > MOST_EFFORT * lane[newton.LAST]
-            if stuck or (forcing.top == job.GIVEN_FLUX and state[0, U] <= lane[newton.WETTEST] + 1e-3):
-                clock.column = -1
-                continue
-            if clock.iterations > MOST_ITERATIONS and forcing.feddes[7]:
-                _rebook(state, columns, clock.column, lane[newton.PONDS], results.heads[clock.column])
-            if lane[VERDICT] > 0.0:
-                _count(lane, clock, forcing.top)
-                clock.smooth = lane[newton.OVERFILL] < OVERFILLED * columns.limits[clock.column, 2]
-                clock.smooth &= lane[newton.OVERDRAW] < forcing.feddes[4] * columns.limits[clock.column, 2]
-                if results.extremes.shape[1]:
-                    record_extremes(state, columns, results, clock.column)
-                if clock.left == 0.0:
-                    clock.stop += 1
-                    _arrive(state, lane, columns, forcing, results, clock)
-            _plan(lane, clock)
+            clock = clocks[number]
+            if clock.column >= 0:
+                results.iterations[clock.column] += 1
+                if forcing.bottom == job.SEEPAGE_FACE:
+                    _seep(nodes[int(lanes[newton.LAST, number]), U, number], lanes[:, number])
+                lanes[VERDICT, number] = _judge(lanes[:, number], clock)
+                decided |= lanes[VERDICT, number] != 0.0
+        if decided:
+            settle(nodes, lanes, count)
     return False
-
-
-@routine
-def _seep(u: float, lane: Array) -> None:
-    """Open a seepage face that is under pressure, and close one that would draw water in."""
-    if lane[newton.OUTFLOW] * lane[newton.STEP] < -1e-12 if lane[newton.HELD] else u < lane[newton.BASE_U]:
-        lane[newton.HELD], lane[newton.MOVE] = 1.0 - lane[newton.HELD], math.inf
