@@ -45,6 +45,7 @@ from vadose.readers.index_properties import read_soils as read_soils
 from vadose.readers.retention import read_conductivity as read_conductivity
 from vadose.readers.retention import read_retention as read_retention
 from vadose.readers.sieving import read_gradings as read_gradings
+from vadose.readers.weather import read_weather as read_weather
 from vadose.soil import filter_paper as filter_paper
 from vadose.soil import k_sat as k_sat
 from vadose.soil.grading import Grading as Grading

@@ -19,6 +19,7 @@ COMMANDS = {
     "simulate": "run a Monte Carlo study",
     "sweep": "evaluate a model over a grid of inputs",
     "sensitivity": "Sobol indices of a study's inputs",
+    "column": "the water balance of layered soil under weather",
     "field": "random fields of soil on a mesh",
     "export": "material input for a seepage solver",
     "examples": "copy the example files into a folder",

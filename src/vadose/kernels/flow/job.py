@@ -74,6 +74,7 @@ CLOCK = np.dtype(
         ("wanted", float),  # the step that the error allows
         ("room", float),  # how much of the step before can be built on
         ("allowed", float),  # m of water: the error of a step
+        ("careful", np.bool_),  # whether Newton's method has had trouble with this column
         ("final", np.bool_),  # whether the step ends the run
         ("start", float),  # the storage at the start
         ("sums", float, STORED),

@@ -18,7 +18,7 @@ between a given flux and a held head. A second pass then carries the changes dow
 import math
 
 from vadose.common.checks import Array
-from vadose.kernels.flow.walk import LENGTH, look_up, routine
+from vadose.kernels.flow.walk import HEAD, LENGTH, ROOT_K, THETA, look_up, routine
 from vadose.kernels.simd.access import pointer
 from vadose.kernels.simd.blocks import vectors
 from vadose.kernels.simd.jit import inline
@@ -39,12 +39,13 @@ from vadose.kernels.simd.lanes import Lanes, fma, maximum, minimum, some, splat,
     GAIN,  # of water, over this step
     CAPACITY,  # the water lost as u grows by 1
     UPTAKE_SLOPE,
+    CONDUCTANCE,  # of the cell below, in 1/day
     LEEWAY,  # the change of u that would move a negligible amount of water
     MOVED,  # the last change of u
     OFFSET,  # u changes by OFFSET + FACTOR * (the change at the node above)
     FACTOR,
     NODE_FIELDS,
-) = range(18)
+) = range(19)
 
 # What each lane tells an iteration, and from INFLOW on what it hears back. Fluxes are in m/day.
 (
@@ -83,7 +84,7 @@ JUST_SATURATED = -1e-9
 
 @inline
 def _face(upper: tuple[Lanes, ...], lower: tuple[Lanes, ...], per_length: Lanes) -> tuple[Lanes, ...]:
-    """The flux down a cell, how it falls as the upper node dries, and how it rises as the lower one does."""
+    """The flux down a cell, its fall as the upper node dries, its rise as the lower one does, and K / dz."""
     h_a, _, r_a, dh_a, _, dr_a = upper
     h_b, _, r_b, dh_b, _, dr_b = lower
     reach, rise = abs(per_length), r_b - r_a
@@ -103,7 +104,7 @@ def _face(upper: tuple[Lanes, ...], lower: tuple[Lanes, ...], per_length: Lanes)
     by_upper, by_lower = k * reach * dh_a, k * reach * dh_b
     falls = maximum(fma(swing * (w - 1.0), dr_a, by_upper), 0.1 * by_upper)
     rises = maximum(fma(swing * w, dr_b, by_lower), 0.1 * by_lower)
-    return k * gradient, falls, rises
+    return k * gradient, falls, rises, k * reach
 
 
 @inline
@@ -153,7 +154,7 @@ def iterate(node_array: Array, lane_array: Array, tables: Array, feddes: Array, 
             nodes[at + UPTAKE_SLOPE] = slope = wanted * slope * dhead
             uptake, taken, give = uptake + wanted * share, taken + wanted * share, give + slope
 
-        flux, falls, rises = _face(here, lower, nodes[at + PER_LENGTH])
+        flux, falls, rises, nodes[at + CONDUCTANCE] = _face(here, lower, nodes[at + PER_LENGTH])
         per_pivot = 1.0 / (stiffness + rises)
         nodes[at + NODE_FIELDS + OFFSET] = (demand - flux) * per_pivot
         nodes[at + NODE_FIELDS + LEEWAY] = negligible * per_pivot
@@ -193,6 +194,7 @@ def iterate(node_array: Array, lane_array: Array, tables: Array, feddes: Array, 
         reach = where(damped & (moved * change < 0.0), 0.5 * abs(moved), limit)
         nodes[at + U] = advanced = _advanced(u, change, reach, pieces)
         nodes[at + MOVED] = moved = advanced - u
+        nodes[at + OFFSET] = change
         nodes[at + GAIN] = gain = nodes[at + GAIN] - lost
         curved = maximum(u, u + change) >= 0.0
         if transpires:
@@ -202,10 +204,47 @@ def iterate(node_array: Array, lane_array: Array, tables: Array, feddes: Array, 
         overdrawn = maximum(gain, nodes[at + WATER] + gain - nodes[at + EMPTY]) < -dust
         unsettled |= far | overdrawn
         # A step that is kept must be the linear solution. Until then, nodes follow what those above them did.
-        above = where(far, moved, change)
+        above = where(far & (change > 0.0), moved, change)
         shift, bend = shift + abs(lost), bend + abs(fma(-ratio, nodes[at + OLD_GAIN], gain))
     lanes[UNSETTLED] = where(unsettled, 1.0, 0.0)
     lanes[UPTAKE], lanes[SHIFT], lanes[BEND] = uptake, shift, bend
+
+
+@routine
+def _pull(table: Array, row: int, storing: float, conducting: float) -> float:
+    """How strongly a node's own balance responds to u, within one piece of its table."""
+    wet, dry = table[row, ROOT_K], table[row + 1, ROOT_K]
+    stored, head = table[row, THETA] - table[row + 1, THETA], table[row + 1, HEAD] - table[row, HEAD]
+    return storing * stored + conducting * head + (wet * wet * wet - dry * dry * dry)
+
+
+@routine
+def rein_in(state: Array, lane: Array, tables: Array) -> None:
+    """Shorten one lane's last changes of u to where they have the effect that the iteration expected.
+
+    A node that leaves a step in its curves would otherwise rush on into soil that responds far more strongly.
+    """
+    rows, last = tables.shape[1], int(lane[LAST])
+    for i in range(last + 1):
+        goal, change = state[i, U], state[i, OFFSET]
+        u = goal - state[i, MOVED]
+        row, end = int(min(max(u + 1.0, 0.0), rows - 2.0)), int(min(max(goal + 1.0, 0.0), rows - 2.0))
+        if row == end or (i == last and lane[HELD]) or state[i, LEEWAY] == 0.0:
+            continue
+        table, storing = tables[int(state[i, ORIGIN]) // rows], state[i, VOLUME] / lane[STEP]
+        conducting = (state[i, CONDUCTANCE] if i < last else 0.0) + (state[i - 1, CONDUCTANCE] if i else 0.0)
+        onward, at = 1 if end > row else -1, u
+        pull = _pull(table, row, storing, conducting)
+        effect = abs(change) * pull
+        while row != end:
+            edge = row - 1.0 + (onward > 0)
+            if abs(edge - at) * pull >= effect:
+                break
+            effect, at, row = effect - abs(edge - at) * pull, edge, row + onward
+            pull = _pull(table, row, storing, conducting)
+        if abs(goal - at) * pull > effect:
+            state[i, U] = at + onward * effect / pull
+            state[i, MOVED] = state[i, U] - u
 
 
 @routine

@@ -27,8 +27,9 @@ from vadose.kernels.simd.lanes import WIDTH
 FIRST_STEP = 1e-4  # days
 UNCHECKED_STEP = 1e-8  # so short that its error is that of a jump, which no shorter step would mend
 SHORTEST_STEP = 1e-13
-FREE_ITERATIONS = 4  # in a step, before nodes that turn back are damped
-MOST_ITERATIONS = 30
+FREE_ITERATIONS = 10  # in a step, before nodes that turn back are damped
+CARELESS_ITERATIONS = 25  # after a step with so many, the column's changes are always reined in
+MOST_ITERATIONS = 60
 MOST_EFFORT = 2000  # iterations between two stops, for each node
 NEGLIGIBLE = 2e-5  # of a step's allowed error
 LAST_SHIFT = 1e-10  # m of water: the last step of a run converges fully, so that the balance closes
@@ -114,6 +115,7 @@ def _judge(lane: Array, clock: Record) -> int:
     clock.iterations += 1
     clock.effort += 1
     lane[newton.DAMPED] = clock.iterations >= FREE_ITERATIONS
+    clock.careful |= clock.iterations >= CARELESS_ITERATIONS
     if not lane[newton.BEND] < math.inf or clock.iterations > MOST_ITERATIONS:
         clock.wanted, clock.room = 0.25 * clock.step, 0.0
         return -1
@@ -199,7 +201,7 @@ def _arrive(
 def _start(state: Array, lane: Array, columns: Columns, forcing: Forcing, heads: Array, clock: Record) -> None:
     """Set the clock and the books of a column that has just been given a lane."""
     clock.stop, clock.room, clock.allowed = 0, 0.0, columns.limits[clock.column, 2]
-    clock.wanted = clock.old_step = FIRST_STEP
+    clock.wanted, clock.old_step, clock.careful = FIRST_STEP, FIRST_STEP, False
     for term in range(job.STORED):
         clock.sums[term] = clock.added[term] = 0.0
     lane[newton.DRAINS] = forcing.bottom == job.FREE_DRAINAGE
@@ -268,6 +270,8 @@ def march(
             clock = clocks[number]
             if clock.column >= 0:
                 results.iterations[clock.column] += 1
+                if clock.careful and lanes[newton.BEND, number] < math.inf:
+                    newton.rein_in(nodes[:, :, number], lanes[:, number], columns.tables)
                 if forcing.bottom == job.SEEPAGE_FACE:
                     _seep(nodes[int(lanes[newton.LAST, number]), U, number], lanes[:, number])
                 lanes[VERDICT, number] = _judge(lanes[:, number], clock)

@@ -1,0 +1,127 @@
+"""Flow in columns: speed against the method of HYDRUS, and convergence. The weather is made up."""
+
+import os
+
+import numpy as np
+import picard
+import pytest
+from random_columns import batches, temperate_weather
+
+import vadose as vd
+
+G, COLUMNS = 9.80665, 256
+RAIN, DEMAND = temperate_weather(10)
+WEATHER = vd.Weather(RAIN, DEMAND)
+SPREAD = np.exp(np.random.default_rng(1).normal(0, [[0.1], [0.02], [0.2]], (3, COLUMNS)))
+ALPHA, N, K_SAT = SPREAD * [[3.6], [1.56], [0.2496]]  # around the loam of Carsel and Parrish, in m and days
+LOAMS = vd.VanGenuchten(alpha=ALPHA / G, n=N, theta_s=0.43, theta_r=0.078, k_sat=K_SAT / 86400)
+
+
+def drainage(soils, **options):
+    column = vd.Column([(2, soils)])
+    return column.simulate(WEATHER, initial_suction=G, progress=False, **options).drainage
+
+
+def test_ten_years_of_loam(race, note):
+    few, lengths, supply = 3, picard.cells(2.0), (RAIN - DEMAND) / 1e3
+
+    def baseline():
+        tables = (picard.table_of(0.078, 0.43, ALPHA[i], N[i], K_SAT[i]) for i in range(few))
+        return np.array([picard.simulate(table, lengths, supply, -1.0) for table in tables])
+
+    ours, theirs = race(
+        "Ten years of daily weather on 2 m of loam, 256 columns",
+        lambda: drainage(LOAMS),
+        "the method of HYDRUS in Numba",
+        baseline,
+        faster=12,
+        share=few / COLUMNS,
+        rounds=2,
+    )
+    converged = drainage(LOAMS[:few], tolerance=3e-5)
+    our_error, their_error = (100 * abs(each / converged - 1).max() for each in (ours[:few], theirs[:, 0]))
+    note("Error in drainage, against a 33 times finer tolerance", our_error, "%", at_most=their_error)
+    note("The same for the baseline", their_error, "%")
+    note("The baseline's iterations for a column", theirs[:, 1].mean())
+    assert our_error < their_error < 3
+
+
+def test_modified_kovacs_against_van_genuchten(race):
+    soils = vd.ModifiedKovacs.granular(d10=0.006 * SPREAD[0, :64], cu=12, void_ratio=0.75)
+    equivalent = vd.convert(soils, vd.VanGenuchten).soil
+    ours, theirs = race(
+        "Ten years on 64 columns of Modified Kovács silt",
+        lambda: drainage(soils),
+        "the same silts converted to van Genuchten",
+        lambda: drainage(equivalent),
+        within=1.2,
+        rounds=2,
+    )
+    np.testing.assert_allclose(ours, theirs, rtol=0.1)
+
+
+@pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two cores")
+def test_two_threads(race):
+    def on(threads):
+        vd.set_threads(threads)
+        return drainage(LOAMS[:128])
+
+    two, one = race(
+        "Ten years on 128 columns, on two threads", lambda: on(2), "one thread", lambda: on(1), faster=1.7, rounds=2
+    )
+    np.testing.assert_array_equal(two, one)
+
+
+def steady_race(race, model, count):
+    random = np.random.default_rng(2)
+
+    def around(value, spread):
+        return value * np.exp(random.normal(0, spread, count))
+
+    if model == "van Genuchten":
+        classes = ((1.5, 2.7, 8e-5), (0.2, 1.4, 1e-6), (5, 3, 1e-3))
+        soils = [
+            vd.VanGenuchten(alpha=around(alpha, 0.2), n=around(n, 0.03), theta_s=0.4, k_sat=around(k, 0.5))
+            for alpha, n, k in classes
+        ]
+    else:
+        classes = ((0.15, 3, 0.6), (0.004, 10, 0.72), (1, 3, 0.55))
+        soils = [
+            vd.ModifiedKovacs.granular(d10=around(d10, 0.2), cu=cu, void_ratio=around(e, 0.03))
+            for d10, cu, e in classes
+        ]
+    cover, suction = vd.Column(list(zip((0.3, 0.8, 0.4), soils, strict=True))), np.geomspace(0.1, 1e5, 128)
+    out = np.empty((count, 128))
+    profile, _ = race(
+        f"{count:,} steady profiles of three {model} layers",
+        lambda: cover.steady(flux=3e-9, bottom="water-table", depth=[0.3, 0.7]),
+        "k_r of those soils at 128 suctions",
+        lambda: [soil.relative_conductivity(suction, outer=True, out=out) for soil in soils],
+        within=10,
+        rounds=2,
+    )
+    assert np.isfinite(profile.storage).all()
+
+
+@pytest.mark.parametrize("model", ["van Genuchten", "Modified Kovács"])
+def test_steady_profiles(race, model):
+    steady_race(race, model, 50_000)
+
+
+@pytest.mark.parametrize("model", ["van Genuchten", "Modified Kovács"])
+def test_a_million_steady_profiles(race, long, model):
+    steady_race(race, model, 1_000_000)
+
+
+def test_convergence(note, long):
+    vd.set_threads()
+    rain, demand = temperate_weather(1)
+    bare, planted = vd.Weather(2 * rain, demand), vd.Weather(2 * rain, 0.3 * demand, 0.7 * demand)
+    runs = [
+        columns.simulate(bare if conditions["root_depth"] is None else planted, progress=False, **conditions)
+        for _, columns, conditions in batches(125, 80)
+    ]
+    errors = np.concatenate([run.balance_error for run in runs])
+    what = f"Failures among {len(errors):,} random columns of one to four layers, in a year of doubled rain"
+    note(what, sum(np.count_nonzero(~run.converged) for run in runs), at_most=0)
+    note("Their greatest error in the water balance", np.nanmax(abs(errors)), "mm", at_most=1e-3)

@@ -1,0 +1,104 @@
+"""`vadose column`: one column of a study file under its weather."""
+
+import argparse
+import importlib.util
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vadose.cli.shared.figures import check_plot, panels
+from vadose.common.checks import Array
+from vadose.common.table_writers import check_table, write_table
+from vadose.files.column_study import read_layers, read_scenario, weather_path
+from vadose.files.study_file import read_study
+from vadose.flow.results import Series
+from vadose.plot.column import balance, moisture
+from vadose.soil.weather import Weather
+from vadose.uncertainty.inputs import Inputs
+
+FLOWS = ("rain", "runoff", "evaporation", "transpiration", "drainage")
+PLOTTED_DEPTHS = 120
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", type=Path, help="a TOML study file with a [column] table")
+    parser.add_argument(
+        "--output", type=Path, metavar="FILE", help="a row for each interval, as .csv, .xlsx, .json or .parquet"
+    )
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="a figure, as .png, .svg or .pdf")
+    parser.add_argument("--quiet", action="store_true", help="show no progress bar")
+    parser.epilog = "With no file named, a table and a plot named after the study go in the current folder."
+
+
+def run(arguments: argparse.Namespace) -> None:
+    top = read_study(arguments.study)
+    layers, table = read_layers(top), top.table("column")
+    scenario = read_scenario(top)
+    weather = scenario.weather
+    if not (arguments.output or arguments.plot):
+        arguments.output = Path(f"{arguments.study.stem}_column.csv")
+        arguments.plot = arguments.output.with_suffix(".png") if importlib.util.find_spec("matplotlib") else None
+    sources = [arguments.study, weather_path(top)]
+    if arguments.output:
+        check_table(arguments.output, inputs=sources, rows=len(weather.days))
+    check_plot(arguments.plot, sources)
+
+    with table.blame():
+        inputs = Inputs(layers.constructor, layers.inputs)
+        medians = inputs.arguments(np.zeros(len(inputs.names)))
+        column = layers.constructor(**medians)
+        middles = (column.boundaries[1:] + column.boundaries[:-1]) / 2
+        depths = table.series("depth") if "depth" in table else middles
+        plotted = (np.arange(PLOTTED_DEPTHS if arguments.plot else 0) + 0.5) * column.thickness / PLOTTED_DEPTHS
+        every, places = np.unique(np.append(depths, plotted), return_inverse=True)
+        result = scenario.simulate(
+            column,
+            times=np.append(0.0, weather.times),
+            depth=every,
+            extremes=True,
+            progress=False if arguments.quiet else None,
+        )
+    if not (result.converged and result.series and result.extremes):
+        raise table.error("The column did not converge, so there is no result.")
+
+    if arguments.output:
+        write_table(arguments.output, [_table(weather, result.series, places[: len(depths)])], inputs=sources)
+    if arguments.plot:
+        with panels(arguments.plot, 2, (6.5, 4.2)) as axes:
+            balance(result, start=weather.start, ax=axes[0])
+            moisture(result, contacts=column.boundaries, start=weather.start, ax=axes[1])
+    print(weather.description)
+    for name in inputs.names:
+        print(f"{name} is held at its median, {medians[name]:.4g}.")
+    _show_years(weather, result.series)
+    print(f"The balance closes to {abs(result.balance_error):.1g} mm.\n")
+    ranges = zip(result.extremes.least_saturation, result.extremes.greatest_saturation, strict=True)
+    for name, (least, greatest) in zip(scenario.layers, ranges, strict=True):
+        print(f"The saturation of {name} stays between {least:.3f} and {greatest:.3f}.")
+    print(f"Wrote {' and '.join(str(each) for each in (arguments.output, arguments.plot) if each)}.")
+
+
+def _table(weather: Weather, series: Series, places: ArrayLike) -> dict[str, ArrayLike]:
+    """What flowed in each interval, and the state at its end."""
+    dates = np.datetime_as_string(np.asarray(weather.dates), "D" if weather.days[0] == 1 else "m")
+    columns: dict[str, ArrayLike] = {"date": dates}
+    columns |= {f"{name}_mm": np.diff(getattr(series, name)).round(9) + 0.0 for name in FLOWS}
+    columns |= {f"{name}_mm": getattr(series, name)[1:] for name in ("storage", "ponding")}
+    for name, unit in (("water_content", ""), ("saturation", ""), ("suction", "_kPa")):
+        for place in np.asarray(places):
+            columns[f"{name}{unit}_at_{series.depth[place]:.6g}_m"] = getattr(series, name)[1:, place]
+    return columns
+
+
+def _show_years(weather: Weather, series: Series) -> None:
+    years, firsts = np.unique(np.asarray(weather.dates).astype("datetime64[Y]"), return_index=True)
+    ends = np.append(firsts, len(weather.days))
+    sums: dict[str, Array] = {"days": series.times, **{name: getattr(series, name) for name in FLOWS}}
+    cells = [["year", *map(str, years), "all"]]
+    for name, values in (sums | {"storage change": series.storage}).items():
+        amounts = np.append(np.diff(values[ends]), values[-1] - values[0])
+        cells.append([name, *(f"{each:.6g}" if name == "days" else f"{each:z.1f}" for each in amounts)])
+    print("\nWater balance (mm)")
+    for row in zip(*cells, strict=True):
+        print("".join(cell.rjust(max(map(len, column)) + 2) for cell, column in zip(row, cells, strict=True)))

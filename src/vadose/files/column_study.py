@@ -1,0 +1,159 @@
+"""The [column] table of a study file: layers, weather and conditions. docs/columns.md has its format.
+
+The layers' inputs are named flat, as in `tailings_thickness` and `tailings_d10`, so any study can vary them.
+"""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vadose.common.checks import Array
+from vadose.errors import InputError, unknown
+from vadose.files.study_file import SOIL_KEYS, Section, Soil, read_input, read_soil
+from vadose.flow.column import Column
+from vadose.flow.results import Run
+from vadose.models.base import Model
+from vadose.readers.weather import read_weather
+from vadose.soil.weather import Weather
+
+TOTALS = ("rain", "runoff", "evaporation", "transpiration", "drainage", "storage_change", "balance_error")
+EXTREMES = {"least_saturation": "1", "greatest_saturation": "1", "least_suction": "kPa", "greatest_suction": "kPa"}
+DEFAULT_OUTPUTS = ("drainage", "evaporation", "runoff")
+_NUMBERS = ("initial_suction", "water_table", "surface_limit", "ponding", "root_depth", "tolerance")
+_WEATHER_OPTIONS = {"columns": dict, "unit": str, "day_first": bool, "decimal": str}
+
+
+@dataclass(frozen=True)
+class Layers:
+    """Makes a batch of columns from flat inputs. `places` gives each input's layer and its name there."""
+
+    constructors: Mapping[str, Callable[..., Model]]  # by the name of the layer, from the top down
+    places: Mapping[str, tuple[str, str]]
+
+    @property
+    def __name__(self) -> str:
+        return f"Column of {', '.join(self.constructors)}"
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        return inspect.Signature([inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in self.places])
+
+    def __call__(self, **inputs: ArrayLike) -> Column:
+        layers = []
+        for name, constructor in self.constructors.items():
+            own = {key: inputs[flat] for flat, (layer, key) in self.places.items() if layer == name}
+            try:
+                thickness = own.pop("thickness")
+                layers += Column([(thickness, constructor(**own))]).layers
+            except InputError as error:
+                reason = str(error).removeprefix("In layer 1, ").replace(" of layer 1", "")
+                error.args = (f"In the layer {name!r}: {reason}",)
+                error.argument = error.argument and f"{name}_{error.argument}"
+                raise
+        return Column(layers)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The weather and the conditions of `Column.simulate`. As an output of a study, it gives those `wanted`."""
+
+    weather: Weather
+    conditions: Mapping[str, object]
+    initial_flux: float | None  # m/s, for a steady start
+    layers: tuple[str, ...]
+    wanted: tuple[str, ...] = DEFAULT_OUTPUTS
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of every output that it can give."""
+        by_layer = {f"{layer}_{name}": unit for layer in self.layers for name, unit in EXTREMES.items()}
+        return dict.fromkeys(TOTALS, "mm") | by_layer
+
+    def simulate(self, column: Column, **more: object) -> Run:
+        """A run of the column, with `more` arguments that say what to keep."""
+        options = {**self.conditions, **more}
+        if self.initial_flux is not None:
+            base = {key: options[key] for key in ("bottom", "water_table") if key in options}
+            options["initial"] = column.steady(self.initial_flux, **base)  # type: ignore[arg-type]
+        return column.simulate(self.weather, **options)  # type: ignore[arg-type]
+
+    def __call__(self, column: Column) -> dict[str, Array]:
+        run = self.simulate(column, extremes=not set(self.wanted) <= set(TOTALS), progress=False)
+        found = {name: getattr(run, name) for name in TOTALS}
+        for name in EXTREMES if run.extremes else ():
+            values = np.moveaxis(getattr(run.extremes, name), -1, 0)
+            found |= {f"{layer}_{name}": each for layer, each in zip(self.layers, values, strict=True)}
+        return {name: found[name] for name in self.wanted}
+
+
+def read_layers(top: Section, *, supplied: Iterable[str] = ()) -> Soil:
+    """The constructor, flat inputs and correlations of [[column.layers]]. `supplied` inputs come from elsewhere."""
+    tables = top.table("column").tables("layers")
+    if not tables:
+        raise top.error("A column needs its layers, from the top down, each under a heading [[column.layers]].")
+    names, supplied = _names(top), list(supplied)
+    constructors, places, inputs, correlation = {}, {}, {}, {}
+    for name, table in zip(names, tables, strict=True):
+        table.allow("name", "thickness", *SOIL_KEYS)
+        if not name.isidentifier() or names.count(name) > 1:
+            raise table.error(f"A layer needs a name of its own, of letters, digits and _, not {name!r}.")
+        keys = [flat.removeprefix(f"{name}_") for flat in supplied if _owner(flat, names) == name]
+        soil = read_soil(table, supplied=[key for key in keys if key != "thickness"])
+        own = dict(soil.inputs)
+        if "thickness" in table:
+            own = {"thickness": read_input(table, "thickness")} | own
+        elif "thickness" not in keys:
+            raise table.error("thickness is missing. It must be a number of m, or a distribution.")
+        for key in dict.fromkeys([*own, *keys]):
+            if f"{name}_{key}" in places:
+                raise table.error(f"{name}_{key} would name an input of two layers. Rename one of them.")
+            places[f"{name}_{key}"] = name, key
+        constructors[name] = soil.constructor
+        inputs |= {f"{name}_{key}": value for key, value in own.items()}
+        correlation |= {(f"{name}_{a}", f"{name}_{b}"): r for (a, b), r in (soil.correlation or {}).items()}
+    return Soil(Layers(constructors, places), inputs, correlation or None)
+
+
+def _names(top: Section) -> list[str]:
+    tables = top.table("column").tables("layers")
+    return [table.get("name", str, f"layer{number}") for number, table in enumerate(tables, 1)]
+
+
+def _owner(flat: str, names: list[str]) -> str | None:
+    return max((name for name in names if flat.startswith(f"{name}_")), key=len, default=None)
+
+
+def weather_path(top: Section) -> Path:
+    """The weather file, which is named relative to the study file."""
+    table = top.table("column")
+    nested = isinstance(table.values.get("weather"), dict)
+    return top.path.parent / (table.table("weather").get("file", str) if nested else table.get("weather", str))
+
+
+def read_scenario(top: Section) -> Scenario:
+    """The weather and conditions of [column], and the file's `outputs`."""
+    table = top.table("column").allow("layers", "weather", "bottom", "initial_flux", "feddes", "depth", *_NUMBERS)
+    conditions: dict[str, object] = {key: table.get(key, float) for key in _NUMBERS if key in table}
+    conditions |= {"bottom": table.get("bottom", str)} if "bottom" in table else {}
+    conditions |= {"feddes": tuple(table.items("feddes", float))} if "feddes" in table else {}
+    if "initial_flux" in table and "initial_suction" in table:
+        raise table.error("Give initial_suction or initial_flux, not both.")
+    options = {}
+    if isinstance(table.values.get("weather"), dict):
+        given = table.table("weather").allow("file", "sheet", *_WEATHER_OPTIONS)
+        options = {key: given.get(key, kind) for key, kind in _WEATHER_OPTIONS.items() if key in given}
+        options |= {"sheet": given.values["sheet"]} if "sheet" in given else {}
+        if "columns" in options:
+            options["columns"] = {key: None if each == "none" else each for key, each in options["columns"].items()}
+    wanted = tuple(dict.fromkeys(top.items("outputs", str, DEFAULT_OUTPUTS)))
+    with table.blame():
+        weather = read_weather(weather_path(top), **options)
+    scenario = Scenario(weather, conditions, table.get("initial_flux", float, None), tuple(_names(top)), wanted)
+    for name in wanted:
+        if name not in scenario.units:
+            raise top.error(unknown("output of a column", name, scenario.units))
+    return scenario
