@@ -67,7 +67,12 @@ def test_two_threads(race):
         return drainage(LOAMS[:128])
 
     two, one = race(
-        "Ten years on 128 columns, on two threads", lambda: on(2), "one thread", lambda: on(1), faster=1.7, rounds=2
+        "Ten years on 128 columns, on two threads",
+        lambda: on(2),
+        "one thread",
+        lambda: on(1),
+        faster=1.7,
+        rounds=2,
     )
     np.testing.assert_array_equal(two, one)
 

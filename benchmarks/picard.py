@@ -1,6 +1,6 @@
 """The baseline for columns: the method of HYDRUS-1D (Šimůnek et al. 2013), as its manual describes it.
 
-Modified Picard iteration (Celia et al. 1990) on lumped linear elements, with arithmetic means of conductivity,
+Modified Picard iteration (Celia et al. 1990) on lumped linear elements, with arithmetic means of k,
 tables at 100 heads spaced evenly in the logarithm, and steps that follow the count of iterations. The
 tolerances and factors are the manual's defaults. Lengths are in m, and times in days.
 """
@@ -15,6 +15,7 @@ ROWS, WETTEST, DRIEST = 100, 1e-8, 200.0
 THETA_TOLERANCE, HEAD_TOLERANCE, MOST_ITERATIONS = 1e-3, 0.01, 10
 FIRST_STEP, LEAST_STEP = 1e-3, 1e-7
 SURFACE_LIMIT = 150.0
+ONE = np.uint64(1)  # unsigned indices need no check for a negative
 
 compiled = numba.njit(fastmath=True, error_model="numpy", nogil=True)
 
@@ -44,12 +45,15 @@ def table_of(theta_r, theta_s, alpha, n, k_sat):
 
 
 @compiled
-def look_up(table, head, theta, capacity, k):
-    per_log, least = (ROWS - 1) / math.log(DRIEST / WETTEST), math.log(WETTEST)
+def look_up(table, rows, head, theta, capacity, k):
+    """Each node's search starts from its last row, which is quicker than taking a logarithm."""
     for i in range(NODES):
-        h = max(-head[i], WETTEST)
-        row = min(int((math.log(h) - least) * per_log), ROWS - 2)
-        beyond = h - table[row, 0]
+        h, row = max(-head[i], table[0, 0]), rows[i]
+        while h < table[row, 0]:
+            row -= ONE
+        while h >= table[row + ONE, 0] and row < ROWS - 2:
+            row += ONE
+        rows[i], beyond = row, h - table[row, 0]
         theta[i] = table[row, 1] + beyond * table[row, 4]
         capacity[i] = table[row, 2] + beyond * table[row, 5] if head[i] < 0 else 0.0
         k[i] = table[row, 3] + beyond * table[row, 6]
@@ -62,9 +66,9 @@ def simulate(table, lengths, supply, initial_head):
     volume[:-1] += lengths / 2
     volume[1:] += lengths / 2
     old, theta, capacity, k, old_theta, last_theta, factor, offset = np.empty((8, NODES))
-    old[:] = initial_head
+    old[:], rows = initial_head, np.zeros(NODES, np.uint64)
     older, head, last = old.copy(), old.copy(), old.copy()
-    look_up(table, old, old_theta, capacity, k)
+    look_up(table, rows, old, old_theta, capacity, k)
     wanted, old_step, drainage, work = FIRST_STEP, FIRST_STEP, 0.0, 0
     for day, flux in enumerate(supply):
         if flux > 0 and abs(flux - supply[day - 1]) > 0.2 * abs(supply[day - 1]):
@@ -75,7 +79,7 @@ def simulate(table, lengths, supply, initial_head):
             for i in range(NODES):
                 guess = old[i] + (old[i] - older[i]) * step / old_step
                 head[i] = max(guess, -SURFACE_LIMIT) if old[i] < 0 and guess < 0 else old[i]
-            look_up(table, head, theta, capacity, k)
+            look_up(table, rows, head, theta, capacity, k)
             settled, iterations = False, 0
             while not settled and iterations < MOST_ITERATIONS:
                 iterations += 1
@@ -96,7 +100,7 @@ def simulate(table, lengths, supply, initial_head):
                 head[0] = min(max((flux - demand) / stiffness, -SURFACE_LIMIT), 0.0)
                 for i in range(1, NODES):
                     head[i] = offset[i] + factor[i] * head[i - 1]
-                look_up(table, head, theta, capacity, k)
+                look_up(table, rows, head, theta, capacity, k)
                 settled = True
                 for i in range(NODES):
                     if head[i] < 0:

@@ -73,7 +73,9 @@ def soil_makers(random, size):
         "granular": lambda: vd.ModifiedKovacs.granular(**grains()),
         "calibrated": lambda: vd.ModifiedKovacs.calibrated(**grains()),
         "plastic": lambda: vd.ModifiedKovacs.plastic(liquid_limit=log(20, 100), void_ratio=log(0.4, 1.2)),
-        "shrinking clay": lambda: vd.ShrinkingClay(liquid_limit=log(60, 110), plastic_limit=log(25, 35), void_ratio=log(1.5, 3), specific_gravity=2.7),
+        "shrinking clay": lambda: vd.ShrinkingClay(
+            liquid_limit=log(60, 110), plastic_limit=log(25, 35), void_ratio=log(1.5, 3), specific_gravity=2.7
+        ),
         "uniform packing": lambda: vd.SpherePacking.uniform(
             diameter=log(0.01, 2), void_ratio=log(0.4, 0.85), **k()
         ),

@@ -11,7 +11,7 @@ from vadose.cli.shared.figures import check_plot, panels
 from vadose.common.checks import Array
 from vadose.common.table_writers import check_table, write_table
 from vadose.files.column_study import read_layers, read_scenario, weather_path
-from vadose.files.study_file import read_study
+from vadose.files.study_file import read_study, saved_files
 from vadose.flow.results import Series
 from vadose.plot.column import balance, moisture
 from vadose.soil.weather import Weather
@@ -24,7 +24,10 @@ PLOTTED_DEPTHS = 120
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", type=Path, help="a TOML study file with a [column] table")
     parser.add_argument(
-        "--output", type=Path, metavar="FILE", help="a row for each interval, as .csv, .xlsx, .json or .parquet"
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="a row for each interval, as .csv, .xlsx, .json or .parquet",
     )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="a figure, as .png, .svg or .pdf")
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
@@ -38,8 +41,10 @@ def run(arguments: argparse.Namespace) -> None:
     weather = scenario.weather
     if not (arguments.output or arguments.plot):
         arguments.output = Path(f"{arguments.study.stem}_column.csv")
-        arguments.plot = arguments.output.with_suffix(".png") if importlib.util.find_spec("matplotlib") else None
-    sources = [arguments.study, weather_path(top)]
+        arguments.plot = (
+            arguments.output.with_suffix(".png") if importlib.util.find_spec("matplotlib") else None
+        )
+    sources = [arguments.study, weather_path(top), *saved_files(top)]
     if arguments.output:
         check_table(arguments.output, inputs=sources, rows=len(weather.days))
     check_plot(arguments.plot, sources)
@@ -50,7 +55,9 @@ def run(arguments: argparse.Namespace) -> None:
         column = layers.constructor(**medians)
         middles = (column.boundaries[1:] + column.boundaries[:-1]) / 2
         depths = table.series("depth") if "depth" in table else middles
-        plotted = (np.arange(PLOTTED_DEPTHS if arguments.plot else 0) + 0.5) * column.thickness / PLOTTED_DEPTHS
+        plotted = (
+            (np.arange(PLOTTED_DEPTHS if arguments.plot else 0) + 0.5) * column.thickness / PLOTTED_DEPTHS
+        )
         every, places = np.unique(np.append(depths, plotted), return_inverse=True)
         result = scenario.simulate(
             column,

@@ -7,7 +7,7 @@ import numpy as np
 
 from vadose.cli.shared import study_options as studies
 from vadose.common.checks import Array
-from vadose.files.study_file import read_soil, read_study
+from vadose.files.study_file import read_study
 from vadose.plot.studies import indices
 from vadose.studies.outputs import LOGARITHMIC
 from vadose.studies.results import Sensitivity
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     top = read_study(arguments.study)
-    soil, curves = read_soil(top), studies.curves(top)
+    soil, curves = studies.described(top)
     table = top.table("sensitivity").allow("samples", "seed", "sampler", "log_conductivity")
     options = studies.sampling(arguments, table) | {
         "log_conductivity": table.get("log_conductivity", bool, False)

@@ -6,7 +6,7 @@ import numpy as np
 
 from vadose.cli.shared import study_options as studies
 from vadose.common.checks import FRACTION, Array
-from vadose.files.study_file import read_soil, read_study
+from vadose.files.study_file import read_study
 from vadose.plot.studies import bands
 from vadose.studies.monte_carlo import monte_carlo
 from vadose.studies.quantiles import Statistics
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     top = read_study(arguments.study)
-    soil, curves, table = read_soil(top), studies.curves(top), top.table("simulate")
+    (soil, curves), table = studies.described(top), top.table("simulate")
     table.allow("samples", "seed", "sampler", "precision", "invalid", "quantiles", "exceedance")
     options = studies.sampling(arguments, table) | {"invalid": table.get("invalid", str, "raise")}
     if isinstance(table.values.get("precision"), dict):
@@ -29,7 +29,7 @@ def run(arguments: argparse.Namespace) -> None:
         options["precision"] = table.get("precision", float, None)
     with table.blame():
         levels = FRACTION.check("quantiles", table.items("quantiles", float, [0.05, 0.5, 0.95]))
-    names = [each.name for each in curves["outputs"]]
+    names = studies.output_names(curves["outputs"])
     exceedance = table.table("exceedance").allow(*names)
     thresholds = {name: exceedance.items(name, float, []) for name in names}
     studies.prepare_files(arguments, top, "simulate", len(curves["outputs"]) * len(curves["suction"]))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vadose.cli.shared import study_options as studies
-from vadose.files.study_file import Section, read_soil, read_study
+from vadose.files.study_file import Section, read_study
 from vadose.plot.studies import family
 from vadose.studies.grids import Chunks
 from vadose.studies.results import Sweep
@@ -31,7 +31,7 @@ def run(arguments: argparse.Namespace) -> None:
     axes = {name: _axis(table, name) for name in table.values}
     if not axes:
         raise top.error("A sweep needs its axes, as in:\n[sweep]\nvoid_ratio = [0.6, 0.7, 0.8]")
-    soil, curves = read_soil(top, supplied=axes), studies.curves(top)
+    soil, curves = studies.described(top, axes)
     with table.blame():
         check_names(soil.constructor, soil.inputs | axes)
         others = Inputs(dict, {name: value for name, value in soil.inputs.items() if name not in axes})
@@ -43,7 +43,8 @@ def run(arguments: argparse.Namespace) -> None:
         result = sweep(soil.constructor, axes | medians, store=arguments.store, **curves, **how)
     studies.write_files(arguments, result, _table(result), family)
     sizes = " by ".join(f"{len(values):,} {name}" for name, values in axes.items())
-    print(f"{result.model}: {sizes}, at {len(result.suction):,} suctions.")
+    suctions = "" if "column" in top else f", at {len(result.suction):,} suctions"
+    print(f"{result.model}: {sizes}{suctions}.")
     for name in others.names:
         print(f"{name} is held at its median, {medians[name]:.4g}.")
 

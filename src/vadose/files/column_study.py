@@ -5,7 +5,7 @@ The layers' inputs are named flat, as in `tailings_thickness` and `tailings_d10`
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,14 +15,21 @@ from vadose.common.checks import Array
 from vadose.errors import InputError, unknown
 from vadose.files.study_file import SOIL_KEYS, Section, Soil, read_input, read_soil
 from vadose.flow.column import Column
-from vadose.flow.results import Run
+from vadose.flow.results import Run, Series
 from vadose.models.base import Model
+from vadose.practice.derived import oxygen_flux
 from vadose.readers.weather import read_weather
 from vadose.soil.weather import Weather
 
 TOTALS = ("rain", "runoff", "evaporation", "transpiration", "drainage", "storage_change", "balance_error")
-EXTREMES = {"least_saturation": "1", "greatest_saturation": "1", "least_suction": "kPa", "greatest_suction": "kPa"}
+EXTREMES = {
+    "least_saturation": "1",
+    "greatest_saturation": "1",
+    "least_suction": "kPa",
+    "greatest_suction": "kPa",
+}
 DEFAULT_OUTPUTS = ("drainage", "evaporation", "runoff")
+OXYGEN_TIMES, OXYGEN_DEPTHS = 200, 101  # at which a run is sampled for its mean oxygen flux
 _NUMBERS = ("initial_suction", "water_table", "surface_limit", "ponding", "root_depth", "tolerance")
 _WEATHER_OPTIONS = {"columns": dict, "unit": str, "day_first": bool, "decimal": str}
 
@@ -40,7 +47,9 @@ class Layers:
 
     @property
     def __signature__(self) -> inspect.Signature:
-        return inspect.Signature([inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in self.places])
+        return inspect.Signature(
+            [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in self.places]
+        )
 
     def __call__(self, **inputs: ArrayLike) -> Column:
         layers = []
@@ -59,7 +68,7 @@ class Layers:
 
 @dataclass(frozen=True)
 class Scenario:
-    """The weather and the conditions of `Column.simulate`. As an output of a study, it gives those `wanted`."""
+    """The weather and conditions of a run. As an output of a study, it gives the results `wanted`."""
 
     weather: Weather
     conditions: Mapping[str, object]
@@ -71,7 +80,7 @@ class Scenario:
     def units(self) -> dict[str, str]:
         """Of every output that it can give."""
         by_layer = {f"{layer}_{name}": unit for layer in self.layers for name, unit in EXTREMES.items()}
-        return dict.fromkeys(TOTALS, "mm") | by_layer
+        return dict.fromkeys(TOTALS, "mm") | by_layer | {"oxygen_flux": "kg/m2/s"}
 
     def simulate(self, column: Column, **more: object) -> Run:
         """A run of the column, with `more` arguments that say what to keep."""
@@ -82,19 +91,38 @@ class Scenario:
         return column.simulate(self.weather, **options)  # type: ignore[arg-type]
 
     def __call__(self, column: Column) -> dict[str, Array]:
-        run = self.simulate(column, extremes=not set(self.wanted) <= set(TOTALS), progress=False)
+        kept: dict[str, object] = {"extremes": any(name.endswith(tuple(EXTREMES)) for name in self.wanted)}
+        if "oxygen_flux" in self.wanted:
+            ends = self.weather.times
+            kept["times"] = ends[np.unique(np.linspace(0, len(ends) - 1, OXYGEN_TIMES).round().astype(int))]
+            kept["depth"] = np.linspace(0, column.thickness, OXYGEN_DEPTHS, axis=-1)
+        run = self.simulate(column, progress=False, **kept)
         found = {name: getattr(run, name) for name in TOTALS}
+        if run.series:
+            found["oxygen_flux"] = _mean_oxygen_flux(column, run.series)
         for name in EXTREMES if run.extremes else ():
             values = np.moveaxis(getattr(run.extremes, name), -1, 0)
             found |= {f"{layer}_{name}": each for layer, each in zip(self.layers, values, strict=True)}
         return {name: found[name] for name in self.wanted}
 
 
+def _mean_oxygen_flux(column: Column, series: Series) -> Array:
+    """Over the times of a series, taken a few at once to bound the memory."""
+    starts = range(0, len(series.times), 16)
+    parts = (replace(series, suction=series.suction[..., start : start + 16, :]) for start in starts)
+    return np.concatenate([oxygen_flux(column, part) for part in parts], axis=-1).mean(axis=-1)
+
+
 def read_layers(top: Section, *, supplied: Iterable[str] = ()) -> Soil:
-    """The constructor, flat inputs and correlations of [[column.layers]]. `supplied` inputs come from elsewhere."""
+    """The constructor, flat inputs and correlations of the layers. `supplied` inputs come from elsewhere."""
     tables = top.table("column").tables("layers")
     if not tables:
-        raise top.error("A column needs its layers, from the top down, each under a heading [[column.layers]].")
+        raise top.error(
+            "A column needs its layers, from the top down, each under a heading [[column.layers]]."
+        )
+    for key in (*SOIL_KEYS, "suction"):
+        if key in top:
+            raise top.error(f"{key} has no effect on a column, whose soils are under [[column.layers]].")
     names, supplied = _names(top), list(supplied)
     constructors, places, inputs, correlation = {}, {}, {}, {}
     for name, table in zip(names, tables, strict=True):
@@ -131,12 +159,16 @@ def weather_path(top: Section) -> Path:
     """The weather file, which is named relative to the study file."""
     table = top.table("column")
     nested = isinstance(table.values.get("weather"), dict)
-    return top.path.parent / (table.table("weather").get("file", str) if nested else table.get("weather", str))
+    return top.path.parent / (
+        table.table("weather").get("file", str) if nested else table.get("weather", str)
+    )
 
 
 def read_scenario(top: Section) -> Scenario:
     """The weather and conditions of [column], and the file's `outputs`."""
-    table = top.table("column").allow("layers", "weather", "bottom", "initial_flux", "feddes", "depth", *_NUMBERS)
+    table = top.table("column").allow(
+        "layers", "weather", "bottom", "initial_flux", "feddes", "depth", *_NUMBERS
+    )
     conditions: dict[str, object] = {key: table.get(key, float) for key in _NUMBERS if key in table}
     conditions |= {"bottom": table.get("bottom", str)} if "bottom" in table else {}
     conditions |= {"feddes": tuple(table.items("feddes", float))} if "feddes" in table else {}
@@ -148,11 +180,15 @@ def read_scenario(top: Section) -> Scenario:
         options = {key: given.get(key, kind) for key, kind in _WEATHER_OPTIONS.items() if key in given}
         options |= {"sheet": given.values["sheet"]} if "sheet" in given else {}
         if "columns" in options:
-            options["columns"] = {key: None if each == "none" else each for key, each in options["columns"].items()}
+            options["columns"] = {
+                key: None if each == "none" else each for key, each in options["columns"].items()
+            }
     wanted = tuple(dict.fromkeys(top.items("outputs", str, DEFAULT_OUTPUTS)))
     with table.blame():
         weather = read_weather(weather_path(top), **options)
-    scenario = Scenario(weather, conditions, table.get("initial_flux", float, None), tuple(_names(top)), wanted)
+    scenario = Scenario(
+        weather, conditions, table.get("initial_flux", float, None), tuple(_names(top)), wanted
+    )
     for name in wanted:
         if name not in scenario.units:
             raise top.error(unknown("output of a column", name, scenario.units))

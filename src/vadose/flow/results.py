@@ -1,7 +1,7 @@
 """What steady flow and a run through time return. Every array starts with the shape of the batch."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +36,14 @@ class Profile:
     _conditions: tuple[Array, str, Array | None] = field(repr=False)  # the flux, bottom and water table
 
 
-def conditions_of(profile: Profile) -> dict[str, Any]:
+class Conditions(TypedDict):
+    flux: Array
+    bottom: str
+    water_table: Array | None
+    ponding: float
+
+
+def conditions_of(profile: Profile) -> Conditions:
     """The arguments of `Column.steady` that give the same flow, under as much ponding as it needs."""
     flux, bottom, level = profile._conditions
     return {"flux": flux, "bottom": bottom, "water_table": level, "ponding": PONDING.high}

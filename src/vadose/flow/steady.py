@@ -72,13 +72,13 @@ def _cross(
     marches["head"] = marches["goal"] if head is None else head
     usable = np.isfinite(marches["head"] + relative + marches["wet_theta"])
     marches["head"][~usable] = math.nan
-    heads, asked = np.full(heights.shape, math.nan), np.empty((len(members), 2, POINTS))
+    heads, asked = np.full(heights.shape, math.nan), np.empty((len(members), POINTS))
     active, curves = np.flatnonzero(usable), (np.empty((0, POINTS)),) * 2
     while True:
         climb(marches, active, curves[0], curves[1], heights, heads, asked)
         if not (active := active[marches["width"][active] > 0]).size:
             return marches, heads
-        curves = curves_at(soil, members[active], asked[active, 0])
+        curves = curves_at(soil, members[active], asked[active])
 
 
 @dataclass(frozen=True)

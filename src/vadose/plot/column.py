@@ -53,7 +53,9 @@ def balance(run: Run, *, start: str | np.datetime64 | None = None, ax: "Axes | N
     Axes
     """
     (series, times), axes = _series(run, start), style.axes(ax, y="Water since the start (mm)")
-    terms = {name: getattr(series, name) for name in ("rain", "evaporation", "transpiration", "drainage", "runoff")}
+    terms = {
+        name: getattr(series, name) for name in ("rain", "evaporation", "transpiration", "drainage", "runoff")
+    }
     terms["change in storage"] = terms["rain"] - sum(list(terms.values())[1:])
     for (name, values), colour in zip(terms.items(), style.COLOURS, strict=False):
         if values.any():
@@ -101,6 +103,8 @@ def moisture(
     axes.figure.colorbar(mesh, ax=axes, label=style.label(quantity), pad=0.02)
     for depth in contacts:
         axes.axhline(depth, color="0.2", linewidth=0.6)
-    axes.set(ylabel="Depth (m)", ylim=(max([series.depth.max(), *contacts]), min([series.depth.min(), *contacts])))
+    axes.set(
+        ylabel="Depth (m)", ylim=(max([series.depth.max(), *contacts]), min([series.depth.min(), *contacts]))
+    )
     _label_time(axes, start is not None)
     return axes

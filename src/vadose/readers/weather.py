@@ -34,7 +34,8 @@ _OTHER = re.compile(
 )
 MM = {"mm": 1.0, "cm": 10.0, "m": 1e3, "in": 25.4, "0.1 mm": 0.1}
 _UNIT = re.compile(
-    r"(?<!\S)(?P<scale>[\d.]+ |1 10 |tenths? (?:of )?|hundredths? (?:of )?)?(?P<length>mm|millimet\w+|cm|m|in|inch\w*)"
+    r"(?<!\S)(?P<scale>[\d.]+ |1 10 |tenths? (?:of )?|hundredths? (?:of )?)?"
+    r"(?P<length>mm|millimet\w+|cm|m|in|inch\w*)"
     r"(?: (?:per )?(?P<per>d|day|h|hr|hour|s|sec|min|month|yr|year)\b(?: 1)?)?(?!\S)"
 )
 _PER_DAY = {"d": 1, "day": 1, "h": 24, "hr": 24, "hour": 24, "min": 1440, "s": 86400, "sec": 86400}
@@ -86,10 +87,10 @@ class _Table:
             columns[name] = places[0]
         filled = (sheet.cells[:, list(columns.values())] != "").any(axis=1)
         rows = [row for row in np.flatnonzero(filled).tolist() if row > top and row not in sheet.comments]
-        if rows and _UNIT.fullmatch(_words(sheet.cell(rows[0], columns["rain"]))):  # a row of units
-            if not cell_text.is_number(sheet.cell(rows[0], columns["rain"])):
-                units = sheet.row(rows.pop(0))
-                headings = [f"{name} {unit}".strip() for name, unit in zip(headings, units, strict=True)]
+        below = sheet.cell(rows[0], columns["rain"]) if rows else ""
+        if _UNIT.fullmatch(_words(below)) and not cell_text.is_number(below):  # a row of units
+            units = sheet.row(rows.pop(0))
+            headings = [f"{name} {unit}".strip() for name, unit in zip(headings, units, strict=True)]
         if not rows:
             raise NotFoundError(f"{sheet.source}: there is no weather under the headings.")
         return cls(reading, sheet, headings, columns, rows)
@@ -99,7 +100,9 @@ class _Table:
 
     def error(self, index: int, name: str, reason: str) -> InputError:
         column = self.columns[name]
-        return InputError(f"{self.sheet.place(self.rows[index], column, self.headings[column])}: {reason}", name)
+        return InputError(
+            f"{self.sheet.place(self.rows[index], column, self.headings[column])}: {reason}", name
+        )
 
     def _date_texts(self) -> list[str]:
         """Each row's date and time as one text, from whichever columns hold them."""
@@ -114,7 +117,9 @@ class _Table:
             first = self.sheet.row(self.rows[0])
             dated = [k for k, cell in enumerate(first) if moment(cell, True) or moment(cell, False)]
             if "date" not in columns and not dated:
-                raise InputError(f"{self.sheet.source}: found no column of dates. Name it with columns=.", "date")
+                raise InputError(
+                    f"{self.sheet.source}: found no column of dates. Name it with columns=.", "date"
+                )
             columns["date"] = columns["date"] if "date" in columns else dated[0]
             texts = self.texts("date")
         if columns.get("hour", columns["date"]) == columns["date"]:
@@ -124,7 +129,9 @@ class _Table:
     def dates(self, day_first: bool | None) -> NDArray[np.datetime64]:
         """The date of each row, on the clock of the first."""
         texts = self._date_texts()
-        readings = [[moment(text, order) for text in texts] for order in (True, False) if day_first in (order, None)]
+        readings = [
+            [moment(text, order) for text in texts] for order in (True, False) if day_first in (order, None)
+        ]
         best = min(readings, key=lambda each: each.count(None))
         if None in best:
             index = best.index(None)
@@ -147,17 +154,25 @@ class _Table:
         if (odd := np.flatnonzero(steps != step)).size and step <= 86400:
             before, after = map(_shown, dates[odd[0] : odd[0] + 2])
             fault = "there is a gap" if steps[odd[0]] > step else "the interval is shorter than the others"
-            raise self.error(odd[0] + 1, "date", f"{fault} between {before} and {after}. Every row is needed.")
+            raise self.error(
+                odd[0] + 1, "date", f"{fault} between {before} and {after}. Every row is needed."
+            )
         if step > 86400:
-            reason = f"the rows are {step / 86400:g} days apart, which leaves gaps. Weather is daily or finer."
+            reason = (
+                f"the rows are {step / 86400:g} days apart, which leaves gaps. Weather is daily or finer."
+            )
             raise self.error(1, "date", reason)
         return step / 86400
 
     def numbers(self, name: str) -> Array:
         """A column as it stands. A trace of rain is 0."""
         texts = self.texts(name)
-        marks = cell_text.decimal_marks(text for each in AMOUNTS if each in self.columns for text in self.texts(each))
-        mark = self.reading.decimal or (marks.pop() if len(marks) == 1 else "" if "," in "".join(texts) else ".")
+        marks = cell_text.decimal_marks(
+            text for each in AMOUNTS if each in self.columns for text in self.texts(each)
+        )
+        mark = self.reading.decimal or (
+            marks.pop() if len(marks) == 1 else "" if "," in "".join(texts) else "."
+        )
         values = dict.fromkeys(texts, 0.0)
         for text in values:
             try:
@@ -176,14 +191,18 @@ class _Table:
     def factor(self, name: str, days: float) -> float | None:
         """What turns a column into mm in each interval, if its heading says."""
         heading = self.headings[self.columns[name]]
-        words = re.sub(r"\bin (?=mm|cm|m\b|milli|inch|\d|tenth|hundredth)", "", _words(heading.replace("0,1", "0.1")))
+        words = re.sub(
+            r"\bin (?=mm|cm|m\b|milli|inch|\d|tenth|hundredth)", "", _words(heading.replace("0,1", "0.1"))
+        )
         if not (unit := _UNIT.search(re.sub(r"\b(kg|l) m 2\b", "mm", re.sub(r"\bet 0\b", "eto", words)))):
             return None
         scale, per = (unit["scale"] or "1").strip(), unit["per"]
         shares = {"1": 1.0, "0.1": 0.1, "1 10": 0.1, "ten": 0.1, "0.01": 0.01, "hun": 0.01}
         share = shares.get(scale[:3] if scale[0].isalpha() else scale)
         if share is None or (per and per not in _PER_DAY):
-            raise InputError(f'{self.sheet.source}: the unit of "{heading}" is not clear. Give unit=.', "unit")
+            raise InputError(
+                f'{self.sheet.source}: the unit of "{heading}" is not clear. Give unit=.', "unit"
+            )
         length = "mm" if unit["length"].startswith("milli") else unit["length"][:2]
         self.reading.note(f"{name} in {unit[0]}", f'"{heading}"')
         return share * MM[length] * (_PER_DAY[per] * days if per else 1)
@@ -223,7 +242,11 @@ def _in_mm(table: _Table, days: float, unit: str | None) -> dict[str, Array]:
     amounts = {name: table.numbers(name) for name in AMOUNTS if name in table.columns}
     factors = {name: MM[unit] if unit else table.factor(name, days) for name in amounts}
     if unknown_units := [name for name, factor in factors.items() if factor is None]:
-        demand = amounts["evaporation"].mean() / days if len(unknown_units) == len(amounts) > 1 and "evaporation" in amounts else 0
+        demand = (
+            amounts["evaporation"].mean() / days
+            if len(unknown_units) == len(amounts) > 1 and "evaporation" in amounts
+            else 0
+        )
         if not 0.7 <= demand <= 6:
             heading = table.headings[table.columns[unknown_units[0]]]
             raise InputError(
@@ -236,7 +259,7 @@ def _in_mm(table: _Table, days: float, unit: str | None) -> dict[str, Array]:
     for name in amounts.keys() - {"rain"}:
         if amounts[name].max() > _MOST_DAILY_DEMAND:
             index = int(amounts[name].argmax())
-            reason = f"{amounts[name][index]:g} mm cannot evaporate in a day. Is it a mark for a gap, or another unit?"
+            reason = f"{amounts[name][index]:g} mm cannot evaporate in a day. Does it mark a gap?"
             raise table.error(index, name, reason)
     return amounts
 
@@ -297,8 +320,10 @@ def read_weather(
     days = table.interval(dates)
     amounts = _in_mm(table, days, unit)
     if len(amounts) == 1 and "evaporation" not in (columns or {}):
-        warn(f"{table.sheet.source}: found no potential evaporation, so nothing evaporates. Name it with columns=.")
-    weather = Weather(amounts["rain"], amounts.get("evaporation"), amounts.get("transpiration"), days, dates[0])
+        warn(f"{table.sheet.source}: found no potential evaporation, so it is 0. Name it with columns=.")
+    weather = Weather(
+        amounts["rain"], amounts.get("evaporation"), amounts.get("transpiration"), days, dates[0]
+    )
     span = f"{len(dates):,} intervals of {24 * days:g} h, from {_shown(dates[0])} to {_shown(dates[-1])}"
     weather.description = reading.describe(span)
     return weather

@@ -56,7 +56,9 @@ class Weather:
         start: str | np.datetime64 | None = None,
     ):
         given = {"rain": rain, "evaporation": evaporation, "transpiration": transpiration}
-        amounts = {name: checked_amounts(name, 0 if value is None else value) for name, value in given.items()}
+        amounts = {
+            name: checked_amounts(name, 0 if value is None else value) for name, value in given.items()
+        }
         lengths = DAYS.check("days", days)
         refuse(np.isnan(lengths), "days", lengths, "is not the length of an interval.")
         if lengths.ndim > 1:

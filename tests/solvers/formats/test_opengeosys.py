@@ -177,3 +177,19 @@ def test_transient_water_balance_of_a_binned_field(tmp_path, field):
         return HEIGHT * np.mean(soil.porosity * saturation)
 
     assert stored(heads) - stored(-Z - 2) == pytest.approx(5e-7 * 2e5, rel=5e-3)
+
+
+def test_a_capillary_barrier_in_time_agrees_with_a_column(tmp_path):
+    sand = vd.VanGenuchten(alpha=0.6, n=3, theta_s=0.38, theta_r=0.03, k_sat=5e-5)
+    silt = vd.ModifiedKovacs.granular(**TAILINGS)
+    vd.export.opengeosys(tmp_path, {"sand": sand, "silt": silt})
+    barrier, regions = vd.Column([(1, silt), (1, sand)]), column(np.arange(CELLS) >= CELLS // 2)
+    for seconds, broken_through in ((1.5e5, False), (4.5e5, True)):
+        heads = solve(tmp_path, regions, {}, 7e-7, start="y", end=seconds, step=400)
+        run = barrier.simulate(flux=7e-7, days=seconds / 86400, bottom="water-table", depth=HEIGHT - Z)
+        ours = -run.series.suction[0] / G
+        assert (ours[90] > -0.5) == broken_through
+        assert np.abs(ours + Z)[101:].min() > 0.1  # all the silt has wetted
+        print(np.abs(ours - heads)[::10].round(3), ours[::10].round(2))
+        assert np.abs(ours - heads)[101:].max() < 0.015
+        assert np.abs(sand.water_content(-G * ours) - sand.water_content(-G * heads))[:100].mean() < 0.003

@@ -16,8 +16,8 @@ from vadose.common.table_writers import check_table, write_table
 from vadose.common.writing import check_output
 from vadose.errors import InputError, require
 from vadose.files.saved_studies import save_study
-from vadose.files.study_file import Section, read_outputs, saved_files
-from vadose.studies.outputs import Outputs
+from vadose.files.study_file import Section, Soil, read_outputs, read_soil, saved_files
+from vadose.studies.outputs import Output, Outputs
 from vadose.studies.results import Result, layout
 
 SHOWN = 11  # suctions on the terminal
@@ -56,8 +56,22 @@ def sampling(arguments: argparse.Namespace, table: Section) -> dict[str, Any]:
     return options | {key: value for key, value in given.items() if value is not None}
 
 
-def curves(top: Section) -> dict[str, Any]:
-    """`suction` and `outputs`, checked."""
+def described(top: Section, supplied: Iterable[str] = ()) -> tuple[Soil, dict[str, Any]]:
+    """The soil or the column of a study file, and its `suction` and `outputs`, checked."""
+    if "column" in top:
+        from vadose.files.column_study import read_layers, read_scenario
+
+        layers, scenario = read_layers(top, supplied=supplied), read_scenario(top)
+        return layers, {"suction": [0.0], "outputs": [Output("column", scenario, scenario.units)]}
+    return read_soil(top, supplied=supplied), _curves(top)
+
+
+def output_names(outputs: Iterable[Output]) -> list[str]:
+    """The names of the results that a study file's outputs give."""
+    return [name for each in outputs for name in getattr(each.source, "wanted", [each.name])]
+
+
+def _curves(top: Section) -> dict[str, Any]:
     outputs = read_outputs(top)
     with top.blame():
         checked = Outputs(outputs, top.series("suction", "log") if "suction" in top else None)
@@ -72,6 +86,10 @@ def prepare_files(arguments: argparse.Namespace, top: Section, command: str, row
         arguments.output = Path(f"{name}.csv" if rows <= 10**6 else f"{name}.npz")
         arguments.plot = Path(f"{name}.png") if importlib.util.find_spec("matplotlib") else None
     inputs = [arguments.study, *saved_files(top)]
+    if "column" in top:
+        from vadose.files.column_study import weather_path
+
+        inputs.append(weather_path(top))
     if kept:
         check_output(kept, inputs=inputs)
         inputs.append(kept)

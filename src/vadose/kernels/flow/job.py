@@ -93,7 +93,5 @@ _F1, _F2, _F3, _F4 = map(_plain, (1, 2, 3, 4))
 _INT, _I1, _I2, _GIVEN = types.int64, _plain(1, types.int64), _plain(2, types.int64), reads(2, layout="C")
 WORKSPACE = (_F3, _F2, _plain(1, from_dtype(CLOCK)), _I1)  # the nodes, lanes, clocks and queue
 COLUMNS = types.NamedTuple([_F3, _I2, _I1, _F3, _I2, _F2], Columns)
-FORCING = types.NamedTuple(
-    [_INT, _INT, *[_GIVEN] * 4, _I2, _F1, _F1, _I1, _I1, _F1, _F1], Forcing
-)
+FORCING = types.NamedTuple([_INT, _INT, *[_GIVEN] * 4, _I2, _F1, _F1, _I1, _I1, _F1, _F1], Forcing)
 RESULTS = types.NamedTuple([_F2, _F2, _F3, _F3, _F4, _F3, _I1], Results)

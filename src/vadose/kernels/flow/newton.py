@@ -18,7 +18,7 @@ between a given flux and a held head. A second pass then carries the changes dow
 import math
 
 from vadose.common.checks import Array
-from vadose.kernels.flow.walk import HEAD, LENGTH, ROOT_K, THETA, look_up, routine
+from vadose.kernels.flow.walk import HEAD, LENGTH, ROOT_K, THETA, look_up, uncounted
 from vadose.kernels.simd.access import pointer
 from vadose.kernels.simd.blocks import vectors
 from vadose.kernels.simd.jit import inline
@@ -124,7 +124,7 @@ def _advanced(u: Lanes, change: Lanes, limit: Lanes, pieces: float) -> Lanes:
     return minimum(where(u < 0.0, from_wet, from_dry), pieces)
 
 
-@routine
+@uncounted
 def iterate(node_array: Array, lane_array: Array, tables: Array, feddes: Array, count: int) -> None:
     """Move u at the first `count` nodes by one iteration, and report to the lanes."""
     nodes, lanes, table = vectors(node_array), vectors(lane_array), pointer(tables)
@@ -210,7 +210,7 @@ def iterate(node_array: Array, lane_array: Array, tables: Array, feddes: Array, 
     lanes[UPTAKE], lanes[SHIFT], lanes[BEND] = uptake, shift, bend
 
 
-@routine
+@uncounted
 def _pull(table: Array, row: int, storing: float, conducting: float) -> float:
     """How strongly a node's own balance responds to u, within one piece of its table."""
     wet, dry = table[row, ROOT_K], table[row + 1, ROOT_K]
@@ -218,7 +218,7 @@ def _pull(table: Array, row: int, storing: float, conducting: float) -> float:
     return storing * stored + conducting * head + (wet * wet * wet - dry * dry * dry)
 
 
-@routine
+@uncounted
 def rein_in(state: Array, lane: Array, tables: Array) -> None:
     """Shorten one lane's last changes of u to where they have the effect that the iteration expected.
 
@@ -247,7 +247,7 @@ def rein_in(state: Array, lane: Array, tables: Array) -> None:
             state[i, MOVED] = state[i, U] - u
 
 
-@routine
+@uncounted
 def settle(node_array: Array, lane_array: Array, count: int) -> None:
     """Keep or undo each lane's step, as its verdict says.
 
@@ -266,5 +266,7 @@ def settle(node_array: Array, lane_array: Array, count: int) -> None:
         if at == 0:  # the bottom of a pond
             empty = where((water > full) & (lanes[PONDS] > 0.0), full, empty)
         to_fill = fma(OVERFILL, slack, maximum(full - water, 0.0))
-        room = minimum(where(gain > 0.0, to_fill, fma(0.5, slack, maximum(water - empty, 0.0))) / abs(gain), room)
+        room = minimum(
+            where(gain > 0.0, to_fill, fma(0.5, slack, maximum(water - empty, 0.0))) / abs(gain), room
+        )
     lanes[ROOM] = room

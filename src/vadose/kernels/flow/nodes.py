@@ -12,7 +12,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from vadose.common.checks import Array
-from vadose.kernels.flow.walk import routine
+from vadose.kernels.flow.walk import uncounted
 from vadose.kernels.simd.jit import kernel, reads, writes
 
 # Sizes in m at the default tolerance, and how much they grow with each m of distance.
@@ -23,7 +23,7 @@ LARGEST_CELL = 0.04  # for a column of 1 m; it grows with the root of the thickn
 STRIDES = 4  # to a cell, in measuring a stratum
 
 
-@routine
+@uncounted
 def _cell(z: float, top: float, bottom: float, whole: float) -> float:
     """The size wanted at depth z, in a layer from `top` to `bottom`, in a column of this thickness."""
     small = min(whole, 1.0)

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from vadose.common.checks import Array
 from vadose.kernels.flow.job import (
     GREATEST_HEAD,
@@ -13,13 +11,14 @@ from vadose.kernels.flow.job import (
     PONDED,
     STORED,
     Columns,
+    Record,
     Results,
 )
 from vadose.kernels.flow.newton import VOLUME, WATER, U
-from vadose.kernels.flow.walk import HEAD, THETA, position, routine, value_at
+from vadose.kernels.flow.walk import HEAD, THETA, position, uncounted, value_at
 
 
-@routine
+@uncounted
 def held_water(state: Array, columns: Columns, column: int, ponds: float, heads: Array, book: bool) -> float:
     """The water that the soil and the pond hold at u. Fills `heads`, and on request writes up the books."""
     total = 0.0
@@ -35,9 +34,9 @@ def held_water(state: Array, columns: Columns, column: int, ponds: float, heads:
     return total
 
 
-@routine
+@uncounted
 def record_series(
-    state: Array, columns: Columns, results: Results, clock: np.record, ponds: float, slot: int
+    state: Array, columns: Columns, results: Results, clock: Record, ponds: float, slot: int
 ) -> None:
     """Keep the balance, and the state at the probes."""
     column = clock.column
@@ -56,7 +55,7 @@ def record_series(
         results.profiles[column, slot, j, 1] = value_at(table, THETA, max(position(table, head), 0.0))
 
 
-@routine
+@uncounted
 def record_extremes(state: Array, columns: Columns, results: Results, column: int) -> None:
     """Widen each layer's range of water, and of head anywhere in it."""
     for layer in range(results.extremes.shape[1]):

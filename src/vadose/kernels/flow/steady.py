@@ -18,18 +18,22 @@ from numba import from_dtype, types
 from numpy.polynomial import chebyshev
 
 from vadose.common.checks import Array
-from vadose.kernels.flow.job import Integers
-from vadose.kernels.flow.walk import routine
-from vadose.kernels.simd.jit import kernel, reads, writes
+from vadose.kernels.flow.job import Integers, Record, Records
+from vadose.kernels.flow.walk import uncounted
+from vadose.kernels.simd.access import load, store
+from vadose.kernels.simd.elementary import exp
+from vadose.kernels.simd.jit import inline, kernel, reads, writes
+from vadose.kernels.simd.lanes import WIDTH, Lanes, fma, maximum, splat, total
 
 POINTS = 16
 NODES = -np.cos(np.linspace(0.0, np.pi, POINTS))
 # Row j holds the Chebyshev series that is 1 at node j and 0 at the others, and then its integral.
 SERIES = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(NODES, POINTS - 1)).T)
 INTEGRALS = np.ascontiguousarray(chebyshev.chebint(SERIES, lbnd=-1, axis=1))
-WEIGHTS = INTEGRALS.sum(axis=1)
+SUMS = np.vstack([INTEGRALS.sum(axis=1), SERIES.T[-3:]])  # for the whole integral, and the last three terms
+SHARES = (NODES[None] + 1.0) / 2
 
-TOLERANCE = 3e-7  # of a panel's height, relative to the heads and heights at hand
+TOLERANCE = 2e-6  # of a panel's height, relative to the heads and heights at hand
 LEAST_HEAD = 1e-9  # m; below it the soil counts as saturated
 NEAR = 4e-6  # relative to the goal; from there on the approach is exponential
 BRACKET = 2e-6  # in ln(h), around the goal
@@ -56,18 +60,19 @@ MARCH = np.dtype(
 )
 
 
-@routine
-def _head(march: np.record, x: float) -> tuple[float, float]:
-    """h and dh/dx."""
-    w = math.exp(-x)
-    if not march.rising:
-        return march.goal + w, -w
-    head = 1.0 / (w + 1.0 / march.goal)
-    return head, head * head * w
+@uncounted
+def _head(march: Record, x: float) -> float:
+    return 1.0 / (math.exp(-x) + 1.0 / march.goal) if march.rising else march.goal + math.exp(-x)
 
 
-@routine
-def _end(march: np.record) -> float:
+@inline
+def _head_slope(march: Record, head: Lanes) -> Lanes:
+    """dh/dx."""
+    return head * (1.0 - head * (1.0 / march.goal)) if march.rising else march.goal - head
+
+
+@uncounted
+def _end(march: Record) -> float:
     """The x beyond which no panel is needed."""
     if not march.rising:
         return -math.log(max(NEAR * march.goal, LEAST_HEAD))
@@ -76,8 +81,8 @@ def _end(march: np.record) -> float:
     return math.log(march.goal / NEAR)
 
 
-@routine
-def _glide(march: np.record, slope: float, rise: float, theta: float, heights: Array, heads: Array) -> None:
+@uncounted
+def _glide(march: Record, slope: float, rise: float, theta: float, heights: Array, heads: Array) -> None:
     """Go up by `rise`, with dh/dz = `slope` and this water content."""
     for j in range(len(heights)):
         if heights[j] >= march.height:
@@ -87,8 +92,8 @@ def _glide(march: np.record, slope: float, rise: float, theta: float, heights: A
     march.water += theta * rise
 
 
-@routine
-def _finish(march: np.record, slope: float, heights: Array, heads: Array) -> None:
+@uncounted
+def _finish(march: Record, slope: float, heights: Array, heads: Array) -> None:
     """Go on to the top from where the panels end, and the head has this slope."""
     rest, gap, march.width = march.thickness - march.height, march.goal - march.head, 0.0
     if march.goal == math.inf:
@@ -104,8 +109,8 @@ def _finish(march: np.record, slope: float, heights: Array, heads: Array) -> Non
         march.water += march.goal_theta * rest
 
 
-@routine
-def _begin(march: np.record, heights: Array, heads: Array) -> None:
+@uncounted
+def _begin(march: Record, heights: Array, heads: Array) -> None:
     """Cross the saturated soil at the base, and place the first panel."""
     slope = 1.0 - march.flux
     if march.head < LEAST_HEAD:
@@ -122,7 +127,7 @@ def _begin(march: np.record, heights: Array, heads: Array) -> None:
         _finish(march, 0.0, heights, heads)
 
 
-@routine
+@uncounted
 def _series_at(series: Array, t: float) -> tuple[float, float]:
     """A Chebyshev series and its slope, by Clenshaw's recurrence."""
     b1 = b2 = d1 = d2 = 0.0
@@ -131,7 +136,7 @@ def _series_at(series: Array, t: float) -> tuple[float, float]:
     return series[0] + t * b1 - b2, b1 + t * d1 - d2
 
 
-@routine
+@uncounted
 def _solve(series: Array, goal: float, whole: float) -> float:
     """Where a series that rises from 0 to `whole` reaches `goal`, by Newton's method within a bracket."""
     low, high, t = -1.0, 1.0, 2.0 * goal / whole - 1.0
@@ -145,7 +150,7 @@ def _solve(series: Array, goal: float, whole: float) -> float:
     return t
 
 
-@routine
+@uncounted
 def _integrate(values: Array, series: Array) -> None:
     series[:] = 0.0
     for j in range(POINTS):
@@ -153,23 +158,24 @@ def _integrate(values: Array, series: Array) -> None:
             series[k] += INTEGRALS[j, k] * values[j]
 
 
-@routine
-def _panel(
-    march: np.record, slope: float, rates: Array, wet: Array, series: Array, heights: Array, heads: Array
-) -> float:
+@uncounted
+def _summed(weights: int, slopes: Array, row: int) -> float:
+    products = splat(0.0)
+    for j in range(0, POINTS, WIDTH):
+        products = fma(load(SUMS, weights, j), load(slopes, row, j), products)
+    return total(products)
+
+
+@uncounted
+def _panel(march: Record, slope: float, slopes: Array, series: Array, heights: Array, heads: Array) -> float:
     """Take a panel if it is accurate, and return its error over the allowed one.
 
-    `rates` and `wet` hold the slopes of height and of water against the panel's own coordinate. Where
+    The rows of `slopes` are those of height and of water against the panel's own coordinate. Where
     the `slope` of the head at its start is small, an error in height hardly matters.
     """
-    rise = water = error = 0.0
-    for j in range(POINTS):
-        rise, water = rise + WEIGHTS[j] * rates[j], water + WEIGHTS[j] * wet[j]
-    for k in range(POINTS - 3, POINTS):
-        of_height = of_water = 0.0
-        for j in range(POINTS):
-            of_height, of_water = of_height + SERIES[j, k] * rates[j], of_water + SERIES[j, k] * wet[j]
-        error += abs(of_height) + abs(of_water)
+    rise, water, error = _summed(0, slopes, 0), _summed(0, slopes, 1), 0.0
+    for row in range(1, len(SUMS)):
+        error += abs(_summed(row, slopes, 0)) + abs(_summed(row, slopes, 1))
     error *= min(abs(slope), 1.0) / (TOLERANCE * min(max(march.height + abs(rise), 1e-2), march.thickness))
     if not error <= 1.0 and march.width > LEAST_WIDTH:
         return error
@@ -181,17 +187,17 @@ def _panel(
         if not march.height <= height <= top:
             continue
         if not solved:
-            _integrate(rates, series)
+            _integrate(slopes[0], series)
         t, solved = _solve(series, height - march.height, rise), True
-        march.head = _head(march, march.x + 0.5 * (t + 1.0) * march.width)[0]
+        march.head = _head(march, march.x + 0.5 * (t + 1.0) * march.width)
         if j < len(heights):
             heads[j] = march.head
         else:
-            _integrate(wet, series)
+            _integrate(slopes[1], series)
             march.water, march.width = march.water + _series_at(series, t)[0], 0.0
             return 0.0
     march.x, march.height, march.water = march.x + march.width, top, march.water + water
-    march.head = _head(march, march.x)[0]
+    march.head = _head(march, march.x)
     return min(error, 1.0)
 
 
@@ -202,40 +208,44 @@ def _panel(
     reads(2),
     reads(2),
     writes(2),
-    writes(3, layout="C"),
+    writes(2),
 )
 def climb(
-    marches: np.recarray, active: Integers, k: Array, theta: Array, heights: Array, heads: Array, asked: Array
+    marches: Records, active: Integers, k: Array, theta: Array, heights: Array, heads: Array, asked: Array
 ) -> None:
     """Advance the `active` marches by a panel each, or begin them if no curves are given.
 
-    `k` (relative) and `theta` are the curves at the heads that the last call left in `asked[:, 0]`, in the
+    `k` (relative) and `theta` are the curves at the heads that the last call left in `asked`, in the
     order of `active`. `heads` gets the head at those `heights` above the base that lie in the soil.
     """
-    rates, wet, series = np.empty(POINTS), np.empty(POINTS), np.empty(POINTS + 1)
+    slopes, series = np.empty((2, POINTS)), np.empty(POINTS + 1)
     for row, i in enumerate(active):
         march = marches[i]
         if len(k) == 0:
             _begin(march, heights[i], heads[i])
         else:
-            for j in range(POINTS):
-                conducts = max(k[row, j], 1e-300)
-                rates[j] = 0.5 * march.width * asked[i, 1, j] * conducts / (conducts - march.flux)
-                wet[j] = rates[j] * theta[row, j]
+            for j in range(0, POINTS, WIDTH):
+                conducts, head = maximum(load(k, row, j), 1e-300), load(asked, i, j)
+                rate = 0.5 * march.width * _head_slope(march, head) * conducts / (conducts - march.flux)
+                store(slopes, 0, j, rate)
+                store(slopes, 1, j, rate * load(theta, row, j))
             error = _panel(
-                march, 1.0 - march.flux / max(k[row, 0], 1e-300), rates, wet, series, heights[i], heads[i]
+                march, 1.0 - march.flux / max(k[row, 0], 1e-300), slopes, series, heights[i], heads[i]
             )
             if march.width > 0.0 and march.x >= _end(march) - 1e-12:
                 _finish(march, 1.0 - march.flux / k[row, POINTS - 1], heights[i], heads[i])
             march.panels += 1
             if march.panels > MOST_PANELS:
                 march.head, march.width = math.nan, 0.0
-            factor = min(max(0.9 * error**-0.11, 0.2), 2.5) if error == error else 0.2
+            factor = (
+                min(max(0.9 / math.sqrt(math.sqrt(math.sqrt(error))), 0.2), 2.5) if error == error else 0.2
+            )
             march.width = min(march.width * factor, GREATEST_WIDTH)
         if march.width > 0.0:
             march.width = min(march.width, _end(march) - march.x)
-            for j in range(POINTS):
-                asked[i, 0, j], asked[i, 1, j] = _head(march, march.x + 0.5 * (NODES[j] + 1.0) * march.width)
+            for j in range(0, POINTS, WIDTH):
+                w = exp(-fma(load(SHARES, 0, j), march.width, march.x))
+                store(asked, i, j, 1.0 / (w + 1.0 / march.goal) if march.rising else march.goal + w)
 
 
 @kernel(reads(1), reads(1, types.int64), reads(2), writes(2), writes(2))

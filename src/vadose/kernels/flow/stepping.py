@@ -20,7 +20,7 @@ from vadose.kernels.flow import job, newton
 from vadose.kernels.flow.job import Columns, Forcing, Integers, Record, Records, Results
 from vadose.kernels.flow.newton import OLD_U, VERDICT, U, iterate, settle
 from vadose.kernels.flow.records import held_water, record_extremes, record_series
-from vadose.kernels.flow.walk import THETA, position, routine
+from vadose.kernels.flow.walk import THETA, position, uncounted
 from vadose.kernels.simd.jit import kernel
 from vadose.kernels.simd.lanes import WIDTH
 
@@ -36,7 +36,7 @@ LAST_SHIFT = 1e-10  # m of water: the last step of a run converges fully, so tha
 BOUNDLESS = 1e30
 
 
-@routine
+@uncounted
 def _load(state: Array, lane: Array, columns: Columns, column: int, top: int) -> None:
     """Put a column in a lane, at its initial state."""
     for i in range(len(state)):
@@ -57,12 +57,12 @@ def _load(state: Array, lane: Array, columns: Columns, column: int, top: int) ->
     lane[newton.SUPPLY] = lane[newton.RAIN] = lane[newton.POTENTIAL] = lane[newton.BASE_U] = 0.0
 
 
-@routine
+@uncounted
 def _during(values: Array, row: int, interval: int) -> float:
     return values[row, min(interval, values.shape[1] - 1)]
 
 
-@routine
+@uncounted
 def _force(lane: Array, columns: Columns, forcing: Forcing, clock: Record) -> None:
     """Apply the forcing up to the next stop. After a jump in it, start afresh with a short step."""
     column, interval = clock.column, forcing.intervals[clock.stop]
@@ -95,7 +95,7 @@ def _force(lane: Array, columns: Columns, forcing: Forcing, clock: Record) -> No
     clock.left, clock.effort = forcing.spans[clock.stop], 0
 
 
-@routine
+@uncounted
 def _plan(lane: Array, clock: Record, stops: int) -> None:
     """Choose the next step: an even share of the time to the next stop."""
     clock.step, clock.iterations = clock.left / np.ceil(clock.left / (1.1 * clock.wanted)), 0
@@ -109,7 +109,7 @@ def _plan(lane: Array, clock: Record, stops: int) -> None:
     lane[newton.DAMPED] = 0.0
 
 
-@routine
+@uncounted
 def _judge(lane: Array, clock: Record) -> int:
     """The verdict on a lane's step after an iteration. Sets the length wanted for the next."""
     clock.iterations += 1
@@ -130,14 +130,14 @@ def _judge(lane: Array, clock: Record) -> int:
     return 1
 
 
-@routine
+@uncounted
 def _seep(u: float, lane: Array) -> None:
     """Open a seepage face that is under pressure, and close one that would draw water in."""
     if lane[newton.OUTFLOW] * lane[newton.STEP] < -1e-12 if lane[newton.HELD] else u < lane[newton.BASE_U]:
         lane[newton.HELD], lane[newton.UNSETTLED] = 1.0 - lane[newton.HELD], 1.0
 
 
-@routine
+@uncounted
 def _count(lane: Array, clock: Record, top: int) -> None:
     """Add a step that has been kept to the balance and the clock."""
     inflow = lane[newton.INFLOW]
@@ -152,7 +152,7 @@ def _count(lane: Array, clock: Record, top: int) -> None:
     clock.left, clock.old_step, clock.room = clock.left - clock.step, clock.step, lane[newton.ROOM]
 
 
-@routine
+@uncounted
 def _rebook(state: Array, columns: Columns, clock: Record, ponds: float, heads: Array) -> None:
     """Move the residuals that the nodes carry to the one with the most room both to give and to take.
 
@@ -179,7 +179,7 @@ def _rebook(state: Array, columns: Columns, clock: Record, ponds: float, heads: 
         clock.sums[largest] += residual
 
 
-@routine
+@uncounted
 def _arrive(
     state: Array, lane: Array, columns: Columns, forcing: Forcing, results: Results, clock: Record
 ) -> None:
@@ -197,8 +197,10 @@ def _arrive(
     clock.column = -1
 
 
-@routine
-def _start(state: Array, lane: Array, columns: Columns, forcing: Forcing, heads: Array, clock: Record) -> None:
+@uncounted
+def _start(
+    state: Array, lane: Array, columns: Columns, forcing: Forcing, heads: Array, clock: Record
+) -> None:
     """Set the clock and the books of a column that has just been given a lane."""
     clock.stop, clock.room, clock.allowed = 0, 0.0, columns.limits[clock.column, 2]
     clock.wanted, clock.old_step, clock.careful = FIRST_STEP, FIRST_STEP, False
@@ -209,9 +211,15 @@ def _start(state: Array, lane: Array, columns: Columns, forcing: Forcing, heads:
     clock.start = held_water(state, columns, clock.column, lane[newton.PONDS], heads, True)
 
 
-@routine
+@uncounted
 def _proceed(
-    state: Array, lane: Array, columns: Columns, forcing: Forcing, results: Results, clock: Record, queue: Integers
+    state: Array,
+    lane: Array,
+    columns: Columns,
+    forcing: Forcing,
+    results: Results,
+    clock: Record,
+    queue: Integers,
 ) -> None:
     """Go on to a lane's next step, after one was kept or undone, or with the next column if it is idle."""
     kept, lane[VERDICT] = lane[VERDICT] > 0.0, 0.0

@@ -12,6 +12,8 @@ the soil is saturated, and stores only elastic water. Straight pieces keep every
 """
 
 import math
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
 
 import numba
 import numpy as np
@@ -19,6 +21,7 @@ import numpy as np
 from vadose.common.checks import Array
 from vadose.kernels.simd.access import Pointer
 from vadose.kernels.simd.blocks import gather_run
+from vadose.kernels.simd.cache import QuickCompiler
 from vadose.kernels.simd.jit import inline, kernel, reads, writes
 from vadose.kernels.simd.lanes import Lanes, floor, fma, maximum, minimum
 
@@ -30,8 +33,14 @@ COMPRESSIBILITY = 4.5e-6  # of water, for each m of head
 LEAST_DRAINED = 1e-9  # water content lost over a whole walk
 LEAST_ROOT_K = 1e-9  # k = 1e-27 m/day
 
-routine = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
-"""Compiles a part of a kernel that allocates nothing, so that its arrays need no reference counts."""
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def uncounted(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a part of a kernel that allocates nothing, so that its arrays need no reference counts."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": QuickCompiler}
+    return numba.njit(function, error_model="numpy", _nrt=False, **options)
 
 
 @kernel(reads(2), reads(2), reads(2), reads(1), writes(3, layout="C"))
@@ -66,7 +75,7 @@ def walk(head: Array, theta: Array, relative_k: Array, k_sat: Array, tables: Arr
 
 
 @inline
-def look_up(tables: Pointer, origin: Lanes, u: Lanes, pieces: float) -> tuple[Lanes, ...]:
+def look_up(tables: Pointer[float], origin: Lanes, u: Lanes, pieces: float) -> tuple[Lanes, ...]:
     """Head, water content and the cube root of k, then their slopes. `origin` is the flat row of u = 0."""
     piece = minimum(maximum(floor(u), -1.0), pieces - 1.0)
     h, theta, root, next_h, next_theta, next_root = gather_run(tables, 3.0 * (origin + piece), 6)
@@ -74,14 +83,14 @@ def look_up(tables: Pointer, origin: Lanes, u: Lanes, pieces: float) -> tuple[La
     return fma(share, dh, h), fma(share, dtheta, theta), fma(share, droot, root), dh, dtheta, droot
 
 
-@routine
+@uncounted
 def value_at(table: Array, curve: int, u: float) -> float:
     """One curve of one table at u."""
     row = int(min(max(u + 1.0, 0.0), len(table) - 2.0))
     return table[row, curve] + (u + 1.0 - row) * (table[row + 1, curve] - table[row, curve])
 
 
-@routine
+@uncounted
 def position(table: Array, head: float) -> float:
     """The u of a head, or the end of the table if that is wetter."""
     low, high = 0, len(table) - 1

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
-    r"(?:^|[T ,_]+)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))? ?(?P<half>[ap]\.?m\.?)?"
-    r" ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$",
+    r"(?:^|[T ,_]+)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r" ?(?P<half>[ap]\.?m\.?)? ?(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$",
     re.I,
 )
 _PACKED = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[T :]?(\d\d)(\d\d)?(\d\d)?)?")
@@ -16,7 +16,7 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+", re.I)
 
 
 def moment(text: str, day_first: bool) -> tuple[datetime, timedelta] | None:
-    """The date and time in a cell and its offset from UTC, or None. `day_first` says how to read 01/02/2020."""
+    """The date and time in a cell and its offset from UTC, or None. `day_first` is for 01/02/2020."""
     if len(text) > 60:
         return None
     text, time, offset = _WEEKDAY.sub("", text), timedelta(), timedelta()
@@ -26,7 +26,10 @@ def moment(text: str, day_first: bool) -> tuple[datetime, timedelta] | None:
             return None
         hour = hour % 12 + 12 * (half == "p") if half else hour
         seconds = round(float((clock["second"] or "0").replace(",", ".")))
-        text, time = text[: clock.start()], timedelta(hours=hour, minutes=int(clock["minute"]), seconds=seconds)
+        text, time = (
+            text[: clock.start()],
+            timedelta(hours=hour, minutes=int(clock["minute"]), seconds=seconds),
+        )
         offset = timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))
         offset *= -1 if clock["sign"] == "-" else 1
     try:
