@@ -70,7 +70,7 @@ def test_bad_layers(layers, message):
     [
         ({"initial_suction": None}, "Give an initial_suction"),
         ({"weather": [1, 2]}, "must be a vadose.Weather"),
-        ({"flux": 1e-9}, "exactly one of weather and flux and head"),
+        ({"flux": 1e-9}, "exactly one of weather, flux and head"),
         ({"weather": None, "flux": 1e-9}, "Give the days"),
         ({"weather": vd.Weather(0, 0, 1)}, "give a root_depth"),
         ({"root_depth": 1.5}, "root_depth = 1.5 .*below the base"),

@@ -170,7 +170,7 @@ def test_roots_dry_their_own_depth_to_the_wilting_point():
     tight, weather = genuchten(0.5, 1.3, 1e-15), vd.Weather(0, transpiration=[5] * 300)
     run = vd.Column([(1, tight)]).simulate(weather, initial_suction=10, bottom="closed", root_depth=0.4)
     assert run.transpiration == pytest.approx(
-        400 * (tight.water_content(10) - tight.water_content(800)), rel=0.06
+        400 * (tight.water_content(10) - tight.water_content(800)), rel=0.015
     )
 
 

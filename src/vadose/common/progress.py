@@ -1,9 +1,26 @@
 """The progress bar of studies and commands, on standard error."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+_local = threading.local()
+
+
+@contextmanager
+def hidden() -> Iterator[None]:
+    """Ask the work on this thread to show no bar unbidden, because it is part of a study."""
+    before, _local.hidden = is_hidden(), True
+    try:
+        yield
+    finally:
+        _local.hidden = before
+
+
+def is_hidden() -> bool:
+    return getattr(_local, "hidden", False)
 
 
 @contextmanager

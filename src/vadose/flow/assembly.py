@@ -56,14 +56,14 @@ class Grid(NamedTuple):
     depth: Array
 
     @classmethod
-    def of(cls, layers: Sequence[Layer], faces: Array, fineness: float) -> "Grid":
-        """The grids for these `faces`, with cells `fineness` times their default size."""
+    def of(cls, layers: Sequence[Layer], faces: Array, roots: Array, fineness: float) -> "Grid":
+        """The grids for these `faces` and depths of `roots`, with cells `fineness` times the usual size."""
         starts = np.cumsum([0, *(layer.parts for layer in layers)])
         bounds = np.repeat(np.stack([starts[:-1], starts[1:]], axis=1), np.diff(starts), axis=0)
         firsts = np.empty(faces.shape, np.int64)
-        place_nodes(faces, bounds, fineness, np.empty((len(faces), 0)), firsts)
+        place_nodes(faces, bounds, roots, fineness, np.empty((len(faces), 0)), firsts)
         depth = np.empty((len(faces), firsts.max()))
-        place_nodes(faces, bounds, fineness, depth, firsts)
+        place_nodes(faces, bounds, roots, fineness, depth, firsts)
         return cls(faces, starts, firsts, depth)
 
     def nodes(self, head: Array, origins: Integers, root_depth: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from vadose.common import parallel
 from vadose.common.checks import Array, Rows
+from vadose.common.progress import is_hidden
 from vadose.common.progress import progress as progress_bar
 from vadose.errors import warn
 from vadose.flow.assembly import PIECES, Grid, all_tables
@@ -23,7 +24,6 @@ from vadose.kernels.simd.blocks import vector_zeros
 from vadose.kernels.simd.lanes import WIDTH
 
 TOLERANCE = 1e-3  # the default, for which the sizes of cells, tables and steps are stated
-STEP_ERROR = 5e-4  # m of water, in a column of 1 m or more
 GREATEST_PRESSURE = 1e3  # m of head at the surface: a given flux that needs more has nowhere to go
 MOST_COLUMNS = 16 * WIDTH  # in a chunk; more would leave fewer lanes idle at its end
 MOST_TABLE_ROWS = 2**20  # in a chunk, which is 25 MB
@@ -73,6 +73,7 @@ class _Simulation:
         self.elapsed = np.append(0.0, np.cumsum(self.stops.spans)) / problem.top.clock.duration
         top, self.days = problem.top, np.array(problem.top.clock.days)
         self.forcings = (top.rain, top.evaporation, top.transpiration, problem.water_table)
+        self.supplied = [each.sum(axis=-1) * (top.kind != job.GIVEN_HEAD) for each in self.forcings[:3]]  # mm
         self.matrices = [_matrix(each) for each in self.forcings]
 
         self.totals = np.full((self.size, job.STORED + 1), math.nan)
@@ -95,11 +96,18 @@ class _Simulation:
     def _of(self, values: Array, columns: Rows) -> Array:
         return values_of(values, self.problem.shape, columns)
 
+    def _water_scale(self, columns: Rows, thickness: Array) -> Array:
+        """The m of water of which a step may misplace the tolerance: less in a thin column or a small run."""
+        held = 0.5 * np.minimum(thickness, 1.0)
+        supplied = sum(self._of(each, columns) for each in self.supplied)
+        return np.clip(2.0 ** np.round(np.log2(0.25e-3 * supplied + 1e-12)), held / 50, held)
+
     def run(self, columns: Rows) -> None:
         """Simulate some columns. Those with an unknown soil or start stay NaN."""
         problem = self.problem
         tables, numbers = all_tables(problem.layers, problem.shape, columns, self.fineness)
-        grid = Grid.of(problem.layers, faces_of(problem.layers, problem.shape, columns), self.fineness)
+        faces = faces_of(problem.layers, problem.shape, columns)
+        grid = Grid.of(problem.layers, faces, self._of(problem.root_depth, columns), self.fineness)
         head = problem.start.heads(problem.shape, columns, grid.depth)
         usable = np.isfinite(tables).all(axis=(1, 2))[numbers].all(axis=1) & np.isfinite(head).all(axis=1)
         if not usable.any():
@@ -111,7 +119,7 @@ class _Simulation:
         limits = np.empty((len(columns), 3))
         limits[:, 0] = -GREATEST_PRESSURE if given_flux else -self._of(problem.ponding, columns)
         limits[:, 1] = self._of(problem.driest, columns)
-        limits[:, 2] = STEP_ERROR * self.fineness**2 * np.minimum(thickness, 1.0)
+        limits[:, 2] = problem.tolerance * self._water_scale(columns, thickness)
         nodes = grid.nodes(head, numbers * tables.shape[1] + 1, self._of(problem.root_depth, columns))
         rain, evaporation, transpiration, water_table = self.matrices
         forcing = job.Forcing(
@@ -207,7 +215,7 @@ class _Simulation:
 def _reporter(progress: bool | Report | None) -> Iterator[Report]:
     if callable(progress):
         yield progress
-    elif progress or (progress is None and not parallel.nested()):
+    elif progress or (progress is None and not (parallel.nested() or is_hidden())):
         with progress_bar("column-days", delay=0.0 if progress else QUIET_SECONDS) as report:
             yield report
     else:

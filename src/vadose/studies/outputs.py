@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.checks import Array, numbers
+from vadose.common.progress import hidden
 from vadose.errors import InputError, unknown
 from vadose.models import declared
 from vadose.models.base import Model
@@ -146,7 +147,8 @@ class Outputs:
         """The results of an output that is not a curve, for `count` soils, with the soils first."""
         output = self.all[number]
         function, units = output.bound(system)
-        given = function()
+        with hidden():
+            given = function()
         if not isinstance(given, Mapping) and sum(each.name == output.name for each in self.all) > 1:
             raise _unfit_name(output.name)
         results, events = {}, set()

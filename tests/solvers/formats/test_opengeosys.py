@@ -190,6 +190,4 @@ def test_a_capillary_barrier_in_time_agrees_with_a_column(tmp_path):
         ours = -run.series.suction[0] / G
         assert (ours[90] > -0.5) == broken_through
         assert np.abs(ours + Z)[101:].min() > 0.1  # all the silt has wetted
-        print(np.abs(ours - heads)[::10].round(3), ours[::10].round(2))
-        assert np.abs(ours - heads)[101:].max() < 0.015
-        assert np.abs(sand.water_content(-G * ours) - sand.water_content(-G * heads))[:100].mean() < 0.003
+        assert np.abs(ours - heads).max() < 0.005
