@@ -156,7 +156,7 @@ def _inputs(
     units, parameters = declared.units(make), declared.parameters(make)
     for name, required in declared.arguments_of(make).items():
         unit = units.get(name, "")
-        keys = [key for key in stated if key == name] or [
+        keys: list[Hashable] = [key for key in stated if key == name] or [
             key
             for key in stated
             if str(key).lower().startswith(name) and unit_under(str(key), name, unit) is not None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vadose.common.checks import Array
-from vadose.readers.soil_table import USUAL_GRAVITY, SoilTable
+from vadose.readers.soil_table import AS_GIVEN, USUAL_GRAVITY, SoilTable
 
 # Few soils are denser than this, so a moisture content that implies it is that of a soil far from saturated.
 DENSEST = 0.2
@@ -21,7 +21,7 @@ def completed(soils: SoilTable) -> tuple[Array, list[str] | None]:
     if set(sources) <= {"measured"}:
         return ratio, None
     words = np.array(sources, dtype=object)
-    missing = (words == "") | (words == "assumed as given")
+    missing = (words == "") | (words == AS_GIVEN)
 
     saturated = soils["moisture_content"] / 100 * np.nan_to_num(soils["specific_gravity"], nan=USUAL_GRAVITY)
     # Where the plastic limit was tested, a liquid limit without one belongs to a non-plastic soil.

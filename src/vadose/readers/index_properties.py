@@ -19,7 +19,7 @@ from vadose.readers.layout.column_search import Header, has_number
 from vadose.readers.layout.vocabulary import OTHER_NAMES
 from vadose.readers.property_columns import RANGES, Properties
 from vadose.readers.reading import Columns, NotFoundError, Reading, Source, counted, listed, option
-from vadose.readers.soil_table import QUANTITIES, Column, SoilTable, unit_under
+from vadose.readers.soil_table import AS_GIVEN, QUANTITIES, Column, SoilTable, unit_under
 from vadose.soil.grading import Grading
 
 _WANTED = (*RANGES, "conductivity")
@@ -84,7 +84,7 @@ def read_soils(
     if void_ratio is None:
         return soils
     filled = soils._columns | {"void_ratio": np.nan_to_num(soils["void_ratio"], nan=void_ratio)}
-    return replace(soils, _columns=filled, given_void_ratio=void_ratio)
+    return replace(soils, _columns=filled, _sources=lambda: [each or AS_GIVEN for each in soils._sources()])
 
 
 def _from_tables(reading: Reading, gravity: float, amounts: str | None) -> SoilTable:

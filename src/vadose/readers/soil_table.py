@@ -14,6 +14,7 @@ from vadose.readers.reading import listed, option
 from vadose.soil.grading import Grading
 
 USUAL_GRAVITY = 2.65
+AS_GIVEN = "assumed as given"  # the source of a void ratio that the user supplied for all
 QUANTITIES = (
     *("d10", "d50", "cu", "void_ratio", "liquid_limit", "plastic_limit", "shrinkage_limit"),
     *("specific_gravity", "k_sat", "sand", "silt", "clay", "moisture_content"),
@@ -107,7 +108,6 @@ class SoilTable:
     _others: list[Column] = field(default_factory=list)
     texture_system: str = "usda"
     is_site: bool = False
-    given_void_ratio: float | None = None
 
     def __len__(self) -> int:
         return len(self.names)
@@ -167,8 +167,7 @@ class SoilTable:
 
         Each text starts with "measured", "derived" or "assumed", and is "" for a soil that has none.
         """
-        sources, given = self._sources(), "assumed as given"
-        return sources if self.given_void_ratio is None else [source or given for source in sources]
+        return self._sources()
 
     def place(self, index: int, quantity: str | None = None) -> str:
         """Where a soil, or its value of `quantity`, stands in the file."""
