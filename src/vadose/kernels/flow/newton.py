@@ -98,13 +98,17 @@ def _face(upper: tuple[Lanes, ...], lower: tuple[Lanes, ...], per_length: Lanes)
     upward = gradient < 0.0
     dh, dr = where(upward, (dh_a, dr_a), (dh_b, dr_b))
     cap = (MONOTONE / 6.0) * (r_a + r_b) * maximum(per_length, 0.0) * dh / (abs(dr * gradient) + 1e-200)
-    w = where(upward, maximum(w, 1.0 - cap), minimum(w, cap))
+    capped = cap < where(upward, 1.0 - w, w)
+    w = where(capped, where(upward, 1.0 - cap, cap), w)
     root = fma(w, rise, r_a)
     k, swing = root * root * root, 3.0 * root * root * gradient
-    by_upper, by_lower = k * reach * dh_a, k * reach * dh_b
+    # A steeper gradient lowers the cap, which draws K towards the upstream node's.
+    shifted = where(capped, maximum(3.0 * root * root * cap * where(upward, rise, -rise), 0.0), 0.0)
+    conductance = (k + shifted) * reach
+    by_upper, by_lower = conductance * dh_a, conductance * dh_b
     falls = maximum(fma(swing * (w - 1.0), dr_a, by_upper), 0.1 * by_upper)
     rises = maximum(fma(swing * w, dr_b, by_lower), 0.1 * by_lower)
-    return k * gradient, falls, rises, k * reach
+    return k * gradient, falls, rises, conductance
 
 
 @inline

@@ -33,12 +33,7 @@ def _cell(z: float, top: float, bottom: float, whole: float, roots: float) -> fl
 
 @kernel(reads(2), reads(2, types.int64), reads(1), types.float64, writes(2), writes(2, types.int64))
 def place_nodes(
-    faces: Array,
-    layers: Integers,
-    roots: Array,
-    fineness: float,
-    depth: Array,
-    firsts: Integers,
+    faces: Array, layers: Integers, roots: Array, fineness: float, depth: Array, firsts: Integers
 ) -> None:
     """Fill `firsts` with each stratum's first node and then the count, and `depth` as far as it has room.
 
