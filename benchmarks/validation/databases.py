@@ -1,4 +1,4 @@
-"""The five databases behind the calibration "broad-1", with each sample in only one of them.
+"""The five databases behind the calibration "broad-1", without the samples that are marked as repeats.
 
 The folder has a subfolder for each. `unsoda` is described in benchmarks/unsoda.py. The others are `rosetta`
 (Schaap et al. 2001), `florida` (Araya and Ghezzehei 2019), `belgium` (Vereecken et al. 2017) and `kssl` (the

@@ -54,6 +54,7 @@ class _Calibrated(Model):
     error_k_sat, error_macropores = Parameter(ERROR), Parameter(ERROR)
     posterior = Value[updating.Posterior | None]()
     calibration = Value[str]()
+    system = Value[str]()
 
     _conduction = Conduction(
         _method,
@@ -157,7 +158,7 @@ class _Calibrated(Model):
             gravity = presets.given_or(given, "specific_gravity", presets.GRAVITY)
             derived["void_ratio"] = texture.void_ratio_from(given["dry_density"], gravity)
         errors = (error_h_co, error_m, error_a_c, error_theta_s, error_psi_r, error_k_sat, error_macropores)
-        given |= {"system": system} | _uncertain(
+        given |= {"system": "usda" if system is None else system} | _uncertain(
             errors, posterior, BROAD if calibration is None else calibration
         )
         return cls._from_regression(given, conductivity, "from_texture", **derived)

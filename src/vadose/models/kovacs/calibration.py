@@ -92,7 +92,7 @@ def regression(values: Values) -> Regression:
 def describe(values: Values, typical: bool) -> dict[str, Array]:
     """The soil's `Grains`, under the names that they have among its values."""
     if _kind(values) == "texture":
-        grains = of_texture(values, texture.silt_limit(values["system"] or "usda"))
+        grains = of_texture(values, texture.silt_limit(values["system"]))
     elif _kind(values) == "grading":
         grains = of_grading(values["grading"], typical)
     else:
