@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vadose.common.checks import Range
+from vadose.common.checks import Array, Range, Rows
 from vadose.errors import InputError, unknown
 from vadose.plot import style
 from vadose.studies.results import Result, Sensitivity, Study, Sweep, contents, layout
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.typing import ColorType
 
 DECADES = 14  # of conductivity that a plot shows; a curve can fall by hundreds
 MOST_CURVES = 60
 MORE_COLOURS = ("#882255", "#999933", "#332288", "#8C510A")
 
 
-def _chosen(result: Any, kind: type[Result], output: str | None) -> tuple[str, str, Any]:
+def _chosen(result: object, kind: type[Result[object]], output: str | None) -> tuple[str, str, Rows | None]:
     """The output's name, its quantity, and the order of its suctions on a logarithmic axis, if it has any."""
     if not isinstance(result, kind):
         raise InputError(f"This plot takes the result of {kind.kind}, not {result!r:.60}.")
@@ -32,14 +36,14 @@ def _chosen(result: Any, kind: type[Result], output: str | None) -> tuple[str, s
     return name, found.quantity or name, order
 
 
-def _trim(ax: Any) -> None:
+def _trim(ax: "Axes") -> None:
     """Keep a logarithmic axis to the decades that matter."""
     top = ax.dataLim.y1
     if ax.get_yscale() == "log" and top > 0 and ax.get_ylim()[0] < top * 10.0**-DECADES:
         ax.set_ylim(top * 10.0**-DECADES, top * 3)
 
 
-def _masked(values: Any, quantity: str) -> Any:
+def _masked(values: Array, quantity: str) -> Array:
     """Zeros go far below a logarithmic axis, which cannot show them."""
     return np.maximum(values, 1e-300) if quantity in style.LOGARITHMIC else values
 
@@ -48,12 +52,12 @@ def bands(
     study: Study,
     output: str | None = None,
     *,
-    ax: Any = None,
+    ax: "Axes | None" = None,
     levels: Sequence[float] = (0.5, 0.9),
-    color: Any = style.COLOURS[0],
+    color: "ColorType" = style.COLOURS[0],
     label: str | None = None,
-) -> Any:
-    """The median of an output against suction, in bands. It returns the axes.
+) -> "Axes":
+    """The median of an output against suction, in bands between its extremes. It returns the axes.
 
     An output that is one value for each soil is drawn as its cumulative distribution.
 
@@ -94,7 +98,9 @@ def bands(
     return ax
 
 
-def indices(result: Sensitivity, output: str | None = None, *, ax: Any = None, level: float = 0.95) -> Any:
+def indices(
+    result: Sensitivity, output: str | None = None, *, ax: "Axes | None" = None, level: float = 0.95
+) -> "Axes":
     """Total and first-order Sobol indices of an output, with confidence intervals. It returns the axes.
 
     Suctions where the output hardly varies, by under a thousandth of its greatest spread, are left out.
@@ -142,7 +148,7 @@ def indices(result: Sensitivity, output: str | None = None, *, ax: Any = None, l
     return ax
 
 
-def family(sweep: Sweep, output: str | None = None, *, ax: Any = None) -> Any:
+def family(sweep: Sweep, output: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
     """The curves of a sweep, or an even pick of 60. It returns the axes.
 
     An output that is one value for each soil is drawn along the first axis.

@@ -1,17 +1,18 @@
 """Rank correlation between inputs, as the correlation of their normal scores (a Gaussian copula)."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vadose.common.checks import Array, Range, numbers
 from vadose.errors import InputError, unknown
 
+Correlation = Mapping[tuple[str, str], float] | ArrayLike | None
 _COEFFICIENT = Range(-1, 1, "[]")
 
 
-def rank_matrix(correlation: Any, names: Sequence[str], constants: Sequence[str]) -> Array:
+def rank_matrix(correlation: Correlation, names: Sequence[str], constants: Sequence[str]) -> Array:
     """Spearman's coefficients, from {(name, name): coefficient} or from a matrix in the order of `names`."""
     matrix = np.eye(len(names))
     if isinstance(correlation, Mapping):

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,30 +10,30 @@ from numpy.typing import ArrayLike
 from vadose.common.batch import Batch, constructor_of
 from vadose.common.checks import Array, numbers, refuse
 from vadose.errors import InputError, unknown
-from vadose.uncertainty.correlation import copula_factor, rank_matrix
+from vadose.uncertainty.correlation import Correlation, copula_factor, rank_matrix
 from vadose.uncertainty.marginals import Chain, Distribution, Joint, Member, Resampled, Samples, describe
 
 __all__ = ["Correlation", "Inputs", "Joint", "Samples", "check_names", "is_array", "is_uncertain", "repeated"]
 
-Correlation = Mapping[tuple[str, str], float] | ArrayLike | None
+T = TypeVar("T")
 
 
-def is_uncertain(value: Any) -> bool:
+def is_uncertain(value: object) -> bool:
     """Whether an input is a distribution, measured samples or a fitted parameter."""
     return isinstance(value, Samples | Member) or hasattr(value, "ppf") or hasattr(value, "icdf")
 
 
-def is_array(value: Any) -> bool:
+def is_array(value: object) -> bool:
     """Whether an input holds several values. A model's own kind of sequence is one value."""
     return type(value) in (list, tuple, range) or len(getattr(value, "shape", ())) > 0
 
 
-def repeated(soil: Any, count: int) -> Any:
+def repeated(soil: T, count: int) -> T:
     """A batch of `count`, also where no number varied and the constructor gave one soil."""
     return soil[None][np.zeros(count, np.intp)] if isinstance(soil, Batch) and not soil.shape else soil
 
 
-def check_names(constructor: Callable[..., Any], inputs: Mapping[str, Any]) -> None:
+def check_names(constructor: Callable[..., object], inputs: Mapping[str, object]) -> None:
     """Refuse inputs that the constructor does not take, or that leave out one which it needs."""
     if not callable(constructor):
         raise InputError(
@@ -65,7 +65,10 @@ class Inputs:
     """
 
     def __init__(
-        self, constructor: Callable[..., Any], inputs: Mapping[str, Any], correlation: Correlation = None
+        self,
+        constructor: Callable[..., object],
+        inputs: Mapping[str, object],
+        correlation: Correlation = None,
     ):
         check_names(constructor, inputs)
         self.constructor, self.given = constructor, dict(inputs)

@@ -14,7 +14,13 @@ from vadose.errors import InputError
 
 
 class Samples:
-    """Measured values of an input. Each draw is one of them, and all are equally likely."""
+    """Measured values of an input. Each draw is one of them, and all are equally likely.
+
+    Parameters
+    ----------
+    values : array_like
+        A list of finite numbers, in the unit of the input.
+    """
 
     def __init__(self, values: ArrayLike):
         array = np.array(numbers("values", values), dtype=float)
@@ -71,7 +77,7 @@ class Distribution:
                 f"The distribution of {name}, {describe(given)}, has impossible parameters.", name
             )
 
-    def _call(self, method: int, x: Any) -> Any:
+    def _call(self, method: int, x: Array | float) -> Array:
         with np.errstate(all="ignore"):
             return getattr(self.given, self.methods[method])(x)
 
@@ -124,12 +130,12 @@ class Joint:
         """The inputs of a study, by name."""
         return {name: Member(self, i) for i, name in enumerate(self.names)}
 
-    def coordinate(self, i: int, value: Any) -> Any:
+    def coordinate(self, i: int, value: Array) -> Array:
         origin = self.origins[i]
         with np.errstate(divide="ignore"):
             return value if origin is None else np.log(np.maximum(value - origin, 0))
 
-    def value(self, i: int, coordinate: Any) -> Any:
+    def value(self, i: int, coordinate: Array) -> Array:
         origin = self.origins[i]
         with np.errstate(over="ignore"):
             return np.clip(coordinate if origin is None else origin + np.exp(coordinate), *self.bounds[i])
@@ -147,7 +153,7 @@ class Member:
         spread = "std" if joint.origins[i] is None else "std of the logarithm"
         return f"fitted({joint.value(i, joint.mean[i]):.6g}, {spread} {joint.covariance[i, i] ** 0.5:.6g})"
 
-    def limits(self, centre: Any, spread: float) -> tuple[Any, Any]:
+    def limits(self, centre: Array, spread: float) -> tuple[Array, Array]:
         """The bounds as scores of a normal coordinate."""
         low, high = self.joint.coordinate(self.index, self.joint.bounds[self.index])
         return (low - centre) / spread, (high - centre) / spread
@@ -172,7 +178,7 @@ class Chain:
         except np.linalg.LinAlgError:
             raise InputError(f"The covariance of {', '.join(members)} is not positive definite.") from None
 
-    def _centre(self, row: int, member: Member, steps: list[Array]) -> Any:
+    def _centre(self, row: int, member: Member, steps: list[Array]) -> Array:
         return sum(map(np.multiply, self.factor[row], steps), self.joint.mean[member.index])
 
     def values(self, scores: dict[str, Array]) -> dict[str, Array]:
@@ -192,13 +198,13 @@ class Chain:
         return scores
 
 
-def _mass(low: Any, high: Any) -> Any:
+def _mass(low: Array, high: Array) -> Array:
     """The standard normal probability between two scores, from the nearer tail."""
     sign = np.where(low > 0, -1.0, 1.0)
     return sign * (ndtr(sign * high) - ndtr(sign * low))
 
 
-def truncated(score: Array, low: Any, high: Any) -> Array:
+def truncated(score: Array, low: Array, high: Array) -> Array:
     """The value of a standard normal, cut off at `low` and `high`, that has the rank of `score`."""
     if np.all(low < -12) and np.all(high > 12):  # too far out to change a float
         return score
@@ -208,7 +214,7 @@ def truncated(score: Array, low: Any, high: Any) -> Array:
     return np.where(mass > 0, np.clip(value, low, high), np.clip(0, low, high))
 
 
-def _untruncated(value: Array, low: Any, high: Any) -> Array:
+def _untruncated(value: Array, low: Array, high: Array) -> Array:
     below, above = _mass(low, value), _mass(value, high)
     with np.errstate(invalid="ignore"):
         return np.where(below < above, 1, -1) * ndtri(np.minimum(below, above) / (below + above))
@@ -226,7 +232,7 @@ def is_standard(value: object) -> bool:
     return kind.__module__.startswith("vadose.") or type(getattr(stats, str(value.dist.name), None)) is kind
 
 
-def describe(value: Any) -> str:
+def describe(value: object) -> str:
     """An input in words that are the same in every process."""
     if hasattr(value, "dist") and hasattr(value, "kwds"):
         words = [*map(describe, value.args), *(f"{key}={describe(v)}" for key, v in value.kwds.items())]

@@ -1,15 +1,15 @@
 """A monotone function as quintics on equal cells, which is how samplers transform their draws."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from vadose.common.checks import Array
 from vadose.kernels.simd.jit import kernel, reads, writes
 
 
 @kernel(reads(2, layout="C"), reads(1), reads(1, layout="C"), writes(1, layout="C"))
-def interpolate(cells: Any, mapping: Any, x: Any, out: Any) -> int:
+def interpolate(cells: Array, mapping: Array, x: Array, out: Array) -> int:
     """Fill `out`, and count the NaNs that come from cells without a quintic.
 
     x lies in the cell numbered (x - mapping[0]) mapping[1], or else the nearer end one. A cell holds its

@@ -44,7 +44,7 @@ class Fingerprint(NamedTuple):
 
 
 def fingerprint(*things: object) -> Fingerprint:
-    """The same in every process, for the same things. Anything that cannot be followed is only a doubt."""
+    """The same in every process, for the same things. What cannot be followed is only a doubt."""
     walk = _Walk()
     try:
         walk.add(things)
