@@ -33,7 +33,10 @@ def _chosen(result: object, kind: type[Result[object]], output: str | None) -> t
     order = None
     if found.shape:
         order = np.argsort(suction)[(np.sort(suction) > 0) & (np.sort(suction) < np.inf)]
-    return name, found.quantity or name, order
+    quantity = found.quantity or name
+    if quantity not in style.LABELS and found.unit:  # the axis then takes these words as its label
+        quantity = f"{name.replace('_', ' ').capitalize()} ({'–' if found.unit == '1' else found.unit})"
+    return name, quantity, order
 
 
 def _trim(ax: "Axes") -> None:
@@ -80,6 +83,7 @@ def bands(
         ax, ranks = style.axes(ax, quantity), np.concatenate([[0], np.linspace(0.001, 0.999, 300), [1]])
         ax.plot(found.quantile(ranks), ranks, color=color, label=label and style.text(label))
         ax.set(ylabel="Share of draws below (–)", ylim=(0, 1))
+        ax.tick_params("x", which="minor", labelrotation=45)  # over less than a decade they would overlap
     else:
         ax, suction = style.axes(ax, "suction", quantity), study.suction[order]
         ends = _masked(found.quantile([(1 - shares) / 2, (1 + shares) / 2]), quantity)[..., order]
@@ -89,7 +93,7 @@ def bands(
         median = _masked(found.quantile(0.5), quantity)[order]
         ax.plot(suction, median, color=color, label=style.text(label or "Median"))
         # A band says nothing of the draws outside it, which are the ones that fail.
-        for extreme, words in ((found.minimum, "Least and greatest draw"), (found.maximum, None)):
+        for extreme, words in ((found.minimum, "Extremes"), (found.maximum, None)):
             values = _masked(extreme, quantity)[order]
             ax.plot(suction, values, ":", color=color, lw=1.1, label=None if label else words)
         _trim(ax)
