@@ -52,7 +52,12 @@ def save_model(model: "Model | Fit", path: FilePath, *, names: Iterable[str] | N
         _write(model.model, path, names, [_covariance(model, None)])
     else:
         groups = model.groups.tolist()
-        _write(model.model, path, groups if names is None else names, [_covariance(model, g) for g in groups])
+        _write(
+            model.model,
+            path,
+            map(str, groups) if names is None else names,
+            [_covariance(model, g) for g in groups],
+        )
 
 
 def save_curves(fit: "Fit", soils: Model, path: FilePath, order: Sequence[int], names: list[str]) -> None:

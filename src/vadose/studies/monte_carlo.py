@@ -246,7 +246,7 @@ class _Totals(Totals[_Part]):
         self.kept, self.draws = 0, self._room_for_draws() if job.keep else {}
 
     def _room_for_draws(self) -> Arrays:
-        shapes = {f"input.{name}": () for name in self.job.batches.inputs.names}
+        shapes: dict[str, tuple[int, ...]] = {f"input.{name}": () for name in self.job.batches.inputs.names}
         shapes |= {f"output.{name}": each.shape for name, each in self.layout.items()}
         needed = 8 * self.plan.samples * (self.width + len(self.job.batches.inputs.names))
         check_memory(needed, "The draws", "Leave out keep_draws: the statistics do not need it.")

@@ -28,7 +28,7 @@ def next_check(block: int) -> int:
 class Precision:
     """The checked `precision` of a study, as `limits` by output."""
 
-    def __init__(self, precision: object, outputs: Outputs):
+    def __init__(self, precision: float | Mapping[str, float] | None, outputs: Outputs):
         self.outputs, self.limits = outputs, dict[str, float]()
         if precision is None:
             return

@@ -92,7 +92,7 @@ class _Estimate:
         """Take in so many first draws, given the root of each descendant."""
         counts = np.bincount(roots, minlength=count).astype(float)
         self.powers += (counts ** np.arange(5)[:, None]).sum(axis=1)
-        self.roots += np.count_nonzero(counts)
+        self.roots += int(np.count_nonzero(counts))
 
     @property
     def mean(self) -> float:

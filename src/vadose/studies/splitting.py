@@ -156,7 +156,7 @@ class Splitting:
         """More draws of one level, until some have a lower margin than the rest."""
         seen, least = [draws], draws.margins.min()
         while len(seen) < SEARCHES and sum(np.count_nonzero(each.margins < least) for each in seen) < 10:
-            seen.append(Draws(*(each.copy() for each in seen[-1])))
+            seen.append(seen[-1].take(np.arange(len(draws.roots))))
             self._move(seen[-1], step, ANYWHERE)
         return Draws(*(np.concatenate(each, axis=-1) for each in zip(*seen, strict=True)))
 

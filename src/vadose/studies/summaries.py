@@ -111,11 +111,11 @@ def first_summary(blocks: list[Array], logarithmic: bool) -> Arrays:
     With s the sum of value - shift over a block of n draws, the rows of `sums` add up s, the squares within
     the block, s^2, n s, n^2 and n.
     """
-    ordered = np.hstack(blocks)
+    ordered = np.ascontiguousarray(np.hstack(blocks))
     ordered.sort()
     frame, rows = _frame(survey(ordered, logarithmic)), len(ordered)
-    summary = {"frame": frame, "counts": np.zeros(_bin_count(frame), np.int64)} | no_cuts(frame)
-    summary |= {"extremes": _no_extremes(rows), "sums": np.zeros((6, rows))}
+    summary: Arrays = {"frame": frame, "counts": np.zeros(_bin_count(frame), np.int64)}
+    summary |= {**no_cuts(frame), "extremes": _no_extremes(rows), "sums": np.zeros((6, rows))}
     summary["watched"][:] = ordered.shape[1] < LEAST_PILOT  # then it is the whole study
     watch(ordered, logarithmic, frame, summary["watched"], sizes := np.empty(rows, np.int64))
     bins = Bins.of(summary, logarithmic)
@@ -163,8 +163,9 @@ class Tally:
         """Count some rows of the draws of a block."""
         rows, loose = slice(first_row, first_row + len(values)), np.empty((values.size, 2))
         histogram = bins.frame[rows], self.counts, self.extremes[rows], self.sums[block, rows]
-        ranking = bins.cuts, bins.starts[first_row:], bins.commonest[rows], self.cut_counts.ravel(), loose
-        found = loose[: tally(values, bins.logarithmic, *histogram, *ranking)].copy()
+        ranking = bins.cuts, bins.starts[first_row:], bins.commonest[rows], self.cut_counts.ravel()
+        arguments = (values, bins.logarithmic, *histogram, *ranking, loose)
+        found = loose[: tally(*arguments)].copy()
         found[:, 0] += first_row
         self.loose.append(found)
 

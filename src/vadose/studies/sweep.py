@@ -1,7 +1,7 @@
 """A model over a grid of its inputs, in memory or in a Zarr store."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -173,7 +173,7 @@ def _evaluate(
     return arrays
 
 
-_Part = list[list[int] | list[Array]]  # for each chunk: its checksums, or its values, or nothing
+_Part = list[Sequence[int | Array]]  # for each chunk: its checksums, or its values, or nothing
 
 
 @dataclass(frozen=True)

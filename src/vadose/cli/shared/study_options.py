@@ -4,12 +4,13 @@ import argparse
 import concurrent.futures
 import importlib.util
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vadose.cli.shared.figures import check_plot, panels
 from vadose.common.table_writers import check_table, write_table
@@ -127,7 +128,7 @@ def _cluster(address: str) -> Iterator[Any]:
             raise ConnectionError(f"The cluster at {address} failed: {error}") from None
 
 
-def show(title: str, suction: Any, columns: Mapping[str, Sequence[float]]) -> None:
+def show(title: str, suction: Any, columns: Mapping[str, ArrayLike]) -> None:
     """A short table on the terminal, at some of the suctions. Without them it has one row."""
     if suction is not None:
         rows = np.linspace(0, len(suction) - 1, min(len(suction), SHOWN)).round().astype(int)

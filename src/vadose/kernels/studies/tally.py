@@ -190,7 +190,7 @@ def tally(
     return kept
 
 
-@kernel(writes(2), types.boolean, reads(2), writes(1, types.boolean, "C"), writes(1, types.int64))
+@kernel(writes(2, layout="C"), types.boolean, reads(2), writes(1, types.boolean, "C"), writes(1, types.int64))
 def watch(ordered: Array, logarithmic: bool, frame: Array, watched: Flags, sizes: Rows) -> None:
     """From the sorted rows of a pilot, mark the bins in which interpolation cannot be trusted.
 
@@ -199,36 +199,36 @@ def watch(ordered: Array, logarithmic: bool, frame: Array, watched: Flags, sizes
     bins move to the front of their row, and `sizes` counts them.
     """
     size = ordered.shape[1]
-    found, firsts = np.empty((2, size)), np.empty(size, np.int64)
+    found = np.empty((2, size))
+    bins = found.view(np.uint32)[0, ::2]
     for row in range(len(ordered)):
         centre, scale, fine = frame[row, CENTRE], 1.0 / frame[row, HALF], frame[row, FINE_BINS]
         side, middle = int(fine) + TAIL, int(frame[row, MIDDLE_BIN])
         x, own, distinct = ordered[row], watched[middle - side : middle + side + 1], 1
-        for i in range(1, size):
-            distinct += x[i] != x[i - 1]
+        for i in range(np.uint64(size - 1)):
+            distinct += x[i] != x[i + np.uint64(1)]
         if distinct <= FEW or own.all() or math.isnan(x[-1]):
             own[:], sizes[row] = True, np.searchsorted(x, math.inf)
             continue
         for start in range(0, size, WIDTH):
             step, inward = _bin(load(ordered, row, start), logarithmic, centre, scale, fine)
-            store(found, 0, start, (step + (2.0**52 + side)) - 2.0**52)
+            store(found, 0, start, step + (2.0**52 + side))
             store(found, 1, start, where(step == 0.0, 0.5, where(step < 0.0, 1.0 - inward, inward)))
-        bins, tail = found[0].astype(np.uint32), int(WATCHED_TAIL * size)
+        tail, spans = int(WATCHED_TAIL * size), np.empty((len(own), 2))  # the ranks of each bin's end draws
         own[: bins[tail] + 1] = own[bins[size - 1 - tail] :] = True
-        first = firsts[0] = 0
-        for i in range(1, size):
-            first = firsts[i] = max(first, i * (bins[i] != bins[i - 1]))
-        end = size
-        for i in range(size - 1, 0, -1):
-            stray = abs(found[1, i] * (end - firsts[i]) - (i - firsts[i] + 0.5))
-            if (stray > UNEVEN * size) | (x[i] == x[i - 1]):
+        last = np.uint64(size - 1)
+        for i in range(np.uint64(size)):
+            spans[bins[last - i], 0], spans[bins[i], 1] = size - 1 - np.int64(i), np.int64(i)
+        for i in range(last):
+            first, final = spans[bins[i], 0], spans[bins[i], 1]
+            stray = abs(found[1, i] * (final + 1 - first) - (np.int64(i) + 0.5 - first))
+            if (stray > UNEVEN * size) | (x[i] == x[i + np.uint64(1)]):
                 own[bins[i]] = True
-            end -= (end - i) * (firsts[i] == i)
-        sizes[row] = 0
-        for i in range(size):
+        kept = 0
+        for i in range(np.uint64(size)):
             if own[bins[i]] and x[i] < math.inf:
-                x[sizes[row]] = x[i]
-                sizes[row] += 1
+                x[kept], kept = x[i], kept + 1
+        sizes[row] = kept
 
 
 @kernel(writes(1, types.int64, "C"), reads(1, types.uint32, "C"))

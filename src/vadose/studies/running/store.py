@@ -142,7 +142,7 @@ class Store:
             written = 0
             with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
                 written = int(json.loads((self.folder / OLD_PROGRESS).read_bytes())["done"])
-        numbers = range(written) if expected is None else np.flatnonzero(expected.min(axis=1) >= 0)
+        numbers = range(written) if expected is None else np.flatnonzero(expected.min(axis=1) >= 0).tolist()
         for number in numbers:
             for i, name in enumerate(self.record["outputs"]):
                 if (values := _read(self.arrays[name], self.chunks.box(number))) is None:
