@@ -9,11 +9,11 @@ SAND = vd.ModifiedKovacs.granular(d10=0.1, cu=4, void_ratio=0.6)
 
 
 def test_a_batch_converts_to_its_own_model_exactly():
-    alpha, n = np.geomspace(1e-3, 5, 50)[:, None], np.linspace(1.1, 6, 60)  # more than one chunk
+    alpha, n = np.geomspace(1e-3, 5, 50)[:, None], np.linspace(1.1, 6, 170)  # more than one chunk
     found = vd.convert(
         vd.VanGenuchten(alpha=alpha, n=n, theta_s=0.4, theta_r=0.05, porosity=0.45), vd.VanGenuchten
     )
-    assert found.converged.shape == (50, 60) and found.converged.all()
+    assert found.converged.shape == (50, 170) and found.converged.all()
     assert_allclose([found.model.alpha, found.model.n], np.broadcast_arrays(alpha, n), rtol=1e-7)
     assert found.water_content_error.max() < 1e-9 and found.log_k_error.max() < 1e-6
     assert np.all(found.model.porosity == 0.45)
@@ -62,8 +62,19 @@ def test_the_void_ratio_carries_over():
         ({"suction": [1, 2]}, "more suctions"),
         ({"fixed": {"n": [2, 3]}}, "shape"),
         ({"fixed": {"n": 0.5}}, "exceed"),
+        ({"free": ["tortuosity", "k_sat"], "conductivity_weight": 0.04}, "k_sat cannot be free"),
+        ({"free": ["tortuosity"]}, "tortuosity shapes only k_r"),
     ],
 )
 def test_bad_options_are_refused(options, message):
     with pytest.raises(vd.InputError, match=message):
         vd.convert(SAND, vd.VanGenuchten, **options)
+
+
+def test_the_greatest_error_is_found_between_the_matched_suctions():
+    soils = vd.ModifiedKovacs.granular(d10=[0.004, 0.1, 0.4], cu=[10, 4, 2], void_ratio=0.6)
+    found = vd.convert(soils, vd.BrooksCorey)
+    # Brooks and Corey's curve is furthest off at its corner, unless that lies where the other is still full.
+    suction = np.column_stack([found.model.psi_b, np.tile(np.geomspace(0.01, 1500, 20_000), (3, 1))]).T
+    expected = np.abs(found.model.water_content(suction) - soils.water_content(suction)).max(axis=0)
+    assert_allclose(found.water_content_error, expected, rtol=1e-3)

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,15 +16,16 @@ from vadose.common.quiet import quiet
 from vadose.errors import InputError
 from vadose.fitting import unknowns
 from vadose.fitting.minimise import Minimum, descend, search
-from vadose.fitting.points import Indices, Points, is_batch
+from vadose.fitting.points import Flags, Indices, Points, is_batch
 from vadose.fitting.problem import Problem, take
 from vadose.kernels.fitting.products import LEAST_CONDUCTIVITY
 from vadose.models.base import Model
-from vadose.models.declared import arguments_of
+from vadose.models.declared import Constructor, arguments_of
 from vadose.soil.grading import Grading
 
-SOILS_PER_CHUNK = 2048
-EFFORT = (1e-6, 40)
+SOILS_PER_CHUNK = 8192
+# As in `minimise`: a first descent on every third suction, and then one on all.
+ROUGH, EFFORT = (1e-2, 8), (1e-6, 40)
 WILTING, DRIEST = 1500.0, 5e5  # kPa
 # Inverting a curve is costly, so only three suctions are found that way: where these shares have drained.
 DRAINED = np.array([0.03, 0.3, 0.7])
@@ -36,31 +38,32 @@ NEGLIGIBLE = 1e-10  # a k_r below this moves no water that anyone could notice
 class Conversion:
     """The result of `convert`: the new `model`, whether each soil `converged`, and how far it is off.
 
-    The errors are over the suctions that were matched, and have the shape of the batch. Those in log10 k_r
-    leave out where the original's k_r is below 1e-10.
+    The errors have the shape of the batch. The root-mean-square ones are over the suctions that were matched.
+    The greatest are sought between them too, unless the suctions were listed. Those in log10 k_r leave out
+    where the original's k_r is below 1e-10.
     """
 
-    def __init__(self, source: Model, model: Model, converged: Any, suction: Array | None):
+    def __init__(self, source: Model, model: Model, converged: Flags, suction: Array | None):
         self.model, self.converged = model, converged
         self._source, self._suction = source, suction
 
     @property
-    def water_content_rmse(self) -> Any:
+    def water_content_rmse(self) -> Array:
         """The root-mean-square difference in water content."""
         return self._water_content[0]
 
     @property
-    def water_content_error(self) -> Any:
+    def water_content_error(self) -> Array:
         """The greatest difference in water content."""
         return self._water_content[1]
 
     @property
-    def log_k_rmse(self) -> Any:
+    def log_k_rmse(self) -> Array:
         """The root-mean-square difference in log10 k_r."""
         return self._log_k[0]
 
     @property
-    def log_k_error(self) -> Any:
+    def log_k_error(self) -> Array:
         """The greatest difference in log10 k_r: 1 is a factor of ten."""
         return self._log_k[1]
 
@@ -84,23 +87,43 @@ class Conversion:
 
         def work(places: Indices) -> None:
             old, new = _column(self._source, places), _column(self.model, places)
+            suction = _suctions(old, self._suction)
             with np.errstate(invalid="ignore"):
-                error = np.abs(difference(old, new, _suctions(old, self._suction)))
+                error = np.abs(difference(old, new, suction))
                 mean = np.nansum(error**2, axis=1) / np.sum(error >= 0, axis=1)
+                if self._suction is None:
+                    peaks = _peaks(lambda t: np.abs(difference(old, new, np.exp(t))), np.log(suction))
+                    error = np.hstack([error, peaks])
             found[:, places] = np.sqrt(mean), np.fmax.reduce(error, axis=1)
 
         _in_chunks(work, found.shape[1])
         return found.reshape(2, *self.model.shape)
 
 
+def _peaks(function: Callable[[Array], Array], t: Array) -> Array:
+    """The three highest maxima of a function along each ascending row of t. They may sit on kinks."""
+    grid = np.hstack([*np.linspace(t[:, :-1], t[:, 1:], 4, endpoint=False), t[:, -1:]])
+    grid.sort(axis=1)
+    value = np.pad(np.nan_to_num(function(grid), nan=-1), [(0, 0), (1, 1)], constant_values=-1)
+    tops = np.where(value[:, 1:-1] >= np.maximum(value[:, :-2], value[:, 2:]), value[:, 1:-1], -1)
+    highest = tops.argsort(axis=1)[:, -3:]
+    low, high = (np.take_along_axis(grid, (highest + side).clip(0, grid.shape[1] - 1), 1) for side in (-1, 1))
+    for _ in range(6):  # each round keeps the third of a bracket that lies around its best point
+        trials = np.linspace(low, high, 7, axis=-1)
+        value = function(trials.reshape(len(t), -1)).reshape(trials.shape)
+        best = np.nan_to_num(value, nan=-1).argmax(axis=-1)[..., None]
+        low, high = (np.take_along_axis(trials, (best + side).clip(0, 6), -1)[..., 0] for side in (-1, 1))
+    return np.fmax.reduce(value, axis=-1)
+
+
 def convert(
     soil: Model,
-    model: Any,
+    model: type[Model] | Constructor | str,
     *,
     suction: ArrayLike | None = None,
-    fixed: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, object] | None = None,
     free: Iterable[str] = (),
-    bounds: Mapping[str, tuple[Any, Any]] | None = None,
+    bounds: Mapping[str, tuple[ArrayLike | None, ArrayLike | None]] | None = None,
     conductivity_weight: float | None = None,
 ) -> Conversion:
     """The model of another kind that comes closest to each soil in water content, by least squares.
@@ -134,7 +157,7 @@ def convert(
     if not isinstance(soil, Model):
         raise InputError(f"convert takes a soil and then a kind of model, not {soil!r:.60}.", "soil")
 
-    def flat(name: str, value: Any) -> Any:
+    def flat(name: str, value: object) -> object:
         return _flat(name, value, soil.shape)
 
     given = {name: flat(name, value) for name, value in unknowns.mapping("fixed", fixed).items()}
@@ -149,10 +172,10 @@ def convert(
     with quiet():
         make(**given, **dict.fromkeys(names, math.nan))  # the model judges what is fixed
     weight = conductivity_weight and single("conductivity_weight", conductivity_weight, POSITIVE) ** 2
-    if "k_sat" in names or (not weight and {"tortuosity", "lower_limit"}.intersection(names)):
-        raise InputError(
-            "k_sat carries over, and to free what shapes k_r needs a conductivity_weight.", "free"
-        )
+    if "k_sat" in names:
+        raise InputError("k_sat cannot be free: it carries over, and only k_r is matched.", "free")
+    if not weight and (shaping := sorted({"tortuosity", "lower_limit", "macropores"}.intersection(names))):
+        raise InputError(f"{shaping[0]} shapes only k_r, so to free it give a conductivity_weight.", "free")
     listed = None if suction is None else NON_NEGATIVE.check("suction", suction).ravel()
     if listed is not None and (np.isnan(listed).any() or np.unique(listed).size < max(len(names), 2)):
         raise InputError(f"To match {len(names)} parameters, give more suctions, and no NaN.", "suction")
@@ -204,7 +227,7 @@ def _flat(name: str, value: Any, shape: tuple[int, ...]) -> Any:
     return value[np.unravel_index(places.ravel(), value.shape)]
 
 
-def _carried(soil: Model, make: Any) -> dict[str, Any]:
+def _carried(soil: Model, make: Constructor) -> dict[str, Array]:
     """What the new model takes over as it is."""
     taken, porosity = arguments_of(make), soil.porosity
     values = {"theta_s": soil.theta_s, "k_sat": soil.k_sat}
@@ -219,11 +242,7 @@ def _suctions(soils: Model, listed: Array | None) -> Array:
     if listed is not None:
         return np.broadcast_to(listed, (len(soils), len(listed)))
     draining = soils.suction(water_content=soils.theta_s - (soils.theta_s - soils.theta_r) * DRAINED)
-    draining = np.clip(draining, 1e-6, DRIEST) * [
-        0.98,
-        1,
-        1.02,
-    ]  # to either side, should the curve be one step
+    draining = np.clip(draining, 1e-6, DRIEST) * [0.98, 1, 1.02]  # apart, should the curve be one step
     marks = np.hstack([draining[:, :1] / 4, draining, np.clip(30 * draining[:, -1:], WILTING, 1.5 * DRIEST)])
     return np.exp(np.einsum("sm,mp->sp", np.log(marks), BLEND))
 
@@ -234,7 +253,13 @@ def _log_k(soils: Model, suction: Array, least: float) -> Array:
 
 
 def _problem(
-    soils: Model, listed: Array | None, make: Any, names: list[str], fixed: Any, bounds: Any, weight: Any
+    soils: Model,
+    listed: Array | None,
+    make: Constructor,
+    names: list[str],
+    fixed: dict[str, object],
+    bounds: Mapping[str, tuple[object, object]],
+    weight: float | None,
 ) -> Problem:
     suction = _suctions(soils, listed)
     water, lengths = soils.water_content(suction), np.full(len(soils), suction.shape[1])
@@ -259,8 +284,19 @@ def _match(problem: Problem, curves: Indices) -> Minimum:
     """A smooth curve without noise seldom needs a second start. Only those that look astray get them all."""
     low, high = problem.low[:, curves], problem.high[:, curves]
     start = unknowns.starting_points(problem.unknowns, curves, 1)[..., 0]
-    found = descend(problem.products(curves), curves, start, low, high, EFFORT)
     points = problem.points
+    if problem.conductivity is None and points.length[0] >= 8 * len(start):
+        rows = (
+            each.reshape(len(points.length), -1)[:, 1::3]
+            for each in (points.suction, points.value, points.weight)
+        )
+        suction, value, weight = rows
+        lengths = np.full(len(suction), suction.shape[1])
+        thin = replace(
+            problem, points=Points(suction.ravel(), value.ravel(), weight.ravel(), lengths, 0 * lengths)
+        )
+        start = descend(thin.products(curves), curves, start, low, high, ROUGH).x
+    found = descend(problem.products(curves), curves, start, low, high, EFFORT)
     close = found.products[-1] < (points.length * (0.1 * (points.greatest - points.least)) ** 2)[curves]
     if (astray := ~(found.settled & close)).any():
         for whole, better in zip(found, search(problem, curves[astray]), strict=True):
