@@ -11,6 +11,7 @@ import vadose as vd
 
 def pytest_addoption(parser):
     parser.addoption("--unsoda", type=Path, help="the folder of the UNSODA tables")
+    parser.addoption("--release", type=Path, help="the src folder of vadose 0.1.0, if git cannot give it")
     parser.addoption("--long", action="store_true", help="include the runs that take minutes")
 
 
