@@ -188,7 +188,7 @@ class Model(Batch):
             (curve, rows), span = self._pores(), (0.0, 1.0)
         kernel = evaluation.inversion(curve, evaluation.saturation_of(curve))
         extra = (*rows, *span, self._dry_suction())
-        return self._run(kernel, extra, target, outer, None, name, (1, 2 if curve.inverse else 64))
+        return self._run(kernel, extra, target, outer, None, name, (1, 2 if curve.inverse else 16))
 
     def air_entry(self) -> Array:
         """Where the tangent at the wettest inflection of S against ln(suction) meets saturation, in kPa."""
@@ -379,7 +379,7 @@ class Model(Batch):
     def _tangent(self) -> Array:
         """Air entry, and the suction and -dS/dln(suction) at the inflection, on a last axis."""
         curve, rows = self._pores()
-        return self._run(tangent(curve), rows, np.zeros(3), True, cost=(150, 1))
+        return self._run(tangent(curve), rows, np.zeros(3), True, cost=(50, 1))
 
     def _overridden(self, **conductivity: Unpack[ConductivityArguments]) -> Self:
         """The same soil with the keywords that are not None changed. Unlike `replace`, it derives nothing."""

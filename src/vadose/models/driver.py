@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from vadose.common import parallel
 from vadose.common.checks import Array, numbers
@@ -23,7 +22,7 @@ HUGE_PAGE = 2**18  # floats
 
 def apply(
     kernel: Callable[..., None],
-    rows: Sequence[Any],
+    rows: Sequence[ArrayLike],
     table: Array,
     batch: Shape,
     name: str,
@@ -31,7 +30,7 @@ def apply(
     outer: bool = False,
     out: Array | None = None,
     cost: tuple[float, float] = (1, 1),
-) -> Any:
+) -> Array:
     """The result of a kernel with `curve.SIGNATURE`, for a batch of soils at the points called `name`.
 
     `rows` are the kernel's parameters, each a number or an array that broadcasts to the shape `batch`.
@@ -73,18 +72,18 @@ def _allocated(shape: Shape) -> Array:
     return buffer[start : start + size].reshape(shape)
 
 
-def output_array(out: Any, shape: Shape) -> Array:
+def output_array(out: object, shape: Shape) -> Array:
     """The caller's `out`, if a result of this shape can go there."""
     if not (isinstance(out, np.ndarray) and out.shape == shape and out.dtype == float and out.flags.carray):
         raise InputError(f"out must be a writable, C-contiguous float64 array of shape {shape}.", "out")
     return out
 
 
-def _floats(block: NDArray[Any]) -> Array:
+def _floats(block: Array) -> Array:
     return block if block.dtype == float and block.flags.aligned else block.astype(float)
 
 
-def _matrix(array: NDArray[Any], split: int) -> Callable[[slice, slice], NDArray[Any]]:
+def _matrix(array: Array, split: int) -> Callable[[slice, slice], Array]:
     """Blocks of `array`, seen as a matrix whose rows are its first `split` axes. Only a block is copied."""
     above, below = array.shape[:split] or (1,), array.shape[split:] or (1,)
     try:
@@ -92,7 +91,7 @@ def _matrix(array: NDArray[Any], split: int) -> Callable[[slice, slice], NDArray
     except ValueError:
         whole = array.reshape(above + below)
 
-        def block(rows: slice, columns: slice) -> NDArray[Any]:
+        def block(rows: slice, columns: slice) -> Array:
             i = np.unravel_index(np.arange(*rows.indices(math.prod(above)))[:, None], above)
             j = np.unravel_index(np.arange(*columns.indices(math.prod(below))), below)
             return whole[(*i, *j)]
@@ -101,7 +100,7 @@ def _matrix(array: NDArray[Any], split: int) -> Callable[[slice, slice], NDArray
     return lambda rows, columns: view[rows, columns]
 
 
-def _row(row: NDArray[Any], shape: Shape) -> Callable[[slice], Any]:
+def _row(row: Array, shape: Shape) -> Callable[[slice], Array | float]:
     """Runs of a parameter's values, once broadcast to `shape` and flattened."""
     if row.size == 1:
         return lambda soils: row.item()
@@ -113,10 +112,10 @@ def _row(row: NDArray[Any], shape: Shape) -> Callable[[slice], Any]:
 
 def _in_chunks(
     kernel: Callable[..., None],
-    rows: Sequence[Any],
+    rows: Sequence[ArrayLike],
     table: Array,
     batch: Shape,
-    x: NDArray[Any],
+    x: Array,
     result: Array,
     cost: tuple[float, float],
 ) -> None:

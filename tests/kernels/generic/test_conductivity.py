@@ -113,3 +113,47 @@ def test_tortuosity_and_k_sat_are_factors():
 def test_impossible_settings(options, cause):
     with pytest.raises(vd.InputError, match=cause):
         TAILINGS.relative_conductivity(10, **options)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("soil", "limit", "psi", "bends"),
+    [
+        (
+            vd.McKeeBumb1987(a=17738.65, b=1.7496, theta_s=0.4),
+            8378,
+            17722.9,
+            17738.65 + 1.7496 * np.arange(-60, 61, 5),
+        ),
+        (
+            vd.ClappHornberger(psi_s=0.17936, b=0.0506, theta_s=0.4),
+            0.07445,
+            0.4055,
+            0.17936 * 0.92**-0.0506 * np.array([0.99, 0.9999, 1, 1.2, 2, 4, 10]),
+        ),
+    ],
+)
+def test_bends_too_sharp_for_a_polynomial_against_quadrature(soil, limit, psi, bends, method):
+    def integral(start):
+        level = soil.water_content(start if start > limit else 0)
+
+        def integrand(y):
+            weights = {
+                "fredlund": (level - soil.water_content(y)) / y**2,
+                "mualem": 1 / y,
+                "burdine": 1 / y**2,
+            }
+            return weights[method] * soil.capacity(y)
+
+        breaks = np.unique(np.clip([0, *bends], start, None))
+        return sum(quad(integrand, *ends, epsabs=0, epsrel=1e-9)[0] for ends in pairwise(breaks))
+
+    expected = (integral(psi) / integral(limit)) ** (2 if method == "mualem" else 1)
+    assert soil.relative_conductivity(psi, method, limit, 0) == pytest.approx(expected, rel=1e-6, abs=0)
+
+
+def test_a_table_that_outgrows_its_memory_is_made_again():
+    packing = vd.SpherePacking.graded(d50=0.2, cu=4, void_ratio=0.6, classes_per_decade=128)
+    suction, falls = packing.steps()
+    assert 4 * suction.size > 2**11  # two rows for each step
+    assert 0 < packing.relative_conductivity(suction[falls.argmax()] * 1.001) < 1

@@ -90,6 +90,20 @@ def test_the_inverse_finds_the_first_crossing():
     assert_allclose(REFILLING.suction(water_content=REFILLING.water_content(SUCTION)), SUCTION, rtol=1e-10)
 
 
+def test_air_entry_is_continuous_where_an_inflection_flattens_and_vanishes():
+    clays = vd.ShrinkingClay(liquid_limit=60, plastic_limit=np.linspace(16, 24, 401), void_ratio=1.5)
+    entry = clays.air_entry()
+    assert np.abs(np.diff(np.log(entry))).max() < 0.04
+    t = np.linspace(6, 13, 100_001)
+    for i in (50, 160, 165, 300):  # the second and the third lie to either side of its vanishing
+        filled = saturation(clays[i], np.exp(t))
+        slope = -np.gradient(filled, t)
+        counted = (filled >= 0.6) & (slope > 1e-3)
+        assert entry[i] == pytest.approx(
+            np.exp(t[counted] - (1 - filled[counted]) / slope[counted]).max(), rel=1e-3
+        )
+
+
 def test_air_entry_is_that_of_the_degree_of_saturation():
     t = np.linspace(0, 12, 100_001)
     filled = saturation(CLAYS[4], np.exp(t))

@@ -5,24 +5,25 @@ k_r = S^q ((w alpha_1 I_1 + (1 - w) alpha_2 I_2) / (w alpha_1 + (1 - w) alpha_2)
 I = 1 - (1 - S^(1/m))^m,   which is Mualem's integral of one mode
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from vadose.kernels.descriptive import van_genuchten
-from vadose.kernels.generic.curve import Curve
+from vadose.kernels.generic.curve import Curve, Point
+from vadose.kernels.simd.access import Floats
 from vadose.kernels.simd.elementary import decay, exp, log, softplus
 from vadose.kernels.simd.jit import inline
-from vadose.kernels.simd.lanes import Lanes, fma, maximum, minimum, where
+from vadose.kernels.simd.lanes import Lanes, Pair, Values, fma, maximum, minimum, where
 
 
 class Soil(NamedTuple):
     first: van_genuchten.Soil
     second: van_genuchten.Soil
-    weights: tuple[Lanes, Lanes]  # of the modes in the water
-    flows: tuple[Lanes, Lanes]  # and in Mualem's integral
+    weights: Pair  # of the modes in the water
+    flows: Pair  # and in Mualem's integral
 
 
 @inline
-def prepare(values: Any, table: Any) -> Soil:
+def prepare(values: Values, table: Floats) -> Soil:
     alpha_1, n_1, alpha_2, n_2, weight = values
     first = van_genuchten.prepare_tied((alpha_1, n_1), table)
     second = van_genuchten.prepare_tied((alpha_2, n_2), table)
@@ -33,19 +34,19 @@ def prepare(values: Any, table: Any) -> Soil:
 
 
 @inline
-def _mixed(shares: tuple[Lanes, Lanes], first: Lanes, second: Lanes) -> Lanes:
+def _mixed(shares: Pair, first: Lanes, second: Lanes) -> Lanes:
     return fma(shares[0], first, shares[1] * second)
 
 
 @inline
-def retention(soil: Soil, at: Any) -> tuple[Lanes, Lanes]:
+def retention(soil: Soil, at: Point) -> Pair:
     held_1, lost_1 = van_genuchten.retention(soil.first, at)
     held_2, lost_2 = van_genuchten.retention(soil.second, at)
     return _mixed(soil.weights, held_1, held_2), _mixed(soil.weights, lost_1, lost_2)
 
 
 @inline
-def steepness(soil: Soil, at: Any) -> Lanes:
+def steepness(soil: Soil, at: Point) -> Lanes:
     return _mixed(
         soil.weights, van_genuchten.steepness(soil.first, at), van_genuchten.steepness(soil.second, at)
     )
@@ -62,12 +63,10 @@ def _integral(mode: van_genuchten.Soil, log_suction: Lanes) -> Lanes:
 
 
 @inline
-def mualem(soil: Soil, tortuosity: Lanes, at: Any) -> Lanes:
+def mualem(soil: Soil, tortuosity: Lanes, at: Point) -> Lanes:
     """In logarithms, so that a negative tortuosity cannot overflow where the integral underflows."""
-    held, ratio = (
-        retention(soil, at)[0],
-        _mixed(soil.flows, _integral(soil.first, at[1]), _integral(soil.second, at[1])),
-    )
+    held, _ = retention(soil, at)
+    ratio = _mixed(soil.flows, _integral(soil.first, at.log_suction), _integral(soil.second, at.log_suction))
     return where(
         (held > 0.0) & (ratio > 0.0), minimum(exp(fma(tortuosity, log(held), 2.0 * log(ratio))), 1.0), 0.0
     )

@@ -1,37 +1,67 @@
-"""Relative conductivity of any curve, from the moments of `moments.py` and the edges of `march.py`.
+"""Relative conductivity of any curve: k_r = S^q M(psi) / M(0), with the ratio squared in Mualem's integral.
 
-A suction costs one partial panel from the nearest edge. Where soils share suctions that lie much closer than
-the edges, there is a cheaper way: a link from each suction to the next, by a short rule whose nodes the
-soils share too. So the answer at one suction depends on the others by less than the error of either way,
-and never on the other soils.
+M is a moment of the water that drains beyond psi (`moments.py`). For WIDTH soils at a time, the kernel
+
+1. marches from the dry end to the wet end, which gives M(0), and a table of M at the edges of its panels
+   (`march.py`);
+2. finds M at each suction, in one of two ways.
+
+   - `_by_panels` adds one partial panel to the nearest drier edge. This serves any suctions.
+   - `_by_links` is for many suctions that all soils share. Where they lie much closer than the edges, it
+     links each to the next by a short rule, whose nodes the soils share too. Elsewhere it takes a panel.
+
+So the answer at one suction depends on the others by less than the error of either way, and never on the
+other soils.
 """
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from vadose.kernels.generic.curve import SIGNATURE, Curve, bounded, unknown
-from vadose.kernels.generic.march import FIELDS, LOG_RANGE, WIDEST, edge_above, marcher, smooth_over
+from vadose.common.checks import Array
+from vadose.kernels.generic.curve import SIGNATURE, At, Curve, Soil, bounded, unknown
+from vadose.kernels.generic.march import (
+    EVERY_LANE,
+    Table,
+    blank_edge,
+    edge_above,
+    empty_table,
+    marcher,
+    smooth_over,
+    starter,
+    with_room,
+)
 from vadose.kernels.generic.moments import (
     FREDLUND,
     MUALEM,
-    NARROW_NODES,
-    NARROW_RULE,
-    SHORT_RULE,
+    NARROW,
+    SHORT,
+    Edge,
+    Level,
+    Node,
     drained,
+    integrate,
     quadrature,
-    weight,
 )
-from vadose.kernels.simd.access import element, load, load_rows, pick, pointer, stack, store
-from vadose.kernels.simd.elementary import exp, log, power
-from vadose.kernels.simd.jit import Kernel, inline, kernel
+from vadose.kernels.simd.access import (
+    Pointer,
+    element,
+    load,
+    load_rows,
+    pick_from,
+    pointer,
+    stack,
+    store,
+)
+from vadose.kernels.simd.elementary import power
+from vadose.kernels.simd.jit import Kernel, inline, kernel, routine, writes
 from vadose.kernels.simd.lanes import (
     WIDTH,
     Lanes,
-    every,
     fma,
     following,
     max_back,
@@ -43,167 +73,192 @@ from vadose.kernels.simd.lanes import (
     where,
 )
 
-LINK, SHORT_LINK = 0.4, 0.14  # the share of the panels around it that each of the two rules may span
-FEW = WIDTH // 2  # points: too few to fill the lanes
+# The widest link by each rule: as a share of the panels around it, and in ln(M_0).
+NARROW_SHARE, NARROW_REACH = 0.42, 0.8
+SHORT_SHARE, SHORT_REACH = 0.16, 0.28
+FEW = WIDTH // 2  # suctions: too few to fill the lanes
 
 
-@inline
-def _column(x: Any, j: int, first: int) -> Lanes:
+class Scaling(NamedTuple):
+    """What turns a moment into a conductivity."""
+
+    method: float
+    start: Lanes  # the ln(suction) beyond which the soil is dry
+    inverse_whole: Lanes  # 1 / M(0)
+    tortuosity: Lanes
+    scale: Lanes
+
+
+class Progress(NamedTuple):
+    """How far `_by_links` has come with one soil."""
+
+    drier: Edge  # at the last WIDTH suctions
+    edge_row: int  # where the searches of the table go on
+    smooth_row: int
+
+
+Filler: TypeAlias = Callable[[Soil, Scaling, Table, Array, Array, int], None]
+"""Fills the rows of `out` for the soils in the lanes, of which the first has this number."""
+
+
+@routine
+def _suctions(x: Array, j: int, first: int) -> Lanes:
     """The j-th suction of the soils from `first` on."""
     return load(x.T, j, first) if len(x) > 1 else splat(x[0, j])
 
 
-def _starter(curve: Curve) -> Any:
-    terms, retention = curve.terms, curve.retention
+@inline
+def _conductivity(suction: Lanes, level: Level, moment: Lanes, scaling: Scaling) -> Lanes:
+    k = moment * scaling.inverse_whole
+    if scaling.method == MUALEM:
+        k *= k
+    if some(scaling.tortuosity != 0.0):
+        k *= minimum(power(level.saturation, scaling.tortuosity), 1e300)
+    k = where(level.deficit == 0.0, 1.0, where(level.saturation > 0.0, minimum(1.0, k), 0.0))
+    return scaling.scale * where(suction > 0.0, k, where(suction <= 0.0, 1.0, suction))
+
+
+def _by_panels(curve: Curve[Soil, At]) -> Filler[Soil]:
+    panel = quadrature(curve).panel
 
     @inline
-    def start(soil: Any, x: Any, first: int, method: float, lower_limit: Lanes, dry_suction: Lanes) -> Lanes:
-        """The ln(suction) at which the march starts: the dry end, or else where the rest weighs 1e-8.
+    def fill(soils: Soil, scaling: Scaling, table: Table, x: Array, out: Array, first: int) -> None:
+        row, moment = 0, splat(0.0)
+        for j in range(x.shape[1] - 1, -1, -1):
+            suction = _suctions(x, j, first)
+            within, t = bounded(minimum(suction, math.inf))  # NaN stands among the driest
+            above, row = edge_above(table, EVERY_LANE, row, t)
+            here, _ = panel(soils, scaling.method, above, within, t)
+            # Shared suctions are in order. Where k_r is flat, not even the rule's error may make it rise.
+            least = moment if len(x) == 1 else splat(0.0)
+            moment = maximum(least, where(t > scaling.start, 0.0, here.moment))
+            store(out.T, j, first, _conductivity(suction, here.level, moment, scaling))
 
-        That is judged from beyond any real suction, so only one beyond all reason can move it.
-        """
-        endless = dry_suction == math.inf
-        if not some(endless):
-            return log(dry_suction) - 1e-12
-        farthest = maximum(lower_limit, 1e7)
-        for j in range(x.shape[1]):
-            suction = _column(x, j, first)
-            farthest = maximum(where(suction < math.inf, suction, 0.0), farthest)
-        t, least, going = minimum(log(farthest), LOG_RANGE), splat(-1.0), endless
-        level = (t, t)
-        while True:
-            y = exp(t)
-            here, m0 = retention(soil, terms(y, t)), weight(y, method)
-            level = where(least < 0.0, here, level)
-            # The moment is at least this, and what lies beyond y can add no more than `rest`.
-            g = drained(level, here)
-            least = maximum(m0 * g * (g if method == FREDLUND else splat(1.0)), least)
-            rest = m0 * here[0] * (2.0 * level[0] if method == FREDLUND else splat(1.0))
-            going &= (rest > 1e-8 * least) & (t < LOG_RANGE)
-            if not some(going):
-                return where(endless, t, log(dry_suction) - 1e-12)
-            t = where(going, minimum(t + 3.0, LOG_RANGE), t)
-
-    return start
+    return fill
 
 
 @inline
-def _relative(suction: Lanes, level: Any, ratio: Lanes, tortuosity: Lanes, method: float) -> Lanes:
-    """k_r, from the ratio of the moment to that at zero suction."""
-    k = ratio * ratio if method == MUALEM else ratio
-    if some(tortuosity != 0.0):
-        k = minimum(power(level[0], tortuosity), 1e300) * k
-    k = where(level[1] == 0.0, 1.0, where(level[0] > 0.0, minimum(1.0, k), 0.0))
-    return where(suction > 0.0, k, where(suction <= 0.0, 1.0, suction))
+def _link(
+    size: int, nodes: Pointer[Node[At]], levels: Pointer[Level], t: Lanes, drier: Edge, method: float
+) -> Edge:
+    """The edges at ascending suctions, each from the next, and the last from the first of `drier`.
+
+    This is the recurrence of `moments.py`, as running sums across the lanes.
+    """
+    level, m0, width = levels[0], nodes[0].m0, following(t, drier.t) - t
+    next_level = Level(
+        following(level.saturation, drier.level.saturation), following(level.deficit, drier.level.deficit)
+    )
+    d, next_m0 = drained(level, next_level), following(m0, drier.m0)
+    first, own, _ = integrate(size, nodes, levels, d, next_m0, width, method)
+    m1 = moment = sum_back(fma(d, next_m0, first), drier.m1)
+    if method == FREDLUND:
+        moment = sum_back(fma(d, fma(d, next_m0, 2.0 * following(m1, drier.m1)), own), drier.moment)
+    return Edge(t, level, m0, m1, moment)
 
 
-def _linker(curve: Curve) -> Any:
-    integrate = quadrature(curve).integrate
+def _by_links(curve: Curve[Soil, At]) -> Filler[Soil]:
+    terms, (place, sample, panel) = curve.terms, quadrature(curve)
 
     @inline
-    def link(
-        rule: Any, soil: Any, method: float, nodes: Any, width: Lanes, dry_m0: Lanes, level: Any, drier: Any
-    ) -> Any:
-        """M_1 and M_k at ascending suctions, each from the next, and the last from the first of `drier`."""
-        drier_level, drier_m1, drier_moment = drier
-        d = drained(level, (following(level[0], drier_level[0]), following(level[1], drier_level[1])))
-        first, own, _ = integrate(rule, nodes, soil, method, level, d, dry_m0, width)
-        if method != FREDLUND:
-            return drier_m1, sum_back(fma(d, dry_m0, own), drier_moment)
-        m1 = sum_back(fma(d, dry_m0, first), drier_m1)
-        return m1, sum_back(fma(d, fma(d, dry_m0, 2.0 * following(m1, drier_m1)), own), drier_moment)
+    def fill(soils: Soil, scalings: Scaling, table: Table, x: Array, out: Array, first: int) -> None:
+        # From here on the lanes hold suctions, and the soils take turns.
+        count, method, blank = len(out) - first, scalings.method, blank_edge()
+        count, members = WIDTH if count > WIDTH else count, stack((soils, scalings), 1)
+        progress = stack(Progress(blank, first, first), WIDTH)
+        members[0] = soils, scalings
+        for i in range(count):
+            progress[i] = Progress(blank, 0, 0)
+        example, levels = Node(terms(blank.t, blank.t), blank.m0), stack(blank.level, NARROW)
+        narrow, short = stack(example, NARROW), stack(example, NARROW)
 
-    return link
+        t = blank.t
+        for j in range((x.shape[1] - 1) // WIDTH * WIDTH, -1, -WIDTH):
+            suction, drier_t = load(x, 0, j), t
+            within, t = bounded(minimum(suction, math.inf))  # NaN stands among the driest
+            width = following(t, drier_t) - t
+            widest = element(max_back(width, 0.0), 0)
+            reach = widest if method == MUALEM else 2.0 * widest
+            if reach < NARROW_REACH:
+                for size in range(SHORT, NARROW + 1):
+                    place(size, short if size == SHORT else narrow, method, within, t, width)
+
+            for i in range(count):
+                soil, scaling = pick_from(members, 0, i)
+                (drier, edge_row, smooth_row), smooth = progress[i], 0.0
+                if element(drier.level.deficit, 0) == 0.0:  # saturated already
+                    store(out, first + i, j, where(suction == suction, scaling.scale, suction))
+                    continue
+                if reach < NARROW_REACH:
+                    smooth, smooth_row = smooth_over(table, i, smooth_row, element(t, 0), element(drier_t, 0))
+                if widest < NARROW_SHARE * smooth:
+                    is_short = widest < SHORT_SHARE * smooth and reach < SHORT_REACH
+                    size, nodes = (SHORT, short) if is_short else (NARROW, narrow)
+                    sample(size, nodes, soil, levels)
+                    here = _link(size, nodes, levels, t, drier, method)
+                else:
+                    above, edge_row = edge_above(table, i, edge_row, t)
+                    here, _ = panel(soil, method, above, within, t)
+                    # Where k_r is flat, not even the rule's error may make it rise.
+                    moment = max_back(where(t > scaling.start, 0.0, here.moment), drier.moment)
+                    here = Edge(t, here.level, here.m0, here.m1, moment)
+                progress[i] = Progress(here, edge_row, smooth_row)
+                store(out, first + i, j, _conductivity(suction, here.level, here.moment, scaling))
+
+    return fill
 
 
 @dataclass(frozen=True)
-class _Sorting:
-    """Hands the kernel shared suctions once each, in ascending order, with NaN last."""
+class Conductivity:
+    """Calls the kernel with room for its table, and with shared suctions in ascending order, NaN last."""
 
-    kernel: Kernel
+    kernel: Kernel[[Array, Array, Array, Array, Array], bool]
 
-    def __call__(self, parameters: Any, table: Any, x: Any, out: Any) -> None:
+    def __call__(self, parameters: Array, table: Array, x: Array, out: Array) -> None:
         if len(x) > 1 or (x[0, :-1] < x[0, 1:]).all():
-            self.kernel(parameters, table, x, out)
+            with_room(self.kernel)(parameters, table, x, out)
         else:
             distinct, places = np.unique(x[0], return_inverse=True)
             ordered = np.empty((len(out), distinct.size))
-            self.kernel(parameters, table, distinct[None], ordered)
+            with_room(self.kernel)(parameters, table, distinct[None], ordered)
             out[:] = ordered[:, places]
 
 
 @functools.cache
-def conductivity(curve: Curve) -> _Sorting:
+def conductivity(curve: Curve[Soil, At]) -> Conductivity:
     """A kernel for k_r times a scale. Its extra parameter rows are:
 
     the method (the same for all soils), the lower limit, the tortuosity exponent, the suction at which
     the soil is dry (or inf), the order p with which 1 - S vanishes as suction^p (or inf), and the scale.
     """
-    count, prepare, terms, retention = len(curve.parameters), curve.prepare, curve.terms, curve.retention
-    place, _, panel = quadrature(curve)
-    starter, march, link = _starter(curve), marcher(curve), _linker(curve)
+    count, prepare = len(curve.parameters), curve.prepare
+    start, march, by_panels, by_links = starter(curve), marcher(curve), _by_panels(curve), _by_links(curve)
 
-    @kernel(*SIGNATURE)
-    def integrate(parameters: Any, table: Any, x: Any, out: Any) -> None:
-        soils, points = out.shape
-        method, edges, zero = parameters[count, 0], np.empty((64, FIELDS * WIDTH)), splat(0.0)
-        # After the march the lanes hold shared points, of one soil at a time, or else stay with the soils.
-        along = len(x) == 1 and points > FEW
-        target, stride = (out, WIDTH) if along else (out.T, 1)
-        for first in range(0, soils, WIDTH):
-            values = load_rows(parameters, 0, count, first)
-            settings = load_rows(parameters, count + 1, 5, first)
+    @kernel(*SIGNATURE, writes(2, layout="C"))
+    def conduct(parameters: Array, shared: Array, x: Array, out: Array, memory: Array) -> bool:
+        method, room = parameters[count, 0], empty_table(memory)
+        for first in range(0, len(out), WIDTH):
+            values, settings = (
+                load_rows(parameters, 0, count, first),
+                load_rows(parameters, count + 1, 5, first),
+            )
             lower_limit, tortuosity, dry_suction, order, scale = settings
-            soil, missing = prepare(values, pointer(table)), unknown(values) | unknown(settings)
-            start = starter(soil, x, first, method, lower_limit, dry_suction)
-            limit = maximum(log(lower_limit), -LOG_RANGE)
-            edges, rows, whole = march(soil, method, start, limit, order, ~missing, edges)
+            soils, missing = prepare(values, pointer(shared)), unknown(values) | unknown(settings)
 
-            batch = (soil, start, 1.0 / whole, tortuosity, where(missing, math.nan, scale))
-            held, nothing = min(WIDTH, soils - first) if along else 1, ((zero, zero), zero, zero)
-            members, drier = stack(batch, WIDTH), stack(nothing, WIDTH)
-            edge_rows, link_rows = stack(rows, WIDTH), stack(rows, WIDTH)
-            for i in range(held):
-                members[i] = pick(batch, i) if along else batch
-                drier[i], edge_rows[i], link_rows[i] = nothing, 0, 0
+            farthest = lower_limit
+            for j in range(x.shape[1] if some(dry_suction == math.inf) else 0):
+                suction = _suctions(x, j, first)
+                farthest = maximum(where(suction < math.inf, suction, 0.0), farthest)
+            driest = start(soils, method, dry_suction, farthest)
+            length, whole = march(soils, method, driest, lower_limit, order, ~missing, room)
+            if not length:
+                return False
 
-            t, m0 = splat(math.inf), zero
-            for j in range((points - 1) // stride * stride, -1, -stride):
-                drier_t, drier_m0 = t, m0
-                suction = load(x, 0, j) if along else _column(x, j, first)
-                within, t = bounded(minimum(suction, math.inf))  # NaN stands among the driest
-                at, m0, width = terms(within, t), weight(within, method), following(t, drier_t) - t
-                widest = element(max_back(width, zero), 0) if along else math.inf
-                narrow, short = stack((at, t), NARROW_NODES), stack((at, t), NARROW_NODES)
-                if widest < LINK * WIDEST:
-                    place(NARROW_RULE, narrow, method, t, width)
-                    place(SHORT_RULE, short, method, t, width)
+            scaling = Scaling(method, driest.t, 1.0 / whole, tortuosity, where(missing, math.nan, scale))
+            if len(x) == 1 and x.shape[1] > FEW:
+                by_links(soils, scaling, Table(room.rows, length), x, out, first)
+            else:
+                by_panels(soils, scaling, Table(room.rows, length), x, out, first)
+        return True
 
-                for i in range(held):
-                    own, driest, per_whole, exponent, factor = members[i]
-                    level, smooth = retention(own, at), 0.0
-                    row, column = (first + i, j) if along else (j, first)
-                    if every((level[1] == 0.0) & (suction == suction)):  # saturated, as all that follow are
-                        store(target, row, column, factor)
-                        continue
-                    if widest < LINK * WIDEST:
-                        span = (element(t, 0), element(drier_t, 0))
-                        smooth, link_rows[i] = smooth_over(edges, rows, i, link_rows[i], *span)
-                    if widest < LINK * smooth:
-                        rule, nodes = (
-                            (SHORT_RULE, short) if widest < SHORT_LINK * smooth else (NARROW_RULE, narrow)
-                        )
-                        m1, moment = link(
-                            rule, own, method, nodes, width, following(m0, drier_m0), level, drier[i]
-                        )
-                    else:
-                        edge, edge_rows[i] = edge_above(edges, rows, i if along else -1, edge_rows[i], t)
-                        m1, m2, _, _ = panel(own, method, edge, t, level)
-                        moment = where(t > driest, 0.0, m2 if method == FREDLUND else m1)
-                        if len(x) == 1:  # where k_r is flat, not even the rule's error may make it rise
-                            moment = max_back(moment, drier[i][2]) if along else maximum(drier[i][2], moment)
-                    drier[i] = level, m1, moment
-                    k = _relative(suction, level, moment * per_whole, exponent, method) * factor
-                    store(target, row, column, k)
-
-    return _Sorting(integrate)
+    return Conductivity(conduct)

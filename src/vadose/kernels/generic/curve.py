@@ -32,6 +32,15 @@ class Point(NamedTuple):
     log_suction: Lanes
 
 
+class Scaled(NamedTuple, Generic[Soil]):
+    """A soil, and the ends of the range that its function is scaled to. An unknown soil has NaN for `low`."""
+
+    soil: Soil
+    low: Lanes
+    span: Lanes
+    high: Lanes
+
+
 @inline
 def plain_terms(suction: Lanes, log_suction: Lanes) -> Point:
     """The `terms` of a curve that names none."""
@@ -42,6 +51,12 @@ def plain_terms(suction: Lanes, log_suction: Lanes) -> Point:
 def no_kink(soil: object, log_suction: Lanes) -> Lanes:
     """The `kink` of a smooth curve."""
     return splat(-math.inf)
+
+
+@inline
+def no_estimate(soil: object, saturation: Lanes, deficit: Lanes) -> Lanes:
+    """The `estimate` of a curve that has none: 20 kPa."""
+    return splat(3.0)
 
 
 @inline
@@ -70,6 +85,9 @@ class Curve(Generic[Soil, At]):
     kink(soil, log_suction): the greatest ln(suction) below this one at which S has a kink, else -inf.
         A step is two kinks, 1e-12 to either side of it. The dry end needs none.
     inverse(soil, S, deficit): the suction for 0 < S < 1, where there is a closed form.
+    estimate(soil, S, deficit): a quick guess at the logarithm of that suction, at which searches start.
+    estimate_error: about how far off that may be.
+    has_steps: whether S jumps. Inversion then goes on to the last bit, since one bit can cross a step.
     """
 
     parameters: tuple[str, ...]
@@ -79,6 +97,9 @@ class Curve(Generic[Soil, At]):
     terms: Callable[[Lanes, Lanes], At] = plain_terms  # type: ignore[assignment]
     kink: Callable[[Soil, Lanes], Lanes] = no_kink
     inverse: Callable[[Soil, Lanes, Lanes], Lanes] | None = None
+    estimate: Callable[[Soil, Lanes, Lanes], Lanes] = no_estimate
+    estimate_error: float = 2.0
+    has_steps: bool = False
 
 
 @inline

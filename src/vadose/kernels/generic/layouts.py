@@ -6,7 +6,7 @@ from typing import TypeAlias, TypeVar
 
 from vadose.common.checks import Array
 from vadose.kernels.generic.curve import SIGNATURE, At, Soil
-from vadose.kernels.simd.access import Floats, load, pick, pointer, stack, store
+from vadose.kernels.simd.access import Floats, load, pick_from, pointer, stack, store
 from vadose.kernels.simd.jit import Kernel, inline, kernel
 from vadose.kernels.simd.lanes import WIDTH, Lanes, splat
 
@@ -31,14 +31,15 @@ def _outer(
         out = result.T if transposed else result
         rows, columns = out.shape
         tile = stack(load_fast(parameters, pointer(table), x, 0), TILE_VECTORS)
+        block = stack(load_slow(parameters, pointer(table), x, 0), 1)
         for left in range(0, columns, TILE):
             vectors = (min(TILE, columns - left) + WIDTH - 1) // WIDTH
             for v in range(vectors):
                 tile[v] = load_fast(parameters, pointer(table), x, left + v * WIDTH)
             for top in range(0, rows, WIDTH):
-                block = load_slow(parameters, pointer(table), x, top)
+                block[0] = load_slow(parameters, pointer(table), x, top)
                 for lane in range(min(WIDTH, rows - top)):
-                    slow = pick(block, lane)
+                    slow = pick_from(block, 0, lane)
                     for v in range(vectors):
                         store(out, top + lane, left + v * WIDTH, combine(slow, tile[v]))
 

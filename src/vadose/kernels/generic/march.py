@@ -1,140 +1,211 @@
 """The march of each lane's soil from its dry end to its wet end, and the table of edges that it leaves.
 
-Panels are as wide as an error estimate allows, and break at every kink. They depend on the soil alone. The
-table has a row for each step, with WIDTH columns for each field of an `Edge`.
+Panels are as wide as the roughness of the curve allows, and break at every kink. They depend on the soil
+alone. The table has a row for each step; a lane whose step was refused, or that has finished, repeats itself.
 """
 
-from typing import Any
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from vadose.kernels.generic.curve import Curve
-from vadose.kernels.generic.moments import BURDINE, FREDLUND, Edge, carry, drained, quadrature, weight
-from vadose.kernels.simd.access import load, store
-from vadose.kernels.simd.elementary import exp, quick_log
-from vadose.kernels.simd.jit import inline
-from vadose.kernels.simd.lanes import WIDTH, Lanes, every, fma, maximum, minimum, some, splat, where
+from vadose.common.checks import Array
+from vadose.kernels.generic.curve import At, Curve, GenericKernel, Soil
+from vadose.kernels.generic.moments import BURDINE, FREDLUND, Edge, Level, carry, drained, quadrature
+from vadose.kernels.simd.access import Pointer, element, pick_from, room_in
+from vadose.kernels.simd.elementary import exp, log
+from vadose.kernels.simd.jit import inline, routine
+from vadose.kernels.simd.lanes import (
+    WIDTH,
+    Lanes,
+    Mask,
+    bits_add,
+    bits_right,
+    every,
+    fma,
+    maximum,
+    minimum,
+    some,
+    splat,
+    sqrt,
+    where,
+)
 
-# Bounds on a panel's roughness. The first kept errors under 2e-7 on random soils, steep ones included.
-# The second resolves even a panel that hardly counts, so that k_r stays smooth where it is nearly flat.
-OF_MOMENT, OF_PANEL = 2e-5, 3e-2
+# A panel's roughness may be this share of the mean fall in S that its moment stands for. On random soils
+# that kept k_r within 3e-7, with sharp bends and faint second modes included.
+OF_MEAN_FALL = 1e-7
+# It must also be under this share of its own fall, so that k_r stays smooth where it is nearly flat.
+OF_OWN_FALL = 3e-4
 NEGLIGIBLE = 1e-10
-NARROWEST, WIDEST = 1e-9, 4.0  # in ln(suction)
+NARROWEST, WIDEST = 1e-9, 3.0  # in ln(suction)
 LOG_RANGE = 330.0  # psi^-2 stays a normal float within this range of ln(psi)
-FIELDS = len(Edge._fields)
-SMOOTH = Edge._fields.index("smooth") * WIDTH
+FAR = 1e7  # kPa: beyond any real suction, so that where a march starts does not depend on those asked for
+EVERY_LANE = -1
+ROW_SIZE = 7 * WIDTH  # floats
+
+
+class Row(NamedTuple):
+    edge: Edge
+    smooth: Lanes  # the width of the panel that led here, or 0 at a kink or at the lower limit
+
+
+class Table(NamedTuple):
+    rows: Pointer[Row]
+    length: int
 
 
 @inline
-def _kept(edges: Any, row: int, field: int, lane: int) -> Lanes:
-    """A field of a kept edge: that of one soil, or with `lane` -1 that of each lane's own."""
-    return load(edges, row, field * WIDTH) if lane < 0 else splat(edges[row, field * WIDTH + lane])
+def blank_edge() -> Edge:
+    """An edge with nothing beyond it. A panel from there only evaluates the curve."""
+    zero = splat(0.0)
+    return Edge(splat(math.inf), Level(zero, splat(1.0)), zero, zero, zero)
+
+
+def with_room(kernel: Callable[[Array, Array, Array, Array, Array], bool]) -> GenericKernel:
+    """A generic kernel, from one that also takes memory for its table, and says whether that was enough."""
+
+    def run(parameters: Array, shared: Array, x: Array, out: Array) -> None:
+        rows = 2**10
+        while not kernel(parameters, shared, x, out, np.empty((rows, ROW_SIZE))):
+            rows *= 8
+
+    return run
 
 
 @inline
-def _edge(edges: Any, row: int, lane: int) -> Edge:
-    return Edge(
-        _kept(edges, row, 0, lane),
-        _kept(edges, row, 1, lane),
-        _kept(edges, row, 2, lane),
-        _kept(edges, row, 3, lane),
-        _kept(edges, row, 4, lane),
-        _kept(edges, row, 5, lane),
-        _kept(edges, row, 6, lane),
-    )
+def empty_table(memory: Array) -> Table:
+    """All the rows that fit in the memory that `with_room` gives."""
+    return Table(room_in(memory, Row(blank_edge(), splat(0.0))), len(memory) - 1)
 
 
 @inline
-def edge_above(edges: Any, rows: int, lane: int, row: int, t: Lanes) -> tuple[Edge, int]:
-    """The wettest edge that is not wetter than t, or the first. The search starts and ends at `row`."""
-    while row > 0 and some(_kept(edges, row, 0, lane) < t):
+def _edge(table: Table, row: int, lane: int) -> Edge:
+    return table.rows[row].edge if lane == EVERY_LANE else pick_from(table.rows, row, lane).edge
+
+
+@routine
+def edge_above(table: Table, lane: int, row: int, t: Lanes) -> tuple[Edge, int]:
+    """The wettest edge that is not wetter than t, or else the first; and a row to start the next search at.
+
+    It is that of the soil in one `lane`, or with EVERY_LANE that of each lane's own soil.
+    """
+    while row > 0 and some(_edge(table, row, lane).t < t):
         row -= 1
-    while row + 1 < rows and every(_kept(edges, row + 1, 0, lane) >= t):
+    while row + 1 < table.length and every(_edge(table, row + 1, lane).t >= t):
         row += 1
-    edge = _edge(edges, row, lane)
-    while row + 1 < rows and some(_kept(edges, row + 1, 0, lane) >= t):
+    edge = _edge(table, row, lane)
+    while row + 1 < table.length and some(_edge(table, row + 1, lane).t >= t):
         row += 1
-        edge = where(_kept(edges, row, 0, lane) >= t, _edge(edges, row, lane), edge)
+        wetter = _edge(table, row, lane)
+        edge = where(wetter.t >= t, wetter, edge)
     return edge, row
 
 
 @inline
-def smooth_over(edges: Any, rows: int, lane: int, row: int, wet: float, dry: float) -> tuple[float, int]:
-    """The narrowest of one soil's panels between two ln(suction), or 0 at a break; and a new `row`."""
-    while row + 1 < rows and edges[row, lane] >= dry:
+def smooth_over(table: Table, lane: int, row: int, wet: float, dry: float) -> tuple[float, int]:
+    """The narrowest of one soil's panels between two ln(suction), or 0 across a kink; and a new `row`."""
+    while row + 1 < table.length and element(pick_from(table.rows, row, lane).edge.t, 0) >= dry:
         row += 1
-    narrowest = edges[row, SMOOTH + lane]
-    while row + 1 < rows and edges[row, lane] > wet:
+    narrowest = element(pick_from(table.rows, row, lane).smooth, 0)
+    while row + 1 < table.length and element(pick_from(table.rows, row, lane).edge.t, 0) > wet:
         row += 1
-        narrowest = min(narrowest, edges[row, SMOOTH + lane])
+        width = element(pick_from(table.rows, row, lane).smooth, 0)
+        narrowest = width if width < narrowest else narrowest
     return narrowest, row
 
 
-def marcher(curve: Curve) -> Any:
-    terms, retention, kink, panel = curve.terms, curve.retention, curve.kink, quadrature(curve).panel
+def starter(curve: Curve[Soil, At]) -> Callable[[Soil, float, Lanes, Lanes], Edge]:
+    """The function that finds a march's first edge."""
+    panel = quadrature(curve).panel
 
     @inline
-    def march(
-        soil: Any, method: float, start: Lanes, limit: Lanes, order: Lanes, active: Any, edges: Any
-    ) -> Any:
-        """Tabulate edges from ln(suction) = `start` down to `limit`. Returns them, their count and M_k(0)."""
-        critical = 2.0 if method == BURDINE else 1.0  # at or below this order, M_k(0) would diverge
-        suction = exp(start)
-        s, deficit = retention(soil, terms(suction, start))
-        m0 = weight(suction, method)
-        edge = Edge(
-            start, s, deficit, m0, s * m0, s * s * m0, splat(0.0)
-        )  # what water is left drains at once
-        stop, width, tail, rows = start, splat(1.0), splat(0.0), 0
+    def start(soil: Soil, method: float, dry_suction: Lanes, farthest: Lanes) -> Edge:
+        """The dry end. If there is none, where the rest weighs under 1e-8 of the moment at `farthest`."""
+        going = dry_suction == math.inf
+        t = minimum(log(where(going, maximum(farthest, FAR), dry_suction)) - 1e-12, LOG_RANGE)
+        seen_from, least = blank_edge().level, splat(-1.0)
         while True:
-            if rows == len(edges):
-                edges = _doubled(edges)
-            for field, value in enumerate(edge):
-                store(edges, rows, field * WIDTH, value)
-            rows += 1
-            if not some(active):
-                break
-            arrived = active & (edge.t <= stop)
-            if some(arrived):
-                stop = where(arrived, maximum(kink(soil, edge.t), limit), stop)
+            here, _ = panel(soil, method, blank_edge(), exp(t), t)
+            seen_from, left = where(least < 0.0, here.level, seen_from), here.level.saturation
+            # The moment is at least `least`, and what lies beyond here can add no more than `rest`.
+            g = drained(seen_from, here.level)
+            least = maximum(here.m0 * (g * g if method == FREDLUND else g), least)
+            rest = here.m0 * (2.0 * left * seen_from.saturation if method == FREDLUND else left)
+            going &= (rest > 1e-8 * least) & (t < LOG_RANGE)
+            if not some(going):
+                m1 = left * here.m0  # the water that is left drains at once
+                return Edge(t, here.level, here.m0, m1, left * m1 if method == FREDLUND else m1)
+            t = where(going, minimum(t + 3.0, LOG_RANGE), t)
 
-            t = maximum(edge.t - width, stop)
-            suction = exp(t)
-            level = retention(soil, terms(suction, t))
-            m1, m2, own, roughness = panel(soil, method, edge, t, level)
-            moment = m2 if method == FREDLUND else m1
-            m0 = weight(suction, method)
-
-            # A roughness that rounding alone explains must pass, or the panels would shrink for ever.
-            noise = fma(1e-15, minimum(level[0], level[1]), where(level[0] < 0.5, 1e-140, 0.0))
-            if method == FREDLUND:
-                noise *= drained(level, (edge.saturation, edge.deficit)) + noise
-            allowed = minimum(OF_MOMENT * moment, OF_PANEL * own) + fma(noise, m0, NEGLIGIBLE * moment)
-            span = edge.t - t
-            accepted = active & ~((roughness > allowed) & (span > NARROWEST))
-            margin = minimum(maximum(allowed / roughness, 1e-4), 1e3)
-            resized = where(roughness > 0.0, 0.85 * exp(quick_log(margin) * (1 / 8)), 3.0) * span
-            width = minimum(where(accepted & (t == stop), maximum(width, resized), resized), WIDEST)
-
-            # Wetter still, 1 - S falls as suction^order, and what it adds is known in closed form.
-            rest = m0 * level[1] * level[1] if method == FREDLUND else m0 * level[1]
-            spent = (level[1] == 0.0) | ((order > critical) & (rest <= NEGLIGIBLE * moment))
-            finished = accepted & (spent | (t <= limit))
-            tail = where(finished & ~spent & (t <= -LOG_RANGE), rest / (1.0 - critical / order), tail)
-            # M_0 = 0 marks the last edge, and turns the recurrence into the formula below the lower limit.
-            m0, smooth = where(finished, 0.0, m0), where(t == stop, 0.0, span)
-            edge = where(accepted, Edge(t, level[0], level[1], m0, m1, m2, smooth), edge)
-            active &= ~finished
-        m1, m2 = carry(edge, drained((splat(1.0), splat(0.0)), (edge.saturation, edge.deficit)))
-        return edges, rows, (m2 if method == FREDLUND else m1) + tail
-
-    return march
+    return start
 
 
 @inline
-def _doubled(edges: Any) -> Any:
-    larger = np.empty((2 * len(edges), FIELDS * WIDTH))
-    for row in range(len(edges)):
-        for start in range(0, FIELDS * WIDTH, WIDTH):
-            store(larger, row, start, load(edges, row, start))
-    return larger
+def _allowed_roughness(wet: Edge, dry: Edge, method: float) -> Lanes:
+    mean_fall = sqrt(wet.moment / wet.m0) if method == FREDLUND else wet.moment / wet.m0
+    saturation, deficit = wet.level
+    # What rounding alone explains must pass, or the panels would shrink for ever.
+    rounding = fma(1e-15, minimum(saturation, deficit), where(saturation < 0.5, 1e-140, 0.0))
+    allowed = minimum(OF_MEAN_FALL * mean_fall, OF_OWN_FALL * drained(wet.level, dry.level))
+    return allowed + fma(NEGLIGIBLE, mean_fall, rounding)
+
+
+@inline
+def _growth(margin: Lanes) -> Lanes:
+    """What a panel's width should be multiplied by, if it could have been `margin` times as rough.
+
+    Roughness grows about as the 16th power of width. Shifting a float's bits takes that root within 6 %.
+    """
+    return bits_add(bits_right(maximum(minimum(margin, 1e8), 1e-12), 4), 15 * 1023 << 48)
+
+
+def marcher(
+    curve: Curve[Soil, At],
+) -> Callable[[Soil, float, Edge, Lanes, Lanes, Mask, Table], tuple[int, Lanes]]:
+    """The function that marches."""
+    kink, panel = curve.kink, quadrature(curve).panel
+
+    @inline
+    def march(
+        soil: Soil, method: float, edge: Edge, lower_limit: Lanes, order: Lanes, active: Mask, room: Table
+    ) -> tuple[int, Lanes]:
+        """Tabulate edges from `edge` to the lower limit, for soils whose 1 - S vanishes as suction^order.
+
+        Returns the number of rows, or 0 if there was no room for them, and the moment at zero suction.
+        """
+        critical = 2.0 if method == BURDINE else 1.0  # at or below this order, the moment would diverge
+        limit = maximum(log(lower_limit), -LOG_RANGE)
+        row, stop, tail = Row(edge, splat(0.0)), edge.t, splat(0.0)
+        width, last_ideal = splat(WIDEST), splat(NARROWEST)
+        for number in range(room.length):
+            room.rows[number], dry = row, row.edge
+            if not some(active):
+                _, whole = carry(dry, drained(Level(splat(1.0), splat(0.0)), dry.level), method)
+                return number + 1, whole + tail
+            arrived = active & (dry.t <= stop)
+            if some(arrived):
+                stop = where(arrived, maximum(kink(soil, dry.t), limit), stop)
+
+            # Try a panel, and size the next one, or the next try, by how rough this one is.
+            t = maximum(dry.t - width, stop)
+            wet, roughness = panel(soil, method, dry, exp(t), t)
+            span, allowed = dry.t - t, _allowed_roughness(wet, dry, method)
+            accepted = active & ~((roughness > allowed) & (span > NARROWEST))
+            ideal = span * _growth(allowed / roughness)
+            trend = where(accepted, minimum(maximum(ideal / last_ideal, 0.6), 1.0), 1.0)  # towards a bend
+            resized, last_ideal = 0.78 * trend * ideal, where(accepted, ideal, last_ideal)
+            width = minimum(where(accepted & (t == stop), maximum(width, resized), resized), WIDEST)
+
+            # Wetter still, 1 - S falls as suction^order, and what it adds is known in closed form.
+            deficit = wet.level.deficit
+            rest = wet.m0 * (deficit * deficit if method == FREDLUND else deficit)
+            spent = (deficit == 0.0) | ((order > critical) & (rest <= NEGLIGIBLE * wet.moment))
+            finished = accepted & (spent | (t <= limit))
+            tail = where(finished & ~spent & (t <= -LOG_RANGE), rest / (1.0 - critical / order), tail)
+            wet = Edge(t, wet.level, where(finished, 0.0, wet.m0), wet.m1, wet.moment)
+            row = where(accepted, Row(wet, where(t == stop, 0.0, span)), row)
+            active &= ~finished
+        return 0, tail
+
+    return march

@@ -3,18 +3,13 @@
 import functools
 import math
 
-import numpy as np
-
 from vadose.common.checks import Array
 from vadose.kernels.generic.curve import SIGNATURE, At, Curve, GenericKernel, Soil, unknown
-from vadose.kernels.generic.march import FIELDS, LOG_RANGE, marcher
+from vadose.kernels.generic.march import empty_table, marcher, starter, with_room
 from vadose.kernels.generic.moments import MUALEM
 from vadose.kernels.simd.access import load_rows, pointer, store
-from vadose.kernels.simd.elementary import log
-from vadose.kernels.simd.jit import kernel
-from vadose.kernels.simd.lanes import WIDTH, maximum, minimum, where
-
-REACH = 30.0  # in ln(suction) beyond the lower limit, where water weighs 1e-13 of what it does there
+from vadose.kernels.simd.jit import kernel, writes
+from vadose.kernels.simd.lanes import WIDTH, where
 
 
 @functools.cache
@@ -24,18 +19,19 @@ def mualem_integral(curve: Curve[Soil, At]) -> GenericKernel:
     Its extra rows are the lower limit, the suction at which the soil is dry (or inf), and the order with
     which 1 - S vanishes (or inf).
     """
-    count, prepare, march = len(curve.parameters), curve.prepare, marcher(curve)
+    count, prepare, start, march = len(curve.parameters), curve.prepare, starter(curve), marcher(curve)
 
-    @kernel(*SIGNATURE)
-    def integrate(parameters: Array, table: Array, x: Array, out: Array) -> None:
-        edges = np.empty((64, FIELDS * WIDTH))
+    @kernel(*SIGNATURE, writes(2, layout="C"))
+    def integrate(parameters: Array, table: Array, x: Array, out: Array, memory: Array) -> bool:
         for first in range(0, len(out), WIDTH):
             values, settings = load_rows(parameters, 0, count, first), load_rows(parameters, count, 3, first)
             lower_limit, dry_suction, order = settings
             soil, missing = prepare(values, pointer(table)), unknown(values) | unknown(settings)
-            limit = maximum(log(lower_limit), -LOG_RANGE)
-            start = minimum(log(dry_suction) - 1e-12, maximum(limit, 0.0) + REACH)
-            edges, _, whole = march(soil, MUALEM, start, limit, order, ~missing, edges)
+            driest = start(soil, MUALEM, dry_suction, lower_limit)
+            length, whole = march(soil, MUALEM, driest, lower_limit, order, ~missing, empty_table(memory))
+            if not length:
+                return False
             store(out.T, 0, first, where(missing, math.nan, whole))
+        return True
 
-    return integrate
+    return with_room(integrate)

@@ -15,50 +15,65 @@ and every term is positive, so nothing cancels however small k_r is.
 
 import functools
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Generic, NamedTuple
 
 import numpy as np
 
-from vadose.kernels.generic.curve import Curve
-from vadose.kernels.simd.access import stack
+from vadose.common.checks import Array
+from vadose.kernels.generic.curve import At, Curve, Soil
+from vadose.kernels.simd.access import Pointer, stack
 from vadose.kernels.simd.elementary import exp
-from vadose.kernels.simd.jit import inline
-from vadose.kernels.simd.lanes import Lanes, fma, maximum, minimum, some, splat, where
+from vadose.kernels.simd.jit import inline, routine
+from vadose.kernels.simd.lanes import Lanes, Pair, fma, maximum, minimum, some, splat, where
 
 FREDLUND, MUALEM, BURDINE = 0.0, 1.0, 2.0
+SHORT, NARROW, WIDE = 4, 5, 9  # the nodes of three Lobatto rules, which are exact to the degrees 5, 7 and 15
+STEP_WIDTH = 1e-11  # in ln(suction). A panel as narrow as this holds a step, and adds nothing of its own.
 
 
-def _lobatto(*positive: float) -> Any:
-    """The Lobatto rule on [0, 1], from its inner abscissae from 0 up on [-1, 1].
+def _lobatto_rules() -> Array:
+    """For [number of nodes, node]: its place from 0 to 1, and its weight times each Legendre polynomial."""
+    rules = np.zeros((WIDE + 1, WIDE, 1 + WIDE))
+    inner = {
+        SHORT: [math.sqrt(1 / 5)],
+        NARROW: [0, math.sqrt(3 / 7)],
+        WIDE: [0, 0.3631174638261782, 0.6771862795107377, 0.8997579954114602],
+    }
+    for size, positive in inner.items():
+        x = np.array(sorted({-1, *(-each for each in positive), *positive, 1}))
+        legendre = [np.ones_like(x), x]
+        for n in range(1, WIDE - 1):
+            legendre.append(((2 * n + 1) * x * legendre[n] - n * legendre[n - 1]) / (n + 1))
+        weights = 1 / (size * (size - 1) * legendre[size - 1] ** 2)
+        rules[size, :size] = np.column_stack([(1 + x) / 2, *(weights * each for each in legendre)])
+    return rules
 
-    Its columns are the nodes, the weights, and the weights times the two highest Legendre polynomials that
-    it can tell apart. Those give 0 for a smooth integrand, and so measure what the rule cannot resolve.
-    """
-    x = np.array(sorted({-1, *(-each for each in positive), *positive, 1}))
-    legendre = [np.ones_like(x), x]
-    for n in range(1, len(x) - 1):
-        legendre.append(((2 * n + 1) * x * legendre[n] - n * legendre[n - 1]) / (n + 1))
-    weights = 1 / (len(x) * (len(x) - 1) * legendre[-1] ** 2)
-    return np.column_stack([(1 + x) / 2, weights, weights * legendre[-2], weights * legendre[-1]])
+
+RULES = _lobatto_rules()
+PLACE, WEIGHT = 0, 1  # column WEIGHT + n gives the integrand's part along the Legendre polynomial of degree n
 
 
-# A Lobatto rule's end points are free here: the integrand is 0 at the wet end, and known at the dry end.
-WIDE_RULE = _lobatto(0, 0.3631174638261782, 0.6771862795107377, 0.8997579954114602)  # degree 15
-NARROW_RULE = _lobatto(0, math.sqrt(3 / 7))  # degree 7
-SHORT_RULE = _lobatto(math.sqrt(1 / 5))  # degree 5
-WIDE_NODES, NARROW_NODES = len(WIDE_RULE) - 2, len(NARROW_RULE) - 2
+class Level(NamedTuple):
+    saturation: Lanes
+    deficit: Lanes  # 1 - S
 
 
 class Edge(NamedTuple):
-    """All that wetter suctions need to know of the drier ones."""
+    """One end of a panel: all that wetter suctions need to know of the drier ones."""
 
     t: Lanes  # ln(suction)
-    saturation: Lanes
-    deficit: Lanes
-    m0: Lanes
+    level: Level
+    m0: Lanes  # 0 at the lower limit, which turns the recurrence into the formula for suctions below it
     m1: Lanes
-    m2: Lanes
-    smooth: Lanes  # the width of the panel that led here, or 0 at a kink or a limit
+    moment: Lanes  # the method's own: M_2 for Fredlund's, else M_1
+
+
+class Node(NamedTuple, Generic[At]):
+    """What a node of a rule needs of its suction."""
+
+    at: At
+    m0: Lanes
 
 
 @inline
@@ -68,63 +83,96 @@ def weight(suction: Lanes, method: float) -> Lanes:
 
 
 @inline
-def drained(wet: Any, dry: Any) -> Lanes:
-    """The fall between two pairs (S, 1 - S), from whichever of the two is smaller and so more precise."""
-    return maximum(where(wet[0] < 0.5, wet[0] - dry[0], dry[1] - wet[1]), 0.0)
+def drained(wet: Pair, dry: Pair) -> Lanes:
+    """The fall between two levels, from whichever of S and 1 - S is smaller and so more precise."""
+    (wet_saturation, wet_deficit), (dry_saturation, dry_deficit) = wet, dry
+    return maximum(
+        where(wet_saturation < 0.5, wet_saturation - dry_saturation, dry_deficit - wet_deficit), 0.0
+    )
 
 
 @inline
-def carry(edge: Edge, d: Lanes) -> tuple[Lanes, Lanes]:
-    """An edge's M_1 and M_2 as seen from a saturation that is higher by d."""
+def carry(edge: Edge, d: Lanes, method: float) -> Pair:
+    """An edge's M_1 and the method's moment, as seen from a saturation that is higher by d."""
     m1 = fma(d, edge.m0, edge.m1)
-    return m1, fma(d, m1 + edge.m1, edge.m2)
+    return m1, fma(d, m1 + edge.m1, edge.moment) if method == FREDLUND else m1
 
 
-class Quadrature(NamedTuple):
-    place: Any  # (rule, nodes, method, t, width): fills `nodes` with what depends on the suctions alone
-    integrate: Any  # (rule, nodes, soil, method, level, d, dry M_0, width): panel_1, panel_k, roughness
-    panel: Any  # (soil, method, dry edge, t, level): M_1, M_2, panel_k, roughness
+@inline
+def integrate(
+    size: int,
+    nodes: Pointer[Node[At]],
+    levels: Pointer[Level],
+    d: Lanes,
+    dry_m0: Lanes,
+    width: Lanes,
+    method: float,
+) -> tuple[Lanes, Lanes, Lanes]:
+    """What a panel adds to M_1 and to the method's moment, and for the WIDE rule its roughness.
+
+    The roughness is how far S may be from a polynomial that the rule integrates. It is the part of S along
+    the Legendre polynomials of degrees 7 and 8, times the ratio of that to the part along 5 and 6. The ratio
+    is small for a smooth S, and near 1 where a sharp bend lies between the nodes.
+    """
+    first = own = fifth = sixth = seventh = eighth = splat(0.0)
+    for i in range(1, size):  # at the wet end nothing has drained
+        g, m0 = (minimum(drained(levels[0], levels[i]), d), nodes[i].m0) if i < size - 1 else (d, dry_m0)
+        term = g * m0 * RULES[size, i, WEIGHT]
+        first, own = first + term, fma(term, g, own)
+        fifth, sixth = fma(g, RULES[size, i, WEIGHT + 5], fifth), fma(g, RULES[size, i, WEIGHT + 6], sixth)
+        seventh, eighth = (
+            fma(g, RULES[size, i, WEIGHT + 7], seventh),
+            fma(g, RULES[size, i, WEIGHT + 8], eighth),
+        )
+    lower, higher = fma(0.5, abs(fifth), abs(sixth)), fma(0.5, abs(seventh), abs(eighth))
+    scale = width if method == MUALEM else 2.0 * width
+    return (
+        scale * first,
+        scale * (own if method == FREDLUND else first),
+        higher * minimum(higher / lower, 1.0),
+    )
+
+
+class Quadrature(NamedTuple, Generic[Soil, At]):
+    """The functions of `quadrature`, where each is described."""
+
+    place: Callable[[int, Pointer[Node[At]], float, Lanes, Lanes, Lanes], None]
+    sample: Callable[[int, Pointer[Node[At]], Soil, Pointer[Level]], None]
+    panel: Callable[[Soil, float, Edge, Lanes, Lanes], tuple[Edge, Lanes]]
 
 
 @functools.cache
-def quadrature(curve: Curve) -> Quadrature:
-    """The `inline` functions for one panel. `level` is (S, 1 - S) at its wet end, t."""
+def quadrature(curve: Curve[Soil, At]) -> Quadrature[Soil, At]:
+    """The functions that integrate this curve over one panel, whose wet end is `suction` = exp(t)."""
     terms, retention = curve.terms, curve.retention
 
     @inline
-    def place(rule: Any, nodes: Any, method: float, t: Lanes, width: Lanes) -> None:
-        for i in range(len(rule) - 2):
-            log_y = fma(width, rule[i + 1, 0], t)
-            y = exp(log_y)
-            nodes[i] = terms(y, log_y), weight(y, method)
+    def place(
+        size: int, nodes: Pointer[Node[At]], method: float, suction: Lanes, t: Lanes, width: Lanes
+    ) -> None:
+        """Fill in a rule's nodes, but for that at the dry end, where all is known already."""
+        for i in range(size - 1):
+            log_y = fma(width, RULES[size, i, PLACE], t)
+            y = exp(log_y) if i else suction
+            nodes[i] = Node(terms(y, log_y), weight(y, method))
 
     @inline
-    def integrate(
-        rule: Any, nodes: Any, soil: Any, method: float, level: Any, d: Lanes, dry_m0: Lanes, width: Lanes
-    ) -> tuple[Lanes, Lanes, Lanes]:
-        if not some(width * d > 0.0):
-            return splat(0.0), splat(0.0), splat(0.0)
-        f1 = d * dry_m0
-        f = f1 * d if method == FREDLUND else f1
-        first, own, odd, even = f1 * rule[-1, 1], f * rule[-1, 1], f * rule[-1, 2], f * rule[-1, 3]
-        for i in range(len(rule) - 2):
-            g = minimum(drained(level, retention(soil, nodes[i][0])), d)
-            f1 = g * nodes[i][1]
-            f = f1 * g if method == FREDLUND else f1
-            first, own = fma(f1, rule[i + 1, 1], first), fma(f, rule[i + 1, 1], own)
-            odd, even = fma(f, rule[i + 1, 2], odd), fma(f, rule[i + 1, 3], even)
-        scale = width if method == MUALEM else 2.0 * width
-        return scale * first, scale * own, scale * fma(0.2, abs(odd), abs(even))
+    def sample(size: int, nodes: Pointer[Node[At]], soil: Soil, levels: Pointer[Level]) -> None:
+        """Fill in the soil's saturation at those nodes."""
+        for i in range(size - 1):
+            levels[i] = Level(*retention(soil, nodes[i].at))
 
-    @inline
-    def panel(soil: Any, method: float, dry: Edge, t: Lanes, level: Any) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-        width = where(dry.m0 > 0.0, maximum(dry.t - t, 0.0), 0.0)
-        d = drained(level, (dry.saturation, dry.deficit))
-        m1, m2 = carry(dry, d)
-        nodes = stack((terms(t, t), t), WIDE_NODES)
-        if some(width * d > 0.0):
-            place(WIDE_RULE, nodes, method, t, width)
-        first, own, roughness = integrate(WIDE_RULE, nodes, soil, method, level, d, dry.m0, width)
-        return m1 + first, m2 + own, own, roughness
+    @routine
+    def panel(soil: Soil, method: float, dry: Edge, suction: Lanes, t: Lanes) -> tuple[Edge, Lanes]:
+        """The edge at a suction, from a drier edge, and the roughness of the panel between them."""
+        width = where((dry.m0 > 0.0) & (dry.t - t > STEP_WIDTH), dry.t - t, 0.0)
+        size = WIDE if some(width > 0.0) else 2  # without a width, only the wet end counts
+        nodes, levels = stack(Node(terms(t, t), t), WIDE), stack(dry.level, WIDE)
+        place(size, nodes, method, suction, t, width)
+        sample(size, nodes, soil, levels)
+        d = drained(levels[0], dry.level)
+        m1, moment = carry(dry, d, method)
+        first, own, roughness = integrate(size, nodes, levels, d, dry.m0, width, method)
+        return Edge(t, levels[0], nodes[0].m0, m1 + first, moment + own), where(width > 0.0, roughness, 0.0)
 
-    return Quadrature(place, integrate, panel)
+    return Quadrature(place, sample, panel)

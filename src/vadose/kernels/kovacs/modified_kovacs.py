@@ -11,7 +11,7 @@ from typing import NamedTuple
 from vadose.kernels.generic.curve import Curve
 from vadose.kernels.simd.access import Floats
 from vadose.kernels.simd.elementary import decay, exp, log, log1p, quick_log
-from vadose.kernels.simd.jit import inline
+from vadose.kernels.simd.jit import inline, routine
 from vadose.kernels.simd.lanes import (
     Lanes,
     Pair,
@@ -140,7 +140,7 @@ def steepness(soil: Soil, at: Suction) -> Lanes:
     return where(held < 1.0, empty * fma(1.0 - held, of_capillary, of_adhesion), 0.0)
 
 
-@inline
+@routine
 def kink(soil: Soil, log_suction: Lanes) -> Lanes:
     """Where S_a reaches 1. (S_a - 1) psi^(1/6) is concave in ln(psi), so Newton descends to its root."""
     t = minimum(6.0 * log(soil.adhesion), LOG_DRY)
@@ -154,4 +154,17 @@ def kink(soil: Soil, log_suction: Lanes) -> Lanes:
     return where(t < log_suction, t, -math.inf)
 
 
-CURVE = Curve(("h_co", "m", "a_c", "psi_r", "void_ratio"), prepare, retention, steepness, terms, kink)
+@inline
+def estimate(soil: Soil, saturation: Lanes, deficit: Lanes) -> Lanes:
+    """The drier of the two ln(suction) at which adhesion, or else capillarity, holds this much water."""
+    # Well beyond psi_r, C falls linearly in ln(psi), and S_a = S leads to Lambert's W, here after Winitzki.
+    y = log1p(saturation * (DRY_SUCTION ** (1 / 6) / 6) / soil.adhesion_drop)
+    lambert = y * (1.0 - log1p(y) / (2.0 + y))
+    of_adhesion = minimum(fma(-6.0, lambert, LOG_DRY), 6.0 * quick_log(soil.adhesion / saturation))
+    # x - ln(1 + x) = y has nearly the root y + ln(1 + y + sqrt(2 y)).
+    y = log1p(saturation / deficit) / soil.m
+    return maximum(of_adhesion, 0.5 * quick_log(soil.h_co_squared / (y + log1p(y + sqrt(2.0 * y)))))
+
+
+PARAMETERS = ("h_co", "m", "a_c", "psi_r", "void_ratio")
+CURVE = Curve(PARAMETERS, prepare, retention, steepness, terms, kink, estimate=estimate, estimate_error=0.25)

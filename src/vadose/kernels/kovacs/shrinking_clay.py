@@ -11,12 +11,13 @@ import math
 from typing import NamedTuple
 
 from vadose.common.checks import Array
+from vadose.kernels.generic.air_entry import Trial, climber
 from vadose.kernels.generic.curve import SIGNATURE, Curve, unknown
 from vadose.kernels.kovacs import modified_kovacs as kovacs
 from vadose.kernels.kovacs.modified_kovacs import LOG_DRY
 from vadose.kernels.simd.access import Floats, load_rows, pointer, store
 from vadose.kernels.simd.elementary import decay, exp, quick_log
-from vadose.kernels.simd.jit import inline, kernel
+from vadose.kernels.simd.jit import inline, kernel, routine
 from vadose.kernels.simd.lanes import (
     WIDTH,
     Lanes,
@@ -33,6 +34,7 @@ from vadose.kernels.simd.lanes import (
 
 PARAMETERS = ("h_co", "m", "a_c", "psi_r", "final_void_ratio", "void_ratio", "half_suction", "beta")
 SCAN = 128  # points that look for a rise in S
+LAST_TANGENT = 0.4  # the greatest 1 - S at which a tangent may give the air entry
 WETTEST = -230.0  # ln(suction)
 
 
@@ -188,7 +190,7 @@ def _at(t: Lanes) -> Terms:
     return terms(exp(t), t)
 
 
-@inline
+@routine
 def _passing(clay: Clay, deficit: Lanes, wet: Lanes, dry: Lanes) -> Lanes:
     """The ln(suction) at which 1 - S passes `deficit`, if it does so once in this range."""
     for _ in range(40):
@@ -269,3 +271,43 @@ def _least_kink(soil: MarkedClay, log_suction: Lanes) -> Lanes:
 LEAST_SATURATION = Curve(
     PARAMETERS + LANDMARKS, _prepare_least, _least_retention, _least_steepness, terms, _least_kink
 )
+
+
+@routine
+def _tangents_foot(soil: MarkedClay, t: Lanes) -> Lanes:
+    """The ln(suction) at which the tangent at t meets saturation."""
+    _, deficit = _least_retention(soil, _at(t))
+    return maximum(t - deficit / _least_steepness(soil, _at(t)), -1e9)
+
+
+_climb = climber(_tangents_foot, _least_kink)
+
+
+@inline
+def _first_passing(soil: MarkedClay, deficit: float) -> Lanes:
+    """The least ln(suction) at which 1 - S is above `deficit`."""
+    before = deficit < soil.marks.greatest_deficit
+    wet, dry = where(before, (splat(WETTEST), soil.marks.turn), (soil.marks.recovery, splat(LOG_DRY)))
+    return _passing(soil.clay, splat(deficit), wet, dry)
+
+
+@kernel(*SIGNATURE)
+def air_entry(parameters: Array, table: Array, x: Array, out: Array) -> None:
+    """The greatest suction at which a tangent to `LEAST_SATURATION`, drawn while S >= 0.6, meets saturation.
+
+    Where the curve has a clear inflection, that is the tangent there. But a clay's inflection can flatten
+    into a shoulder and vanish, and the next one is far drier. A maximum over a range has no such jump.
+    """
+    for start in range(0, len(out), WIDTH):
+        values = load_rows(parameters, 0, 13, start)
+        soil, known = _prepare_least(values, pointer(table)), ~unknown(values)
+        first, last = _first_passing(soil, 1e-12), _first_passing(soil, LAST_TANGENT)
+        stride, best = (last - first) / SCAN, Trial(first, splat(-math.inf))
+        for point in range(SCAN + 1):
+            t = fma(stride, point, first)
+            trial = Trial(t, _tangents_foot(soil, t))
+            best = where(trial.height > best.height, trial, best)
+        wet, dry = maximum(best.t - stride, first), minimum(best.t + stride, last)
+        wetter, drier = Trial(wet, _tangents_foot(soil, wet)), Trial(dry, _tangents_foot(soil, dry))
+        best = _climb(soil, wetter, best, drier, known)
+        store(out.T, 0, start, where(known, exp(best.height), math.nan))

@@ -1,6 +1,7 @@
 """Moving lanes to and from memory. Nothing here checks bounds."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Generic, TypeAlias, TypeVar
 
 from llvmlite import ir
@@ -186,26 +187,34 @@ def scatter(builder: Builder, base: Floats, index: Lanes, value: Operand) -> Non
     _scatter(builder, _indexed(builder, base, index), value, _ALL)
 
 
-def _element(builder: Builder, vector: Value, lane: Value) -> Value:
-    # Knowing that the lane is in range lets LLVM read just that one from memory.
-    return builder.extract_element(vector, builder.and_(lane, _INT(WIDTH - 1)))
-
-
-def _spread(builder: Builder, item: Value, lane: Value) -> Value:
+def _spread(builder: Builder, item: Value, read: Callable[..., Value], *path: int) -> Value:
+    """`item` with each of its vectors replaced by the float read(vector, *path to it), in every lane."""
     if item.type == FLOATS:
-        return broadcast(builder, _element(builder, item, lane))
+        return broadcast(builder, read(item, *path))
     for i in range(len(item.type) if isinstance(item.type, ir.Aggregate) else 0):
-        item = builder.insert_value(item, _spread(builder, builder.extract_value(item, i), lane), i)
+        item = builder.insert_value(item, _spread(builder, builder.extract_value(item, i), read, *path, i), i)
     return item
 
 
 @generic_instruction(lambda value, lane: value(value, _INDEX))
 def pick(site: Site, value: T, lane: int) -> T:
     """One lane of `value` spread over all of them, through any nesting of tuples."""
-    return _spread(site.builder, value, lane)
+    return _spread(site.builder, value, lambda vector, *_: site.builder.extract_element(vector, lane))
+
+
+@generic_instruction(lambda values, index, lane: values.dtype(values, _INDEX, _INDEX))
+def pick_from(site: Site, values: Pointer[T], index: int, lane: int) -> T:
+    """The same as pick(values[index], lane), but it reads only that lane from memory."""
+    builder = site.builder
+
+    def read(_: Value, *path: int) -> Value:
+        vector = builder.gep(values, [index, *map(cgutils.int32_t, path)])
+        return builder.load(builder.gep(builder.bitcast(vector, FLOATS.element.as_pointer()), [lane]))
+
+    return _spread(builder, builder.load(builder.gep(values, [index])), read)
 
 
 @instruction(types.float64(LANES, _INDEX))
 def element(builder: Builder, value: Lanes, lane: int) -> float:
     """One lane of `value`, as a float."""
-    return _element(builder, value, lane)
+    return builder.extract_element(value, lane)

@@ -7,13 +7,14 @@ compiled again. If the private interface is not as expected, kernels compile in 
 """
 
 import contextlib
+import copy
 import functools
 import hashlib
 import logging
 import os
 import pickle
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FunctionType
 
@@ -92,7 +93,27 @@ def _take_shortcuts(state: "numba.core.compiler.StateDict") -> None:
         changes |= {"_optimize_final_module": lambda *_: [each.run(module, builder) for each in (tidy, full)]}
     if all(hasattr(library, name) for name in (*changes, "_finalized")):
         vars(library).update(changes)
-        state.library, state.targetctx = library, context
+        state.library, state.targetctx, state.typingctx = library, context, _remembering(state.typingctx)
+
+
+def _remembering(typing: "numba.core.typing.Context") -> object:
+    """A typing context that works out each call's signature only once."""
+    resolve, quick = typing.resolve_function_type, copy.copy(typing)
+    quick.resolve_function_type = lambda function, kinds, keywords: (
+        resolve(function, kinds, keywords)
+        if keywords or isinstance(function, str)  # indexing goes by a name, and may come with a slice
+        else _signature(resolve, function, tuple(kinds))
+    )
+    return quick
+
+
+@functools.cache
+def _signature(resolve: Callable[..., object], function: object, kinds: tuple[object, ...]) -> object:
+    # Numba would compile a function anew for each integer constant that it is passed. Few need that.
+    if isinstance(function, numba.types.Dispatcher):
+        with contextlib.suppress(numba.TypingError):
+            return resolve(function, tuple(map(numba.types.unliteral, kinds)), {})
+    return resolve(function, kinds, {})
 
 
 def keep_on_disk(dispatcher: "numba.core.dispatcher.Dispatcher", function: FunctionType) -> None:

@@ -13,8 +13,7 @@ from vadose.kernels.simd.lanes import (
     Pair,
     bits_and,
     bits_left,
-    bits_or,
-    bits_right,
+    exponent,
     fma,
     maximum,
     minimum,
@@ -31,7 +30,7 @@ LN2_LOW = 1.9082149292705877e-10
 # Adding this rounds to a whole number, and leaves that number's biased exponent in the lowest bits.
 ROUNDER = 1.5 * 2.0**52 + 1023
 EXPONENT_BITS = 0x7FF << 52
-BITS_OF_2_TO_52 = 0x433 << 52
+BITS_OF_2_TO_52 = 0x433 << 52  # under this exponent, the lowest bits of a float count whole numbers
 
 # (exp(r) - 1 - r) / r^2 in powers of r, for |r| <= ln(2) / 2
 EXP_SERIES = (
@@ -82,22 +81,15 @@ def decay(u: Lanes) -> Pair:
 
 
 @inline
-def _nearest_power(x: Lanes) -> Lanes:
-    """The power of 2 within a factor of sqrt(2) of x."""
-    return bits_and(x * SQRT2, EXPONENT_BITS)
-
-
-@inline
 def _log_from(power: Lanes, z: Lanes) -> Lanes:
-    """ln(x), from a power of 2 near x and z = (x - power) / (x + power)."""
-    k = bits_or(bits_right(power, 52), BITS_OF_2_TO_52) - (2.0**52 + 1023)
-    return fma(z, polynomial(z * z, LOG_SERIES), k * LN2)
+    """ln(x), from the power of 2 within a factor of sqrt(2) of x, and z = (x - power) / (x + power)."""
+    return fma(z, polynomial(z * z, LOG_SERIES), exponent(power) * LN2)
 
 
 @inline
 def quick_log(x: Lanes) -> Lanes:
     """ln(x) for x from 1e-307 to 1e307, and nonsense outside."""
-    power = _nearest_power(x)
+    power = bits_and(x * SQRT2, EXPONENT_BITS)
     return _log_from(power, (x - power) / (x + power))
 
 
@@ -112,10 +104,10 @@ def log(x: Lanes) -> Lanes:
 
 @inline
 def log1p(x: Lanes) -> Lanes:
-    """ln(1 + x) for x above -1 and up to 1e307."""
-    whole = 1.0 + x
-    power = _nearest_power(whole)
-    return _log_from(power, (x - (power - 1.0)) / (whole + power))
+    """ln(1 + x) for 1 + x from 1e-12 to 1e307."""
+    power = bits_and(fma(x, SQRT2, SQRT2), EXPONENT_BITS)
+    excess = x - (power - 1.0)
+    return _log_from(power, excess / fma(2.0, power, excess))
 
 
 @inline

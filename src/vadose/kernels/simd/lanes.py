@@ -64,7 +64,7 @@ def _features() -> str:
     if numba.config.CPU_FEATURES is not None:
         return numba.config.CPU_FEATURES
     try:
-        return binding.get_host_cpu_features().flatten()
+        return binding.get_host_cpu_features().flatten() if numba.config.ENABLE_AVX else ""
     except RuntimeError:
         return ""
 
@@ -221,6 +221,21 @@ def floor(builder: Builder, x: Operand) -> Lanes:
     return _llvm("floor", builder, x)
 
 
+@instruction(LANES(LANES))
+def exponent(builder: Builder, power: Lanes) -> Lanes:
+    """The k of a normal float 2^k. AVX-512 has an instruction for it."""
+    if WIDTH == 16:
+        halves = (_shuffle(builder, power, power, first, 8) for first in (0, 8))
+        every_lane, usual_rounding = ir.IntType(8)(-1), cgutils.int32_t(4)
+        name = "llvm.x86.avx512.mask.getexp.pd.512"
+        low, high = (call(builder, name, x.type, x, x, every_lane, usual_rounding) for x in halves)
+        return _shuffle(builder, low, high, 0, WIDTH)
+    # Under the exponent of 2^52, the lowest bits of a float count whole numbers.
+    biased = builder.lshr(builder.bitcast(power, INTEGERS), INTEGERS([52] * WIDTH))
+    whole = builder.bitcast(builder.or_(biased, INTEGERS([0x433 << 52] * WIDTH)), FLOATS)
+    return builder.fsub(whole, FLOATS([2.0**52 + 1023] * WIDTH))
+
+
 @instruction(LANES(LANES, LANES))
 def minimum(builder: Builder, a: Operand, b: Operand) -> Lanes:
     """The lesser, and `b` if either is NaN."""
@@ -308,15 +323,15 @@ def max_back(builder: Builder, x: Lanes, after: Operand) -> Lanes:
 
 @generic_instruction(lambda x, coefficients: LANES(LANES, types.UniTuple(LANES, len(coefficients))))
 def polynomial(site: Site, x: Lanes, coefficients: Sequence[Operand]) -> Lanes:
-    """c[0] + c[1] x + c[2] x^2 + ..., in Estrin's order, whose chain of dependent steps is short."""
+    """c[0] + c[1] x + c[2] x^2 + ...: by pairs (Estrin) down to five terms, then in turn (Horner)."""
     builder = site.builder
     terms = cgutils.unpack_tuple(builder, coefficients)
-    while len(terms) > 1:
+    while len(terms) > 5:
         odd_one = terms[-1:] if len(terms) % 2 else []
         couples = zip(terms[::2], terms[1::2], strict=False)
         terms = [_llvm("fmuladd", builder, high, x, low) for low, high in couples] + odd_one
         x = builder.fmul(x, x)
-    return terms[0]
+    return functools.reduce(lambda high, low: _llvm("fmuladd", builder, high, x, low), reversed(terms))
 
 
 def _bitwise(operation: Callable[[Builder, Value, Value], Value]) -> Callable[[Lanes, Lanes | int], Lanes]:

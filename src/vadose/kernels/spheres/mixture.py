@@ -29,7 +29,7 @@ from vadose.kernels.simd.lanes import (
     where,
 )
 from vadose.kernels.spheres.meniscus import wetting
-from vadose.kernels.spheres.packing import FIELDS, block, pores
+from vadose.kernels.spheres.packing import block, pores
 
 FINEST, COARSEST = 0.0016, 50.0  # mm: the range of the next relation
 COMPACTNESS = (0.4860, -0.13539, -0.03147)  # Monnet et al.'s eq. 32, in powers of log10(diameter in m)
@@ -137,18 +137,19 @@ def graded_suctions(parameters: Array, table: Array, x: Array, out: Array) -> No
         if not known:
             continue
         first, blocks = int(parameters[0, soil]), int(parameters[1, soil])
-        for column, field, share in ((0, 0, 1.0), (1, 1, 1.0), (2, 2, 1.0), (4, 2, 0.0)):
+        for column in (0, 1, 2, 4):
+            share = 0.0 if column == 4 else AIR_ENTRY_SHARE - 1e-12
             # Halving the bits of positive floats ends on the very suction of a class.
             wet, dry = splat(LEAST_SUCTION), splat(GREATEST_SUCTION)
             for _ in range(63):
                 middle, passed = bits_right(bits_add(wet, dry), 1), splat(0.0)
                 for number in range(first, first + blocks):
                     grains = block(pointer(table), number)
-                    suction = (grains.nucleation, grains.percolation, grains.coalescence)[field]
+                    suction = (grains.nucleation, grains.percolation, grains.coalescence)[min(column, 2)]
                     passed += where(suction <= middle, grains.weight, 0.0)
-                if total(passed) > share * (AIR_ENTRY_SHARE - 1e-12):
+                if total(passed) > share:
                     dry = middle
                 else:
                     wet = middle
             out[soil, column] = element(where(dry < 2 * LEAST_SUCTION, 0.0, dry), 0)
-        out[soil, 3] = table[(first * FIELDS + 3) * WIDTH]
+        out[soil, 3] = element(block(pointer(table), first).lower_limit, 0)

@@ -18,7 +18,7 @@ import numpy as np
 from vadose.common.checks import Array
 from vadose.kernels.generic.curve import SIGNATURE, Curve, Point, unknown
 from vadose.kernels.simd.access import Floats, element, load_rows, pick, pointer, store
-from vadose.kernels.simd.elementary import log
+from vadose.kernels.simd.elementary import exp, log
 from vadose.kernels.simd.jit import inline, kernel
 from vadose.kernels.simd.lanes import (
     WIDTH,
@@ -27,6 +27,7 @@ from vadose.kernels.simd.lanes import (
     Values,
     fma,
     lane_numbers,
+    max_back,
     maximum,
     minimum,
     some,
@@ -135,13 +136,18 @@ def _steps(grains: Pores, path: Path) -> Pair:
 
 
 @inline
-def _step_below(grains: Pores, path: Path, log_suction: Lanes) -> Lanes:
-    nearest = splat(-math.inf)
-    for suction in _steps(grains, path):
-        t = log(suction)
-        for edge in (t - STEP, t + STEP):
-            nearest = where(edge < log_suction, maximum(edge, nearest), nearest)
-    return nearest
+def _step_below(grains: Pores, path: Path, suction: Lanes) -> Lanes:
+    """The suction of a class's driest step whose wet side lies below this suction, or 0."""
+    onset, drained = _steps(grains, path)
+    reach = suction * (1 + STEP / 2)
+    return maximum(where(onset < reach, onset, 0.0), where(drained < reach, drained, 0.0))
+
+
+@inline
+def _side_below(step: Lanes, log_suction: Lanes) -> Lanes:
+    """The `kink` at a step: its dry side, and from there its wet side."""
+    t = log(step)
+    return where(t + STEP < log_suction, t + STEP, t - STEP)
 
 
 @functools.cache
@@ -179,7 +185,7 @@ def _prepare_uniform(values: Values, table: Floats) -> Uniform:
 
 @inline
 def _uniform_kink(soil: Uniform, log_suction: Lanes) -> Lanes:
-    return _step_below(soil.grains, soil.path, log_suction)
+    return _side_below(_step_below(soil.grains, soil.path, exp(log_suction)), log_suction)
 
 
 @functools.cache
@@ -196,7 +202,7 @@ def uniform(ring: RingShape) -> Curve[Uniform, Point]:
     def steepness(soil: Uniform, at: Point) -> Lanes:
         return slope(soil.grains, soil.path, at.suction)
 
-    return Curve(UNIFORM, _prepare_uniform, retention, steepness, kink=_uniform_kink)
+    return Curve(UNIFORM, _prepare_uniform, retention, steepness, kink=_uniform_kink, has_steps=True)
 
 
 @kernel(*SIGNATURE)
@@ -232,9 +238,12 @@ def block(table: Floats, number: int) -> Pores:
 
 
 def _over_classes(
-    add: Callable[[Pair, Pores, Path, Lanes], Pair], finish: Callable[[Pair], Pair], start: float
+    add: Callable[[Pair, Pores, Path, Lanes], Pair], finish: Callable[[Pair], Pair]
 ) -> Callable[[Mixture, Lanes], Pair]:
-    """A function of (mixture, x) that folds `add` over the blocks of each lane's soil, then `finish`es."""
+    """A function of (mixture, x) that keeps two sums over the blocks of each lane's soil.
+
+    They start at 0, `add` takes in each block, and `finish` gathers their lanes into one value each.
+    """
 
     @inline
     def fold(soil: Mixture, x: Lanes) -> Pair:
@@ -245,7 +254,7 @@ def _over_classes(
             # Lanes often repeat their neighbour: past the end of an array, and while one soil is integrated.
             same_soil = first == element(soil.first, before) and blocks == element(soil.blocks, before)
             if not (lane and same_soil and point == element(x, before)):
-                path, sums = pick(soil.path, lane), (splat(start), splat(start))
+                path, sums = pick(soil.path, lane), (splat(0.0), splat(0.0))
                 for number in range(int(first), int(first + blocks)):
                     sums = add(sums, block(soil.table, number), path, splat(point))
                 own = finish(sums)
@@ -257,20 +266,20 @@ def _over_classes(
 
 @inline
 def _totals(sums: Pair) -> Pair:
-    return splat(total(sums[0])), splat(total(sums[1]))
+    first, second = sums
+    return splat(total(first)), splat(total(second))
 
 
 @inline
-def _nearer_step(nearest: Pair, grains: Pores, path: Path, log_suction: Lanes) -> Pair:
-    return maximum(_step_below(grains, path, log_suction), nearest[0]), nearest[1]
+def _nearer_step(found: Pair, grains: Pores, path: Path, suction: Lanes) -> Pair:
+    nearest, unused = found
+    return maximum(_step_below(grains, path, suction), nearest), unused
 
 
 @inline
-def _greatest(nearest: Pair) -> Pair:
-    greatest = -math.inf
-    for lane in range(WIDTH):
-        greatest = max(greatest, element(nearest[0], lane))
-    return splat(greatest), nearest[1]
+def _greatest(found: Pair) -> Pair:
+    nearest, unused = found
+    return splat(element(max_back(nearest, 0.0), 0)), unused
 
 
 @functools.cache
@@ -280,15 +289,16 @@ def graded(ring: RingShape) -> Curve[Mixture, Point]:
 
     @inline
     def add_water(sums: Pair, grains: Pores, path: Path, suction: Lanes) -> Pair:
-        held = saturation(grains, path, suction)
-        return fma(grains.weight, held, sums[0]), fma(grains.weight, 1.0 - held, sums[1])
+        held, (water, air) = saturation(grains, path, suction), sums
+        return fma(grains.weight, held, water), fma(grains.weight, 1.0 - held, air)
 
     @inline
     def add_slope(sums: Pair, grains: Pores, path: Path, suction: Lanes) -> Pair:
-        return fma(grains.weight, slope(grains, path, suction), sums[0]), sums[1]
+        rate, unused = sums
+        return fma(grains.weight, slope(grains, path, suction), rate), unused
 
-    water, slopes = _over_classes(add_water, _totals, 0.0), _over_classes(add_slope, _totals, 0.0)
-    steps = _over_classes(_nearer_step, _greatest, -math.inf)
+    water, slopes = _over_classes(add_water, _totals), _over_classes(add_slope, _totals)
+    steps = _over_classes(_nearer_step, _greatest)
 
     @inline
     def retention(soil: Mixture, at: Point) -> Pair:
@@ -297,10 +307,12 @@ def graded(ring: RingShape) -> Curve[Mixture, Point]:
 
     @inline
     def steepness(soil: Mixture, at: Point) -> Lanes:
-        return slopes(soil, at.suction)[0]
+        rate, _ = slopes(soil, at.suction)
+        return rate
 
     @inline
     def kink(soil: Mixture, log_suction: Lanes) -> Lanes:
-        return steps(soil, log_suction)[0]
+        nearest, _ = steps(soil, exp(log_suction))
+        return _side_below(nearest, log_suction)
 
-    return Curve(GRADED, _prepare_graded, retention, steepness, kink=kink)
+    return Curve(GRADED, _prepare_graded, retention, steepness, kink=kink, has_steps=True)

@@ -184,6 +184,15 @@ class ShrinkingClay(Model):
         kernel = evaluation.evaluation(self._curve, function, (1.0, 0.0), True)
         return self._run(kernel, ends, suction, outer, out)
 
+    def air_entry(self) -> Array:
+        """The greatest suction, in kPa, at which a tangent to S against ln(suction) meets saturation.
+
+        Only tangents where S is still above 0.6 count. Where the curve has a clear inflection, it is the
+        tangent there, as for other models. Unlike an inflection, it is continuous in the parameters.
+        """
+        _, landmarks = self._pores()
+        return self._run(shrinking_clay.air_entry, landmarks, 0.0, False, cost=(500, 1))
+
     def _scan(self) -> Array:
         found = self._run(shrinking_clay.landmarks, (), np.zeros(len(LANDMARKS) + 1), True, cost=(300, 1))
         return np.moveaxis(found, -1, 0)

@@ -1,11 +1,11 @@
 """From gradings to the table of classes that the kernels of a graded packing read."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from vadose.common.checks import Array
+from vadose.common.checks import Array, Rows
 from vadose.errors import InputError
 from vadose.kernels.simd.lanes import WIDTH
 from vadose.kernels.spheres import mixture
@@ -63,7 +63,7 @@ class Mixtures(NamedTuple):
         e = e * void_ratio / (fraction @ e)
         return Classes(diameter, fraction, 1 / (1 + alone[2]), e, 1 / (1 + mixed[2, dominant]), dominant)
 
-    def _cut(self, members: Any) -> tuple[Array, Any]:
+    def _cut(self, members: Rows) -> tuple[Array, Rows]:
         shape = self.grading.shape
         size, mass = intervals(self.grading[np.unravel_index(members, shape)] if shape else self.grading)
         log_size, mass = np.atleast_2d(np.log(size), mass)
@@ -75,7 +75,7 @@ class Mixtures(NamedTuple):
         return classes, bounds
 
 
-def _split(classes: Array, bounds: Any) -> Any:
+def _split(classes: Array, bounds: Rows) -> Rows:
     """Apply the split rule in place, and return the dominant class of each grading."""
     counts = np.diff(bounds)
     if counts.max(initial=0) > MOST_TO_SPLIT:
