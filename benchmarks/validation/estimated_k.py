@@ -109,6 +109,11 @@ def calibrate(data, soils, databases):
     return Constants(*map(float, (10 ** x[0], x[1], x[2], reach / NormalDist().inv_cdf(0.95))))
 
 
+def without_each(data, soils):
+    """For each database, the constants from the other two."""
+    return {each: calibrate(data, soils, [d for d in DATABASES if d != each]) for each in DATABASES}
+
+
 def judged(data, soils, constants):
     """The errors in log10 k through the public interface, and where the 90 % band holds the measurement."""
     with using(constants):
@@ -135,7 +140,7 @@ def report(data, name, soils):
     def by_error(label, errors):
         by_database(label, lambda some: data.rms(errors, some))
 
-    others = {each: calibrate(data, soils, [d for d in DATABASES if d != each]) for each in DATABASES}
+    others = without_each(data, soils)
     errors, holds = left_out(data, soils, others)
     print(f"{name}: {np.isnan(errors).all(axis=1).sum()} cores without a fit or a wet end")
     by_error("estimated, out of sample", errors)
@@ -162,6 +167,14 @@ def report(data, name, soils):
     return constants
 
 
+def report_two_modes(data):
+    """PDI with two modes has no constants of its own, and is judged with those of one mode."""
+    one = data.fitted(vd.PDI)
+    two = vd.fit(vd.PDI, data.suction, data.water_content, free=["alpha_2", "n_2", "weight"]).model[:, None]
+    errors, _ = left_out(data, two, without_each(data, one))
+    print("PDI with two modes, out of sample:", *(f"{data.rms(errors, [each]):.2f}" for each in DATABASES))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
@@ -169,6 +182,7 @@ def main():
     warnings.simplefilter("ignore")
     print(*(f"{name}: {np.sum(data.database == name)} cores." for name in DATABASES))
     found = {name: report(data, name, data.fitted(model)) for name, model in FAMILIES.items()}
+    report_two_modes(data)
 
     shipped, same = [*estimation.CALIBRATIONS.values()][-1], True
     for name, (tau, *rest) in found.items():

@@ -370,5 +370,5 @@ def _plot(
             shown, points = [soils[name][i] for name in names], (curve.suction, curve.values)
             vd.plot.retention(shown, ax=own[0], names=names, quantity=curve.kind, measured=points)
             if each_has == 2:
-                points, level = measured_k.get(curve.name), 0.9 if estimated else None
-                vd.plot.conductivity(shown, ax=own[1], names=names, measured=points, level=level)
+                known, level = measured_k.get(curve.name), 0.9 if estimated else None
+                vd.plot.conductivity(shown, ax=own[1], names=names, measured=known, level=level)

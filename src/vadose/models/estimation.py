@@ -47,7 +47,7 @@ CALIBRATIONS: dict[str, Mapping[str, Constants]] = {
     "cores-1": {
         "VanGenuchten": Constants(0.00992, -2.69, -0.51, 0.61),
         "PDI": Constants(0.0135, -1.56, -0.90, 0.61),
-        "Durner": Constants(0.00939, -1.74, -0.76, 0.60),
+        "Durner": Constants(0.00932, -1.89, -0.75, 0.60),
         "FredlundXing": Constants(0.0105, -2.09, -0.82, 0.59),
         "BrooksCorey": Constants(0.0118, -2.26, -0.36, 0.63),
         "Kosugi": Constants(0.00881, -2.88, -0.55, 0.60),

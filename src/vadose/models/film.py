@@ -62,4 +62,5 @@ def film_of(soil: "Model", least_onset: Number = 1e-100) -> Film:
     """The film flow that a soil's retention curve implies."""
     onset = np.clip(capillary_suction(soil, ONSET), least_onset, 1e100)  # it can be 0, or inf
     k_wet = CONSTANT * soil.water_content(MEASURED_AT) * (onset / KPA_PER_M) ** -DECLINE
-    return Film(k_wet, onset, settle(soil._conduction.film_power, soil))
+    power: Number = settle(soil._conduction.film_power, soil)
+    return Film(k_wet, onset, power)
