@@ -3,7 +3,6 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -24,8 +23,7 @@ from vadose.models.declared import Constructor, arguments_of
 from vadose.soil.grading import Grading
 
 SOILS_PER_CHUNK = 8192
-# As in `minimise`: a first descent on every third suction, and then one on all.
-ROUGH, EFFORT = (1e-2, 8), (1e-6, 40)
+EFFORT = (1e-6, 40)  # as in `minimise`
 WILTING, DRIEST = 1500.0, 5e5  # kPa
 # Inverting a curve is costly, so only three suctions are found that way: where these shares have drained.
 DRAINED = np.array([0.03, 0.3, 0.7])
@@ -285,17 +283,6 @@ def _match(problem: Problem, curves: Indices) -> Minimum:
     low, high = problem.low[:, curves], problem.high[:, curves]
     start = unknowns.starting_points(problem.unknowns, curves, 1)[..., 0]
     points = problem.points
-    if problem.conductivity is None and points.length[0] >= 8 * len(start):
-        rows = (
-            each.reshape(len(points.length), -1)[:, 1::3]
-            for each in (points.suction, points.value, points.weight)
-        )
-        suction, value, weight = rows
-        lengths = np.full(len(suction), suction.shape[1])
-        thin = replace(
-            problem, points=Points(suction.ravel(), value.ravel(), weight.ravel(), lengths, 0 * lengths)
-        )
-        start = descend(thin.products(curves), curves, start, low, high, ROUGH).x
     found = descend(problem.products(curves), curves, start, low, high, EFFORT)
     close = found.products[-1] < (points.length * (0.1 * (points.greatest - points.least)) ** 2)[curves]
     if (astray := ~(found.settled & close)).any():
