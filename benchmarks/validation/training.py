@@ -89,7 +89,7 @@ def shares(soils):
     """Weights that sum to 1. Within its database's share, a source counts as the root of its soils."""
     counts, database = Counter(soil.source for soil in soils), column(soils, "database")
     weights = np.array([counts[soil.source] ** -0.5 for soil in soils])
-    for name in set(database):
+    for name in set(database) if len(set(database)) > 1 else ():
         weights[database == name] *= DATABASE_SHARES[name] / weights[database == name].sum()
     return weights / weights.sum()
 
@@ -143,24 +143,24 @@ def fit_curves(soils, kind, fit, penalty):
     nudges = 1e-5 * np.eye(6, 5, -1)[:, None]
 
     def linearised(weights):
-        """Each soil's RMSE, and each point's misfit, its slopes along the coordinates, and its weight."""
+        """Each soil's RMSE, and each point's misfit, its change with each nudge, and its weight."""
         curves = calibration.curve(np.moveaxis(start + terms @ weights.T + nudges, -1, 0), e)
         theta = vd.ModifiedKovacs(**curves, void_ratio=e)[:, owner].water_content(suction)
         misfit = theta[0] - measured
         rmse = np.sqrt(np.bincount(owner, misfit**2) / counts + 0.01**2)
-        return rmse, misfit, (theta[1:] - theta[0]) / 1e-5, (share / counts / rmse)[owner]
+        return rmse, misfit, theta[1:] - theta[0], (share / counts / rmse)[owner]
 
     def loss(flat):
         weights = flat.reshape(5, -1)
-        rmse, misfit, slopes, weight = linearised(weights)
-        gradient = (weight * misfit * slopes) @ terms[owner] + ridge * weights
+        rmse, misfit, changes, weight = linearised(weights)
+        gradient = (weight * misfit * changes / 1e-5) @ terms[owner] + ridge * weights
         return share @ rmse + np.sum(ridge * weights**2) / 2, gradient.ravel()
 
     first, options = np.zeros((5, terms.shape[1])), {"gtol": 1e-6}
     if fit.weights is not None:  # a refit starts from them, with the curvature of Gauss and Newton
         first[:, :count] = fit.weights
-        _, _, slopes, weight = linearised(first)
-        jacobian = (slopes.T[:, :, None] * terms[owner][:, None]).reshape(len(owner), -1)
+        _, _, changes, weight = linearised(first)
+        jacobian = (changes.T[:, :, None] / 1e-5 * terms[owner][:, None]).reshape(len(owner), -1)
         inverse = np.linalg.inv(jacobian.T @ (weight[:, None] * jacobian) + np.diag(np.tile(ridge, 5)))
         options["hess_inv0"] = (inverse + inverse.T) / 2
     found = minimize(loss, first.ravel(), jac=True, method="BFGS", options=options)
