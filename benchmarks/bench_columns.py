@@ -48,7 +48,7 @@ def test_ten_years_of_loam(race, note):
 
 def test_modified_kovacs_against_van_genuchten(race):
     soils = vd.ModifiedKovacs.granular(d10=0.006 * SPREAD[0, :64], cu=12, void_ratio=0.75)
-    equivalent = vd.convert(soils, vd.VanGenuchten).soil
+    equivalent = vd.convert(soils, vd.VanGenuchten).model
     ours, theirs = race(
         "Ten years on 64 columns of Modified Kovács silt",
         lambda: drainage(soils),

@@ -102,7 +102,7 @@ def test_missing_units_are_mm_only_if_nothing_else_fits(read):
 
 def test_a_title_a_row_of_units_commas_and_the_newest_row_first(read):
     lines = ["Rain at the station", "Datum;Tmax;Niederschlag;Verdunstung", ";°C;mm;mm"]
-    weather = read(*lines, "14.01.2020;3,5;1,5;0,4", "13.01.2020;-2;T;0,25")
+    weather = read(*lines, "14.01.2020;3,5;1,5;0,4", "13.01.2020;-2;T;0,25", "Summe;;1,5;0,65")
     assert weather.rain.tolist() == [0, 1.5] and weather.evaporation.tolist() == [0.25, 0.4]
 
 
@@ -134,6 +134,7 @@ def test_a_workbook_and_a_frame(tmp_path):
         ("2020-02-12,-1,2", "row 4.*rain = -1 is negative"),
         ("2020-02-12,-9999,2", "rain = -9999 is a mark"),
         ("2020-02-12,1,", "row 4.*evaporation is a gap"),
+        ("2020-02-12,999,2", "999 mm is too much rain"),
         ("2020-02-12,1,99", "99 mm cannot evaporate"),
         ("2020-02-12,wet,2", "'wet' is not a plain number"),
         ("2020-02-30,1,2", "'2020-02-30' is not a date"),

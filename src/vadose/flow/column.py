@@ -88,7 +88,7 @@ class Column:
                 "layers must be a list of pairs (thickness in m, soil), from the top down.", "layers"
             )
         checked = tuple(_checked_layer(number, layer) for number, layer in enumerate(given, 1))
-        shapes = {}
+        shapes: dict[str, Shape] = {}
         for number, layer in enumerate(checked, 1):
             shapes |= {f"thickness {number}": layer.thickness.shape, f"soil {number}": layer.shape}
         vars(self).update(layers=checked, shape=_batch(shapes))
@@ -170,7 +170,7 @@ class Column:
         )
         shapes = {
             "flux": q.shape,
-            "water_table": np.shape(level),
+            "water_table": () if level is None else level.shape,
             "depth": depths.shape[:-1],
             "ponding": pond.shape,
         }

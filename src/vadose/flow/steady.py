@@ -123,8 +123,8 @@ class Flow:
         return heads, theta, head, storage
 
 
-def _chunks(size: int) -> list[Rows]:
-    return [np.arange(start, min(start + CHUNK, size)) for start in range(0, size, CHUNK)]
+def _chunks(size: int, length: int) -> list[Rows]:
+    return [np.arange(start, min(start + length, size)) for start in range(0, size, length)]
 
 
 def _refuse_at_base(flow: Flow) -> None:
@@ -162,34 +162,38 @@ def profile(flow: Flow, depth: Array, ponding: Array) -> Profile:
         if (lost := columns[np.isnan(surface[columns])]).size:
             described[lost] = _described(flow.layers, flow.shape, lost)
 
-    parallel.run(work, _chunks(size))
-    flux, surface, storage = (
-        np.broadcast_to(flow.flux, flow.shape),
-        *(each.reshape(flow.shape) for each in (surface, storage)),
-    )
+    parallel.run(work, _chunks(size, CHUNK))
+    flux, stored = np.broadcast_to(flow.flux, flow.shape), storage.reshape(flow.shape)
     refuse(
-        np.isnan(surface) & described.reshape(flow.shape),
+        (np.isnan(surface) & described).reshape(flow.shape),
         "flux",
         flux,
         "m/s is impossible: the soil cannot lift that much to the surface, or never conducts so little. "
         "greatest_evaporation() gives the most that a water table can feed.",
     )
-    if (flooded := -1e3 * surface > ponding + 1e-3).any():
-        needed = f"{-1e3 * surface.flat[flooded.argmax()]:.4g} mm of water stand on it"
+    if (flooded := -1e3 * surface.reshape(flow.shape) > ponding + 1e-3).any():
+        needed = f"{-1e3 * surface[flooded.argmax()]:.4g} mm of water stand on it"
         reason = f"m/s is more than the column can take, unless {needed}. Lower it, or allow that ponding."
         refuse(flooded, "flux", flux, reason)
     with np.errstate(divide="ignore", invalid="ignore"):
-        days = storage / (abs(flux) * SECONDS_PER_DAY)
-    at_depths = (each.reshape(flow.shape + depth.shape[-1:])[()] for each in (suction, theta, saturation))
-    conditions = (flow.flux, flow.bottom, flow.water_table)
-    return Profile(depth[()], *at_depths, (1e3 * storage)[()], days[()], conditions)
+        days = stored / (abs(flux) * SECONDS_PER_DAY)
+    shape = flow.shape + depth.shape[-1:]
+    return Profile(
+        depth=depth[()],
+        suction=suction.reshape(shape)[()],
+        water_content=theta.reshape(shape)[()],
+        saturation=saturation.reshape(shape)[()],
+        storage=1e3 * stored,
+        travel_time=days,
+        _conditions=(flow.flux, flow.bottom, flow.water_table),
+    )
 
 
 def _described(layers: Sequence[Layer], shape: Shape, columns: Rows) -> np.ndarray:
     """Whether no soil of these columns has an unknown (NaN) parameter."""
     soils = [soils_of(layer.soil, layer.members(shape, columns).ravel()) for layer in layers]
     values = [(soil.conductivity(1.0) + soil.water_content(1.0)).reshape(len(columns), -1) for soil in soils]
-    return np.isfinite(np.hstack(values)).all(axis=1)
+    return np.isfinite(np.hstack(values).sum(axis=1))
 
 
 def greatest_lift(layers: Sequence[Layer], shape: Shape, water_table: Array | None, driest: Array) -> Array:
@@ -211,5 +215,5 @@ def greatest_lift(layers: Sequence[Layer], shape: Shape, water_table: Array | No
         found = np.where(low == -70, 0.0, np.where(high == 10, math.inf, np.exp(low)))
         flux.flat[columns] = np.where(_described(layers, shape, columns), found, math.nan)
 
-    parallel.run(work, _chunks(math.prod(shape)))
+    parallel.run(work, _chunks(math.prod(shape), CHUNK // 8))
     return flux[()]

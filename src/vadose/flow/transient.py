@@ -109,7 +109,7 @@ class _Simulation:
         faces = faces_of(problem.layers, problem.shape, columns)
         grid = Grid.of(problem.layers, faces, self._of(problem.root_depth, columns), self.fineness)
         head = problem.start.heads(problem.shape, columns, grid.depth)
-        usable = np.isfinite(tables).all(axis=(1, 2))[numbers].all(axis=1) & np.isfinite(head).all(axis=1)
+        usable = np.isfinite(tables.sum(axis=(1, 2))[numbers].sum(axis=1) + head.sum(axis=1))
         if not usable.any():
             return
         columns, numbers, head = columns[usable], numbers[usable], head[usable]
@@ -207,8 +207,21 @@ class _Simulation:
             end[:, columns] = np.stack([depth, head])[..., np.minimum(np.arange(width), depth.shape[1] - 1)]
         terms = 1e3 * self.totals.T
         error = terms[0] - (terms[1] + terms[2] + terms[3] + terms[4] + terms[5])
-        flat = (*terms, error, ~np.isnan(error), self.iterations)
-        return Run(*map(shaped, flat), series, extremes, (shaped(end[0], width), shaped(end[1], width)))
+        rain, runoff, evaporation, transpiration, drainage, storage_change = map(shaped, terms)
+        return Run(
+            rain=rain,
+            runoff=runoff,
+            evaporation=evaporation,
+            transpiration=transpiration,
+            drainage=drainage,
+            storage_change=storage_change,
+            balance_error=shaped(error),
+            converged=shaped(~np.isnan(error)),
+            iterations=shaped(self.iterations),
+            series=series,
+            extremes=extremes,
+            _end=(shaped(end[0], width), shaped(end[1], width)),
+        )
 
 
 @contextmanager

@@ -24,7 +24,7 @@ def _series(run: Run, start: str | np.datetime64 | None) -> tuple[Series, np.nda
         raise InputError("The plot shows one column: simulate one member of the batch.", "run")
     if start is None:
         return series, series.times
-    return series, np.datetime64(start, "s") + np.rint(series.times * 86400).astype("timedelta64[s]")
+    return series, np.datetime64(start) + np.rint(series.times * 86400).astype("timedelta64[s]")
 
 
 def _label_time(ax: "Axes", dated: bool) -> None:

@@ -39,6 +39,7 @@ _UNIT = re.compile(
     r"(?: (?:per )?(?P<per>d|day|h|hr|hour|s|sec|min|month|yr|year)\b(?: 1)?)?(?!\S)"
 )
 _PER_DAY = {"d": 1, "day": 1, "h": 24, "hr": 24, "hour": 24, "min": 1440, "s": 86400, "sec": 86400}
+_SUMMARY = re.compile(r"(totals?|sum|summe|mean|average):?", re.I)
 _MOST_DAILY_DEMAND = 50.0  # mm, several times that of any desert
 
 
@@ -91,6 +92,8 @@ class _Table:
         if _UNIT.fullmatch(_words(below)) and not cell_text.is_number(below):  # a row of units
             units = sheet.row(rows.pop(0))
             headings = [f"{name} {unit}".strip() for name, unit in zip(headings, units, strict=True)]
+        while rows and any(_SUMMARY.fullmatch(cell) for cell in sheet.row(rows[-1])):
+            reading.note(f"row {rows.pop() + 1} is a summary")
         if not rows:
             raise NotFoundError(f"{sheet.source}: there is no weather under the headings.")
         return cls(reading, sheet, headings, columns, rows)
@@ -256,6 +259,9 @@ def _in_mm(table: _Table, days: float, unit: str | None) -> dict[str, Array]:
             )
         table.reading.note("no units are given, and only mm suit the evaporation")
     amounts = {name: values * (factors[name] or 1.0) for name, values in amounts.items()}
+    record = 430 * (24 * days) ** 0.475  # mm: the heaviest rains known
+    if (odd := np.flatnonzero((amounts["rain"] > record) | (amounts["rain"] == 999))).size:
+        raise table.error(odd[0], "rain", f"{amounts['rain'][odd[0]]:g} mm is too much rain. Is it a gap?")
     for name in amounts.keys() - {"rain"}:
         if amounts[name].max() > _MOST_DAILY_DEMAND:
             index = int(amounts[name].argmax())

@@ -72,7 +72,7 @@ class Weather:
             np.broadcast_to(values, (*values.shape[:-1], shape[-1])) for values in amounts.values()
         )
         try:
-            self.start = None if start is None else np.datetime64(start, "s")
+            self.start = None if start is None else np.datetime64(start).astype("datetime64[s]")
         except (TypeError, ValueError):
             raise InputError(
                 f"start must be a date such as '2020-01-31', not {start!r:.60}.", "start"

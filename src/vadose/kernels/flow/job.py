@@ -11,7 +11,7 @@ from vadose.kernels.simd.jit import reads, writes
 
 Integers = NDArray[np.int64]
 Record: TypeAlias = np.record  # in a kernel, its fields are attributes
-Records: TypeAlias = np.recarray
+Records: TypeAlias = np.ndarray
 
 WEATHER, GIVEN_FLUX, GIVEN_HEAD = range(3)
 FREE_DRAINAGE, WATER_TABLE, SEEPAGE_FACE, CLOSED = range(4)

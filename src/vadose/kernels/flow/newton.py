@@ -138,7 +138,7 @@ def iterate(node_array: Array, lane_array: Array, tables: Array, feddes: Array, 
     negligible, damped = lanes[NEGLIGIBLE] * per_step, lanes[DAMPED] > 0.0
     transpires, zero = some(potential > 0.0), splat(0.0)
 
-    lower = (zero, zero, zero, zero, zero, zero)
+    lower: tuple[Lanes, ...] = (zero, zero, zero, zero, zero, zero)
     demand = stiffness = uptake = zero
     base_demand = base_stiffness = own_demand = own_stiffness = fed = fed_stiffness = zero
     for i in range(count - 1, -1, -1):

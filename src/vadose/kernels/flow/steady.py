@@ -35,6 +35,7 @@ SHARES = (NODES[None] + 1.0) / 2
 
 TOLERANCE = 2e-6  # of a panel's height, relative to the heads and heights at hand
 LEAST_HEAD = 1e-9  # m; below it the soil counts as saturated
+AS_SATURATED = 1e-6  # m; so it does up to here, on the way to a goal that is far drier
 NEAR = 4e-6  # relative to the goal; from there on the approach is exponential
 BRACKET = 2e-6  # in ln(h), around the goal
 FIRST_WIDTH, GREATEST_WIDTH, LEAST_WIDTH = 3.0, 8.0, 1e-9
@@ -112,13 +113,13 @@ def _finish(march: Record, slope: float, heights: Array, heads: Array) -> None:
 @uncounted
 def _begin(march: Record, heights: Array, heads: Array) -> None:
     """Cross the saturated soil at the base, and place the first panel."""
-    slope = 1.0 - march.flux
-    if march.head < LEAST_HEAD:
-        rise = (LEAST_HEAD - march.head) / slope if slope > 0.0 else math.inf
+    slope, wet = 1.0 - march.flux, min(max(1e-5 * march.goal, LEAST_HEAD), AS_SATURATED)
+    if march.head < wet:
+        rise = (wet - march.head) / slope if slope > 0.0 else math.inf
         _glide(march, slope, min(rise, march.thickness), march.wet_theta, heights, heads)
         if rise >= march.thickness:
             return
-        march.head = LEAST_HEAD
+        march.head = wet
     march.rising = march.head < march.goal
     march.x = -math.log(1.0 / march.head - 1.0 / march.goal if march.rising else march.head - march.goal)
     if march.x < _end(march):
