@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from vadose.common.checks import Array
 from vadose.errors import InputError, unknown
-from vadose.files.study_file import SOIL_KEYS, Section, Soil, read_input, read_soil
+from vadose.files.study_file import SOIL_KEYS, Section, read_input, read_soil
 from vadose.flow.column import Column
 from vadose.flow.results import Run, Series
 from vadose.models.base import Model
@@ -52,7 +52,7 @@ class Layers:
         )
 
     def __call__(self, **inputs: ArrayLike) -> Column:
-        layers = []
+        layers: list[tuple[ArrayLike, Model]] = []
         for name, constructor in self.constructors.items():
             own = {key: inputs[flat] for flat, (layer, key) in self.places.items() if layer == name}
             try:
@@ -64,6 +64,15 @@ class Layers:
                 error.argument = error.argument and f"{name}_{error.argument}"
                 raise
         return Column(layers)
+
+
+@dataclass(frozen=True)
+class Layering:
+    """What [[column.layers]] says, as the studies take it."""
+
+    constructor: Layers
+    inputs: dict[str, object]
+    correlation: dict[tuple[str, str], float] | None
 
 
 @dataclass(frozen=True)
@@ -113,7 +122,7 @@ def _mean_oxygen_flux(column: Column, series: Series) -> Array:
     return np.concatenate([oxygen_flux(column, part) for part in parts], axis=-1).mean(axis=-1)
 
 
-def read_layers(top: Section, *, supplied: Iterable[str] = ()) -> Soil:
+def read_layers(top: Section, *, supplied: Iterable[str] = ()) -> Layering:
     """The constructor, flat inputs and correlations of the layers. `supplied` inputs come from elsewhere."""
     tables = top.table("column").tables("layers")
     if not tables:
@@ -124,7 +133,9 @@ def read_layers(top: Section, *, supplied: Iterable[str] = ()) -> Soil:
         if key in top:
             raise top.error(f"{key} has no effect on a column, whose soils are under [[column.layers]].")
     names, supplied = _names(top), list(supplied)
-    constructors, places, inputs, correlation = {}, {}, {}, {}
+    constructors, places = {}, {}
+    inputs: dict[str, object] = {}
+    correlation: dict[tuple[str, str], float] = {}
     for name, table in zip(names, tables, strict=True):
         table.allow("name", "thickness", *SOIL_KEYS)
         if not name.isidentifier() or names.count(name) > 1:
@@ -143,7 +154,7 @@ def read_layers(top: Section, *, supplied: Iterable[str] = ()) -> Soil:
         constructors[name] = soil.constructor
         inputs |= {f"{name}_{key}": value for key, value in own.items()}
         correlation |= {(f"{name}_{a}", f"{name}_{b}"): r for (a, b), r in (soil.correlation or {}).items()}
-    return Soil(Layers(constructors, places), inputs, correlation or None)
+    return Layering(Layers(constructors, places), inputs, correlation or None)
 
 
 def _names(top: Section) -> list[str]:

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,9 @@ from vadose.files.saved_studies import save_study
 from vadose.files.study_file import Section, Soil, read_outputs, read_soil, saved_files
 from vadose.studies.outputs import Output, Outputs
 from vadose.studies.results import Result, layout
+
+if TYPE_CHECKING:
+    from vadose.files.column_study import Layering
 
 SHOWN = 11  # suctions on the terminal
 
@@ -57,7 +60,7 @@ def sampling(arguments: argparse.Namespace, table: Section) -> dict[str, Any]:
     return options | {key: value for key, value in given.items() if value is not None}
 
 
-def described(top: Section, supplied: Iterable[str] = ()) -> tuple[Soil, dict[str, Any]]:
+def described(top: Section, supplied: Iterable[str] = ()) -> tuple["Soil | Layering", dict[str, Any]]:
     """The soil or the column of a study file, and its `suction` and `outputs`, checked."""
     if "column" in top:
         from vadose.files.column_study import read_layers, read_scenario
