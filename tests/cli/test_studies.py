@@ -7,6 +7,7 @@ import pytest
 
 import vadose as vd
 from vadose.cli.main import main
+from vadose.studies.running import archive
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "sigma_tailings.toml"
 STUDY = """
@@ -123,3 +124,12 @@ def test_a_scheduler_that_does_not_answer(monkeypatch, capsys):
     monkeypatch.setattr(distributed, "Client", silent)
     assert main(["simulate", "study.toml", "--scheduler", "mock"]) == 2
     assert "Cannot reach the Dask scheduler at mock: Timed out" in capsys.readouterr().err
+
+
+def test_a_checkpoint_can_be_vouched_for(capsys):
+    words = ["simulate", "study.toml", "--samples", "99", "--checkpoint", "kept", "--output", "out.csv"]
+    assert main(words) == 0
+    record, arrays = archive.read("kept")
+    archive.write("kept", record | {"identity": "of other code"}, arrays)
+    assert main(words) == 2 and "--trust-checkpoint" in capsys.readouterr().err
+    assert main([*words, "--trust-checkpoint"]) == 0

@@ -62,7 +62,7 @@ def save_model(model: "Model | Fit", path: FilePath, *, names: Iterable[str] | N
 
 def save_curves(fit: "Fit", soils: Model, path: FilePath, order: Sequence[int], names: list[str]) -> None:
     """Write a fit's `soils` in another order, with its covariance. One alone is a single soil."""
-    groups = fit.groups.tolist()
+    groups = np.asarray(fit.groups).tolist()
     model = soils[order] if len(names) > 1 else soils[order[0]]
     _write(model, path, names, [_covariance(fit, groups[i]) for i in order])
 

@@ -234,7 +234,7 @@ def is_standard(value: object) -> bool:
 
 def describe(value: object) -> str:
     """An input in words that are the same in every process."""
-    if hasattr(value, "dist") and hasattr(value, "kwds"):
+    if hasattr(value, "dist") and hasattr(value, "args") and hasattr(value, "kwds"):
         words = [*map(describe, value.args), *(f"{key}={describe(v)}" for key, v in value.kwds.items())]
         return f"{value.dist.name}({', '.join(words)})"
     if isinstance(value, np.ndarray | np.generic):

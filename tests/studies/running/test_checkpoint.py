@@ -167,7 +167,7 @@ def cover(soils):
     return soils.saturation(20)
 
 
-def as_in_0_1_0(kind, outputs, path=None, cu=8, **options):
+def as_in_samples(kind, outputs, path=None, cu=8, **options):
     """The calls that left the samples."""
     options |= {"suction": 30, "outputs": outputs}
     if kind == "sweep":
@@ -189,13 +189,27 @@ def test_unfinished_studies_of_0_1_0_resume(kind, outputs, tmp_path):
     with pytest.raises(
         vd.InputError, match="may have been made" if own and kind != "sweep" else "another study"
     ):
-        as_in_0_1_0(kind, outputs, path, cu=8.5)
+        as_in_samples(kind, outputs, path, cu=8.5)
     if own:
         with pytest.raises(vd.InputError, match="trust_checkpoint=True"):
-            as_in_0_1_0(kind, outputs, path)
+            as_in_samples(kind, outputs, path)
     options = {"trust_checkpoint": own, "progress": lambda done, total: reports.append(done / total)}
-    resumed, fresh = as_in_0_1_0(kind, outputs, path, **options), as_in_0_1_0(kind, outputs)
+    resumed, fresh = as_in_samples(kind, outputs, path, **options), as_in_samples(kind, outputs)
     assert 1 / 3 < reports[0] < 2 / 3
     for name, values in fresh.to_xarray().data_vars.items():
         np.testing.assert_allclose(resumed.to_xarray()[name], values, 1e-4 if "quantile" in name else 1e-9)
-    assert as_in_0_1_0(kind, outputs, path).to_xarray().equals(resumed.to_xarray())  # it has an identity now
+    assert (
+        as_in_samples(kind, outputs, path).to_xarray().equals(resumed.to_xarray())
+    )  # it has an identity now
+
+
+@pytest.mark.parametrize("kind", ["monte_carlo", "sensitivity", "sweep"])
+def test_unfinished_studies_of_format_2_resume(kind, tmp_path):
+    shutil.copytree(OLD.with_name("unfinished_2"), tmp_path / "old")
+    path, reports = tmp_path / "old" / f"{kind}.{'zarr' if kind == 'sweep' else 'npz'}", []
+    resumed = as_in_samples(
+        kind, "saturation", path, progress=lambda done, total: reports.append(done / total)
+    )
+    assert 1 / 3 < reports[0] < 1
+    for name, values in as_in_samples(kind, "saturation").to_xarray().data_vars.items():
+        np.testing.assert_allclose(resumed.to_xarray()[name], values, 1e-9)
