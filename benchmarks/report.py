@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import textwrap
 from importlib.metadata import version
 from pathlib import Path
 
@@ -15,7 +16,8 @@ from vadose.plot.style import COLOURS
 HERE = Path(__file__).parent
 DOCS, RECORDS = HERE.parent / "docs", HERE.parent / ".benchmarks"
 PROFILE = "Profile: "
-HEADLINES = "test_water_content_against or test_conductivity_against"
+KERNELS = "test_water_content_against or test_conductivity_against"
+HEADLINES = ()
 # Numba and NumPy are both held back, so that the ratio is the one that such a processor would see.
 WITHOUT_AVX512 = {
     "NUMBA_CPU_NAME": "haswell",
@@ -48,7 +50,7 @@ def measure(name, file, options, reuse, environment=None):
 
 def races(records):
     return [
-        each["extra_info"]
+        each["extra_info"] | {"test": each["name"]}
         for record in records
         for each in record["benchmarks"]
         if "work" in each["extra_info"]
@@ -76,70 +78,53 @@ def table(heading, rows):
     return "\n".join("| " + " | ".join(row) + " |" for row in [heading, ["---"] * len(heading), *rows])
 
 
+def gain(race):
+    return race["baseline_seconds"] / race["seconds"]
+
+
 def race_table(found):
     def row(race):
-        gain = race["baseline_seconds"] / race["seconds"]
-        if race["within"]:
-            result, target, met = (
-                f"{number(1 / gain)}× the time",
-                f"{race['within']:g}×",
-                1 / gain <= race["within"],
-            )
-        else:
-            result, target = f"{number(gain)}× as fast", f"{race['faster']:g}×" if race["faster"] else ""
-            met = gain >= (race["faster"] or 0)
-        return [
-            race["work"],
-            duration(race["seconds"]),
-            race["baseline"],
-            result,
-            target + ("" if met else " **missed**"),
-        ]
+        ratio = f"{number(1 / gain(race))}× the time" if race["within"] else f"{number(gain(race))}× as fast"
+        return [race["work"], duration(race["seconds"]), race["baseline"], ratio]
 
-    return table(["work", "time", "baseline", "ratio", "target"], map(row, found))
+    return table(["work", "time", "baseline", "ratio"], map(row, found))
 
 
 def note_table(found):
-    def row(note):
-        most, least, value = note["at_most"], note["at_least"], note["value"]
-        target = ", ".join(f"{sign} {end:g}" for sign, end in (("≥", least), ("≤", most)) if end is not None)
-        met = (most is None or value <= most) and (least is None or value >= least)
-        return [
-            note["what"],
-            f"{number(value)} {note['unit']}".strip(),
-            target + ("" if met else " **missed**"),
-        ]
+    rows = {
+        note["what"]: f"{number(note['value'])} {note['unit']}".strip() for note in found if not note["size"]
+    }
+    return table(["figure", "measured"], rows.items())
 
-    rows = {note["what"]: row(note) for note in found if note["size"] is None}
-    return table(["figure", "measured", "target"], rows.values())
+
+def misses(found, figures):
+    """What falls short of the targets in the benchmarks. Those are for maintainers, and stay off the page."""
+    for race in found:
+        least = 1 / race["within"] if race["within"] else race["faster"] or 0
+        if gain(race) < least:
+            yield f"{race['work']}, against {race['baseline']}: {number(gain(race))}× for {number(least)}×"
+    for note in figures:
+        value, least, most = note["value"], note["at_least"], note["at_most"]
+        if (least is not None and value < least) or (most is not None and value > most):
+            yield f"{note['what']}: {number(value)} {note['unit']}, for {least} to {most}"
 
 
 def plot(found, figures, path):
     figure = Figure((12, 5), layout="constrained")
     bars, growth = figure.subplots(1, 2, width_ratios=[1.2, 1])
-    found = [race for race in found if (race["faster"] or 0) > 2]
-    labels = [f"{race['work'].partition(',')[0][:48]}\nagainst {race['baseline'][:42]}" for race in found]
-    gains = [race["baseline_seconds"] / race["seconds"] for race in found]
-    bars.bar_label(
-        bars.barh(range(len(found)), gains, color=COLOURS[0]), list(map(number, gains)), padding=14, size=8
-    )
-    bars.plot(
-        [race["faster"] for race in found],
-        range(len(found)),
-        "|",
-        color=COLOURS[1],
-        ms=16,
-        mew=2,
-        label="target",
-    )
-    bars.set_yticks(range(len(found)), labels, size=7)
+    labels = [
+        f"{textwrap.shorten(race['work'], 56)}\nagainst {textwrap.shorten(race['baseline'], 48)}"
+        for race in found
+    ]
+    gains = list(map(gain, found))
+    bars.bar_label(bars.barh(range(len(found)), gains, color=COLOURS[0]), list(map(number, gains)), padding=4)
+    bars.set_yticks(range(len(found)), labels, size=9)
     bars.set(
         xscale="log",
         xlabel="Times as fast as the baseline",
         xlim=(1, 3 * max(gains)),
         ylim=(len(found) - 0.4, -0.6),
     )
-    bars.legend(loc="upper right")
     sized = [note for note in figures if note["size"]]
     for name, colour in zip(dict.fromkeys(note["what"] for note in sized), COLOURS, strict=False):
         points = [(note["size"], note["value"]) for note in sized if note["what"] == name]
@@ -169,18 +154,20 @@ def main():
     }
     sections = [
         f"{title}:\n\n"
-        + race_table(races([measure(title, files[0], ["-k", HEADLINES], arguments.reuse, settings)]))
+        + race_table(races([measure(title, files[0], ["-k", KERNELS], arguments.reuse, settings)]))
         for title, settings in others.items()
     ]
     vectors = "AVX-512" if wide else "AVX2 but no AVX-512" if "avx2" in cpu.get("flags", ()) else "no AVX2"
     packages = ", ".join(f"{name} {version(name)}" for name in ("Numba", "NumPy", "SciPy"))
+    headlines = [race for name in HEADLINES for race in races(records) if race["test"] == name]
     page = (
         (HERE / "page.md")
         .read_text(encoding="utf-8")
         .format(
             hardware=f"{cpu['brand_raw']}, {cpu['count']} cores, with {vectors}",
             software=f"Python {records[0]['machine_info']['python_version']}, {packages}",
-            races=race_table(races(records)),
+            headlines=race_table(headlines),
+            races=race_table(race for race in races(records) if race not in headlines),
             notes=note_table(note for note in notes(records) if not note["what"].startswith(PROFILE)),
             profile=note_table(note for note in notes(records) if note["what"].startswith(PROFILE)).replace(
                 PROFILE, ""
@@ -189,7 +176,8 @@ def main():
         )
     )
     (DOCS / "performance.md").write_text(page, encoding="utf-8")
-    plot(races(records), notes(records), DOCS / "figures" / "performance.png")
+    plot(headlines, notes(records), DOCS / "figures" / "performance.png")
+    print("Short of their targets:", *misses(races(records), notes(records)), sep="\n  ")
 
 
 if __name__ == "__main__":
