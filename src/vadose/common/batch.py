@@ -6,7 +6,7 @@ from typing import Any, Generic, Self, TypeVar, overload
 
 import numpy as np
 
-from vadose.common.checks import common_shape
+from vadose.common.checks import Rows, common_shape
 from vadose.errors import InputError
 
 T = TypeVar("T")
@@ -127,6 +127,12 @@ def constructor_of(batch: B) -> Callable[..., B]:
 def arguments(batch: Batch) -> dict[str, Any]:
     """What was passed to the constructor of a batch, not broadcast."""
     return batch._arguments()
+
+
+def as_column(batch: B, members: Rows) -> B:
+    """Some members of a batch, by flat index, in the shape (members, 1)."""
+    batch = batch if batch.shape else batch[None]
+    return batch[np.unravel_index(members[:, None], batch.shape)]
 
 
 def one_of(**options: Any) -> tuple[str, Any]:

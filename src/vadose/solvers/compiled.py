@@ -11,6 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from vadose.common import memory, parallel
+from vadose.common.batch import as_column
 from vadose.common.checks import Range, single
 from vadose.errors import InputError
 from vadose.kernels.solvers.pairs import both_cubics
@@ -73,8 +74,7 @@ def pack(soils: Model | Iterable[Model], *, tolerance: float = 1e-6) -> Packed:
 
     def work(number: int) -> None:
         model, members = chunks[number]
-        column = model[np.unravel_index(members[:, None], model.shape)] if model.shape else model[None, None]
-        parts[number] = pack_column(column, allowed)
+        parts[number] = pack_column(as_column(model, members), allowed)
 
     # The longest chunk goes first, and tells how much memory all of them will take.
     sample, *others = sorted(range(len(chunks)), key=lambda number: -len(chunks[number][1]))

@@ -239,7 +239,9 @@ class _Calibrated(Model):
         arguments = super()._arguments()
         if "posterior" in arguments:
             arguments["posterior"] = arguments["posterior"].array
-        return arguments
+        # The checkpoints of version 0.1.0 hash the arguments in order, and had these last.
+        last = (*calibration.ERRORS, "posterior", "calibration")
+        return dict(sorted(arguments.items(), key=lambda item: item[0] in last))
 
     def _drawn(self, errors: dict[str, Array]) -> Self:
         """The soil with other error arguments, unchecked and without warnings."""

@@ -109,6 +109,8 @@ class _Schedule:
                 last = min(block + int(np.ceil(size / (following - first))), totals.task_end(block), end)
                 task = Task(range(start, totals.soils(last)), range(block, last))
             else:
+                if workers() > 1:  # the last tasks shrink, so that no worker ends long after the others
+                    size = min(size, (totals.soils(end) - start) / (IN_FLIGHT * workers()))
                 size = GRAIN * max(round(max(size, SHORTEST_SECONDS / self.pace) / GRAIN), 1)
                 limit = totals.soils(end) if costly and following - first < SMALL_BLOCK else following
                 task = Task(range(start, min(start + size, limit) if costly else limit))
