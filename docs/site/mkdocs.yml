@@ -71,10 +71,12 @@ nav:
       - hysteresis.md
   - Flow and solvers:
       - columns.md
+      - derived.md
       - solvers.md
       - fields.md
   - Uncertainty:
       - studies.md
+      - rare_failures.md
       - clusters.md
   - Evidence:
       - validation.md

@@ -8,6 +8,7 @@ from vadose.errors import InputError, unknown
 __all__ = ["convert"]
 
 KPA_PER_CM = 0.0980665
+KPA_PER_M = 100 * KPA_PER_CM
 """One centimetre of water at 1000 kg/m3 under standard gravity."""
 
 KPA_PER_UNIT = {
@@ -18,7 +19,7 @@ KPA_PER_UNIT = {
     "bar": 100.0,
     "psi": 6.894757293168361,
     "cm": KPA_PER_CM,
-    "m": 100 * KPA_PER_CM,
+    "m": KPA_PER_M,
     "J/kg": 1.0,
 }
 SUCTION_UNITS = (*KPA_PER_UNIT, "pF")
@@ -27,7 +28,7 @@ SECONDS = {"s": 1, "min": 60, "h": 3600, "hr": 3600, "hour": 3600, "d": 86400, "
 SECONDS |= dict.fromkeys(("yr", "year"), 31_557_600)
 CAMPBELL = KPA_PER_CM / 10  # m/s in 1 kg s/m3, his unit of conductivity: g over the density of water
 
-_HEADS = KPA_PER_UNIT | {name: 100 * KPA_PER_CM * METRES[name] for name in ("mm", "in", "ft")}
+_HEADS = KPA_PER_UNIT | {name: KPA_PER_M * METRES[name] for name in ("mm", "in", "ft")}
 _SPEEDS = {
     f"{length}/{time}": metres / seconds
     for length, metres in METRES.items()

@@ -124,7 +124,7 @@ def _converted(soil: Model, formulas: Formulas) -> Prepared:
     if lacking:
         warn(f"Van Genuchten's parameters leave out a soil's {' and '.join(lacking)}. Tables do not.")
     found = vd.convert(soil, vd.VanGenuchten)
-    return _within(found.model, "van Genuchten", found.water_content_error, found.log_k_error)
+    return _within(found.model, "van Genuchten", float(found.water_content_error), float(found.log_k_error))
 
 
 def _soils(arguments: argparse.Namespace) -> dict[str, Model]:

@@ -96,7 +96,7 @@ def run(arguments: argparse.Namespace) -> None:
         written.append(f"Wrote the parameters to {arguments.output}.")
     if arguments.save:
         winner = _winner(result)
-        save_curves(result.fits[winner], soils[winner], arguments.save, order, names)
+        save_curves(result.fits[winner], soils[winner], arguments.save, order.tolist(), names)
         written.append(f"Saved {winner} in {arguments.save}.")
     if arguments.plot:
         _plot(arguments.plot, result, soils, curves[:MOST_PLOTTED], order, measured_k)

@@ -129,10 +129,10 @@ def arguments(batch: Batch) -> dict[str, Any]:
     return batch._arguments()
 
 
-def as_column(batch: B, members: Rows) -> B:
-    """Some members of a batch, by flat index, in the shape (members, 1)."""
+def picked(batch: B, members: Rows) -> B:
+    """The members of a batch at these flat indices, in their shape."""
     batch = batch if batch.shape else batch[None]
-    return batch[np.unravel_index(members[:, None], batch.shape)]
+    return batch[np.unravel_index(members, batch.shape)]
 
 
 def one_of(**options: Any) -> tuple[str, Any]:

@@ -7,6 +7,7 @@ field meets it (the quasi-linear method of Kitanidis 1995).
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ from vadose.common.quiet import quiet
 from vadose.errors import InputError, warn
 from vadose.fields.gaussian_field import Covariance, Scores
 from vadose.fields.places import Places, places
+from vadose.models.base import Model
 from vadose.uncertainty.inputs import Inputs
 
 MOST_MEASUREMENTS = 10_000  # their covariance matrix is dense
@@ -175,7 +177,7 @@ class Boreholes:
         trials = (scores[:, :, None] + shifts[:, None]).reshape(fields, -1)
         try:
             with quiet():
-                k_sat = self._inputs.constructor(**self._inputs.arguments(trials)).k_sat
+                k_sat = cast(Model, self._inputs.constructor(**self._inputs.arguments(trials))).k_sat
         except InputError:  # the search has left the soils that are possible
             k_sat = None
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vadose.common.batch import arguments
+from vadose.common.batch import arguments, picked
 from vadose.common.checks import NON_NEGATIVE, Array, numbers
 from vadose.common.labels import check_labels
 from vadose.errors import InputError, unknown
@@ -122,7 +122,7 @@ def layered(soil: Model | Layered, size: int | None = None) -> Layered:
     if not isinstance(soil, Model | Layered):
         raise InputError(f"soil must be a model or the result of random_layers, not {soil!r:.60}.", "soil")
     if isinstance(soil, Model) and len(soil.shape) > 1 and size is None:
-        soil = soil[np.unravel_index(np.arange(math.prod(soil.shape)), soil.shape)]
+        soil = picked(soil, np.arange(math.prod(soil.shape)))
     if len(soil.shape) > 1 or soil.shape == (0,) or (size is not None and soil.shape not in ((), (size,))):
         wanted = "one soil per cell" if size is None else f"one soil for each of the {size:,} cells"
         raise InputError(f"The soils have the shape {soil.shape}: give {wanted}.", "soil")

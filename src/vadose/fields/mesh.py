@@ -18,7 +18,7 @@ from vadose.fields.layered import Layered, layered, match_labels, per_cell
 from vadose.fields.mesh_files import read
 from vadose.models.base import Model
 from vadose.soil.k_sat import permeability
-from vadose.units import KPA_PER_UNIT
+from vadose.units import KPA_PER_M
 
 __all__ = ["Mesh", "properties", "read", "write"]
 
@@ -76,7 +76,7 @@ def properties(
     if water_table is not None:
         level = water_table(mesh.centres) if callable(water_table) else water_table
         match_labels(soil, water_table=level)
-        suction = KPA_PER_UNIT["m"] * (mesh.centres[:, -1] - per_cell("water_table", level, len(mesh)))
+        suction = KPA_PER_M * (mesh.centres[:, -1] - per_cell("water_table", level, len(mesh)))
         data |= {
             "suction": suction,
             "saturation": cells.saturation(suction),

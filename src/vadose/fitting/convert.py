@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common import parallel
+from vadose.common.batch import picked
 from vadose.common.checks import NON_NEGATIVE, POSITIVE, Array, numbers, single
 from vadose.common.quiet import quiet
 from vadose.errors import InputError
@@ -19,7 +20,7 @@ from vadose.fitting.points import Flags, Indices, Points, is_batch
 from vadose.fitting.problem import Problem, take
 from vadose.kernels.fitting.products import LEAST_CONDUCTIVITY
 from vadose.models.base import Model
-from vadose.models.declared import Constructor, arguments_of
+from vadose.models.declared import Constructor, arguments_of, residual_water
 from vadose.soil.grading import Grading
 
 SOILS_PER_CHUNK = 8192
@@ -84,7 +85,7 @@ class Conversion:
         found = np.empty((2, math.prod(self.model.shape)))
 
         def work(places: Indices) -> None:
-            old, new = _column(self._source, places), _column(self.model, places)
+            old, new = picked(self._source, places[:, None]), picked(self.model, places[:, None])
             suction = _suctions(old, self._suction)
             with np.errstate(invalid="ignore"):
                 error = np.abs(difference(old, new, suction))
@@ -184,7 +185,7 @@ def convert(
     def work(places: Indices) -> None:
         own = {name: take(value, places) for name, value in given.items()}
         ends = {name: (take(low, places), take(high, places)) for name, (low, high) in limits.items()}
-        problem = _problem(_column(soil, places), listed, make, names, own, ends, weight)
+        problem = _problem(picked(soil, places[:, None]), listed, make, names, own, ends, weight)
         curves = np.flatnonzero(problem.points.greatest > problem.points.least)
         if curves.size:
             x, products, converged[places[curves]] = _match(problem, curves)
@@ -206,11 +207,6 @@ def convert(
 def _in_chunks(work: Callable[[Indices], None], count: int) -> None:
     starts = range(0, count, SOILS_PER_CHUNK)
     parallel.run(lambda start: work(np.arange(start, min(start + SOILS_PER_CHUNK, count))), starts)
-
-
-def _column(soil: Model, places: Indices) -> Model:
-    """Some soils of a batch of any shape, one below the other."""
-    return soil[np.unravel_index(places[:, None], soil.shape)] if soil.shape else soil[None, None]
 
 
 def _flat(name: str, value: Any, shape: tuple[int, ...]) -> Any:
@@ -239,7 +235,7 @@ def _carried(soil: Model, make: Constructor) -> dict[str, Array]:
 def _suctions(soils: Model, listed: Array | None) -> Array:
     if listed is not None:
         return np.broadcast_to(listed, (len(soils), len(listed)))
-    draining = soils.suction(water_content=soils.theta_s - (soils.theta_s - soils.theta_r) * DRAINED)
+    draining = soils.suction(water_content=soils.theta_s - (soils.theta_s - residual_water(soils)) * DRAINED)
     draining = np.clip(draining, 1e-6, DRIEST) * [0.98, 1, 1.02]  # apart, should the curve be one step
     marks = np.hstack([draining[:, :1] / 4, draining, np.clip(30 * draining[:, -1:], WILTING, 1.5 * DRIEST)])
     return np.exp(np.einsum("sm,mp->sp", np.log(marks), BLEND))

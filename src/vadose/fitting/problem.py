@@ -15,6 +15,7 @@ from vadose.fitting.points import Indices, Points
 from vadose.fitting.unknowns import Constructor, Unknown, fits_two_modes, starting_points
 from vadose.kernels.fitting.products import LEAST_CONDUCTIVITY, products
 from vadose.models.base import Model
+from vadose.models.declaration import Number
 from vadose.models.declared import (
     KernelInput,
     kernel_input,
@@ -180,6 +181,7 @@ class Problem:
 
     def _input(self, kind: int, soils: Model) -> tuple[KernelInput, Array] | None:
         """What the kernel needs for one kind of point, and its rows up to the factor."""
+        more: list[Number]
         if kind:
             inputs, more = log_conductivity_input(soils), [1.0]
         elif shrinks(soils) and self.method != "water_content":

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vadose.common.batch import picked
 from vadose.common.checks import Array, Range, common_shape, single
 from vadose.errors import InputError
 from vadose.flow import steady, transient
@@ -21,10 +22,11 @@ from vadose.flow.conditions import (
     in_time,
 )
 from vadose.flow.results import Profile, Run
-from vadose.flow.strata import KPA_PER_M, Layer, Shape, Stack, boundaries, checked_depths, known
+from vadose.flow.strata import Layer, Shape, Stack, boundaries, checked_depths, known
 from vadose.kernels.flow.job import WEATHER
 from vadose.models.base import Model
 from vadose.soil.weather import Weather
+from vadose.units import KPA_PER_M
 
 THICKNESS = Range(1e-4, 1e3, "[]", "m")
 TOLERANCE = Range(1e-7, 1e-2, "[]")
@@ -317,7 +319,7 @@ class Column:
         for layer in self.layers:
             members = layer.members(self.shape, columns.ravel()).reshape(*columns.shape, layer.parts)
             members = members if isinstance(layer, Stack) else members[..., 0]
-            soil = layer.soil[np.unravel_index(members, layer.soil.shape)] if layer.shape else layer.soil
+            soil = picked(layer.soil, members) if layer.shape else layer.soil
             thickness = np.broadcast_to(layer.thickness, self.shape)[key]  # type: ignore[call-overload]
             layers.append(type(layer)(thickness, soil))
         return Column(layers)

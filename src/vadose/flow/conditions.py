@@ -12,9 +12,10 @@ from vadose.common.checks import Array, Range, Rows, common_shape, refuse
 from vadose.errors import InputError
 from vadose.flow.results import Profile, Run
 from vadose.flow.steady import Flow
-from vadose.flow.strata import KPA_PER_M, SECONDS_PER_DAY, Layer, Shape, boundaries, known, values_of
+from vadose.flow.strata import SECONDS_PER_DAY, Layer, Shape, boundaries, known, values_of
 from vadose.kernels.flow import job
 from vadose.soil.weather import Weather
+from vadose.units import KPA_PER_M
 
 FLUX = Range(-1, 1, "[]", "m/s")
 SURFACE_HEAD = Range(-1e5, 1e3, "[]", "m")

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from vadose.common import parallel
+from vadose.common.batch import picked
 from vadose.common.checks import Array, Rows, common_shape, refuse
 from vadose.errors import InputError
 from vadose.flow.results import Profile
 from vadose.flow.strata import (
-    KPA_PER_M,
     SECONDS_PER_DAY,
     Layer,
     Shape,
@@ -19,12 +19,12 @@ from vadose.flow.strata import (
     curves_at,
     faces_of,
     porosities,
-    soils_of,
     strata_at,
     values_of,
 )
 from vadose.kernels.flow.steady import BRACKET, LEAST_HEAD, MARCH, POINTS, climb, narrow
 from vadose.models.base import Model
+from vadose.units import KPA_PER_M
 
 CHUNK = 4096  # columns
 DRIEST = 1e7  # m of head, far beyond oven dry
@@ -44,7 +44,7 @@ def _goals(soil: Model, members: Rows, flux: Array) -> tuple[Array, Array]:
         wet, dry = brackets[active, 0], brackets[active, 1]
         active = active[(dry > wet * (1 + BRACKET)) & (wet > LEAST_HEAD) & (dry < DRIEST)]
     wet, dry, wet_k, dry_k, guess = brackets.T
-    theta = soils_of(soil, members).water_content(brackets[:, :2] * KPA_PER_M)
+    theta = picked(soil, members[:, None]).water_content(brackets[:, :2] * KPA_PER_M)
     goal = np.where(flux >= 1, 0.0, math.inf)
     goal[sought] = np.where(wet == LEAST_HEAD, 0.0, np.where(dry == DRIEST, math.inf, guess))[sought]
     return goal, theta[:, 0] + (theta[:, 1] - theta[:, 0]) * (wet_k - flux) / (wet_k - dry_k)
@@ -63,7 +63,7 @@ def _cross(
 
     Without a `head` at the base, it drains freely.
     """
-    marches, some = np.zeros(len(members), MARCH), soils_of(soil, members)
+    marches, some = np.zeros(len(members), MARCH), picked(soil, members[:, None])
     relative = flux / some.k_sat[:, 0]
     relative[relative == 1] += 1e-12  # at exactly k_sat the head would stand still anywhere below air entry
     marches["flux"], marches["thickness"], marches["driest"] = relative, thickness, driest
@@ -114,7 +114,7 @@ class Flow:
                 head = marches["head"]
                 storage += marches["water"]
                 if inside.any():
-                    wet = soils_of(layer.soil, members).water_content(found * KPA_PER_M)
+                    wet = picked(layer.soil, members[:, None]).water_content(found * KPA_PER_M)
                     wet = np.where(found == marches["goal"][:, None], marches["goal_theta"][:, None], wet)
                     heads, theta = np.where(inside, found, heads), np.where(inside, wet, theta)
         assert head is not None
@@ -191,8 +191,8 @@ def profile(flow: Flow, depth: Array, ponding: Array) -> Profile:
 
 def _described(layers: Sequence[Layer], shape: Shape, columns: Rows) -> np.ndarray:
     """Whether no soil of these columns has an unknown (NaN) parameter."""
-    soils = [soils_of(layer.soil, layer.members(shape, columns).ravel()) for layer in layers]
-    values = [(soil.conductivity(1.0) + soil.water_content(1.0)).reshape(len(columns), -1) for soil in soils]
+    soils = [picked(layer.soil, layer.members(shape, columns)) for layer in layers]
+    values = [soil.conductivity(1.0) + soil.water_content(1.0) for soil in soils]
     return np.isfinite(np.hstack(values).sum(axis=1))
 
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vadose.common.batch import picked
 from vadose.common.checks import Array, Range, Rows, refuse
 from vadose.errors import InputError
 from vadose.models.base import Model
-from vadose.units import KPA_PER_UNIT
+from vadose.units import KPA_PER_M
 
-KPA_PER_M = KPA_PER_UNIT["m"]
 SECONDS_PER_DAY = 86400.0
 ON_CONTACT = 1e-9  # m: a depth this close to a contact is on it, whatever rounding did to the sum
 
@@ -79,13 +79,6 @@ def values_of(values: ArrayLike, shape: Shape, columns: Rows, trailing: int = 0)
     return array[np.unravel_index(rows_of(own, shape, columns), own)]
 
 
-def soils_of(soil: Model, members: Rows) -> Model:
-    """Some members of a batch, by flat index, in the shape (members, 1)."""
-    return (
-        soil[np.unravel_index(members[:, None], soil.shape)] if soil.shape else soil[None][members[:, None]]
-    )
-
-
 def curves_at(soil: Model, members: Rows, head: Array, *, water: bool = True) -> tuple[Array, Array]:
     """k_r and water content of some members of a batch, each at its own row of heads in m.
 
@@ -95,7 +88,7 @@ def curves_at(soil: Model, members: Rows, head: Array, *, water: bool = True) ->
     count, suction = len(members), head * KPA_PER_M
     if count % 2:
         members, suction = np.append(members, members[-1]), np.vstack([suction, suction[-1]])
-    some = soils_of(soil, members)
+    some = picked(soil, members[:, None])
     k = some.relative_conductivity(suction)[:count]
     return k, some.water_content(suction)[:count] if water else k[:0]
 

@@ -17,11 +17,12 @@ from vadose.flow.assembly import PIECES, Grid, all_tables
 from vadose.flow.bases import BOTTOMS
 from vadose.flow.conditions import Start, Top, stops_of
 from vadose.flow.results import Extremes, Run, Series
-from vadose.flow.strata import KPA_PER_M, Layer, Shape, faces_of, porosities, rows_of, values_of
+from vadose.flow.strata import Layer, Shape, faces_of, porosities, rows_of, values_of
 from vadose.kernels.flow import job, newton
 from vadose.kernels.flow.stepping import march
 from vadose.kernels.simd.blocks import vector_zeros
 from vadose.kernels.simd.lanes import WIDTH
+from vadose.units import KPA_PER_M
 
 TOLERANCE = 1e-3  # the default, for which the sizes of cells, tables and steps are stated
 GREATEST_PRESSURE = 1e3  # m of head at the surface: a given flux that needs more has nowhere to go

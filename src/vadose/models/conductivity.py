@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vadose.common.batch import picked
 from vadose.common.checks import NON_NEGATIVE, Array, Range, numbers, refuse
 from vadose.common.labels import check_labels
 from vadose.errors import InputError, unknown
@@ -264,7 +265,7 @@ def suction_at(soil: "Model", wanted: ArrayLike, outer: bool) -> Array:
 
     def surplus(log_suction: Array, members: Array, k: Array) -> Array:
         """ln of the conductivity over its target. It is never 0, so a plateau gives its wet end."""
-        some = soil[np.unravel_index(members.astype(np.intp), soil.shape)] if soil.shape else soil
+        some = picked(soil, members.astype(np.intp)) if soil.shape else soil
         found = some.conductivity(np.exp(log_suction))
         difference = np.log(np.maximum(found, 1e-320)) - np.log(np.maximum(k, 5e-324))
         return np.where(found <= k, np.minimum(difference, -1e-100), np.maximum(difference, 1e-100))

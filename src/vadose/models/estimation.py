@@ -16,7 +16,8 @@ from vadose.common.checks import Array
 from vadose.errors import InputError, warn
 from vadose.kernels.generic.mean_pore import mualem_integral
 from vadose.models.declaration import Number
-from vadose.models.film import KPA_PER_M, Film, capillary_suction, film_of
+from vadose.models.film import Film, capillary_suction, film_of
+from vadose.units import KPA_PER_M
 
 if TYPE_CHECKING:
     from vadose.models.base import Model

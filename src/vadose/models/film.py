@@ -20,12 +20,11 @@ from vadose.kernels.descriptive.pdi import ONSET
 from vadose.kernels.generic.evaluation import evaluation, inversion, saturation_of
 from vadose.models.declaration import Number, settle
 from vadose.models.driver import apply
-from vadose.units import KPA_PER_CM
+from vadose.units import KPA_PER_CM, KPA_PER_M
 
 if TYPE_CHECKING:
     from vadose.models.base import Model
 
-KPA_PER_M = 100 * KPA_PER_CM
 CONSTANT = 1.35e-8  # c, in m^2.5/s
 MEASURED_AT = 1e5 * KPA_PER_CM  # the suction of theta_m
 DECLINE = 1.5
@@ -62,5 +61,4 @@ def film_of(soil: "Model", least_onset: Number = 1e-100) -> Film:
     """The film flow that a soil's retention curve implies."""
     onset = np.clip(capillary_suction(soil, ONSET), least_onset, 1e100)  # it can be 0, or inf
     k_wet = CONSTANT * soil.water_content(MEASURED_AT) * (onset / KPA_PER_M) ** -DECLINE
-    power: Number = settle(soil._conduction.film_power, soil)
-    return Film(k_wet, onset, power)
+    return Film(k_wet, onset, np.asarray(settle(soil._conduction.film_power, soil)))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from vadose.common.checks import Array
 from vadose.errors import InputError, unknown
 from vadose.flow.results import Run, Series
 from vadose.plot import style
@@ -70,7 +71,7 @@ def moisture(
     run: Run,
     quantity: str = "water_content",
     *,
-    contacts: Sequence[float] = (),
+    contacts: Sequence[float] | Array = (),
     start: str | np.datetime64 | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":

@@ -18,7 +18,7 @@ from vadose.common.checks import (
     common_shape,
     warn_outside,
 )
-from vadose.units import KPA_PER_UNIT
+from vadose.units import KPA_PER_M
 
 __all__ = ["chapuis", "kozeny_carman", "mbonimpa"]
 
@@ -86,4 +86,4 @@ def kozeny_carman(
 
 def permeability(k_sat: Any) -> Any:
     """Intrinsic permeability in m2, from a conductivity to water in m/s."""
-    return k_sat * (VISCOSITY / (1000 * KPA_PER_UNIT["m"]))
+    return k_sat * (VISCOSITY / (1000 * KPA_PER_M))

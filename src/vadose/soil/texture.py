@@ -12,7 +12,6 @@ from vadose.errors import InputError, unknown
 CLAY_LIMIT, SAND_LIMIT = 0.002, 2.0  # mm
 SILT_LIMITS = {"usda": 0.05, "iso": 0.063}  # mm, in each system
 PERCENT = Range(0, 100, "[]", "percent")
-DRY_DENSITY = Range(0, unit="g/cm3")
 ROUNDING = 3.0  # percent: how far from 100 the three may sum
 
 # Carsel and Parrish (1988): theta_r, theta_s, van Genuchten's alpha in 1/m and n, and k_sat in m/day.

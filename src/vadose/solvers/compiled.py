@@ -11,7 +11,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from vadose.common import memory, parallel
-from vadose.common.batch import as_column
+from vadose.common.batch import picked
 from vadose.common.checks import Range, single
 from vadose.errors import InputError
 from vadose.kernels.solvers.pairs import both_cubics
@@ -74,7 +74,7 @@ def pack(soils: Model | Iterable[Model], *, tolerance: float = 1e-6) -> Packed:
 
     def work(number: int) -> None:
         model, members = chunks[number]
-        parts[number] = pack_column(as_column(model, members), allowed)
+        parts[number] = pack_column(picked(model, members[:, None]), allowed)
 
     # The longest chunk goes first, and tells how much memory all of them will take.
     sample, *others = sorted(range(len(chunks)), key=lambda number: -len(chunks[number][1]))

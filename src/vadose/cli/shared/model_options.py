@@ -1,6 +1,7 @@
 """From a table of soils, or a saved model, to batches of models, for the commands that start from one."""
 
 import argparse
+import math
 import sys
 from collections import Counter
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from vadose.cli.shared import file_options
+from vadose.common.batch import picked
 from vadose.errors import InputError
 from vadose.models import catalog, declared
 from vadose.models.conductivity import METHODS
@@ -126,9 +128,7 @@ def _saved(arguments: argparse.Namespace, settings: dict[str, float | str]) -> S
             raise InputError(f"A saved model is already made: leave out --{name}.")
     model, names = read_saved(arguments.soils)
     model = declared.with_conductivity(model, **settings)  # type: ignore[arg-type]
-    flat = (
-        model[np.unravel_index(np.arange(np.prod(model.shape)), model.shape)] if model.shape else model[None]
-    )
+    flat = picked(model, np.arange(math.prod(model.shape)))
     stem, rows = arguments.soils.stem, np.arange(len(flat))
     names = names or ([f"{stem} {row + 1}" for row in rows] if model.shape else [stem])
     return Served(names, [Group(catalog.name_of(type(model)), rows, flat)])

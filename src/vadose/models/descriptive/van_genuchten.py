@@ -14,7 +14,7 @@ from vadose.models.base import Model, water_contents
 from vadose.models.conductivity import ClosedForm, Conduction, ConductivityArguments, Integral
 from vadose.models.declaration import Choice, Number, Parameter, Retention, Route, Search
 from vadose.soil.texture import class_means
-from vadose.units import KPA_PER_UNIT
+from vadose.units import KPA_PER_M
 
 ALPHA = Range(1e-30, 1e30, "[]", "1/kPa")
 N = Range(0.01, 1e3, "[]")
@@ -128,4 +128,4 @@ class VanGenuchten(Model):
         note(n, name)
         if conductivity.get("k_sat") is None:
             conductivity["k_sat"] = per_day / 86400
-        return cls(alpha=per_metre / KPA_PER_UNIT["m"], n=n, theta_s=theta_s, theta_r=theta_r, **conductivity)
+        return cls(alpha=per_metre / KPA_PER_M, n=n, theta_s=theta_s, theta_r=theta_r, **conductivity)

@@ -48,7 +48,7 @@ class _Calibrated(Model):
 
     sand, silt = Parameter(texture.PERCENT, (5, 60)), Parameter(texture.PERCENT, (5, 60))
     clay = Parameter(texture.PERCENT, (2, 40))
-    dry_density = Parameter(texture.DRY_DENSITY, (1, 1.9))
+    dry_density = Parameter(Range(0, unit="g/cm3"), (1, 1.9))  # its void ratio sets the limits
     error_h_co, error_m, error_a_c = Parameter(ERROR), Parameter(ERROR, (0.1, 3)), Parameter(ERROR)
     error_theta_s, error_psi_r = Parameter(ERROR), Parameter(ERROR)
     error_k_sat, error_macropores = Parameter(ERROR), Parameter(ERROR)

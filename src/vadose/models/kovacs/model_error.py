@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.batch import as_column
+from vadose.common.batch import picked
 from vadose.common.checks import Array, Range, numbers
 from vadose.common.labels import check_labels
 from vadose.errors import InputError
@@ -61,7 +61,7 @@ def columns(soil: "_Calibrated", height: int) -> Iterator[tuple[slice, "_Calibra
     count = math.prod(soil.shape)
     for top in range(0, count, height):
         rows = slice(top, min(top + height, count))
-        yield rows, as_column(soil, np.arange(rows.start, rows.stop))
+        yield rows, picked(soil, np.arange(rows.start, rows.stop)[:, None])
 
 
 def evaluate(members: "_Calibrated", quantity: str, suction: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from vadose.models import declared
 from vadose.models.base import Model
-from vadose.units import KPA_PER_UNIT
+from vadose.units import KPA_PER_M
 
 ENTRY_SLACK = 0.025  # relative; it lets 0.2 kPa pass for 2 cm of head
 
@@ -52,6 +52,4 @@ class Formulas:
 
 
 VAN_GENUCHTEN = Formulas()
-HYDRUS = Formulas(
-    ("van-genuchten", "van-genuchten-entry", "durner"), 0.02 * KPA_PER_UNIT["m"], any_tortuosity=True
-)
+HYDRUS = Formulas(("van-genuchten", "van-genuchten-entry", "durner"), 0.02 * KPA_PER_M, any_tortuosity=True)

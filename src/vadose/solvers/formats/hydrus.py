@@ -17,7 +17,7 @@ from vadose.solvers.formats.materials import (
     warn_of_stalling,
     write,
 )
-from vadose.units import KPA_PER_UNIT
+from vadose.units import KPA_PER_M
 
 MOST_ROWS, MOST_MATERIALS = 100, 20  # HYDRUS does not check either, and overruns its arrays
 LEAST_K = 1e-30  # it reads in single precision
@@ -61,7 +61,7 @@ def hydrus(
     for kind, unit, known in (("length", length_unit, METRES), ("time", time_unit, SECONDS)):
         if unit not in known:
             raise unknown(f"unit of {kind}", unit, known)
-    head_per_kpa = 1 / (KPA_PER_UNIT["m"] * METRES[length_unit])
+    head_per_kpa = 1 / (KPA_PER_M * METRES[length_unit])
     speed = SECONDS[time_unit] / METRES[length_unit]
     found = materials("HYDRUS", soils)
     if len(found) > MOST_MATERIALS:

@@ -7,7 +7,7 @@ import numpy as np
 from vadose.common.table_writers import write_table
 from vadose.common.writing import FilePath
 from vadose.solvers.formats.materials import Exported, made, materials, warn_of_stalling
-from vadose.units import KPA_PER_UNIT
+from vadose.units import KPA_PER_M
 
 
 def seepw(folder: FilePath, soils: Exported) -> list[Path]:
@@ -62,7 +62,7 @@ def plaxis(folder: FilePath, soils: Exported) -> list[Path]:
         chunks.append(
             {
                 "material": np.full(len(table), material.name),
-                "suction head (m)": table.suction / KPA_PER_UNIT["m"],
+                "suction head (m)": table.suction / KPA_PER_M,
                 "relative conductivity": table.relative_conductivity,
                 "saturation": table.saturation,
             }
