@@ -67,7 +67,7 @@ for share, shade in ((0.9, 0.15), (0.5, 0.3)):
 season.plot(weeks, study["saturation"].quantile(0.5), color="#0072B2", label="median")
 season.axhline(CRITERION, color="0.3", linestyle=":", label="criterion")
 season.set(xlabel="Days", ylabel="Saturation within the tailings")
-season.legend(frameon=False, loc="lower left")
+season.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 levels = np.linspace(0.01, 0.99, 99)
 oxygen.semilogx(study["oxygen"].quantile(levels), 1 - levels, color="#0072B2")
 oxygen.set(xlabel="Oxygen flux (g/m² a year)", ylabel="Probability of more")

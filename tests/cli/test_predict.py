@@ -284,3 +284,10 @@ def test_film_flow_can_be_added(run):
     np.testing.assert_allclose(
         column(rows, "conductivity_m_s"), soil.replace(film_flow=True).conductivity(1e4)
     )
+
+
+def test_a_saved_soil_with_a_band_for_k_alone_is_plotted(tmp_path):
+    saved, figure = tmp_path / "loam.json", tmp_path / "loam.svg"
+    vd.save_model(vd.VanGenuchten.texture_class("loam").with_estimated_conductivity(), saved)
+    assert main(["predict", str(saved), "--plot", str(figure)]) == 0
+    assert figure.read_text().count("90 % band") == 1

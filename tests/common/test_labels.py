@@ -73,3 +73,52 @@ def test_hidden_and_missing_values_are_nan():
         theta = SOILS[0].water_content(suction)
         assert_array_equal(theta, np.broadcast_to(expected, theta.shape))
     assert_array_equal(vd.VanGenuchten(alpha=[row], n=2, theta_s=0.4).alpha, [[10, np.nan]])
+
+
+LOAM, RAIN = vd.VanGenuchten.texture_class("loam"), vd.Weather([10, 0, 5])
+COLUMNS, DATES = vd.Column([(1, SOILS)]), pd.date_range("2020-01-01", periods=3)
+DAILY = pd.Series([1.0, 2.0, 3.0], DATES)
+
+
+@pytest.mark.parametrize(
+    "mix",
+    [
+        lambda x: vd.Column([(x, SOILS)]),
+        lambda x: vd.Column([(N, LOAM), (x, LOAM)]),
+        lambda x: COLUMNS.steady(1e-9 * x),
+        lambda x: COLUMNS.steady(1e-9, water_table=x),
+        lambda x: COLUMNS.greatest_evaporation(water_table=x),
+        lambda x: COLUMNS.simulate(RAIN, initial_suction=x),
+        lambda x: COLUMNS.simulate(RAIN, water_table=x),
+        lambda x: COLUMNS.simulate(RAIN, initial_suction=1, ponding=x),
+        lambda x: COLUMNS.simulate(flux=1e-9 * x, days=1, initial_suction=1),
+        lambda x: COLUMNS.simulate(vd.Weather(pd.DataFrame(1.0, x.index, DATES)), initial_suction=1),
+        lambda x: COLUMNS.simulate(RAIN, initial=vd.Column([(1, SOILS.replace(alpha=1, n=x))]).steady(1e-9)),
+        lambda x: vd.derived.oxygen_flux(COLUMNS, vd.Column([(1, LOAM)]).steady(1e-9 * x)),
+    ],
+)
+def test_columns_refuse_labels_that_disagree(mix):
+    mix(N)
+    with pytest.raises(vd.InputError, match="different labels"):
+        mix(SWAPPED)
+
+
+def test_weather_heeds_its_dates():
+    hourly = DAILY.set_axis(pd.date_range("2020-01-01", periods=3, freq="h"))
+    summer_time = DAILY.set_axis(pd.date_range("2020-03-28", periods=3, tz="Europe/London"))
+    assert vd.Weather(hourly, days=1 / 24).duration == pytest.approx(3 / 24)
+    assert vd.Weather(summer_time).duration == 3
+    for make, words in [
+        (lambda: vd.Weather(DAILY, DAILY.shift(freq="D")), "different labels"),
+        (lambda: COLUMNS.simulate(vd.Weather(DAILY), water_table=DAILY[::-1]), "different labels"),
+        (lambda: vd.Weather(hourly), "days = 1"),
+        (lambda: vd.Weather(DAILY.drop(DATES[1])), "fill the gap"),
+        (lambda: vd.Weather(pd.DataFrame({"a": DAILY, "b": DAILY})), "transpose"),
+    ]:
+        with pytest.raises(vd.InputError, match=words):
+            make()
+
+
+def test_a_masked_start_is_refused():
+    with pytest.raises(vd.InputError, match="initial_suction = nan at index 1"):
+        COLUMNS.simulate(RAIN, initial_suction=np.ma.array([1, -9999], mask=[0, 1]))

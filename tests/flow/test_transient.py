@@ -285,3 +285,12 @@ def test_memory_does_not_grow_with_the_columns_times_the_weather():
         return most
 
     assert peak(10) > 0 and peak(4000) - peak(10) < 4000 * 8 * 16  # a few arrays as long as the weather
+
+
+@pytest.mark.parametrize("ponding", [0, 10])
+def test_a_start_under_pressure_brings_no_deeper_pond_than_is_allowed(ponding):
+    clay = vd.Column([(1, vd.VanGenuchten.texture_class("silty clay"))])
+    start = clay.steady(2e-7, bottom="water-table", ponding=1e4)  # this needs 2.6 m of water on it
+    run = clay.simulate(vd.Weather([0]), initial=start, bottom="water-table", ponding=ponding, times=[0])
+    assert run.series.ponding[0] == pytest.approx(ponding, abs=1e-6)
+    assert run.runoff < 0.1

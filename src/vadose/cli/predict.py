@@ -136,13 +136,16 @@ def _plot_groups(path: Path, design: Served, samples: dict[str, list[Group]]) ->
 def _plot(path: Path, served: Served, level: float) -> None:
     soils = [each.soil for each in served.groups]
     labels = [served.names[row] for each in served.groups for row in each.rows]
-    band, extras = level if any(map(declared.bands, soils)) else None, declared.extras(soils[0])
+    band = {quantity: level for soil in soils for quantity in declared.bands(soil)}
+    extras = declared.extras(soils[0])
     alone, shrinks = len(labels) == 1 and bool(extras.parts), declared.shrinks(soils[0])
     with panels(path, 3 if shrinks else 2) as axes:
         if extras.branches:
             vd.plot.branches(soils, ax=axes[0], names=labels)
         else:
-            vd.plot.retention(soils, ax=axes[0], names=labels, components=alone, level=band)
-        vd.plot.conductivity(soils, ax=axes[1], names=labels, level=band)
+            vd.plot.retention(
+                soils, ax=axes[0], names=labels, components=alone, level=band.get("water_content")
+            )
+        vd.plot.conductivity(soils, ax=axes[1], names=labels, level=band.get("conductivity"))
         if shrinks:
             vd.plot.shrinkage(soils, ax=axes[2], names=labels)

@@ -7,11 +7,13 @@ last as long as that array does, so a model remembers those of its arguments.
 import weakref
 from collections.abc import Collection, Mapping, Sized
 from itertools import combinations
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from vadose.errors import InputError
+
+T = TypeVar("T")
 
 
 class Axis(NamedTuple):
@@ -61,8 +63,8 @@ def note(made: object, *sources: object) -> None:
 
 def check_labels(values: Mapping[str, object]) -> None:
     """Refuse named values, labelled or not, whose labels or dimensions disagree when they broadcast."""
-    labelled = [(name, axes) for name, value in values.items() if (axes := axes_of(value))]
-    for (name, axes), (other, others) in combinations(labelled, 2):
+    named = [(name, axes) for name, value in values.items() if (axes := axes_of(value))]
+    for (name, axes), (other, others) in combinations(named, 2):
         for one, two in zip(reversed(axes), reversed(others), strict=False):
             if None not in (one.dimension, two.dimension) and one.dimension != two.dimension:
                 first, second = (tuple(axis.dimension for axis in each) for each in (axes, others))
@@ -77,6 +79,13 @@ def check_labels(values: Mapping[str, object]) -> None:
                     "paired by position. Line them up with reindex_like, or pass their .values.",
                     other,
                 )
+
+
+def labelled(made: T, sources: Mapping[str, object]) -> T:
+    """`made`, with the labels of its named `sources`, which must agree."""
+    check_labels(sources)
+    note(made, *sources.values())
+    return made
 
 
 def _differ(one: Sized | None, two: Sized | None) -> bool:

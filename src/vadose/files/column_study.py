@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from vadose.common.checks import Array
 from vadose.errors import InputError, unknown
 from vadose.files.study_file import SOIL_KEYS, Section, read_input, read_soil
+from vadose.flow.bases import PONDING
 from vadose.flow.column import Column
 from vadose.flow.results import Run, Series
 from vadose.models.base import Model
@@ -95,7 +96,10 @@ class Scenario:
         """A run of the column, with `more` arguments that say what to keep."""
         options = {**self.conditions, **more}
         if self.initial_flux is not None:
-            base = {key: options[key] for key in ("bottom", "water_table") if key in options}
+            base: dict[str, object] = {
+                key: options[key] for key in ("bottom", "water_table") if key in options
+            }
+            base["ponding"] = PONDING.high  # a draw that is too tight for the flux starts saturated
             options["initial"] = column.steady(self.initial_flux, **base)  # type: ignore[arg-type]
         return column.simulate(self.weather, **options)  # type: ignore[arg-type]
 

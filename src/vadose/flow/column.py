@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from vadose.common.batch import picked
 from vadose.common.checks import Array, Range, common_shape, single
+from vadose.common.labels import check_labels, labelled, leading
 from vadose.errors import InputError
 from vadose.flow import steady, transient
 from vadose.flow.bases import PONDING, SURFACE_LIMIT, checked_base
@@ -91,9 +92,12 @@ class Column:
             )
         checked = tuple(_checked_layer(number, layer) for number, layer in enumerate(given, 1))
         shapes: dict[str, Shape] = {}
+        parts: dict[str, object] = {}
         for number, layer in enumerate(checked, 1):
             shapes |= {f"thickness {number}": layer.thickness.shape, f"soil {number}": layer.shape}
-        vars(self).update(layers=checked, shape=_batch(shapes))
+            soil = leading(layer.soil) if isinstance(layer, Stack) else layer.soil
+            parts |= {f"thickness {number}": layer.thickness, f"soil {number}": soil}
+        vars(labelled(self, parts)).update(layers=checked, shape=_batch(shapes))
 
     @staticmethod
     def stack(thickness: ArrayLike, soils: Model) -> Layer:
@@ -177,7 +181,10 @@ class Column:
             "ponding": pond.shape,
         }
         flow = steady.Flow(self.layers, _batch({"the columns": self.shape, **shapes}), q, bottom, level)
-        return steady.profile(flow, depths, pond)
+        sources: dict[str, object] = {"the columns": self, "flux": flux, "water_table": water_table}
+        sources |= {"ponding": ponding, "depth": leading(depth)}
+        check_labels(sources)
+        return labelled(steady.profile(flow, depths, pond), sources)
 
     def greatest_evaporation(
         self, *, water_table: ArrayLike | None = None, surface_limit: ArrayLike = 1e6
@@ -197,6 +204,7 @@ class Column:
             In m/s, for each column. It is positive: the flux is its negative.
         """
         driest = known("surface_limit", surface_limit, SURFACE_LIMIT) / KPA_PER_M
+        check_labels({"the columns": self, "water_table": water_table, "surface_limit": surface_limit})
         return steady.greatest_lift(
             self.layers, self.shape, checked_base("water-table", water_table)[1], driest
         )
@@ -271,10 +279,18 @@ class Column:
         top, (bottom, level) = checked_top(weather, flux, head, days), checked_base(bottom, water_table)
         forcings = {"rain": top.rain, "evaporation": top.evaporation, "transpiration": top.transpiration}
         shapes = {"the columns": self.shape} | {name: each.shape[:-1] for name, each in forcings.items()}
+        sources: dict[str, object] = {"the columns": self, "the surface": leading(top.labels)}
         if level is None:
             level = boundaries(self.layers)[..., -1:]
         else:
             level = in_time(level, _batch(shapes), len(top.clock.days))
+            timed = level.ndim == np.ndim(water_table)  # type: ignore[arg-type]
+            check_labels({"the surface": top.labels, "water_table": water_table} if timed else {})
+            sources["water_table"] = leading(water_table) if timed else water_table
+        sources |= {"initial_suction": initial_suction, "surface_limit": surface_limit, "ponding": ponding}
+        sources |= {"root_depth": root_depth, "depth": leading(depth)}
+        sources["initial"] = leading(initial[1:]) if isinstance(initial, tuple | list) else initial
+        check_labels(sources)
         start = checked_start(
             self.layers, initial_suction, initial, level if bottom == "water-table" else None
         )
@@ -311,7 +327,7 @@ class Column:
             depth=depths,
             extremes=bool(extremes),
         )
-        return transient.simulate(problem, progress)
+        return labelled(transient.simulate(problem, progress), sources)
 
     def __getitem__(self, key: object) -> "Column":
         columns = np.arange(math.prod(self.shape)).reshape(self.shape)[key]  # type: ignore[call-overload]

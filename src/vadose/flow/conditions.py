@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.batch import one_of
 from vadose.common.checks import Array, Range, Rows, common_shape, refuse
+from vadose.common.labels import Axes, Axis, axes_of
 from vadose.errors import InputError
 from vadose.flow.results import Profile, Run
 from vadose.flow.steady import Flow
@@ -32,6 +33,7 @@ class Top(NamedTuple):
     evaporation: Array
     transpiration: Array
     clock: Weather  # for its intervals
+    labels: Axes
 
 
 def checked_top(
@@ -44,18 +46,20 @@ def checked_top(
             raise InputError(f"weather must be a vadose.Weather, not {value!r:.60}.", "weather")
         if days is not None:
             raise InputError("The weather sets the length of the run: leave out days.", "days")
-        return Top(job.WEATHER, value.rain, value.evaporation, value.transpiration, value)
+        return Top(job.WEATHER, value.rain, value.evaporation, value.transpiration, value, axes_of(value))
     if days is None:
         raise InputError(f"Give the days for which the {name} acts.", "days")
     clock, values = Weather(0, days=days), known(name, value, FLUX if name == "flux" else SURFACE_HEAD)
-    values = values[..., None] if np.ndim(days) == 0 else values
+    labels = axes_of(value)
+    if np.ndim(days) == 0:
+        values, labels = values[..., None], Axes((*labels, Axis(None, None)))
     values = np.broadcast_to(values, common_shape({name: values, "days": clock.days}) or (1,))
     if values.shape[-1] != len(clock.days):
         raise InputError(f"{name} has {values.shape[-1]} intervals, but days has {len(clock.days)}.", name)
     if name == "head":
-        return Top(job.GIVEN_HEAD, values, clock.rain, clock.rain, clock)
+        return Top(job.GIVEN_HEAD, values, clock.rain, clock.rain, clock, labels)
     amounts = values * clock.days * (1e3 * SECONDS_PER_DAY)
-    return Top(job.GIVEN_FLUX, np.maximum(amounts, 0), np.maximum(-amounts, 0), clock.rain, clock)
+    return Top(job.GIVEN_FLUX, np.maximum(amounts, 0), np.maximum(-amounts, 0), clock.rain, clock, labels)
 
 
 def in_time(water_table: Array, batch: Shape, intervals: int) -> Array:
@@ -106,7 +110,7 @@ def checked_start(
         level = water_table[..., 0]
         return Start(level.shape, lambda shape, columns, z: values_of(level, shape, columns)[:, None] - z)
     if one_of(initial_suction=suction, initial=initial)[0] == "initial_suction":
-        head = known("initial_suction", np.asarray(suction), SUCTION) / KPA_PER_M
+        head = known("initial_suction", cast(ArrayLike, suction), SUCTION) / KPA_PER_M
         return Start(head.shape, lambda shape, columns, z: values_of(head, shape, columns)[:, None] + 0 * z)
     if isinstance(initial, Profile):
         conditions = initial._conditions

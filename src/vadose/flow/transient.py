@@ -121,6 +121,8 @@ class _Simulation:
         limits[:, 0] = -GREATEST_PRESSURE if given_flux else -self._of(problem.ponding, columns)
         limits[:, 1] = self._of(problem.driest, columns)
         limits[:, 2] = problem.tolerance * self._water_scale(columns, thickness)
+        if problem.top.kind == job.WEATHER:  # no more water stands on the surface at the start than later
+            head[:, 0] = np.maximum(head[:, 0], limits[:, 0])
         nodes = grid.nodes(head, numbers * tables.shape[1] + 1, self._of(problem.root_depth, columns))
         rain, evaporation, transpiration, water_table = self.matrices
         forcing = job.Forcing(

@@ -81,7 +81,10 @@ def bands(
     found, shares = study[name], np.sort(Range(0, 1, "(]").check("levels", levels), axis=None)[::-1]
     if order is None:
         ax, ranks = style.axes(ax, quantity), np.concatenate([[0], np.linspace(0.001, 0.999, 300), [1]])
-        ax.plot(found.quantile(ranks), ranks, color=color, label=label and style.text(label))
+        values = found.quantile(ranks)
+        ax.plot(values, ranks, color=color, label=label and style.text(label))
+        if 0 < 100 * values[0] < values[-1]:  # a long tail would squeeze all the rest against the axis
+            ax.set_xscale("log")
         ax.set(ylabel="Share of draws below (–)", ylim=(0, 1))
         ax.tick_params("x", which="minor", labelrotation=45)  # over less than a decade they would overlap
     else:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.checks import POSITIVE, Array, common_shape, numbers, refuse
+from vadose.common.labels import check_labels
 from vadose.errors import InputError
 from vadose.models import declared
 from vadose.models.base import Model
@@ -142,6 +143,7 @@ def oxygen_flux(
     if not (isinstance(column, Column) and isinstance(state, Profile | Run | Series)):
         raise InputError("oxygen_flux takes a Column, and then what its steady or simulate returned.")
     surface = POSITIVE.check("concentration", concentration)
+    check_labels({"column": column, "state": state, "concentration": concentration})
     nodes = [_nodes(max(_PANELS // layer.parts, 2)) for layer in column.layers for _ in range(layer.parts)]
     top, depths = np.zeros((*column.shape, 1)), []
     for (thickness, _), (places, _) in zip(column.strata, nodes, strict=True):

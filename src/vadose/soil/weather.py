@@ -1,9 +1,12 @@
 """Rain, and the demand of the air and of plants for water, interval by interval."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.checks import Array, Range, common_shape, numbers, refuse
+from vadose.common.labels import axes_of, labelled
 from vadose.errors import InputError
 
 DAYS = Range(1e-9, 1e7, "[]", "days")
@@ -20,6 +23,26 @@ def checked_amounts(name: str, value: ArrayLike) -> Array:
     refuse(np.isinf(values), name, values, "is not finite.")
     values.flags.writeable = False
     return values
+
+
+def _check_dates(name: str, value: object, days: Array) -> None:
+    """Refuse amounts from pandas or xarray whose own dates tell another story than `days`."""
+    for place, axis in enumerate(reversed(axes_of(value))):
+        dates: Any = axis.labels
+        if dates is None or dates.dtype.kind not in "mM" or len(dates) < 2:
+            continue
+        if place:
+            raise InputError(f"Time must be the last axis of {name}: transpose it.", name)
+        steps = np.asarray(dates[1:] - dates[:-1]) / np.timedelta64(1, "D")
+        # A date may mark either end of its interval, and a change of the clocks moves it by an hour.
+        fits = [np.isclose(steps, each, rtol=0.05, atol=0) for each in (days[:-1], days[1:])]
+        if not (fits[0].all() or fits[1].all()):
+            i = fits[0].argmin()
+            raise InputError(
+                f"{name} goes from {dates[i]} to {dates[i + 1]}, but that interval has days = {days[i]:.4g}. "
+                "Give the right days, or fill the gap.",
+                name,
+            )
 
 
 class Weather:
@@ -68,6 +91,9 @@ class Weather:
             raise InputError("The weather is empty: give the rain of at least one interval.", "rain")
         self.shape: tuple[int, ...] = shape[:-1]
         self.days: Array = np.broadcast_to(lengths, shape[-1:])
+        labelled(self, given | {"days": days})
+        for name, value in given.items():
+            _check_dates(name, value, self.days)
         self.rain, self.evaporation, self.transpiration = (
             np.broadcast_to(values, (*values.shape[:-1], shape[-1])) for values in amounts.values()
         )
