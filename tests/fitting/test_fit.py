@@ -270,3 +270,12 @@ def test_compare_names_no_winner_without_points_to_spare():
     theta = np.array([NOISY, np.where(np.arange(16) % 3, np.nan, NOISY)])
     ranking = vd.compare([vd.fit(each, SUCTION, theta) for each in (vd.BrooksCorey, vd.VanGenuchten)])
     assert ranking.best.tolist() == ["van-genuchten", ""]
+
+
+def test_a_class_with_macropores_means_the_calibration_as_in_release_0_1():
+    theta = vd.ModifiedKovacs.calibrated(**SAND).water_content(SUCTION)
+    options = {
+        "fixed": {"cu": SAND["cu"], "void_ratio": SAND["void_ratio"], "macropores": 0},
+        "free": ["d10"],
+    }
+    assert vd.fit(vd.ModifiedKovacs, SUCTION, theta, **options).model.d10 == pytest.approx(SAND["d10"])

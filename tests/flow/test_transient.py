@@ -109,8 +109,14 @@ def test_a_constant_flux_leads_to_the_steady_state(bottom):
 
 def test_water_at_rest_stays_at_rest():
     column = vd.Column([(0.5, CLAY), (0.5, GRAVEL), (1, LOAM)])
-    run = column.simulate(vd.Weather([0] * 5), water_table=[1.2, 3], depth=[0, 0.5, 1.7], times=5)
-    np.testing.assert_allclose(run.series.suction, G * (np.array([[1.2], [3]]) - [0, 0.5, 1.7]), rtol=1e-9)
+    depth = [0, 0.49, 1.7, 0.7]
+    run = column.simulate(vd.Weather([0] * 5), water_table=[1.2, 3], depth=depth, times=5)
+    at_rest = G * (np.array([[1.2], [3]]) - depth)
+    np.testing.assert_allclose(run.series.suction[:, :3], at_rest[:, :3], rtol=1e-12)
+    # The gravel is so dry that the rounding of its water content shows in its suction.
+    np.testing.assert_allclose(
+        *(GRAVEL.water_content(each[:, 3]) for each in (run.series.suction, at_rest)), 1e-12
+    )
     np.testing.assert_allclose(run.drainage, 0, atol=1e-8)
 
 
@@ -179,11 +185,14 @@ def test_a_run_goes_on_from_another_or_from_a_profile():
     first, second = (
         vd.Weather(weather.rain[part], weather.evaporation[part]) for part in np.split(np.arange(60), 2)
     )
-    whole = column.simulate(weather, initial_suction=G, ponding=20)
-    start = column.simulate(first, initial=([0, 1], [G, G]), ponding=20)
-    rest = column.simulate(second, initial=pickle.loads(pickle.dumps(start)), ponding=20)
+    options = {"ponding": 20, "tolerance": 1e-4}  # of 440 mm of rain
+    whole = column.simulate(weather, initial_suction=G, **options)
+    start = column.simulate(first, initial=([0, 1], [G, G]), **options)
+    rest = column.simulate(second, initial=pickle.loads(pickle.dumps(start)), **options)
     for term in TERMS:
-        np.testing.assert_allclose(getattr(start, term) + getattr(rest, term), getattr(whole, term), atol=0.1)
+        np.testing.assert_allclose(
+            getattr(start, term) + getattr(rest, term), getattr(whole, term), atol=0.04
+        )
 
 
 def test_extremes_bound_the_series_and_match_a_layers_water():

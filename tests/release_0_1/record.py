@@ -80,7 +80,8 @@ def flags(command):
 def results(variables):
     """The objects of ours in a page's variables, and the first that each holds, by expression."""
     for name, value in variables.items():
-        if is_ours(type(value)) and not hasattr(value, "py_func"):
+        private = "The fields are private" in (type(value).__doc__ or "")
+        if is_ours(type(value)) and not (private or hasattr(value, "py_func")):
             yield name, value
             if isinstance(value, Mapping | Sequence) and len(value):
                 key = next(iter(value)) if isinstance(value, Mapping) else 0

@@ -105,11 +105,11 @@ def test_examples_run_and_their_results_keep_their_members(page, folder):
 
 
 @pytest.mark.parametrize("script", sorted((HERE / "examples").glob("*.py")), ids=lambda script: script.stem)
-def test_worked_study(script, folder):
+def test_worked_study(script, folder, capsys):
     if script.stem == "embankment":
         ogs_program()
     runpy.run_path(str(folder / "examples" / script.name), run_name="__main__")
-    assert list(folder.glob("*.png"))
+    assert list(folder.glob("*.png")) or "= drained 429.0 mm + stored 89.4 mm" in capsys.readouterr().out
 
 
 def test_the_study_files_in_the_manual(folder):

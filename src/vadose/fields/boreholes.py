@@ -205,7 +205,7 @@ class _Cokriging:
     """
 
     def __init__(self, scores: Scores, sites: Array):
-        self._unconditioned, self._fields = scores(sites), list(scores.sharing.values())
+        self._unconditioned, self._groups = scores(sites), list(scores.sharing.values())
         self.correlations = []
         for covariance in scores.sharing:
             rows = covariance.isometric(sites)
@@ -223,7 +223,7 @@ class _Cokriging:
             return weights
         matrix = sum(
             spatial[np.ix_(site, site)] * (mixing[:, fields] @ mixing[:, fields].T)
-            for spatial, fields in zip(self.correlations, self._fields, strict=True)
+            for spatial, fields in zip(self.correlations, self._groups, strict=True)
         )
         misses = values - np.sum(mixing * self._unconditioned.T[site], axis=1)
         try:
@@ -241,7 +241,7 @@ class _Cokriging:
     def at_sites(self, weights: Array) -> Array:
         """The fields at the sites, conditioned with these weights."""
         scores = self._unconditioned.copy()
-        for spatial, fields in zip(self.correlations, self._fields, strict=True):
+        for spatial, fields in zip(self.correlations, self._groups, strict=True):
             scores[fields] += weights[fields] @ spatial
         return scores
 

@@ -13,7 +13,7 @@ from vadose.kernels.fitting.least_squares import MOST
 from vadose.models import catalog
 from vadose.models.base import Model
 from vadose.models.declaration import Search
-from vadose.models.declared import Constructor, arguments_of, kind_of, modes, parameters
+from vadose.models.declared import Constructor, arguments_of, is_implied, kind_of, modes, parameters
 
 MOST_STARTS = 48
 APART = 1e-4  # keeps theta_r below theta_s, even after a finite difference
@@ -68,12 +68,13 @@ def constructor(model: Any, named: Collection[str], offered: Collection[str] = (
         examples = "vadose.VanGenuchten or vadose.ModifiedKovacs.granular"
         raise InputError(f"model must be a kind of model, such as {examples}, not {model!r:.60}.", "model")
 
-    def distance(option: Constructor) -> tuple[int, int]:
-        return len(set(named) - set(arguments_of(option))), len(_lacking(option, [*named, *offered]))
+    def distance(option: Constructor) -> tuple[int, int, bool]:
+        strange, lacking = set(named) - set(arguments_of(option)), _lacking(option, [*named, *offered])
+        return len(strange), len(lacking), not is_implied(option, named)
 
-    if make is kind and (distance(make) != (0, 0) or not arguments_of(kind)):
+    if make is kind and (distance(make)[:2] != (0, 0) or not arguments_of(kind)):
+        members = [kind, *(getattr(kind, name, None) for base in kind.__mro__ for name in vars(base))]
         known = catalog.constructors().values()
-        members = [kind, *(getattr(kind, name) for name in vars(kind))]
         make = min((each for each in members if callable(each) and each in known), key=distance, default=kind)
     for name in named:
         if name not in arguments_of(make):

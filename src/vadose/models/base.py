@@ -102,6 +102,7 @@ class Model(Batch):
     _extras: ClassVar[Extras] = Extras()
     _evidence: ClassVar[Mapping[str, Evidence]] = {}  # by the name of a constructor
     _choices: ClassVar[Mapping[str, Choice]] = {}  # for tables that do not hold a constructor's own arguments
+    _implied: ClassVar[Mapping[str, str]] = {}  # the constructor that an argument means, if several suit
 
     def __init_subclass__(cls) -> None:
         for name, member in vars(cls).items():

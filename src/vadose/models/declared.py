@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -42,6 +42,12 @@ def parameters(source: object) -> dict[str, Parameter]:
 def units(source: object) -> dict[str, str]:
     """The units of those parameters that have one."""
     return {name: each.allowed.unit for name, each in parameters(source).items() if each.allowed.unit}
+
+
+def is_implied(make: Constructor, names: Iterable[str]) -> bool:
+    """Whether one of these arguments stands for this constructor, among those of its class that take it."""
+    kind = kind_of(make)
+    return kind is not None and make.__name__ in map(kind._implied.get, names)
 
 
 def extras(source: object) -> Extras:

@@ -97,7 +97,7 @@ class Hysteresis(Batch):
         return water[:, 2:-1].reshape(shape)
 
     def conductivity(self, suctions: ArrayLike, *, start: str = "drying") -> Array:
-        """The conductivity in m/s at each step of a history, with the arguments of `follow`.
+        """The conductivity in m/s along a history of `suctions` in kPa, from a `start` as in `follow`.
 
         It is that of the drying soil at the same water content.
         """

@@ -1,13 +1,14 @@
 """An estimate of the main wetting branch of any model, from its drying branch."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.batch import Value
+from vadose.common.batch import Value, picked
 from vadose.common.checks import Array, Range, common_shape
 from vadose.errors import InputError
 from vadose.kernels.generic.wetting import moved
@@ -40,14 +41,18 @@ class _ByWaterContent(Conduction):
     ) -> Array:
         if (scale := 1.0 if relative else soil.k_sat) is None:
             raise InputError("The drying soil has no k_sat: pass one, in m/s.", "k_sat")
-        water = soil.water_content(suction, outer=outer)
         axes = (..., *[None] * (np.ndim(suction) if outer else 0))
-        drying = _conducting(soil)[axes]
-        here, wettest = (
-            drying.relative_conductivity(drying.suction(water_content=each))
-            for each in (water, np.asarray(soil.theta_s)[axes])
+        water, wettest = soil.water_content(suction, outer=outer), np.asarray(soil.theta_s)[axes]
+        # The suctions differ from soil to soil, so none may be taken as shared, as those of a lone soil are.
+        # Each member gets a drying soil of its own, and a lone one gets a twin.
+        drying, twins = _conducting(soil), (1 if math.prod(soil.shape) > 1 else 2,)
+        members = np.broadcast_to(np.arange(math.prod(drying.shape)).reshape(drying.shape), soil.shape)[axes]
+        members = members.reshape((1,) * (np.ndim(water) - members.ndim) + members.shape)
+        drying = picked(drying, np.broadcast_to(members, twins + members.shape))
+        here, most = (
+            drying.relative_conductivity(drying.suction(water_content=each))[0] for each in (water, wettest)
         )
-        k = np.minimum(here / wettest, 1.0) * np.asarray(scale)[axes]
+        k = np.where(water >= wettest, 1.0, np.minimum(here / most, 1.0)) * np.asarray(scale)[axes]
         if out is None:
             return k
         output_array(out, np.shape(k))[...] = k

@@ -170,7 +170,7 @@ class SoilTable:
         return self._sources()
 
     def place(self, index: int, quantity: str | None = None) -> str:
-        """Where a soil, or its value of `quantity`, stands in the file."""
+        """Where the soil at `index`, or its value of `quantity`, stands in the file."""
         return self._place(index, quantity or "")
 
     def __repr__(self) -> str:

@@ -14,7 +14,7 @@ from vadose.common import memory, parallel
 from vadose.common.batch import picked
 from vadose.common.checks import Range, single
 from vadose.errors import InputError
-from vadose.kernels.solvers.pairs import both_cubics
+from vadose.kernels.simd.pairs import both_cubics
 from vadose.kernels.solvers.splines import Packed, gain, locate, locate_water, scalar
 from vadose.models.base import Model
 from vadose.solvers.pieces import join, pack_column

@@ -181,6 +181,7 @@ def _refine(curves: Curves, soils: int, allowed: Array) -> _Pieces:
     knots = _sample(curves, soils, owner, np.tile(_OCTAVE_ENDS, soils), 1e-4).reshape(
         2, -1, soils, OCTAVES + 1
     )
+    knots[0, :_SATURATION] = np.minimum.accumulate(knots[0, :_SATURATION], axis=-1)
     key = np.arange(soils * OCTAVES) << HALVINGS
     wet, dry = knots[..., :-1].reshape(2, -1, len(key)), knots[..., 1:].reshape(2, -1, len(key))
     done = []
@@ -189,6 +190,8 @@ def _refine(curves: Curves, soils: int, allowed: Array) -> _Pieces:
         cubics, rough = _hermite(wet, dry, width), np.zeros(len(key), bool)
         if depth < HALVINGS:
             middle = _sample(curves, soils, _owner(key), start + width / 2, min(1e-4, 2.0**-depth / 256))
+            # Where a model's curve is flat, its rounding may not make the pieces rise.
+            middle[0, :_SATURATION] = np.clip(middle[0], dry[0], wet[0])[:_SATURATION]
             rough = _rough(cubics, wet, middle, dry, width, start + width, allowed)
             octave = key >> HALVINGS
             rough |= EVEN * np.bincount(octave, rough)[octave] >= 2**depth

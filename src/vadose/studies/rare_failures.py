@@ -36,14 +36,10 @@ class Failure:
 
     Attributes
     ----------
-    probability : float
-        That of failure. If no draw `failed` it is an upper bound: the high end of `interval(0.95)`.
     failed : bool
         Whether any draw failed.
-    cv : float
-        The coefficient of variation of the estimate; infinite for a bound.
     converged : bool
-        Whether that reached the precision asked for.
+        Whether `cv` reached the precision asked for.
     likeliest : dict or None
         The uncertain inputs at the likeliest failure, or design point, in their own units.
     evaluations : int
@@ -60,14 +56,16 @@ class Failure:
 
     @property
     def probability(self) -> float:
+        """That of failure. If no draw `failed` it is an upper bound: the high end of `interval(0.95)`."""
         return min(self._estimate.mean, 1) if self.failed else self.interval()[1]
 
     @property
     def cv(self) -> float:
+        """The coefficient of variation of the estimate; infinite for a bound."""
         return self._estimate.cv if self.failed else math.inf
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The low and the high end of an interval for the probability, at a confidence from 0 to 1."""
+        """The low and high ends of an interval for the probability, at a confidence `level` from 0 to 1."""
         found = self._estimate
         low, high = found.interval(single("level", level, LEVEL))
         if self.failed:

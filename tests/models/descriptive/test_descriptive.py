@@ -79,7 +79,7 @@ def test_the_kosugi_inverse_holds_far_into_both_tails():
 def test_closed_forms_agree_with_the_quadrature(soil, method, tortuosity):
     soil = soil.replace(conductivity_method=method, tortuosity=tortuosity)
     quadrature = dataclasses.replace(soil._conduction, closed_form=lambda *_: None).evaluate(
-        soil, 1.0, SUCTION, False, None
+        soil, SUCTION, False, None, relative=True
     )
     assert_allclose(soil.relative_conductivity(SUCTION), quadrature, rtol=1e-6)
 

@@ -186,7 +186,9 @@ def test_a_capillary_barrier_in_time_agrees_with_a_column(tmp_path):
     barrier, regions = vd.Column([(1, silt), (1, sand)]), column(np.arange(CELLS) >= CELLS // 2)
     for seconds, broken_through in ((1.5e5, False), (4.5e5, True)):
         heads = solve(tmp_path, regions, {}, 7e-7, start="y", end=seconds, step=400)
-        run = barrier.simulate(flux=7e-7, days=seconds / 86400, bottom="water-table", depth=HEIGHT - Z)
+        run = barrier.simulate(
+            flux=7e-7, days=seconds / 86400, bottom="water-table", depth=HEIGHT - Z, tolerance=1e-4
+        )
         ours = -run.series.suction[0] / G
         assert (ours[90] > -0.5) == broken_through
         assert np.abs(ours + Z)[101:].min() > 0.1  # all the silt has wetted

@@ -58,15 +58,20 @@ def kink(soil: Soil, log_suction: Lanes) -> Lanes:
 
 
 @inline
-def _integral(mode: van_genuchten.Soil, log_suction: Lanes) -> Lanes:
-    return decay(mode.m * softplus(-mode.n * (log_suction + mode.log_alpha)))[1]
+def mode_integral(mode: van_genuchten.Soil, at: Point) -> Lanes:
+    return decay(mode.m * softplus(-mode.n * (at.log_suction + mode.log_alpha)))[1]
+
+
+@inline
+def integral(soil: Soil, at: Point) -> Lanes:
+    return _mixed(soil.flows, mode_integral(soil.first, at), mode_integral(soil.second, at))
 
 
 @inline
 def mualem(soil: Soil, tortuosity: Lanes, at: Point) -> Lanes:
     """In logarithms, so that a negative tortuosity cannot overflow where the integral underflows."""
     held, _ = retention(soil, at)
-    ratio = _mixed(soil.flows, _integral(soil.first, at.log_suction), _integral(soil.second, at.log_suction))
+    ratio = integral(soil, at)
     return where(
         (held > 0.0) & (ratio > 0.0), minimum(exp(fma(tortuosity, log(held), 2.0 * log(ratio))), 1.0), 0.0
     )

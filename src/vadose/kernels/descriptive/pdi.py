@@ -57,18 +57,6 @@ class Family(NamedTuple, Generic[Modes]):
 
 
 @inline
-def _one_integral(mode: van_genuchten.Soil, at: Point) -> Lanes:
-    _, integral = decay(mode.m * softplus(-mode.n * (at.log_suction + mode.log_alpha)))
-    return integral
-
-
-@inline
-def _two_integral(modes: durner.Soil, at: Point) -> Lanes:
-    first, second = modes.flows
-    return fma(first, _one_integral(modes.first, at), second * _one_integral(modes.second, at))
-
-
-@inline
 def _one_n(mode: van_genuchten.Soil) -> Lanes:
     return mode.n
 
@@ -204,5 +192,5 @@ def _family(
 
 _ONE = ("alpha", "n", "theta_r", "theta_s")
 _TWO = ("alpha", "n", "alpha_2", "n_2", "weight", "theta_r", "theta_s")
-ONE_MODE = _family(*_capillary(van_genuchten.TIED, _ONE, van_genuchten.inverse, _one_integral), _one_n)
-TWO_MODES = _family(*_capillary(durner.CURVE, _TWO, _two_inverse, _two_integral), _coarser_n)
+ONE_MODE = _family(*_capillary(van_genuchten.TIED, _ONE, van_genuchten.inverse, durner.mode_integral), _one_n)
+TWO_MODES = _family(*_capillary(durner.CURVE, _TWO, _two_inverse, durner.integral), _coarser_n)

@@ -39,6 +39,9 @@ OF_MEAN_FALL = 1e-7
 OF_OWN_FALL = 3e-4
 NEGLIGIBLE = 1e-10
 NARROWEST, WIDEST = 1e-9, 3.0  # in ln(suction)
+# A curve that takes this many panels, besides those that end at kinks, is rough only from its own rounding.
+# Its panels would stay at their narrowest for ever, so from then on none is narrower than NOISY_WIDTH.
+PATIENCE, NOISY_WIDTH = 5000.0, 0.02
 LOG_RANGE = 330.0  # psi^-2 stays a normal float within this range of ln(psi)
 FAR = 1e7  # kPa: beyond any real suction, so that where a march starts does not depend on those asked for
 EVERY_LANE = -1
@@ -177,7 +180,7 @@ def marcher(
         critical = 2.0 if method == BURDINE else 1.0  # at or below this order, the moment would diverge
         limit = maximum(log(lower_limit), -LOG_RANGE)
         row, stop, tail = Row(edge, splat(0.0)), edge.t, splat(0.0)
-        width, last_ideal = splat(WIDEST), splat(NARROWEST)
+        width, last_ideal, tries = splat(WIDEST), splat(NARROWEST), splat(0.0)
         for number in range(room.length):
             room.rows[number], dry = row, row.edge
             if not some(active):
@@ -188,10 +191,12 @@ def marcher(
                 stop = where(arrived, maximum(kink(soil, dry.t), limit), stop)
 
             # Try a panel, and size the next one, or the next try, by how rough this one is.
-            t = maximum(dry.t - width, stop)
+            tries += where(arrived, 0.0, 1.0)
+            noisy = tries > PATIENCE
+            t = maximum(dry.t - where(noisy, NOISY_WIDTH, width), stop)
             wet, roughness = panel(soil, method, dry, exp(t), t)
             span, allowed = dry.t - t, _allowed_roughness(wet, dry, method)
-            accepted = active & ~((roughness > allowed) & (span > NARROWEST))
+            accepted = active & (noisy | ~((roughness > allowed) & (span > NARROWEST)))
             ideal = span * _growth(allowed / roughness)
             trend = where(accepted, minimum(maximum(ideal / last_ideal, 0.6), 1.0), 1.0)  # towards a bend
             resized, last_ideal = 0.78 * trend * ideal, where(accepted, ideal, last_ideal)
@@ -199,7 +204,7 @@ def marcher(
 
             # Wetter still, 1 - S falls as suction^order, and what it adds is known in closed form.
             deficit = wet.level.deficit
-            rest = wet.m0 * (deficit * deficit if method == FREDLUND else deficit)
+            rest = (wet.m0 * deficit) * (deficit if method == FREDLUND else splat(1.0))  # lest it underflow
             spent = (deficit == 0.0) | ((order > critical) & (rest <= NEGLIGIBLE * wet.moment))
             finished = accepted & (spent | (t <= limit))
             tail = where(finished & ~spent & (t <= -LOG_RANGE), rest / (1.0 - critical / order), tail)

@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vadose.common.checks import Array
-from vadose.kernels.solvers.pairs import both_cubics
+from vadose.kernels.simd.pairs import both_cubics
 
 FIRST_OCTAVE, OCTAVES = -30, 54
 LEAST_SUCTION = 2.0**FIRST_OCTAVE  # kPa; from zero to here a curve is straight

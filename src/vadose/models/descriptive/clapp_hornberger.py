@@ -13,7 +13,10 @@ from vadose.models.declaration import Parameter, Retention, Search
 
 
 class ClappHornberger(Model):
-    """psi = psi_s S^-b, with `psi_s` in kPa, and a parabola from the saturation `inflection` up to 1."""
+    """psi = psi_s S^-b, with `psi_s` in kPa, and a parabola from the saturation `inflection` up to 1.
+
+    The water content runs from `theta_s` to `theta_r`, and the `porosity` is `theta_s` unless it is given.
+    """
 
     psi_s = Parameter(SUCTION_SCALE, (0.1, 1e4), Search(1e-4, 1e6, (0.3, 0.8, 0.1, 0.02), power=1))
     b = Parameter(Range(0.01, 100, "[]"), (0.5, 15), Search(0.02, 22, (4, 0.7)))  # 0.92 allows b up to 23

@@ -15,7 +15,7 @@ from vadose.models.descriptive.van_genuchten import ALPHA, M
 
 
 class Gallipoli(Model):
-    """S = (1 + (phi e^psi s)^n)^-m at the suction s and the void ratio e.
+    """S = (1 + (phi e^psi s)^n)^-m at the suction s and the `void_ratio` e.
 
     `phi` is in 1/kPa, and `psi` is an exponent, not a suction. One curve cannot tell the two apart, so a fit
     holds `psi` at 0 unless it is fixed otherwise.

@@ -33,7 +33,10 @@ class _McKeeBumb(Model):
 
 
 class McKeeBumb1984(_McKeeBumb):
-    """S = exp(-(psi - a) / b), capped at 1, with the air entry `a` and the decay `b` in kPa."""
+    """S = exp(-(psi - a) / b), capped at 1, with the air entry `a` and the decay `b` in kPa.
+
+    The water content runs from `theta_s` to `theta_r`, and the `porosity` is `theta_s` unless it is given.
+    """
 
     _retention = Retention(mckee_bumb.EXPONENTIAL, wet_exponent=math.inf, dry_suction=math.inf)
 
@@ -43,6 +46,9 @@ class McKeeBumb1984(_McKeeBumb):
 
 
 class McKeeBumb1987(_McKeeBumb):
-    """S = 1 / (1 + exp((psi - a) / b)), divided by its value at zero suction, with `a` and `b` in kPa."""
+    """S = 1 / (1 + exp((psi - a) / b)), divided by its value at zero suction, with `a` and `b` in kPa.
+
+    The water content runs from `theta_s` to `theta_r`, and the `porosity` is `theta_s` unless it is given.
+    """
 
     _retention = Retention(mckee_bumb.LOGISTIC, wet_exponent=1.0, dry_suction=math.inf)

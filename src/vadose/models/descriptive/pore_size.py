@@ -52,6 +52,7 @@ class PoreSizeCurve(Model):
 
     They tabulate the distribution to a relative 1e-9, and `table` is what saved models keep of it. `scale`
     multiplies every suction, which gives a batch, a fit or a study something to vary.
+    The water content runs from `theta_s` to `theta_r`, and the `porosity` is `theta_s` unless it is given.
     """
 
     scale = Parameter(Range(1e-15, 1e15, "[]"), (0.01, 100), Search(1e-6, 1e6, (1, 0.1, 10, 0.01, 100)))
@@ -122,7 +123,7 @@ class PoreSizeCurve(Model):
     ) -> "PoreSizeCurve":
         """Eq. 14, from a SciPy `distribution` of the pore volume over the radius in mm.
 
-        A pore drains at 2 T cos(phi) / r, with the `surface_tension` in N/m and the angle in degrees.
+        A pore drains at 2 T cos(phi) / r. The `surface_tension` is in N/m, the `contact_angle` in degrees.
         """
         angle = math.radians(single("contact_angle", contact_angle, WETTING_ANGLE))
         c, radii = (

@@ -13,7 +13,10 @@ from vadose.models.declaration import Parameter, Retention, Search
 
 
 class StretchedExponential(Model):
-    """S = exp(-(b psi)^m), with `b` in 1/kPa. The paper's factor a_5 is taken as 1."""
+    """S = exp(-(b psi)^m), with `b` in 1/kPa. The paper's factor a_5 is taken as 1.
+
+    The water content runs from `theta_s` to `theta_r`, and the `porosity` is `theta_s` unless it is given.
+    """
 
     b = Parameter(Range(1e-30, 1e30, "[]", "1/kPa"), (1e-4, 10), Search(1e-7, 1e4, (1, 0.1), power=-1))
     m = Parameter(Range(0.02, 1e3, "[]"), (0.2, 8), Search(0.05, 50, (1, 0.3, 4)))

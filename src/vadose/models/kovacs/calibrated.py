@@ -1,6 +1,6 @@
 """Calibrated Modified Kovács soils: their constructors, their bands, and learning from points."""
 
-from typing import Any, Self, Unpack
+from typing import Any, ClassVar, Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from vadose.models.base import Model
 from vadose.models.conductivity import USUAL_TORTUOSITY, Conduction, ConductivityArguments
 from vadose.models.declaration import Extras, Number, Parameter
 from vadose.models.kovacs import calibration, model_error, presets, updating
-from vadose.models.kovacs.calibration import BROAD, UNSODA, Values
+from vadose.models.kovacs.calibration import BROAD, ERRORS, UNSODA, Values
 from vadose.soil import texture
 from vadose.soil.grading import Grading
 
@@ -27,7 +27,7 @@ def _uncertain(
 
     The calibration's name is always among them, so that a saved soil keeps its curve whatever the default.
     """
-    checked = {key: ERROR.optional(key, error) for key, error in zip(calibration.ERRORS, errors, strict=True)}
+    checked = {key: ERROR.optional(key, error) for key, error in zip(ERRORS, errors, strict=True)}
     return checked | {
         "posterior": None if posterior is None else updating.Posterior(posterior),
         "calibration": name,
@@ -63,6 +63,7 @@ class _Calibrated(Model):
             calibration.conduction(soil._values)["macropores"] if soil.has_interval else 0.0
         ),
     )
+    _implied: ClassVar = dict.fromkeys((*ERRORS, "macropores"), "calibrated")
     _extras = Extras(bands=lambda soil: BANDS if soil.has_interval else {})
 
     @classmethod
@@ -143,7 +144,9 @@ class _Calibrated(Model):
         system
             "usda", the default, where silt ends at 0.05 mm; or "iso", where it ends at 0.063 mm.
         calibration
-            The regression. Only "broad-1" takes a texture. The other arguments are as for `calibrated`.
+            The regression. Only "broad-1" takes a texture.
+        error_h_co, error_m, error_a_c, error_theta_s, error_psi_r, error_k_sat, error_macropores, posterior
+            As for `calibrated`.
 
         Examples
         --------
@@ -189,12 +192,12 @@ class _Calibrated(Model):
     @staticmethod
     def calibrated_error() -> model_error.Inputs:
         """The model error of `calibrated` as inputs of a study: merge it with your own by `|`."""
-        return model_error.standard_normal(*calibration.ERRORS)
+        return model_error.standard_normal(*ERRORS)
 
     @staticmethod
     def from_texture_error() -> model_error.Inputs:
         """The model error of `from_texture` as inputs of a study: merge it with your own by `|`."""
-        return model_error.standard_normal(*calibration.ERRORS)
+        return model_error.standard_normal(*ERRORS)
 
     @property
     def has_interval(self) -> bool:
@@ -213,7 +216,10 @@ class _Calibrated(Model):
     def conductivity_interval(
         self, suction: ArrayLike, level: float = 0.9, *, outer: bool = False
     ) -> tuple[Array, Array]:
-        """As `interval`, for the conductivity in m/s. It was checked with the default integral only."""
+        """As `interval`, for k in m/s at a `suction` in kPa, with probability `level`.
+
+        It was checked with the default integral only.
+        """
         if not self.has_interval:
             return super().conductivity_interval(suction, level, outer=outer)
         return model_error.band(self, "conductivity", suction, level, outer)
@@ -221,8 +227,9 @@ class _Calibrated(Model):
     def updated(self, suction: ArrayLike, water_content: ArrayLike) -> Self:
         """This calibrated soil after a few measured points of its drying curve, with a narrower band.
 
-        The points are on the last axis, and the other axes broadcast against the batch. A NaN leaves its
-        point out. Points count as uncertain, so the curve comes near them and not through them.
+        The points, `suction` in kPa and `water_content` as a fraction, are on the last axis, and the other
+        axes broadcast against the batch. A NaN leaves its point out. Points count as uncertain, so the curve
+        comes near them and not through them.
         """
         self._need_calibration("Updating")
         soil = self.replace(posterior=updating.posterior(self, suction, water_content))
@@ -240,7 +247,7 @@ class _Calibrated(Model):
         if "posterior" in arguments:
             arguments["posterior"] = arguments["posterior"].array
         # The checkpoints of version 0.1.0 hash the arguments in order, and had these last.
-        last = (*calibration.ERRORS, "posterior", "calibration")
+        last = (*ERRORS, "posterior", "calibration")
         return dict(sorted(arguments.items(), key=lambda item: item[0] in last))
 
     def _drawn(self, errors: dict[str, Array]) -> Self:

@@ -311,8 +311,9 @@ class ModifiedKovacs(_Calibrated):
     def corrected_air_entry(self, basis: str = "tangent") -> Array:
         """The air entry that a laboratory would find, in kPa: the predicted curve's own is too high.
 
-        Section 5.1 of the paper takes 0.83 of the "tangent" construction, or 0.74 of "psi_95". Where an
-        underestimate is the safe side it suggests that, or 0.6 of "psi_90". It is for granular soils only.
+        The `basis` is "tangent", of which section 5.1 of the paper takes 0.83, or "psi_95", of which it takes
+        0.74. Where an underestimate is the safe side it suggests the latter, or 0.6 of "psi_90". It is for
+        granular soils only.
         """
         if basis not in AIR_ENTRY_CORRECTIONS:
             raise unknown("basis", basis, AIR_ENTRY_CORRECTIONS)
