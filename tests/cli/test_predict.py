@@ -31,7 +31,7 @@ def run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 
     def command(rows, *options, header=HEADER):
-        Path("soils.csv").write_text(header + rows)
+        Path("soils.csv").write_text(header + rows, encoding="utf-8")
         status = main(["predict", "soils.csv", "--output", "out.csv", *options])
         written = Path("out.csv").read_text().splitlines() if Path("out.csv").exists() else []
         return status, list(csv.DictReader(written)), capsys.readouterr()

@@ -101,8 +101,10 @@ def _column(values: Labels | ArrayLike) -> Column:
         raise ValueError(f"A column must have one dimension, not the shape {array.shape}.")
     if array.dtype.kind not in "fiub":
         return Labels(array, np.arange(array.size))
-    # Arrow takes the bytes as they are, so they must be in this machine's order, and of a size that it knows.
-    return array.astype(array.dtype.newbyteorder("=") if array.itemsize <= 8 else float, copy=False)
+    # Arrow takes the bytes as they are, so they must be in this machine's order, and of a type that it knows.
+    if array.dtype.type is np.longdouble:  # on Windows it is as long as a float, and still another type
+        return array.astype(float)
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
 
 
 def _length(chunk: Chunk) -> int:

@@ -20,7 +20,7 @@ from vadose.fitting.points import Flags, Indices, Points, is_batch
 from vadose.fitting.problem import Problem, take
 from vadose.kernels.fitting.products import LEAST_CONDUCTIVITY
 from vadose.models.base import Model
-from vadose.models.declared import Constructor, arguments_of, residual_water
+from vadose.models.declared import Constructor, arguments_of, guess, residual_water
 from vadose.soil.grading import Grading
 
 SOILS_PER_CHUNK = 8192
@@ -31,6 +31,7 @@ DRAINED = np.array([0.03, 0.3, 0.7])
 # The rest lie between: 0 to 4 stand for a wet end, those three and the dry end, in the logarithm of suction.
 PLACES = np.concatenate([[0, 0.6], np.arange(1, 3, 0.2), 3 + np.linspace(0, 1, 12) ** 2])
 BLEND = np.maximum(1 - np.abs(PLACES - np.arange(5)[:, None]), 0)
+GUIDES = BLEND[2:4].argmax(axis=1)  # the places of the last two of those three
 NEGLIGIBLE = 1e-10  # a k_r below this moves no water that anyone could notice
 
 
@@ -185,10 +186,13 @@ def convert(
     def work(places: Indices) -> None:
         own = {name: take(value, places) for name, value in given.items()}
         ends = {name: (take(low, places), take(high, places)) for name, (low, high) in limits.items()}
-        problem = _problem(picked(soil, places[:, None]), listed, make, names, own, ends, weight)
+        soils = picked(soil, places[:, None])
+        suction = _suctions(soils, listed)
+        problem = _problem(soils, suction, make, names, own, ends, weight)
+        near = guess(make, *suction[:, GUIDES].T) if listed is None else {}
         curves = np.flatnonzero(problem.points.greatest > problem.points.least)
         if curves.size:
-            x, products, converged[places[curves]] = _match(problem, curves)
+            x, products, converged[places[curves]] = _match(problem, curves, near)
             x[:, ~np.isfinite(products[-1])] = np.nan
             pairs = zip(problem.unknowns, x, strict=True)
             values[:, places[curves]] = [each.value(row, curves) for each, row in pairs]
@@ -248,14 +252,13 @@ def _log_k(soils: Model, suction: Array, least: float) -> Array:
 
 def _problem(
     soils: Model,
-    listed: Array | None,
+    suction: Array,
     make: Constructor,
     names: list[str],
     fixed: dict[str, object],
     bounds: Mapping[str, tuple[object, object]],
     weight: float | None,
 ) -> Problem:
-    suction = _suctions(soils, listed)
     water, lengths = soils.water_content(suction), np.full(len(soils), suction.shape[1])
     points, conductivity = (
         Points(suction.ravel(), water.ravel(), np.ones(water.size), lengths, 0 * lengths),
@@ -274,10 +277,13 @@ def _problem(
     return Problem(make, fixed, plan, points, conductivity=conductivity)
 
 
-def _match(problem: Problem, curves: Indices) -> Minimum:
+def _match(problem: Problem, curves: Indices, near: Mapping[str, Array]) -> Minimum:
     """A smooth curve without noise seldom needs a second start. Only those that look astray get them all."""
     low, high = problem.low[:, curves], problem.high[:, curves]
     start = unknowns.starting_points(problem.unknowns, curves, 1)[..., 0]
+    for row, each in enumerate(problem.unknowns):
+        if each.name in near:
+            start[row] = each.coordinate(np.clip(near[each.name], each.low, each.high)[curves])
     points = problem.points
     found = descend(problem.products(curves), curves, start, low, high, EFFORT)
     close = found.products[-1] < (points.length * (0.1 * (points.greatest - points.least)) ** 2)[curves]

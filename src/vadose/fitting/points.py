@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from vadose.common.checks import NON_NEGATIVE, Array, numbers
 from vadose.common.labels import axes_of, check_labels, leading
 from vadose.errors import InputError
+from vadose.kernels.generic.curve import GREATEST_SUCTION, LEAST_SUCTION
 from vadose.soil.grading import Grading
 
 Indices = NDArray[np.intp]
@@ -75,8 +76,10 @@ class Points:
 
     @cached_property
     def rows(self) -> Array:
-        """Suctions, values and the square roots of the weights, as kernels read them."""
-        return np.array([self.suction, self.value, np.sqrt(self.weight)])
+        """A row for each point, as the kernel of the products reads them."""
+        suction = np.minimum(self.suction, GREATEST_SUCTION)
+        logarithm = np.log(np.maximum(suction, LEAST_SUCTION))
+        return np.column_stack([suction, logarithm, self.value, np.sqrt(self.weight)])
 
     def thinned(self, fineness: float) -> "Points":
         """Curves of many points with close neighbours merged into their mean, which takes all their weight.

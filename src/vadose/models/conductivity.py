@@ -21,7 +21,7 @@ from vadose.errors import InputError, unknown
 from vadose.kernels.generic import macropores, moments
 from vadose.kernels.generic.closed_forms import closed_conductivity
 from vadose.kernels.generic.conductivity import conductivity
-from vadose.kernels.generic.curve import Curve
+from vadose.kernels.generic.curve import Curve, GenericKernel
 from vadose.kernels.generic.evaluation import evaluation
 from vadose.models import estimation
 from vadose.models.declaration import Number, Parameter, Search, Stated, settle
@@ -157,6 +157,7 @@ class Conduction:
     closed_form: Callable[..., ClosedForm | None] = lambda soil, integral: None
     shrinkage: Callable[..., object] | None = None  # `inline`, of (soil, at): the share of k_sat that is left
     capillary: Stated[Curve | None] = None  # the curve to integrate, if part of the water is adsorbed
+    kernel: Callable[..., GenericKernel | None] = lambda soil: None  # for the integrals, if it has its own
     film_flow: bool = False
     film_power: Stated[Number] = USUAL_POWER
 
@@ -224,11 +225,12 @@ class Conduction:
         """`scale` times the integral over the pores of the soil's matrix."""
         curve, rows = soil._capillaries()
         if closed := self.closed_form(soil, integral):
-            kernel = closed_conductivity(curve, closed.function)
-            return soil._run(kernel, (closed.exponent, 0.0, scale), x, outer, out)
+            formula = closed_conductivity(curve, closed.function)
+            return soil._run(formula, (closed.exponent, 0.0, scale), x, outer, out)
         ends = (soil._dry_suction(), soil._wet_exponent())
         settings = (METHODS[integral.method], integral.lower_limit, integral.tortuosity)
-        return soil._run(conductivity(curve), (*rows, *settings, *ends, scale), x, outer, out, cost=(150, 6))
+        kernel = self.kernel(soil) or conductivity(curve)
+        return soil._run(kernel, (*rows, *settings, *ends, scale), x, outer, out, cost=(150, 6))
 
 
 def estimated_flows(soil: "Model", integral: Integral, relative: bool) -> Flows:

@@ -93,6 +93,8 @@ class Retention:
     table: Stated[Array] = field(default_factory=lambda: np.empty(0))  # numbers that all the soils share
     formula: Stated[str | None] = None  # its name, if seepage solvers have this very curve built in
     smooth: bool = False  # a fit searches harder among kinks and steps
+    # Where `convert` starts: parameters from the suctions at which 30 and 70 % of the water have drained.
+    guess: Callable[[Array, Array], Mapping[str, Array]] = lambda wet, dry: {}
     modes: Modes | None = None  # a fit puts the coarser first
     # Where the pores shrink, so that S is not their saturation: the curve of that, and its further rows.
     pores: tuple[Curve, Callable[..., Array]] | None = None

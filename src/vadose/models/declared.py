@@ -133,6 +133,12 @@ def modes(source: object) -> Modes | None:
     return kind._retention.modes if kind else None
 
 
+def guess(source: object, wet: Array, dry: Array) -> Mapping[str, Array]:
+    """Rough parameters of a curve that has drained by 30 % at `wet` and by 70 % at `dry`, in kPa."""
+    kind = kind_of(source)
+    return kind._retention.guess(wet, dry) if kind else {}
+
+
 def is_smooth(source: object) -> bool:
     """Whether a model's curves have no kinks or steps, for anything that `kind_of` takes."""
     kind = kind_of(source)

@@ -1,3 +1,4 @@
+import dataclasses
 import pickle
 
 import numpy as np
@@ -271,3 +272,19 @@ def test_a_class_without_a_constructor_of_its_own_says_what_to_call(kind):
 def test_bad_input(make, arguments, message):
     with pytest.raises(vd.InputError, match=message):
         make(**{"void_ratio": 0.6} | arguments).saturation(1)
+
+
+@both_paths
+@pytest.mark.parametrize(
+    "soil",
+    [
+        graded(d50=[0.02, np.nan, 0.3], cu=[15, 2, 1.5], void_ratio=[0.6, 0.6, 1.8]),
+        graded(grading=vd.Grading([0.01, 0.02, 2, 4], [0, 0.3, 0.3, 1]), void_ratio=0.5, rule="split"),
+        graded(d50=0.1, cu=3, void_ratio=0.7, drying_angle=70, classes_per_decade=8),
+    ],
+)
+def test_the_table_of_treads_conducts_as_the_sum_over_the_classes_does(soil, path):
+    soil, suction = soil.replace(path=path), np.geomspace(1e-3, 1e12, 90)
+    summed = dataclasses.replace(soil._conduction, kernel=lambda _: None)
+    expected = summed.evaluate(soil, suction, True, None, relative=True)
+    assert_allclose(soil.relative_conductivity(suction, outer=True), expected, rtol=5e-7)

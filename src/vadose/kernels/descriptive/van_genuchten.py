@@ -39,6 +39,16 @@ def steepness(soil: Soil, at: Point) -> Lanes:
 
 
 @inline
+def gradient(soil: Soil, at: Point) -> tuple[Lanes, Values]:
+    t = at.log_suction + soil.log_alpha
+    small, _ = decay(abs(soil.n * t))
+    soft = maximum(0.0, soil.n * t) + log1p(small)
+    held, _ = decay(soil.m * soft)
+    by_u = -soil.m * held * where(t > 0.0, 1.0, small) / (1.0 + small)
+    return held, (by_u * soil.n, by_u * t, -soft * held)
+
+
+@inline
 def log_of_rest(saturation: Lanes, deficit: Lanes) -> Lanes:
     """ln(S), precise however near S is to 1."""
     return where(deficit < 0.5, log1p(-deficit), log(saturation))
@@ -72,5 +82,9 @@ def kink(soil: Soil, log_suction: Lanes) -> Lanes:
     return knee(-soil.log_alpha, soil.n, log_suction)
 
 
-TIED = Curve(("alpha", "n"), prepare_tied, retention, steepness, kink=kink, inverse=inverse)
-FREE = Curve(("alpha", "n", "m"), prepare, retention, steepness, kink=kink, inverse=inverse)
+TIED = Curve(
+    ("alpha", "n"), prepare_tied, retention, steepness, kink=kink, inverse=inverse, gradient=gradient
+)
+FREE = Curve(
+    ("alpha", "n", "m"), prepare, retention, steepness, kink=kink, inverse=inverse, gradient=gradient
+)

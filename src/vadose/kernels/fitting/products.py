@@ -4,14 +4,16 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from numba import types
 
 from vadose.common.checks import Array, Rows
 from vadose.kernels.fitting.least_squares import AREA, SIDE
-from vadose.kernels.generic.curve import At, Curve, Soil, bounded
-from vadose.kernels.simd.access import Floats, gather, load, load_rows, pointer, stack, store
+from vadose.kernels.generic.curve import LEAST_SUCTION, At, Curve, Soil
+from vadose.kernels.simd.access import Floats, Pointer, gather, load, load_rows, pointer, stack, store
+from vadose.kernels.simd.blocks import gather_run
 from vadose.kernels.simd.elementary import exp, quick_log
 from vadose.kernels.simd.jit import Kernel, inline, kernel, reads, writes
 from vadose.kernels.simd.lanes import WIDTH, Lanes, Pair, Values, fma, maximum, minimum, some, splat, where
@@ -37,7 +39,44 @@ def log_conductivity(curve: Curve[Soil, At], formula: Callable[[Soil, Lanes, At]
         return 1.0 - fall, fall
 
     widened = {"parameters": (*curve.parameters, "exponent"), "prepare": with_exponent, "retention": decades}
-    return dataclasses.replace(curve, **widened)  # type: ignore[arg-type]
+    return dataclasses.replace(curve, **widened, gradient=None)  # type: ignore[arg-type]
+
+
+Sampler: TypeAlias = Callable[[Pointer[Soil], int, int, At, Pointer[Lanes]], Lanes]
+"""Returns S of the variant `size`, and fills in by how much each variant with a bit in `shaping` differs."""
+
+
+def _by_differences(curve: Curve[Soil, At]) -> Sampler[Soil, At]:
+    retention = curve.retention
+
+    @inline
+    def sample(variants: Pointer[Soil], size: int, shaping: int, at: At, changes: Pointer[Lanes]) -> Lanes:
+        saturation = splat(0.0)
+        for k in range(size, -1, -1):
+            changes[k] = splat(0.0)
+            if shaping >> k & 1:
+                s, _ = retention(variants[k], at)
+                saturation = s if k == size else saturation
+                changes[k] = s - saturation
+        return saturation
+
+    return sample
+
+
+def _by_gradient(gradient: Callable[[Values, At], tuple[Lanes, Values]]) -> Sampler[Values, At]:
+    @inline
+    def sample(variants: Pointer[Values], size: int, shaping: int, at: At, changes: Pointer[Lanes]) -> Lanes:
+        soil = variants[size]
+        saturation, slopes = gradient(soil, at)
+        for k in range(size):
+            change = splat(0.0)
+            if shaping >> k & 1:
+                for i in range(len(slopes)):
+                    change = fma(slopes[i], variants[k][i] - soil[i], change)
+            changes[k] = change
+        return saturation
+
+    return sample
 
 
 @functools.cache
@@ -46,12 +85,13 @@ def products(curve: Curve[Soil, At]) -> Kernel:
 
     soils: a column per measured curve. Its rows are the curve's parameters, dry, wet, k_sat, the factor,
         and the place of the first point and the number of points.
-    points: the rows suction, measured value and square root of the weight.
+    points: a row for each, of its suction, the logarithm of that, its value and the root of its weight.
     sources: for each row of `soils` up to k_sat, the coordinate that sets it, or -1.
     origins: coordinate k sets its rows to origins[k] + exp(x), or to x if that is NaN. That of k_sat is 0.
     which: one row, holding each problem's column in `soils`.
     """
-    count, prepare, terms, retention = len(curve.parameters), curve.prepare, curve.terms, curve.retention
+    count, prepare, terms = len(curve.parameters), curve.prepare, curve.terms
+    sample: Sampler = _by_gradient(curve.gradient) if curve.gradient else _by_differences(curve)  # type: ignore[arg-type]
     matrix = reads(2, layout="C")
 
     @kernel(matrix, reads(1), matrix, reads(1, types.int64), reads(1), reads(2), reads(2), writes(2))
@@ -69,7 +109,6 @@ def products(curve: Curve[Soil, At]) -> Kernel:
         block = np.empty((len(soils), WIDTH))
         variants = stack(prepare(load_rows(soils, 0, count, 0), pointer(table)), SIDE)
         column, gram = stack(splat(0.0), SIDE), stack(splat(0.0), AREA)
-        suctions, measured, roots = pointer(points[0]), pointer(points[1]), pointer(points[2])
         of_dry, of_wet, of_k_sat = sources[count], sources[count + 1], sources[count + 2]
         shaping = 1 << size  # a bit for each variant of the curve: k has coordinate k nudged, the last none
         for row in range(count):
@@ -91,21 +130,17 @@ def products(curve: Curve[Soil, At]) -> Kernel:
             for i in range(side * side):
                 gram[i] = splat(0.0)
 
-            j, saturation = 0.0, splat(0.0)
+            j = 0.0
             while some(length > j):
                 place = first + minimum(j, length - 1.0)
-                suction, root = gather(suctions, place), where(length > j, gather(roots, place), 0.0)
-                at, scale = terms(*bounded(suction)), root * factor
-                for k in range(size, -1, -1):
-                    column[k] = splat(0.0)
-                    if shaping >> k & 1:
-                        s, _ = retention(variants[k], at)
-                        s = where(suction > 0.0, s, 1.0)
-                        saturation = s if k == size else saturation
-                        column[k] = (s - saturation) * (scale * (wet - dry) * (1 / NUDGE))
-                column[size] = root * (
-                    factor * fma(saturation, wet - dry, dry) + level - gather(measured, place)
-                )
+                suction, log_suction, measured, root = gather_run(pointer(points), 4.0 * place, 4)
+                root = where(length > j, root, 0.0)
+                at, scale = terms(maximum(suction, LEAST_SUCTION), log_suction), root * factor
+                saturation = where(suction > 0.0, sample(variants, size, shaping, at, column), 1.0)
+                per_change = where(suction > 0.0, scale * (wet - dry) * (1 / NUDGE), 0.0)
+                for k in range(size):
+                    column[k] *= per_change
+                column[size] = root * (factor * fma(saturation, wet - dry, dry) + level - measured)
                 # The residuals are linear in these three.
                 if of_dry >= 0:
                     column[of_dry] += scale * (1.0 - saturation)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from vadose.common.checks import Array
-from vadose.kernels.generic.curve import SIGNATURE, At, Curve, GenericKernel, Soil, unknown
+from vadose.kernels.generic.curve import SIGNATURE, At, Curve, GenericKernel, Soil, from_logarithm, unknown
 from vadose.kernels.simd.access import load_rows, pointer, store
 from vadose.kernels.simd.elementary import exp
 from vadose.kernels.simd.jit import inline, kernel, routine
@@ -71,18 +71,23 @@ def tangent(curve: Curve[Soil, At]) -> GenericKernel:
     On S against ln(suction), the tangent at the wettest local maximum of the steepness meets S = 1 at the
     air entry. `x` is not used.
     """
-    count, prepare, terms, estimate = len(curve.parameters), curve.prepare, curve.terms, curve.estimate
+    count, prepare, terms, estimate = (
+        len(curve.parameters),
+        curve.prepare,
+        from_logarithm(curve),
+        curve.estimate,
+    )
     retention, steepness, first_stride = curve.retention, curve.steepness, curve.estimate_error
     kink = curve.kink
 
     @routine
     def deficit(soil: Soil, t: Lanes) -> Lanes:
-        _, lost = retention(soil, terms(exp(t), t))
+        _, lost = retention(soil, terms(t)[0])
         return lost
 
     @routine
     def slope(soil: Soil, t: Lanes) -> Lanes:
-        return steepness(soil, terms(exp(t), t))
+        return steepness(soil, terms(t)[0])
 
     @inline
     def onset(soil: Soil, active: Mask) -> Lanes:

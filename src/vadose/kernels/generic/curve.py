@@ -1,5 +1,6 @@
 """What a model's kernel file provides. Every other kernel is written in terms of it."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 from vadose.common.checks import Array
 from vadose.kernels.simd.access import Floats
-from vadose.kernels.simd.elementary import quick_log
+from vadose.kernels.simd.elementary import exp, quick_log
 from vadose.kernels.simd.jit import inline, reads, writes
 from vadose.kernels.simd.lanes import Lanes, Mask, Pair, Values, maximum, minimum, splat, where
 
@@ -80,6 +81,7 @@ class Curve(Generic[Soil, At]):
     prepare(values, table): a tuple, `soil`, of whatever depends on the soil alone. `values` is a tuple in
         the order of `parameters`, and `table` is a `Pointer`. NaN may give nonsense, but no endless loop.
     terms(suction, log_suction): a tuple, `at`, of whatever depends on the suction alone, such as a `Point`.
+    quick_terms(log_suction): `at` and 1 / suction, if the curve has a quicker way than through `terms`.
     retention(soil, at): the effective saturation S and 1 - S, both finite and to full relative precision.
     steepness(soil, at): -dS / d ln(suction).
     kink(soil, log_suction): the greatest ln(suction) below this one at which S has a kink, else -inf.
@@ -87,6 +89,7 @@ class Curve(Generic[Soil, At]):
     inverse(soil, S, deficit): the suction for 0 < S < 1, where there is a closed form.
     estimate(soil, S, deficit): a quick guess at the logarithm of that suction, at which searches start.
     estimate_error: about how far off that may be.
+    gradient(soil, at): S and its derivative by each member of `soil`, if those are all lanes, for fits.
     has_steps: whether S jumps. Inversion then goes on to the last bit, since one bit can cross a step.
     """
 
@@ -100,6 +103,21 @@ class Curve(Generic[Soil, At]):
     estimate: Callable[[Soil, Lanes, Lanes], Lanes] = no_estimate
     estimate_error: float = 2.0
     has_steps: bool = False
+    quick_terms: Callable[[Lanes], tuple[At, Lanes]] | None = None
+    gradient: Callable[[Soil, At], tuple[Lanes, Values]] | None = None
+
+
+@functools.cache
+def from_logarithm(curve: Curve[Soil, At]) -> Callable[[Lanes], tuple[At, Lanes]]:
+    """The function that gives `at` and 1 / suction from ln(suction), to about 1e-14."""
+    terms = curve.terms
+
+    @inline
+    def through_terms(log_suction: Lanes) -> tuple[At, Lanes]:
+        suction = exp(log_suction)
+        return terms(suction, log_suction), 1.0 / suction
+
+    return curve.quick_terms or through_terms
 
 
 @inline

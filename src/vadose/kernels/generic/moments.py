@@ -21,9 +21,8 @@ from typing import Generic, NamedTuple
 import numpy as np
 
 from vadose.common.checks import Array
-from vadose.kernels.generic.curve import At, Curve, Soil
+from vadose.kernels.generic.curve import At, Curve, Soil, from_logarithm
 from vadose.kernels.simd.access import Pointer, stack
-from vadose.kernels.simd.elementary import exp
 from vadose.kernels.simd.jit import inline, routine
 from vadose.kernels.simd.lanes import Lanes, Pair, fma, maximum, minimum, some, splat, where
 
@@ -77,9 +76,9 @@ class Node(NamedTuple, Generic[At]):
 
 
 @inline
-def weight(suction: Lanes, method: float) -> Lanes:
+def weight(inverse_suction: Lanes, method: float) -> Lanes:
     """M_0. It stays finite, so that a panel of no width adds 0."""
-    return 1.0 / (suction if method == MUALEM else maximum(suction * suction, 1e-300))
+    return inverse_suction if method == MUALEM else minimum(inverse_suction * inverse_suction, 1e300)
 
 
 @inline
@@ -144,17 +143,17 @@ class Quadrature(NamedTuple, Generic[Soil, At]):
 @functools.cache
 def quadrature(curve: Curve[Soil, At]) -> Quadrature[Soil, At]:
     """The functions that integrate this curve over one panel, whose wet end is `suction` = exp(t)."""
-    terms, retention = curve.terms, curve.retention
+    terms, quick_terms, retention = curve.terms, from_logarithm(curve), curve.retention
 
     @inline
     def place(
         size: int, nodes: Pointer[Node[At]], method: float, suction: Lanes, t: Lanes, width: Lanes
     ) -> None:
         """Fill in a rule's nodes, but for that at the dry end, where all is known already."""
-        for i in range(size - 1):
-            log_y = fma(width, RULES[size, i, PLACE], t)
-            y = exp(log_y) if i else suction
-            nodes[i] = Node(terms(y, log_y), weight(y, method))
+        nodes[0] = Node(terms(suction, t), weight(1.0 / suction, method))
+        for i in range(1, size - 1):
+            at, inverse = quick_terms(fma(width, RULES[size, i, PLACE], t))
+            nodes[i] = Node(at, weight(inverse, method))
 
     @inline
     def sample(size: int, nodes: Pointer[Node[At]], soil: Soil, levels: Pointer[Level]) -> None:

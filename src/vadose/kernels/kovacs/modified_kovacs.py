@@ -83,6 +83,16 @@ def terms(suction: Lanes, log_suction: Lanes) -> Suction:
 
 
 @inline
+def quick_terms(log_suction: Lanes) -> tuple[Suction, Lanes]:
+    """All the powers of the suction follow from one exponential."""
+    root, moist = exp(log_suction * (-1 / 6)), log_suction < LOG_DRY
+    cube = root * root * root
+    inverse = cube * cube
+    powers = where(moist, (minimum(inverse * inverse, 1e200), root), (splat(0.0), splat(0.0)))
+    return Suction(minimum(1.0 / inverse, DRY_SUCTION), *powers), inverse
+
+
+@inline
 def _series(soil: Soil, x: Lanes) -> Pair:
     filled = (x * x) * polynomial(x, soil.series)
     return filled, 1.0 - filled
@@ -146,7 +156,9 @@ def kink(soil: Soil, log_suction: Lanes) -> Lanes:
     t = minimum(6.0 * log(soil.adhesion), LOG_DRY)
     moving = t > -math.inf
     while some(moving):
-        root, ratio = exp(t * (1 / 6)), exp(t) * soil.inverse_psi_r
+        root = exp(t * (1 / 6))
+        cube = root * root * root
+        ratio = cube * cube * soil.inverse_psi_r
         surplus = root - fma(-soil.adhesion_drop, log1p(ratio), soil.adhesion)
         step = surplus / fma(root, 1 / 6, soil.adhesion_drop * ratio / (1.0 + ratio))
         t = where(moving, t - step, t)
@@ -167,4 +179,14 @@ def estimate(soil: Soil, saturation: Lanes, deficit: Lanes) -> Lanes:
 
 
 PARAMETERS = ("h_co", "m", "a_c", "psi_r", "void_ratio")
-CURVE = Curve(PARAMETERS, prepare, retention, steepness, terms, kink, estimate=estimate, estimate_error=0.25)
+CURVE = Curve(
+    PARAMETERS,
+    prepare,
+    retention,
+    steepness,
+    terms,
+    kink,
+    estimate=estimate,
+    estimate_error=0.25,
+    quick_terms=quick_terms,
+)

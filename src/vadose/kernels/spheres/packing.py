@@ -122,7 +122,7 @@ def pores(diameter: Lanes, e: Lanes, tension: Lanes, dry: Wetting, wet: Wetting,
 
 
 @inline
-def _path(values: Values) -> Path:
+def path_of(values: Values) -> Path:
     drying_angle, wetting_angle, young_modulus, poisson_ratio, is_wetting = values
     angle = wetting(where(is_wetting > 0.0, wetting_angle, drying_angle))
     return Path(is_wetting, angle, meniscus.compliance(splat(1.0), young_modulus, poisson_ratio))
@@ -144,7 +144,7 @@ def _step_below(grains: Pores, path: Path, suction: Lanes) -> Lanes:
 
 
 @inline
-def _side_below(step: Lanes, log_suction: Lanes) -> Lanes:
+def side_below(step: Lanes, log_suction: Lanes) -> Lanes:
     """The `kink` at a step: its dry side, and from there its wet side."""
     t = log(step)
     return where(t + STEP < log_suction, t + STEP, t - STEP)
@@ -180,12 +180,12 @@ def _one_class(ring: RingShape) -> tuple[OfClass, OfClass]:
 @inline
 def _prepare_uniform(values: Values, table: Floats) -> Uniform:
     diameter, e, tension, dry, wet = values[:5]
-    return Uniform(pores(diameter, e, tension, wetting(dry), wetting(wet), splat(1.0)), _path(values[3:]))
+    return Uniform(pores(diameter, e, tension, wetting(dry), wetting(wet), splat(1.0)), path_of(values[3:]))
 
 
 @inline
 def _uniform_kink(soil: Uniform, log_suction: Lanes) -> Lanes:
-    return _side_below(_step_below(soil.grains, soil.path, exp(log_suction)), log_suction)
+    return side_below(_step_below(soil.grains, soil.path, exp(log_suction)), log_suction)
 
 
 @functools.cache
@@ -228,7 +228,7 @@ class Mixture(NamedTuple):
 @inline
 def _prepare_graded(values: Values, table: Floats) -> Mixture:
     first, blocks = where(unknown(values), (splat(0.0), splat(0.0)), values[:2])
-    return Mixture(table, first, blocks, _path(values[2:]))
+    return Mixture(table, first, blocks, path_of(values[2:]))
 
 
 @inline
@@ -313,6 +313,6 @@ def graded(ring: RingShape) -> Curve[Mixture, Point]:
     @inline
     def kink(soil: Mixture, log_suction: Lanes) -> Lanes:
         nearest, _ = steps(soil, exp(log_suction))
-        return _side_below(nearest, log_suction)
+        return side_below(nearest, log_suction)
 
     return Curve(GRADED, _prepare_graded, retention, steepness, kink=kink, has_steps=True)

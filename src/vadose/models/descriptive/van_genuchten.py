@@ -6,7 +6,7 @@ from typing import ClassVar, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.checks import Range, refuse
+from vadose.common.checks import Array, Range, refuse
 from vadose.common.labels import note
 from vadose.kernels.descriptive import entry_suction, van_genuchten
 from vadose.kernels.generic.curve import Curve
@@ -39,6 +39,11 @@ def _formula(soil: "VanGenuchten") -> str | None:
     if np.any(abs(soil.m - (1 - 1 / soil.n)) > 1e-9):
         return None
     return "van-genuchten-entry" if np.any(soil.entry_suction) else "van-genuchten"
+
+
+def _guess(wet: Array, dry: Array) -> dict[str, Array]:
+    n = 1 + np.clip(1.4 / np.log(dry / wet), 0.02, 20)
+    return {"alpha": (0.7 ** (n / (1 - n)) - 1) ** (1 / n) / wet, "n": n}
 
 
 def _least_tortuosity(soil: "VanGenuchten", method: str) -> Number:
@@ -81,7 +86,7 @@ class VanGenuchten(Model):
     )
 
     _retention = Retention(
-        _curve, wet_exponent=_wet_exponent, dry_suction=math.inf, formula=_formula, smooth=True
+        _curve, wet_exponent=_wet_exponent, dry_suction=math.inf, formula=_formula, smooth=True, guess=_guess
     )
     _conduction = Conduction("mualem", 0.0, least_tortuosity=_least_tortuosity, closed_form=_closed_form)
     _choices: ClassVar = {

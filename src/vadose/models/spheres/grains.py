@@ -9,7 +9,10 @@ from vadose.common.checks import Array
 from vadose.errors import InputError
 from vadose.kernels.generic.curve import Curve
 from vadose.kernels.spheres import packing
+from vadose.kernels.spheres.meniscus import rigid
 from vadose.kernels.spheres.mixture import graded_suctions
+from vadose.kernels.spheres.packing import RingShape
+from vadose.kernels.spheres.staircase import graded_conductivity
 from vadose.models.declaration import Number
 from vadose.models.spheres.mixture import Classes, Mixtures
 from vadose.soil import k_sat
@@ -20,8 +23,11 @@ Kernel = Callable[..., None]
 
 
 class Grains(Protocol):
-    def curve(self, ring: Callable[..., object]) -> Curve:
+    def curve(self, ring: RingShape) -> Curve:
         """The curve for menisci of the shape `ring`."""
+
+    def conductivity(self, ring: RingShape) -> Kernel | None:
+        """The kernel for its integrals, unless the usual one serves."""
 
     def cost(self, values: Values) -> float:
         """Of one evaluation with rigid grains."""
@@ -41,8 +47,11 @@ class Grains(Protocol):
 
 
 class Equal:
-    def curve(self, ring: Callable[..., object]) -> Curve:
+    def curve(self, ring: RingShape) -> Curve:
         return packing.uniform(ring)
+
+    def conductivity(self, ring: RingShape) -> None:
+        return None
 
     def cost(self, values: Values) -> float:
         return 2
@@ -64,8 +73,11 @@ class Equal:
 
 
 class Graded:
-    def curve(self, ring: Callable[..., object]) -> Curve:
+    def curve(self, ring: RingShape) -> Curve:
         return packing.graded(ring)
+
+    def conductivity(self, ring: RingShape) -> Kernel | None:
+        return graded_conductivity if ring is rigid else None
 
     def cost(self, values: Values) -> float:
         return 16 + 3 * values["classes_per_decade"]

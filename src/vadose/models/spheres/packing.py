@@ -20,7 +20,7 @@ from vadose.common.checks import (
 from vadose.errors import InputError, unknown, warn
 from vadose.kernels.spheres import meniscus
 from vadose.kernels.spheres.mixture import COARSEST, FINEST
-from vadose.kernels.spheres.packing import VOID_RATIOS
+from vadose.kernels.spheres.packing import VOID_RATIOS, RingShape
 from vadose.models import measured
 from vadose.models.base import Model
 from vadose.models.conductivity import Conduction, ConductivityArguments
@@ -90,7 +90,7 @@ class SpherePacking(Model):
     _grains = Value[Grains]()
 
     _retention = Retention(
-        lambda soil: soil._grains.curve(meniscus.elastic if soil._elastic else meniscus.rigid),
+        lambda soil: soil._grains.curve(soil._ring),
         wet_exponent=_wet_exponent,
         dry_suction=math.inf,
         cost=lambda soil: soil._grains.cost(soil._values) * (16 if soil._elastic else 1),
@@ -98,6 +98,7 @@ class SpherePacking(Model):
     _conduction = Conduction(
         lower_limit=lambda soil: soil._landmarks().lower_limit,
         k_sat=lambda soil: soil._grains.k_sat(soil._values),
+        kernel=lambda soil: soil._grains.conductivity(soil._ring),
     )
     _extras = Extras(branches=lambda soil: (soil.replace(path="drying"), soil.replace(path="wetting")))
     _evidence: ClassVar = {"uniform": EVIDENCE, "graded": EVIDENCE}
@@ -320,6 +321,10 @@ class SpherePacking(Model):
     @property
     def _elastic(self) -> bool:
         return "young_modulus" in self._given
+
+    @property
+    def _ring(self) -> RingShape:
+        return meniscus.elastic if self._elastic else meniscus.rigid
 
     def _feed(self, kernel: Callable[..., None]) -> tuple[Callable[..., None], list[Number], float]:
         return self._grains.feed(self._values, kernel)
