@@ -1,7 +1,6 @@
 """Water content, capacity, k and its slope in a user's own loop, in Numba and in C."""
 
 import ctypes
-import os
 import shutil
 import subprocess
 import sys
@@ -15,7 +14,6 @@ import vadose as vd
 from vadose import compiled
 
 HERE = Path(__file__).parent
-RELEASE = "0bc304e"  # version 0.1.0
 FEW, MANY = 4, 20_000
 TARGETS = {FEW: 3, MANY: 1}
 BY_HAND = "van Genuchten and Mualem by hand in the same loop"
@@ -91,17 +89,6 @@ def test_c(race, cells, tmp_path):
         faster=cells.target,
     )
     cells.check()
-
-
-@pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    """The environment of a process that imports version 0.1.0."""
-    folder = tmp_path_factory.mktemp("release")
-    archive = subprocess.run(["git", "archive", RELEASE, "src"], cwd=HERE.parent, capture_output=True)
-    if archive.returncode:
-        pytest.skip("needs the project's history")
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    return os.environ | {"PYTHONPATH": str(folder / "src"), "PYTHONWARNINGS": "ignore"}
 
 
 def test_against_the_release(race, cells, release):

@@ -4,12 +4,10 @@ That release comes from the repository's history, or from the `src` folder given
 """
 
 import functools
-import io
 import os
 import pickle
 import subprocess
 import sys
-import tarfile
 import tempfile
 import warnings
 from pathlib import Path
@@ -20,7 +18,7 @@ import pytest
 
 import vadose as vd
 
-ROOT, RELEASE_COMMIT, BASELINE = Path(__file__).parents[1], "0bc304e", "vadose 0.1.0"
+ROOT, BASELINE = Path(__file__).parents[1], "vadose 0.1.0"
 COUNT = 100_000
 INDEX, SUCTION = baselines.granular_soils(COUNT), np.geomspace(0.1, 1e5, 128)
 SATURATION = np.random.default_rng(2).uniform(0.01, 0.99, COUNT)
@@ -60,20 +58,6 @@ def sample(name):
     """Do the work, and return little enough of its result that sending it costs nothing."""
     result = WORK[name][0]().reshape(-1)
     return result[:: result.size // 1000 + 1].copy()
-
-
-@pytest.fixture(scope="module")
-def release(request, tmp_path_factory):
-    """The environment in which `import vadose` gives the release."""
-    source = request.config.getoption("release")
-    if source is None:
-        archive = subprocess.run(["git", "archive", RELEASE_COMMIT, "src"], cwd=ROOT, capture_output=True)
-        if archive.returncode:
-            pytest.skip("needs the repository's history, or --release FOLDER")
-        source = tmp_path_factory.mktemp("release") / "src"
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(source.parent, filter="data")
-    return os.environ | {"PYTHONPATH": str(source)}
 
 
 @pytest.fixture(scope="module")

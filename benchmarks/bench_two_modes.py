@@ -37,13 +37,13 @@ def joined(curves):
     return *np.hstack(curves), np.repeat(np.arange(len(curves)), [each.shape[1] for each in curves])
 
 
-def scipy_joint(retention, conductivity):
+def scipy_joint(retention, conductivity, free):
     """The sum of squares of van Genuchten and Mualem, from one start that is read from the points."""
     (psi, theta), (k_psi, k) = retention, conductivity
     log_psi, log_k_psi, log_k = np.log(np.maximum(psi, 1e-300)), np.log(k_psi), np.log10(k)
 
     def residuals(x):
-        log_alpha, log_n, wet, dry, log_k_sat, tortuosity = x
+        log_alpha, log_n, wet, dry, log_k_sat, tortuosity = x if free else (*x, 0.5)
         n = 1 + np.exp(log_n)
         m, u = 1 - 1 / n, n * (log_k_psi + log_alpha)
         held = np.exp(-m * np.logaddexp(0, n * (log_psi + log_alpha)))
@@ -57,24 +57,27 @@ def scipy_joint(retention, conductivity):
     half = psi[np.abs(theta - (theta.max() + theta.min()) / 2).argmin()]
     start = [-np.log(half), np.log(0.5), theta.max(), theta.min() / 2, log_k.max(), 0.5]
     bounds = ([-13.8, -6.9, 0, 0, -20, -20], [9.2, 4.6, 1, 1, 1, 20])
+    start, *bounds = (each[: 5 + len(free)] for each in (start, *bounds))
     return 2 * optimize.least_squares(residuals, np.clip(start, *bounds), bounds=bounds).cost
 
 
-def test_joint_fits(montana, race, note):
+@pytest.mark.parametrize("free", [[], ["tortuosity"]], ids=["usual", "tortuosity"])
+def test_joint_fits(montana, race, note, free):
+    more = ", with a free tortuosity" if free else ""
     retention, conductivity = montana
     points, measured = joined(retention), joined(conductivity)
     ours, theirs = race(
-        f"Joint fits of van Genuchten and Mualem to {len(retention)} cores",
-        lambda: vd.fit(vd.VanGenuchten, *points, conductivity=measured, free=["tortuosity"]),
+        f"Joint fits of van Genuchten and Mualem to {len(retention)} cores{more}",
+        lambda: vd.fit(vd.VanGenuchten, *points, conductivity=measured, free=free),
         "SciPy's least_squares in a loop, from one start",
-        lambda: [scipy_joint(*core) for core in zip(retention, conductivity, strict=True)],
+        lambda: [scipy_joint(*core, free) for core in zip(retention, conductivity, strict=True)],
         faster=50,
-        rounds=3,
+        rounds=7,
     )
     counts = [np.bincount(each[2]) for each in (points, measured)]
     squares = counts[0] * ours.rmse**2 + counts[1] * (K_WEIGHT * ours.conductivity_rmse) ** 2
     share = 100 * np.mean(squares <= AS_GOOD**2 * np.array(theirs))
-    note("Joint fits as good as SciPy's", share, "% of cores", at_least=97)
+    note(f"Joint fits as good as SciPy's{more}", share, "% of cores", at_least=97)
 
 
 def scipy_durner(psi, theta, rng):

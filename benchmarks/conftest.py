@@ -1,5 +1,9 @@
 """Fixtures of the benchmarks. `python benchmarks/report.py` runs them all and writes the performance page."""
 
+import io
+import os
+import subprocess
+import tarfile
 import time
 import warnings
 from pathlib import Path
@@ -7,6 +11,8 @@ from pathlib import Path
 import pytest
 
 import vadose as vd
+
+ROOT, RELEASE_COMMIT = Path(__file__).parents[1], "0bc304e"
 
 
 def pytest_addoption(parser):
@@ -31,6 +37,20 @@ def unsoda(request):
 @pytest.fixture
 def long(request):
     return request.config.getoption("long") or pytest.skip("needs --long")
+
+
+@pytest.fixture(scope="session")
+def release(request, tmp_path_factory):
+    """The environment in which `import vadose` gives the release."""
+    source = request.config.getoption("release")
+    if source is None:
+        archive = subprocess.run(["git", "archive", RELEASE_COMMIT, "src"], cwd=ROOT, capture_output=True)
+        if archive.returncode:
+            pytest.skip("needs the repository's history, or --release FOLDER")
+        source = tmp_path_factory.mktemp("release") / "src"
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(source.parent, filter="data")
+    return os.environ | {"PYTHONPATH": str(source), "PYTHONWARNINGS": "ignore"}
 
 
 @pytest.fixture

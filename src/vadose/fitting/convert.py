@@ -23,7 +23,7 @@ from vadose.models.base import Model
 from vadose.models.declared import Constructor, arguments_of, guess, residual_water
 from vadose.soil.grading import Grading
 
-SOILS_PER_CHUNK = 8192
+SOILS_PER_CHUNK = 4096
 EFFORT = (1e-6, 40)  # as in `minimise`
 WILTING, DRIEST = 1500.0, 5e5  # kPa
 # Inverting a curve is costly, so only three suctions are found that way: where these shares have drained.

@@ -39,7 +39,13 @@ class Points:
         """Leave out rows with a NaN or no weight, and put the rest in an order of their own."""
         usable = ~np.isnan(suction) & ~np.isnan(value) & (weight > 0)
         rows = np.flatnonzero(usable)
-        rows = rows[np.lexsort((weight[rows], -value[rows], suction[rows], curve[rows]))]
+        # Complex numbers sort by both parts at once, and a stable sort is quick on rows that are in order.
+        keys = np.column_stack([curve[rows], suction[rows]]).astype(float).view(complex).ravel()
+        order = keys.argsort(kind="stable")
+        rows, same = rows[order], keys[order[1:]] == keys[order[:-1]]
+        if (tied := np.flatnonzero(np.append(same, False) | np.append(False, same))).size:
+            own = rows[tied]
+            rows[tied] = own[np.lexsort((weight[own], -value[own], suction[own], curve[own]))]
         length, skipped = (np.bincount(curve[each], minlength=curves) for each in (usable, ~usable))
         return Points(suction[rows], value[rows], weight[rows], length, skipped)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -48,6 +48,8 @@ class Problem:
     method: str = "water_content"
     factor: Any = 1.0
     conductivity: Points | None = None
+    # What `_sources` has found for a kind of point and a curve. A thinned problem shares it.
+    known_sources: dict[tuple[int, int], list[int] | None] = field(default_factory=dict)
 
     @cached_property
     def low(self) -> Array:
@@ -217,7 +219,9 @@ class Problem:
             return None
         (inputs, rows), points = found, self.kinds[kind]
         missing = np.isnan(rows).any(axis=0)
-        if (sources := self._sources(kind, x[:, missing.argmin()], curves[missing.argmin()])) is None:
+        if (key := (kind, int(curves[missing.argmin()]))) not in self.known_sources:
+            self.known_sources[key] = self._sources(kind, x[:, missing.argmin()], key[1])
+        if (sources := self.known_sources[key]) is None:
             return None
         # A curve need not pass NaN on.
         rows[-1] *= np.where(missing, np.nan, 1.0 if kind else take(self.factor, curves))
