@@ -17,7 +17,15 @@ HERE = Path(__file__).parent
 DOCS, RECORDS = HERE.parent / "docs", HERE.parent / ".benchmarks"
 PROFILE = "Profile: "
 KERNELS = "test_water_content_against or test_conductivity_against"
-HEADLINES = ()
+HEADLINES = (
+    "test_water_content_against_numpy",
+    "test_conductivity_against_numpy",
+    "test_ten_years_of_loam",
+    "test_van_genuchten",
+    "test_against_numpy",
+    "test_field",
+    "test_numba[4]",
+)
 # Numba and NumPy are both held back, so that the ratio is the one that such a processor would see.
 WITHOUT_AVX512 = {
     "NUMBA_CPU_NAME": "haswell",

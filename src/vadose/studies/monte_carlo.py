@@ -18,7 +18,7 @@ from vadose.studies.precision import Precision, next_check
 from vadose.studies.results import Study, record_of
 from vadose.studies.running import first_format
 from vadose.studies.running.archive import Arrays, Record, prefixed, section
-from vadose.studies.running.checkpoint import Checkpoint, Identity, Probe, probe_of
+from vadose.studies.running.checkpoint import Checkpoint, Probe, probe_of
 from vadose.studies.running.runner import Report, Totals, complete, first_soils, joined
 from vadose.studies.running.workers import Executor, Outcome, Task, check_executor, perform
 from vadose.studies.soil_by_soil import soil_by_soil
@@ -117,8 +117,8 @@ def monte_carlo(
     _check_room(wanted.curve_rows)
     given, stored = Inputs(constructor, inputs, correlation), None
     if checkpoint is not None:
-        sources: list[object] = [each.source for each in wanted.all]
-        stored = Checkpoint(checkpoint, Identity(constructor, given.given, sources, trust_checkpoint))
+        stored = Checkpoint(checkpoint, given, wanted, trust_checkpoint)
+        given = Inputs(constructor, stored.inputs, correlation)
         seed = stored.record.get("seed") if seed is None else seed
     plan = Sampler.plan(sampler, checked_seed(seed), samples, len(given.names), BLOCK)
     job = _Job(Batches(tabulated(given, samples), wanted, invalid), plan, bool(keep_draws))

@@ -16,7 +16,7 @@ from vadose.studies.indices import FACTORS, sums_of
 from vadose.studies.outputs import DEFAULT, Outputs, Piece, Wanted
 from vadose.studies.results import Sensitivity, record_of
 from vadose.studies.running.archive import Arrays, prefixed, section
-from vadose.studies.running.checkpoint import Checkpoint, Identity, Probe, probe_of
+from vadose.studies.running.checkpoint import Checkpoint, Probe, probe_of
 from vadose.studies.running.runner import Report, Totals, complete, first_soils, joined
 from vadose.studies.running.workers import Executor, Task, check_executor, perform
 from vadose.studies.soil_by_soil import soil_by_soil
@@ -84,12 +84,12 @@ def sensitivity(
     wanted, given, stored = Outputs(outputs, suction), Inputs(constructor, inputs, correlation), None
     if not given.names:
         raise InputError("A sensitivity study needs at least one uncertain input.", "inputs")
+    if checkpoint is not None:
+        stored = Checkpoint(checkpoint, given, wanted, trust_checkpoint)
+        given = Inputs(constructor, stored.inputs, correlation)
+        seed = stored.record.get("seed") if seed is None else seed
     groups = given.groups()
     _check_room(wanted.curve_rows, len(groups))
-    if checkpoint is not None:
-        sources: list[object] = [each.source for each in wanted.all]
-        stored = Checkpoint(checkpoint, Identity(constructor, given.given, sources, trust_checkpoint))
-        seed = stored.record.get("seed") if seed is None else seed
     plan = Sampler.plan(sampler, checked_seed(seed), samples, 2 * len(given.names), BLOCK, True)
     job = _Job(Batches(tabulated(given, 2 * samples), wanted, None), plan, groups, bool(log_conductivity))
     trial = perform(job, Task(range(first_soils(samples * job.sets))))

@@ -16,6 +16,7 @@ from vadose.errors import InputError
 from vadose.studies.grids import PROBE, Box, Chunks, Grid, Places
 from vadose.studies.outputs import DEFAULT, Outputs, Wanted
 from vadose.studies.results import Sweep, record_of
+from vadose.studies.running import first_format
 from vadose.studies.running.archive import Arrays, Record, stopped_by
 from vadose.studies.running.checkpoint import Identity, Probe, probe_of
 from vadose.studies.running.locks import owning
@@ -67,13 +68,15 @@ def sweep(
     """
     check_executor(executor)
     wanted, grid = Outputs(outputs, suction), Grid(constructor, inputs)
+    if store is not None and "error_k_sat" in grid.fixed.constants:
+        for folder in filter(Path.exists, (Path(store), partial_name(store))):
+            grid = Grid(constructor, first_format.inputs_then(folder, Store(folder).record, grid.given))
     soils = math.prod(grid.shape)
     what, remedy = (
         f"This sweep of {soils:,} soils",
         'Write it to disk, with store="sweep.zarr" or --store sweep.zarr.',
     )
-    sources: list[object] = [each.source for each in wanted.all]
-    identity = None if store is None else Identity(constructor, grid.given, sources, trust_checkpoint)
+    identity = None if store is None else Identity(constructor, grid.given, wanted, trust_checkpoint)
     count = first_soils(soils)
     trial = timed(lambda: _evaluate(grid, wanted, [each[:count] for each in grid.probe()]), count)
     if clash := [name for name in wanted.layout if name in grid.axes]:

@@ -213,3 +213,14 @@ def test_unfinished_studies_of_format_2_resume(kind, tmp_path):
     assert 1 / 3 < reports[0] < 1
     for name, values in as_in_samples(kind, "saturation").to_xarray().data_vars.items():
         np.testing.assert_allclose(resumed.to_xarray()[name], values, 1e-9)
+
+
+def test_a_checkpoint_from_before_plastic_error_had_k_sat_goes_on_without_it(tmp_path):
+    path = shutil.copy(OLD / "plastic_error.npz", tmp_path)
+    inputs = {"liquid_limit": 35, "void_ratio": 0.6} | vd.ModifiedKovacs.plastic_error()
+    with pytest.warns(UserWarning, match="begun without error_k_sat"):
+        found = vd.sensitivity(
+            vd.ModifiedKovacs.plastic, inputs, suction=[1000], samples=128, checkpoint=path
+        )
+    in_release_0_1 = [[0.0013970750497982198], [1.0050181076106994]]
+    np.testing.assert_allclose(found["saturation"].total, in_release_0_1, rtol=1e-12)

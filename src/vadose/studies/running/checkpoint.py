@@ -8,9 +8,11 @@ import numpy as np
 
 from vadose.common.writing import FilePath
 from vadose.errors import InputError
+from vadose.studies.outputs import Outputs
 from vadose.studies.running import archive, first_format
 from vadose.studies.running.archive import MARKS, Arrays, Record
 from vadose.studies.running.fingerprint import fingerprint
+from vadose.uncertainty.inputs import Inputs
 
 Probe = list[float]
 
@@ -32,9 +34,10 @@ class Identity:
         self,
         constructor: Callable[..., object],
         inputs: Mapping[str, object],
-        sources: list[object],
+        outputs: Outputs,
         trusted: bool,
     ):
+        sources: list[object] = [each.source for each in outputs.all]
         self.parts, self.trusted = (constructor, inputs, sources), bool(trusted)
         self.digest, self.doubt = fingerprint(*self.parts)
 
@@ -93,9 +96,11 @@ def _agree(stored: Probe, wanted: Probe, tolerance: float) -> bool:
 class Checkpoint:
     """The file in which a study keeps its totals. `arrays` holds those of any earlier run."""
 
-    def __init__(self, path: FilePath, identity: Identity):
-        self.path, self.identity = Path(path), identity
+    def __init__(self, path: FilePath, given: Inputs, outputs: Outputs, trusted: bool):
+        self.path = Path(path)
         self.record, self.arrays = archive.read(self.path) if self.path.exists() else ({}, {})
+        self.inputs = first_format.inputs_then(path, self.record, given.given)
+        self.identity = Identity(given.constructor, self.inputs, outputs, trusted)
 
     def claim(self, record: Record, probe: Probe, old_probe: Callable[[], Probe]) -> None:
         """Make the file this study's, unless it is another's."""

@@ -6,6 +6,7 @@ user's.
 
 import hashlib
 import types
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
@@ -27,6 +28,21 @@ def record(wanted: Record, inputs: Mapping[str, object]) -> Record:
     kept = ("quantity", "curve", "shape")
     old = wanted | {"outputs": {name: {k: each[k] for k in kept} for name, each in wanted["outputs"].items()}}
     return old | ({"axes": {name: _digest(inputs[name]) for name in old["axes"]}} if "axes" in old else {})
+
+
+def inputs_then(path: FilePath, stored: Record, inputs: Mapping[str, object]) -> Mapping[str, object]:
+    """The inputs with which a study was begun. In vadose 0.1.0, `plastic_error` had no error of k_sat."""
+    then = stored.get("inputs", {})
+    is_plastic = stored.get("model") == "modified-kovacs.plastic" and {"m", "a_c"} <= then.keys()
+    # One that has been resumed since is in a later format, and is known by its distribution.
+    is_old = stored.get("format_version") == 1 or then.get("m") == "loguniform(5e-06, 0.00011)"
+    if not (is_plastic and is_old and "error_k_sat" in inputs.keys() - then.keys()):
+        return inputs
+    warnings.warn(
+        f"{path} was begun without error_k_sat, and goes on without it. Start afresh to draw it.",
+        stacklevel=2,
+    )
+    return {name: value for name, value in inputs.items() if name != "error_k_sat"}
 
 
 def check_arrays(path: FilePath, stored: Record, arrays: Arrays) -> None:
