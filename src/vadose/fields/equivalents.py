@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from vadose.common.checks import Array
 from vadose.errors import warn
 from vadose.fields.layered import Layered
-from vadose.fitting.convert import convert
+from vadose.fitting.convert import convert, rough_log_k_error
 from vadose.models.descriptive.van_genuchten import VanGenuchten
 
 PARAMETERS = ("alpha", "n", "theta_r", "theta_s")
@@ -22,7 +22,7 @@ def van_genuchten_parameters(soil: Layered) -> dict[str, Array]:
         for name in PARAMETERS:
             found[f"vg_{name}"][cells] = getattr(conversion.model, name)
         found["vg_rmse"][cells] = conversion.water_content_rmse
-        found["vg_log_k_error"][cells] = conversion.log_k_error
+        found["vg_log_k_error"][cells] = rough_log_k_error(conversion)
     warn_of_conductivity(found["vg_log_k_error"], "cells (see vg_log_k_error)")
     return found
 

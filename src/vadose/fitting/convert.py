@@ -3,8 +3,8 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,6 +35,18 @@ GUIDES = BLEND[2:4].argmax(axis=1)  # the places of the last two of those three
 NEGLIGIBLE = 1e-10  # a k_r below this moves no water that anyone could notice
 
 
+class Effort(NamedTuple):
+    """How hard a greatest error is sought."""
+
+    parts: int  # into which each gap between the matched suctions is cut
+    peaks: int  # that are then narrowed down
+    rounds: int
+
+
+CLOSELY, ROUGHLY = Effort(4, 3, 6), Effort(1, 1, 2)
+Gap = Callable[[Model, Model, Array], Array]  # between the old soils and the new, at these suctions
+
+
 class Conversion:
     """The result of `convert`: the new `model`, whether each soil `converged`, and how far it is off.
 
@@ -47,25 +59,25 @@ class Conversion:
         self.model, self.converged = model, converged
         self._source, self._suction = source, suction
 
-    @property
+    @cached_property
     def water_content_rmse(self) -> Array:
         """The root-mean-square difference in water content."""
-        return self._water_content[0]
+        return self._measured(_water_gap, _rms)
 
-    @property
+    @cached_property
     def water_content_error(self) -> Array:
         """The greatest difference in water content."""
-        return self._water_content[1]
+        return self._greatest(_water_gap, CLOSELY)
 
-    @property
+    @cached_property
     def log_k_rmse(self) -> Array:
         """The root-mean-square difference in log10 k_r."""
-        return self._log_k[0]
+        return self._measured(_log_k_gap, _rms)
 
-    @property
+    @cached_property
     def log_k_error(self) -> Array:
         """The greatest difference in log10 k_r: 1 is a factor of ten."""
-        return self._log_k[1]
+        return self._greatest(_log_k_gap, CLOSELY)
 
     def __repr__(self) -> str:
         worst = np.fmax.reduce(np.ravel(self.water_content_error), initial=0)
@@ -74,46 +86,57 @@ class Conversion:
             errors += f" and {np.fmax.reduce(np.ravel(self.log_k_error), initial=0):.2g} in log10 k_r"
         return f"<Conversion to {self.model!r}, within {errors}>"
 
-    @cached_property
-    def _water_content(self) -> Array:
-        return self._errors(lambda old, new, psi: new.water_content(psi) - old.water_content(psi))
+    def _greatest(self, gap: Gap, effort: Effort) -> Array:
+        if self._suction is not None:
+            return self._measured(gap, lambda error, suction: np.fmax.reduce(error(suction), axis=1))
+        return self._measured(gap, lambda error, suction: _peak(error, np.log(suction), effort))
 
-    @cached_property
-    def _log_k(self) -> Array:
-        return self._errors(lambda old, new, psi: _log_k(new, psi, 0.0) - _log_k(old, psi, NEGLIGIBLE))
-
-    def _errors(self, difference: Callable[[Model, Model, Array], Array]) -> Array:
-        found = np.empty((2, math.prod(self.model.shape)))
+    def _measured(self, gap: Gap, measure: Callable[[Callable[[Array], Array], Array], Array]) -> Array:
+        """A `measure` of each soil's gap, as a function of suction, over the suctions that were matched."""
+        found = np.empty(math.prod(self.model.shape))
 
         def work(places: Indices) -> None:
             old, new = picked(self._source, places[:, None]), picked(self.model, places[:, None])
-            suction = _suctions(old, self._suction)
             with np.errstate(invalid="ignore"):
-                error = np.abs(difference(old, new, suction))
-                mean = np.nansum(error**2, axis=1) / np.sum(error >= 0, axis=1)
-                if self._suction is None:
-                    peaks = _peaks(lambda t: np.abs(difference(old, new, np.exp(t))), np.log(suction))
-                    error = np.hstack([error, peaks])
-            found[:, places] = np.sqrt(mean), np.fmax.reduce(error, axis=1)
+                found[places] = measure(partial(gap, old, new), _suctions(old, self._suction))
 
-        _in_chunks(work, found.shape[1])
-        return found.reshape(2, *self.model.shape)
+        _in_chunks(work, found.size)
+        return found.reshape(self.model.shape)[()]
 
 
-def _peaks(function: Callable[[Array], Array], t: Array) -> Array:
-    """The three highest maxima of a function along each ascending row of t. They may sit on kinks."""
-    grid = np.hstack([*np.linspace(t[:, :-1], t[:, 1:], 4, endpoint=False), t[:, -1:]])
+def rough_log_k_error(conversion: Conversion) -> Array:
+    """As `log_k_error`, at a fifth of the cost, for a million cells. It may be a few percent too low."""
+    return conversion._greatest(_log_k_gap, ROUGHLY)
+
+
+def _water_gap(old: Model, new: Model, suction: Array) -> Array:
+    return np.abs(new.water_content(suction) - old.water_content(suction))
+
+
+def _log_k_gap(old: Model, new: Model, suction: Array) -> Array:
+    return np.abs(_log_k(new, suction, 0.0) - _log_k(old, suction, NEGLIGIBLE))
+
+
+def _rms(error: Callable[[Array], Array], suction: Array) -> Array:
+    values = error(suction)
+    return np.sqrt(np.nansum(values**2, axis=1) / np.sum(values >= 0, axis=1))
+
+
+def _peak(function: Callable[[Array], Array], t: Array, effort: Effort) -> Array:
+    """The greatest value of a function of suction, along each row of ln(suction). It may sit on a kink."""
+    grid = np.hstack([*np.linspace(t[:, :-1], t[:, 1:], effort.parts, endpoint=False), t[:, -1:]])
     grid.sort(axis=1)
-    value = np.pad(np.nan_to_num(function(grid), nan=-1), [(0, 0), (1, 1)], constant_values=-1)
+    sampled = function(np.exp(grid))
+    value = np.pad(np.nan_to_num(sampled, nan=-1), [(0, 0), (1, 1)], constant_values=-1)
     tops = np.where(value[:, 1:-1] >= np.maximum(value[:, :-2], value[:, 2:]), value[:, 1:-1], -1)
-    highest = tops.argsort(axis=1)[:, -3:]
+    highest = tops.argsort(axis=1)[:, -effort.peaks :]
     low, high = (np.take_along_axis(grid, (highest + side).clip(0, grid.shape[1] - 1), 1) for side in (-1, 1))
-    for _ in range(6):  # each round keeps the third of a bracket that lies around its best point
+    for _ in range(effort.rounds):  # each keeps the third of a bracket that lies around its best point
         trials = np.linspace(low, high, 7, axis=-1)
-        value = function(trials.reshape(len(t), -1)).reshape(trials.shape)
+        value = function(np.exp(trials).reshape(len(t), -1)).reshape(trials.shape)
         best = np.nan_to_num(value, nan=-1).argmax(axis=-1)[..., None]
         low, high = (np.take_along_axis(trials, (best + side).clip(0, 6), -1)[..., 0] for side in (-1, 1))
-    return np.fmax.reduce(value, axis=-1)
+    return np.fmax.reduce(np.hstack([sampled, value.reshape(len(t), -1)]), axis=1)
 
 
 def convert(
