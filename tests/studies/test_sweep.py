@@ -75,6 +75,8 @@ def test_xarray_opens_a_store_with_labelled_axes(tmp_path):
 
 def test_a_store_resumes_after_a_full_disk_and_never_passes_for_whole(tmp_path, monkeypatch):
     path, write, writes = tmp_path / "grid.zarr", zarr.Array.__setitem__, []
+    # On a busy machine soils could count as costly, and all be evaluated before the disk is full.
+    monkeypatch.setattr("vadose.studies.running.runner.COSTLY", np.inf)
 
     def filling(array, box, values):
         writes.append(box)
