@@ -86,7 +86,7 @@ class _Table:
                 options = listed([headings[each] for each in places] or headings)
                 raise InputError(f"{sheet.source}: which of {options} is the {name}? Say so with columns=.")
             columns[name] = places[0]
-        filled = (sheet.cells[:, list(columns.values())] != "").any(axis=1)
+        filled = np.any([sheet.cells[:, column] != "" for column in columns.values()], axis=0)
         rows = [row for row in np.flatnonzero(filled).tolist() if row > top and row not in sheet.comments]
         below = sheet.cell(rows[0], columns["rain"]) if rows else ""
         if _UNIT.fullmatch(_words(below)) and not cell_text.is_number(below):  # a row of units
@@ -99,7 +99,8 @@ class _Table:
         return cls(reading, sheet, headings, columns, rows)
 
     def texts(self, name: str) -> list[str]:
-        return self.sheet.cells[self.rows, self.columns[name]].tolist()
+        # NumPy 2.1 garbles long texts that are picked by a list of rows.
+        return list(map(self.sheet.texts(self.columns[name], 0, len(self.sheet)).__getitem__, self.rows))
 
     def error(self, index: int, name: str, reason: str) -> InputError:
         column = self.columns[name]
