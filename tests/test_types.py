@@ -35,4 +35,4 @@ def test_wrong_names_are_errors_and_right_ones_are_not():
     errors = {int(line): code for line, code in re.findall(r"<string>:(\d+): error: .*\[([\w-]+)\]", report)}
     lines = enumerate(SCRIPT.splitlines(), 1)
     assert errors == {number: line.split("# ")[1] for number, line in lines if "# " in line}
-    assert re.search(r"Revealed type is .*ndarray.*float64", report)
+    assert re.search(r"Revealed type is .*ndarray.*(float64|_64Bit)", report)

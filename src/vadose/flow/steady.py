@@ -175,7 +175,7 @@ def profile(flow: Flow, depth: Array, ponding: Array) -> Profile:
         needed = f"{-1e3 * surface[flooded.argmax()]:.4g} mm of water stand on it"
         reason = f"m/s is more than the column can take, unless {needed}. Lower it, or allow that ponding."
         refuse(flooded, "flux", flux, reason)
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         days = stored / (abs(flux) * SECONDS_PER_DAY)
     shape = flow.shape + depth.shape[-1:]
     return Profile(

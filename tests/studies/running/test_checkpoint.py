@@ -101,6 +101,8 @@ def test_an_edit_of_an_imported_module_is_refused(line, tmp_path, monkeypatch):
 )
 def test_a_change_in_the_far_tail_of_a_distribution_is_refused(make, tmp_path):
     same = make(1e-6)
+    if isinstance(same, stats.Mixture) and np.isnan(same.icdf(0.5)):
+        pytest.skip("This SciPy cannot invert the mixture.")
     for d10 in (same, same, make(1e-6)):
         simulate(tmp_path / "kept", "air_entry", INPUTS | {"d10": d10})
         stats.norm.rvs()  # moves the generator that all of SciPy's distributions hold
