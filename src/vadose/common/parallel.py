@@ -10,6 +10,9 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
+from vadose.common.checks import Rows
 from vadose.errors import InputError
 
 T = TypeVar("T")
@@ -68,6 +71,11 @@ def serial() -> Iterator[None]:
         yield
     finally:
         _local.serial = before
+
+
+def runs(size: int, length: int) -> list[Rows]:
+    """The numbers below `size`, in chunks of at most this `length`."""
+    return [np.arange(start, min(start + length, size)) for start in range(0, size, length)]
 
 
 def run(work: Callable[[T], object], chunks: Sequence[T]) -> None:

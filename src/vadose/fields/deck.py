@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from vadose.common.decoding import decoded
 from vadose.errors import InputError
 
 
@@ -77,7 +78,9 @@ def _items(path: Path, home: Path, files: list[Path], above: tuple[Path, ...]) -
     if path.resolve() in above:
         raise InputError(f"{path.name} includes itself.")
     files.append(path.resolve())
-    lines = [(n, line) for n, raw in enumerate(_text(path).split("\n"), 1) if (line := raw.strip())]
+    lines = [
+        (n, line) for n, raw in enumerate(decoded(path.read_bytes()).split("\n"), 1) if (line := raw.strip())
+    ]
     lines = [(n, line) for n, line in reversed(lines) if not line.startswith("**")]
     while lines:
         number, line = lines.pop()
@@ -113,12 +116,3 @@ def _keyword(line: str, place: str) -> Keyword:
 
 def _squeezed(name: str) -> str:
     return "".join(name.split()).upper()
-
-
-def _text(path: Path) -> str:
-    data = path.read_bytes()
-    try:
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -17,13 +17,12 @@ from vadose.fields.geometry import Mesh
 from vadose.fields.layered import Cells, Layered
 from vadose.fields.places import Places, grid_places, places
 from vadose.models.base import Model
-from vadose.uncertainty.inputs import Inputs
+from vadose.uncertainty.inputs import Correlation, Inputs
 
 if TYPE_CHECKING:
     from gstools import CovModel
 
 Covariances: TypeAlias = "CovModel | Mapping[str, CovModel]"
-Correlation: TypeAlias = Mapping[tuple[str, str], float] | ArrayLike | None
 
 MOST_MODES = 10**6
 

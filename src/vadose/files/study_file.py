@@ -13,7 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from vadose.common.batch import picked
 from vadose.common.checks import Array
+from vadose.common.decoding import decoded
 from vadose.common.writing import FilePath
 from vadose.errors import InputError, unknown
 from vadose.files.saved_models import read_fitted, read_saved
@@ -152,11 +154,7 @@ def read_study(path: FilePath) -> Section:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
     if len(data) > MOST_BYTES:
         raise top.error(f"A study file may hold {MOST_BYTES >> 20} MB at most.")
-    try:
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:  # an accent in a comment, saved on Windows
-        text = data.decode("cp1252", errors="replace")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")  # as pasted
+    text = decoded(data).replace("\N{NO-BREAK SPACE}", " ")  # as pasted
     try:
         top.values.update(tomllib.loads(text))
     except (ValueError, RecursionError) as error:
@@ -225,7 +223,7 @@ def _named_model(section: Section) -> tuple[Soil, bool]:
         raise InputError(f'{path} holds {len(names):,} soils. Pick one, as in soil = "{"".join(names[:1])}".')
     if (name := str(section.values.get("soil", names[0]))) not in names:
         raise unknown("soil", name, names[:50])
-    soil = soils[np.unravel_index(names.index(name), soils.shape)] if soils.shape else soils
+    soil = picked(soils, np.array(names.index(name)))
     inputs, fitted = declared.arguments(soil), read_fitted(path, names.index(name))
     if fitted is not None and section.get("model_error", bool, True):
         if not fitted:

@@ -100,7 +100,7 @@ class Conversion:
             with np.errstate(invalid="ignore"):
                 found[places] = measure(partial(gap, old, new), _suctions(old, self._suction))
 
-        _in_chunks(work, found.size)
+        parallel.run(work, parallel.runs(found.size, SOILS_PER_CHUNK))
         return found.reshape(self.model.shape)[()]
 
 
@@ -223,17 +223,12 @@ def convert(
                 raise refusal
 
     with quiet():
-        _in_chunks(work, count)
+        parallel.run(work, parallel.runs(count, SOILS_PER_CHUNK))
     places = np.arange(count).reshape(soil.shape)
     arguments = {
         name: take(value, places) for name, value in (given | dict(zip(names, values, strict=True))).items()
     }
     return Conversion(soil, make(**arguments), converged.reshape(soil.shape)[()], listed)
-
-
-def _in_chunks(work: Callable[[Indices], None], count: int) -> None:
-    starts = range(0, count, SOILS_PER_CHUNK)
-    parallel.run(lambda start: work(np.arange(start, min(start + SOILS_PER_CHUNK, count))), starts)
 
 
 def _flat(name: str, value: Any, shape: tuple[int, ...]) -> Any:

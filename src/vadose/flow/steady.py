@@ -123,10 +123,6 @@ class Flow:
         return heads, theta, head, storage
 
 
-def _chunks(size: int, length: int) -> list[Rows]:
-    return [np.arange(start, min(start + length, size)) for start in range(0, size, length)]
-
-
 def _refuse_at_base(flow: Flow) -> None:
     flux = np.broadcast_to(flow.flux, flow.shape)
     if flow.bottom == "closed":
@@ -162,7 +158,7 @@ def profile(flow: Flow, depth: Array, ponding: Array) -> Profile:
         if (lost := columns[np.isnan(surface[columns])]).size:
             described[lost] = _described(flow.layers, flow.shape, lost)
 
-    parallel.run(work, _chunks(size, CHUNK))
+    parallel.run(work, parallel.runs(size, CHUNK))
     flux, stored = np.broadcast_to(flow.flux, flow.shape), storage.reshape(flow.shape)
     refuse(
         (np.isnan(surface) & described).reshape(flow.shape),
@@ -215,5 +211,5 @@ def greatest_lift(layers: Sequence[Layer], shape: Shape, water_table: Array | No
         found = np.where(low == -70, 0.0, np.where(high == 10, math.inf, np.exp(low)))
         flux.flat[columns] = np.where(_described(layers, shape, columns), found, math.nan)
 
-    parallel.run(work, _chunks(math.prod(shape), CHUNK // 8))
+    parallel.run(work, parallel.runs(math.prod(shape), CHUNK // 8))
     return flux[()]

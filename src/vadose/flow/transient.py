@@ -92,7 +92,7 @@ class _Simulation:
         most, threads = min(MOST_COLUMNS, max(MOST_TABLE_ROWS / rows, WIDTH)), parallel.threads()
         count = max(math.ceil(self.size / (most * threads)), 1) * threads
         length = max(math.ceil(self.size / (count * WIDTH)), 1) * WIDTH
-        return [np.arange(start, min(start + length, self.size)) for start in range(0, self.size, length)]
+        return parallel.runs(self.size, length)
 
     def _of(self, values: Array, columns: Rows) -> Array:
         return values_of(values, self.problem.shape, columns)

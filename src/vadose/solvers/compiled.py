@@ -8,8 +8,6 @@ Python. A number that belongs to no soil raises an `IndexError`.
 import math
 from collections.abc import Iterable
 
-import numpy as np
-
 from vadose.common import memory, parallel
 from vadose.common.batch import picked
 from vadose.common.checks import Range, single
@@ -63,10 +61,10 @@ def pack(soils: Model | Iterable[Model], *, tolerance: float = 1e-6) -> Packed:
     if not all(isinstance(model, Model) for model in models):
         raise InputError(f"soils must be a model or a list of models, not {soils!r:.60}.", "soils")
     chunks = [
-        (model, np.arange(start, min(start + _CHUNK, size)))
+        (model, members)
         for model in models
         for size in [math.prod(model.shape)]
-        for start in range(0, size, _CHUNK)
+        for members in parallel.runs(size, _CHUNK)
     ]
     if not chunks:
         raise InputError("There are no soils to pack.", "soils")

@@ -11,8 +11,9 @@ from numba import types
 
 from vadose.common.checks import Array, Rows
 from vadose.kernels.fitting.least_squares import AREA, SIDE
+from vadose.kernels.generic.closed_forms import with_exponent
 from vadose.kernels.generic.curve import LEAST_SUCTION, At, Curve, Soil
-from vadose.kernels.simd.access import Floats, Pointer, gather, load, load_rows, pointer, stack, store
+from vadose.kernels.simd.access import Pointer, gather, load, load_rows, pointer, stack, store
 from vadose.kernels.simd.blocks import gather_run
 from vadose.kernels.simd.elementary import exp, quick_log
 from vadose.kernels.simd.jit import Kernel, inline, kernel, reads, writes
@@ -26,11 +27,6 @@ LEAST_CONDUCTIVITY = 1e-300
 @functools.cache
 def log_conductivity(curve: Curve[Soil, At], formula: Callable[[Soil, Lanes, At], Lanes]) -> Curve:
     """A closed form of k_r as a curve whose "saturation" is 1 + log10 k_r. Its exponent comes last."""
-    prepare = curve.prepare
-
-    @inline
-    def with_exponent(values: Values, table: Floats) -> tuple[Soil, Lanes]:
-        return prepare(values[:-1], table), values[-1]
 
     @inline
     def decades(prepared: tuple[Soil, Lanes], at: At) -> Pair:
@@ -38,8 +34,7 @@ def log_conductivity(curve: Curve[Soil, At], formula: Callable[[Soil, Lanes, At]
         fall = -PER_DECADE * quick_log(maximum(minimum(formula(soil, exponent, at), 1.0), LEAST_CONDUCTIVITY))
         return 1.0 - fall, fall
 
-    widened = {"parameters": (*curve.parameters, "exponent"), "prepare": with_exponent, "retention": decades}
-    return dataclasses.replace(curve, **widened, gradient=None)  # type: ignore[arg-type]
+    return dataclasses.replace(with_exponent(curve), retention=decades)
 
 
 Sampler: TypeAlias = Callable[[Pointer[Soil], int, int, At, Pointer[Lanes]], Lanes]

@@ -13,18 +13,25 @@ from vadose.kernels.simd.lanes import Lanes, Values
 
 
 @functools.cache
-def closed_conductivity(curve: Curve[Soil, At], formula: Callable[[Soil, Lanes, At], Lanes]) -> Layouts:
-    """Kernels for scale * formula(soil, exponent, at). The extra rows are the exponent, 0 and the scale."""
+def with_exponent(curve: Curve[Soil, At]) -> Curve:
+    """The curve with one more parameter, last. It prepares the pair (soil, exponent), for a closed form."""
     prepare = curve.prepare
 
     @inline
-    def with_exponent(values: Values, table: Floats) -> tuple[Soil, Lanes]:
+    def prepare_pair(values: Values, table: Floats) -> tuple[Soil, Lanes]:
         return prepare(values[:-1], table), values[-1]
+
+    names = (*curve.parameters, "exponent")
+    return dataclasses.replace(curve, parameters=names, prepare=prepare_pair, gradient=None)  # type: ignore[arg-type]
+
+
+@functools.cache
+def closed_conductivity(curve: Curve[Soil, At], formula: Callable[[Soil, Lanes, At], Lanes]) -> Layouts:
+    """Kernels for scale * formula(soil, exponent, at). The extra rows are the exponent, 0 and the scale."""
 
     @inline
     def relative(prepared: tuple[Soil, Lanes], at: At) -> Lanes:
         soil, exponent = prepared
         return formula(soil, exponent, at)
 
-    widened = dataclasses.replace(curve, parameters=(*curve.parameters, "exponent"), prepare=with_exponent)  # type: ignore[arg-type]
-    return evaluation(widened, relative, (1.0, 0.0), True)
+    return evaluation(with_exponent(curve), relative, (1.0, 0.0), True)
