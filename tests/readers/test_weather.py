@@ -150,3 +150,10 @@ def test_bad_rows(read, line, message):
 def test_two_columns_of_rain_are_a_question(read):
     with pytest.raises(vd.InputError, match=r"which of .* is the rain\?"):
         read("date,rain A (mm),rain B (mm)", *rows("%F"))
+
+
+def test_a_file_of_over_a_mebibyte_is_read_whole(read):
+    dates = np.datetime64("1900-01-01") + np.arange(60_000)
+    weather = read(HEADER, *(f"{date},1.250,2.000" for date in dates))
+    assert weather.duration == 60_000
+    assert weather.rain.sum() == 75_000

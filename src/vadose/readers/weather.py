@@ -86,7 +86,7 @@ class _Table:
                 options = listed([headings[each] for each in places] or headings)
                 raise InputError(f"{sheet.source}: which of {options} is the {name}? Say so with columns=.")
             columns[name] = places[0]
-        filled = np.any([sheet.cells[:, column] != "" for column in columns.values()], axis=0)
+        filled = np.any([list(map(bool, sheet.texts(k, 0, len(sheet)))) for k in columns.values()], axis=0)
         rows = [row for row in np.flatnonzero(filled).tolist() if row > top and row not in sheet.comments]
         below = sheet.cell(rows[0], columns["rain"]) if rows else ""
         if _UNIT.fullmatch(_words(below)) and not cell_text.is_number(below):  # a row of units

@@ -23,20 +23,20 @@ _COMMENT = r"^(#|//|[%!] )"
 
 @dataclass
 class _Long(Sheet):
-    """A sheet with its first rows in `cells`, and the rest in an Arrow table with nulls for blanks."""
+    """A sheet with its first rows in `_cells`, and the rest in an Arrow table with nulls for blanks."""
 
     body: "pa.Table" = None
 
     def __len__(self) -> int:
-        return len(self.cells) + self.body.num_rows
+        return len(self._cells) + self.body.num_rows
 
     def row(self, index: int) -> list[str]:
         return [self.cell(index, column) for column in range(self.width)]
 
     def cell(self, row: int, column: int) -> str:
-        if row < len(self.cells):
+        if row < len(self._cells):
             return super().cell(row, column)
-        return self.body[column][row - len(self.cells)].as_py() or ""
+        return self.body[column][row - len(self._cells)].as_py() or ""
 
     def texts(self, column: int, start: int, stop: int) -> list[str]:
         texts = super().texts(column, start, stop)
@@ -46,7 +46,7 @@ class _Long(Sheet):
         return texts
 
     def floats(self, column: int, start: int, stop: int, mark: str) -> tuple[Array, NDArray[np.intp]]:
-        top = max(start, min(stop, len(self.cells)))
+        top = max(start, min(stop, len(self._cells)))
         parts = [super().floats(column, start, top, mark)]
         done = top - start
         for chunk in self._tail(column, start, stop).chunks:
@@ -56,7 +56,7 @@ class _Long(Sheet):
         return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
     def _tail(self, column: int, start: int, stop: int) -> "pa.ChunkedArray":
-        return self.body[column][max(start - len(self.cells), 0) : max(stop - len(self.cells), 0)]
+        return self.body[column][max(start - len(self._cells), 0) : max(stop - len(self._cells), 0)]
 
 
 def read(source: str, data: bytes, separator: str, head: list[str], lines: int) -> Sheet | None:
@@ -98,7 +98,7 @@ def read(source: str, data: bytes, separator: str, head: list[str], lines: int) 
     if marked and pc.any(pc.match_substring_regex(body[0], _COMMENT)).as_py():
         return None
     cells = np.zeros((len(top), width), dtype="T")
-    cells[:, : top.width] = top.cells
+    cells[:, : top.width] = top._cells
     return _Long(source, cells, top.comments, body=body)
 
 

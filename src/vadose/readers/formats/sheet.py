@@ -25,7 +25,7 @@ class Sheet:
     """Cells by row and column, counted from 0. Short rows are filled with empty cells."""
 
     source: str  # the file, and the sheet of a workbook
-    cells: Cells
+    _cells: Cells  # private, because a long sheet holds only its first rows here
     comments: set[int] = field(default_factory=set)  # rows, whose marker has been removed
     title: str = ""
     separator: str = ""  # none in a workbook
@@ -33,20 +33,20 @@ class Sheet:
     turned: bool = False
 
     def __len__(self) -> int:
-        return len(self.cells)
+        return len(self._cells)
 
     @property
     def width(self) -> int:
-        return self.cells.shape[1]
+        return self._cells.shape[1]
 
     def row(self, index: int) -> list[str]:
-        return self.cells[index].tolist()
+        return self._cells[index].tolist()
 
     def cell(self, row: int, column: int) -> str:
-        return self.cells[row, column]
+        return self._cells[row, column]
 
     def texts(self, column: int, start: int, stop: int) -> list[str]:
-        return self.cells[start:stop, column].tolist()
+        return self._cells[start:stop, column].tolist()
 
     def floats(self, column: int, start: int, stop: int, mark: str) -> tuple[Array, NDArray[np.intp]]:
         """The plain numbers of a column, with NaN elsewhere, and the places that need a closer look."""
@@ -69,13 +69,13 @@ class Sheet:
 
     @cached_property
     def head(self) -> list[list[str]]:
-        return self.cells[: limits.HEAD_ROWS].tolist()
+        return self._cells[: limits.HEAD_ROWS].tolist()
 
     def turn(self) -> "Sheet":
         """The same cells with rows for columns, for a short sheet."""
-        cells = self.cells.T.copy()
+        cells = self._cells.T.copy()
         cells[:, sorted(self.comments)] = ""
-        return replace(self, cells=cells, comments=set(), turned=True)
+        return replace(self, _cells=cells, comments=set(), turned=True)
 
     def place(self, row: int, column: int | None = None, heading: str = "") -> str:
         """A row or a cell, as a spreadsheet would number it."""

@@ -37,7 +37,7 @@ class Workbook:
     def read(self, title: str) -> Sheet:
         with self._guard():
             sheet = gather(f'{self._source}, sheet "{title}"', self._rows(title))
-        self._cells += sheet.cells.size
+        self._cells += len(sheet) * sheet.width
         limits.check(self._source, "cells", self._cells, limits.CELLS)
         sheet.title, sheet.form = title, f'sheet "{title}"'
         return sheet
