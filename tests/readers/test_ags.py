@@ -199,3 +199,90 @@ def test_ags3(save):
     expected = {"d10": 0.01, "cu": 30, "liquid_limit": 41, "plastic_limit": 19, "void_ratio": 0.62}
     expected |= {"easting": 379599, "northing": 3845, "ground_level": 51.5}
     assert {quantity: soils[quantity].item() for quantity in expected} == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("more", "ratio", "k_sat"),
+    [
+        (results("PTST", "VOID,K", "1,,0.9,1e-7") + results("CONG", "IVR", "1,,0.5"), 0.9, 1e-7),
+        (results("PTST", "VOID,K", "1,,0.9,", "1,,0.5,1e-9"), 0.5, 1e-9),
+        (results("PTST", "VOID,K", "1,,,1e-7", "1,,0.5,1e-9"), 0.5, 1e-9),
+        (results("PTST", "DDEN,K", "1,,1.325,1e-7") + results("CONG", "IVR", "2,,0.5"), 1, 1e-7),
+        (results("PTST", "K", "2,,1e-7") + results("CONG", "IVR", "1,,0.5", "2,,0.7"), 0.7, 1e-7),
+        (results("PTST", "K", "1,,1e-7") + results("CONG", "COND,IVR", "2,,REMOULDED,0.5"), nan, 1e-7),
+        (results("PTST", "COND,VOID,K", "1,,REMOULDED,0.9,", "2,,REMOULDED,0.4,1e-9"), 0.4, 1e-9),
+    ],
+)
+def test_a_conductivity_keeps_the_void_ratio_that_it_was_measured_at(save, more, ratio, k_sat):
+    soils = vd.read_soils(save(CLAY + more))
+    assert_allclose([soils["void_ratio"], soils["k_sat"]], [[ratio], [k_sat]])
+
+
+def test_the_water_content_of_a_compression_test(save):
+    soils = vd.read_soils(save(CLAY + results("LUCT", "IWC,BDEN", "1,,25,2.00")))
+    assert_allclose(soils["void_ratio"], [2.65 * 1.25 / 2 - 1])
+
+
+def position(save, *legs):
+    """Of a sample 10 m along a hole that starts at (100, 200)."""
+    content = (
+        table("LOCA", "LOCA_ID,LOCA_NATE,LOCA_NATN", ",m,m", "B1,100,200")
+        + table("HORN", "LOCA_ID,HORN_TOP,HORN_ORNT,HORN_INCL", ",m,deg,deg", *(f"B1,{leg}" for leg in legs))
+        + table("LLPL", "LOCA_ID,SAMP_TOP,LLPL_LL", ",m,%", "B1,10,35")
+    )
+    soils = vd.read_soils(save(content))
+    assert soils.names == ["B1 10.00 m"]
+    return [soils[each].item() for each in ("easting", "northing", "depth")]
+
+
+@pytest.mark.parametrize(
+    ("legs", "expected"),
+    [
+        (["0,90,45"], [100 + 50**0.5, 200, 50**0.5]),
+        (["0,,90"], [100, 200, 10]),
+        (["4,180,30", "0,,90", "12,90,10"], [100, 200 - 27**0.5, 7]),
+    ],
+)
+def test_a_sample_lies_along_its_hole(save, legs, expected):
+    assert_allclose(position(save, *legs), expected)
+
+
+@pytest.mark.parametrize(
+    ("leg", "message", "expected"),
+    [
+        ("0,,30", "no position", [nan, nan, 5]),
+        ("0,0,0", "taken as vertical", [100, 200, 10]),
+        ("0,270,0", "level or upward", [90, 200, 0]),
+    ],
+)
+def test_a_doubtful_direction_warns(save, leg, message, expected):
+    with pytest.warns(vd.RangeWarning, match=message):
+        assert_allclose(position(save, leg), expected)
+
+
+def test_an_inclined_hole_in_ags3(save):
+    hole = '"**HOLE"\n"*HOLE_ID","*HOLE_NATE","*HOLE_NATN","*HOLE_ORNT","*HOLE_INCL"\n'
+    hole += '"H1","10","20","0","30"\n\n'
+    soils = vd.read_soils(save(hole + AGS3[AGS3.index('"**GRAD"') :]))
+    assert_allclose([soils[each].item() for each in ("easting", "northing", "depth")], [10, 20 + 3**0.5, 1])
+
+
+def test_suction_tests_are_a_retention_curve(save):
+    rows = ("1,,25,1.6,,100", "2,,20,,1.8,500", "3,,15,1.6,,1500", "4,,,,,50")
+    curves = vd.read_retention(save(CLAY + results("SUCT", "MC,DDEN,BDEN,VAL", *rows)))
+    (curve,) = curves
+    assert (curve.name, len(curves.skipped)) == ("B1 1.00 m", 1)
+    assert_allclose([curve.suction, curve.water_content], [[100, 500, 1500], [0.4, 0.3, 0.24]])
+
+
+@pytest.mark.parametrize(("unit", "suction"), [("MPa", 3000), ("pF", 98.0665), ("", 3)])
+def test_a_suction_test_without_a_density(save, unit, suction):
+    path = save(table("SUCT", "LOCA_ID,SAMP_TOP,SUCT_MC,SUCT_VAL", f",m,%,{unit}", "B1,1,20,3"))
+    assert vd.read_retention(path)[0].kind == "gravimetric_water_content"
+    (curve,) = vd.read_retention(path, dry_density=1.5)
+    assert_allclose([curve.suction, curve.water_content], [[suction], [0.3]])
+
+
+def test_a_file_without_suction_tests_has_no_retention(save):
+    with pytest.raises(vd.InputError, match="no rows of SUCT"):
+        vd.read_retention(save(CLAY))

@@ -10,6 +10,7 @@ import numpy as np
 from vadose.common import limits
 from vadose.common.checks import VOID_RATIO
 from vadose.errors import InputError
+from vadose.readers import ags_holes
 from vadose.readers.ags_results import File, Result, Row, Sample, name_of
 from vadose.readers.layout.series import unique
 from vadose.readers.reading import Reading, counted
@@ -49,6 +50,23 @@ def gradings(reading: Reading) -> list[Grading]:
     found = [each.grading for each in file.gradings() if each.grading is not None]
     names = unique([each.name for each in found])
     return [Grading(each.size, each.passing, name=name) for each, name in zip(found, names, strict=True)]
+
+
+def suction_tests(reading: Reading) -> list[tuple[str, list[Result]]]:
+    """The name and the suction tests of each sample. Its remoulded specimens are a sample of their own."""
+    samples: dict[tuple[Sample, bool], list[Result]] = {}
+    for test in File(reading).suctions():
+        samples.setdefault((test.row.sample, test.remoulded), []).append(test)
+    if not samples:
+        cause = f" {reading.skipped[0]}" if reading.skipped else ""
+        raise InputError(
+            f"{reading.source} is an AGS file with no rows of SUCT with suction and water content.{cause}"
+        )
+    names = []
+    for sample, remoulded in samples:
+        name = name_of(sample.hole, sample.depth)
+        names.append(f"{name} remoulded" if remoulded else name)
+    return list(zip(unique(names), samples.values(), strict=True))
 
 
 def soils(reading: Reading, gravity: float) -> SoilTable:
@@ -155,7 +173,7 @@ def _share(results: list[Result], specimens: list[Result], k: int) -> list[Resul
 
 def _settle(file: File, soil: _Soil, gravity: float) -> None:
     """Choose a soil's values from its results."""
-    results, note = soil.results, file.reading.note
+    results = soil.results
     for kind in ("grading", "limits", "shrinkage", "gravity", "moisture"):
         soil.take(results[kind])
     if soil.grading is None:
@@ -164,31 +182,56 @@ def _settle(file: File, soil: _Soil, gravity: float) -> None:
         soil.values.setdefault("specific_gravity", gravity)
     # An intact specimen comes before a remoulded one, and then a stated void ratio before a density.
     states = sorted(results["state"], key=lambda each: (each.remoulded, "void_ratio" not in each.values))
+    tests = sorted(results["conductivity"], key=lambda test: (test.remoulded, not _of_row(states, test)))
+    if tests:
+        states = _settle_conductivity(file, soil, tests[0], states)
     state = next((each for each in states if _void_ratio(file, soil, each)), None)
-    # A conductivity belongs to the density that it was measured at.
-    tests = sorted(results["conductivity"], key=lambda each: each.remoulded)
-    if tests and tests[0].remoulded and state is not None and not state.remoulded:
+    measured = "k_sat" in soil.values
+    if measured and state is not None and state.row is not tests[0].row:
+        file.reading.note("the sample's void ratio where a permeability test states none")
+    if (state is not None and state.remoulded) or (measured and tests[0].remoulded):
+        file.reading.note("remoulded specimens where a sample has no other")
+
+
+def _of_row(states: list[Result], test: Result) -> list[Result]:
+    return [each for each in states if each.row is test.row]
+
+
+def _settle_conductivity(file: File, soil: _Soil, test: Result, states: list[Result]) -> list[Result]:
+    """Give a soil the k_sat of a test. Returns the states that may go with it, that of the test first."""
+    usable = [each for each in states if not math.isnan(_ratio(soil, each))]
+    alike = [each for each in usable if each.remoulded == test.remoulded]
+    if test.remoulded and len(alike) < len(usable):
         file.reading.skipped.append(
-            f"{tests[0].place('k_sat')}: it is of remoulded soil, and the density is not."
+            f"{test.place('k_sat')}: it is of remoulded soil, and the density is not."
         )
-    else:
-        soil.take(tests)
-    if "remoulded" in soil.source or (tests and tests[0].remoulded and "k_sat" in soil.values):
-        note("remoulded specimens where a sample has no other")
+        return states
+    if usable and not alike:
+        file.reading.skipped.append(
+            f"{usable[0].row.place()}: the density is of remoulded soil, and the permeability is not."
+        )
+    soil.take([test])
+    return sorted(alike, key=lambda each: (each.row is not test.row, each.row.specimen != test.row.specimen))
 
 
-def _void_ratio(file: File, soil: _Soil, state: Result) -> bool:
-    """Give a soil the void ratio of a specimen, if that has enough to tell it."""
+def _ratio(soil: _Soil, state: Result) -> float:
+    """The void ratio of a specimen, or NaN if it has too little to tell it."""
     gravity = soil.values.get("specific_gravity", USUAL_GRAVITY)
     natural = math.nan if state.remoulded else soil.values.get("moisture_content", math.nan)
     dry = state.values.get(
         "dry_density", state["wet_density"] / (1 + state.values.get("moisture", natural) / 100)
     )
-    ratio = state.values.get("void_ratio", gravity / dry - 1)
+    return state.values.get("void_ratio", gravity / dry - 1)
+
+
+def _void_ratio(file: File, soil: _Soil, state: Result) -> bool:
+    """Give a soil the void ratio of a specimen, if that has enough to tell it."""
+    ratio = _ratio(soil, state)
     if math.isnan(ratio):
         return False
     quantity = next(each for each in ("void_ratio", "dry_density", "wet_density") if each in state.values)
     if VOID_RATIO.excludes(ratio):
+        gravity = soil.values.get("specific_gravity", USUAL_GRAVITY)
         file.leave_out(f"{state.place(quantity)}: it gives an impossible void ratio with Gs = {gravity:g}.")
         return False
     soil.values["void_ratio"], soil.places["void_ratio"] = ratio, state.place(quantity)
@@ -200,17 +243,24 @@ def _void_ratio(file: File, soil: _Soil, state: Result) -> bool:
 
 
 def _locate(file: File, found: list[_Soil]) -> None:
-    """Give each soil its depth and its hole's position: all on the national grid, or all on the site's."""
+    """Give each soil its vertical depth and its position: all on the national grid, or all on the site's."""
     holes = {row.hole: row for row in file.rows("LOCA", "HOLE")}
     used = [holes[hole] for hole in {soil.sample.hole for soil in found} & holes.keys()]
     national = any(not math.isnan(row.length("NATE")) for row in used)
     levelled = any(not math.isnan(row.length("GL")) for row in used)
     headings = {"easting": "NATE" if national else "LOCX", "northing": "NATN" if national else "LOCY"}
     headings["ground_level"] = "GL" if levelled else "LOCZ"
+    courses = ags_holes.courses(file)
     for soil in found:
         soil.values["depth"] = soil.depth
         if row := holes.get(soil.sample.hole):
             soil.values |= {quantity: row.length(heading) for quantity, heading in headings.items()}
+        if legs := courses.get(soil.sample.hole):
+            east, north, down = ags_holes.offset(legs, soil.depth)
+            soil.values["easting"] = soil.values.get("easting", math.nan) + east
+            soil.values["northing"] = soil.values.get("northing", math.nan) + north
+            soil.values["depth"] = down
+            file.reading.note("positions and vertical depths along inclined holes")
 
 
 def _strata(file: File, found: list[_Soil]) -> dict[str, list[str]]:

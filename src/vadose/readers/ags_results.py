@@ -285,7 +285,7 @@ class File:
                     "wet_density": row.number("BDEN", _DENSITY, "density"),
                 }
                 if not all(map(math.isnan, values.values())):
-                    values["moisture"] = row.number("MCI IMC MC NMC", _MOISTURE)
+                    values["moisture"] = row.number("MCI IMC IWC MC NMC", _MOISTURE)
                     headings = {"void_ratio": "VOID" if group == "PTST" else "IVR"}
                     headings |= {"dry_density": "DDEN", "wet_density": "BDEN"}
                     yield Result(row, values, headings, remoulded=_remoulded(prepared.get(row.specimen, row)))
@@ -296,6 +296,23 @@ class File:
             values = {"wet_density": row.number("IDEN", _DENSITY, "density"), "depth": row.length("DPTH")}
             yield Result(row, values | {"moisture": row.number("MC", _MOISTURE)}, {"wet_density": "IDEN"})
 
+    def suctions(self) -> Iterator[Result]:
+        """A specimen's suction in kPa, its moisture content in percent, and perhaps its dry density."""
+        natural = {each.row.specimen: each["moisture_content"] for each in self.moisture_contents()}
+        for row in self.rows("SUCT"):
+            suction = _suction(row)
+            moisture = row.number("MC", _MOISTURE)
+            if not row.text("MC") and not _remoulded(row):  # AGS3 has it only among the index tests
+                moisture = natural.get(row.specimen, math.nan)
+            if math.isnan(suction + moisture):
+                self.reading.skipped.append(f"{row.place()}: it lacks a suction or a moisture content.")
+                continue
+            dry = row.number("DDEN", _DENSITY, "density")
+            if math.isnan(dry):
+                dry = row.number("BDEN", _DENSITY, "density") / (1 + moisture / 100)
+            values = {"suction": suction, "moisture": moisture, "dry_density": dry}
+            yield Result(row, values, remoulded=_remoulded(row))
+
     def conductivities(self) -> Iterator[Result]:
         for row in self.rows("PTST"):
             value = row.number("K", Range(0, 100, "(]", "m/s"), "conductivity")
@@ -305,6 +322,14 @@ class File:
 def name_of(hole: str, depth: float) -> str:
     """Such as "BH1 2.50 m"."""
     return hole if math.isnan(depth) else f"{hole} {depth:.2f} m".strip()
+
+
+def _suction(row: Row) -> float:
+    if not row.units.get("SUCT_VAL", "").strip():
+        row.units["SUCT_VAL"] = row.file.reading.units["suction"] or "kPa"
+    if unit_key(row.units["SUCT_VAL"]) == "pf":
+        return 10 ** row.number("VAL", Range(-2, 7.1, "[]", "pF")) * UNITS["suction"]["cm"]
+    return row.number("VAL", Range(0, 1e7, "[]", "kPa"), "suction")
 
 
 def _point(row: Row) -> tuple[float, float]:

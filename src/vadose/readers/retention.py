@@ -1,6 +1,7 @@
 """Measured water retention and conductivity against suction."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from vadose.common.checks import Array, Range
 from vadose.errors import InputError
-from vadose.readers import branches
+from vadose.readers import ags, branches
 from vadose.readers.layout import series
 from vadose.readers.layout.body import Table
 from vadose.readers.layout.headings import tokens
@@ -94,7 +95,7 @@ def read_retention(
     Parameters
     ----------
     path : path or DataFrame
-        Delimited text, or an xlsx, xls or ods workbook.
+        Delimited text, or an xlsx, xls or ods workbook, or an AGS file with suction tests.
     suction_unit : str, optional
         For suctions that state none, such as "kPa", "cm" or "pF".
     porosity, dry_density : float, optional
@@ -112,6 +113,8 @@ def read_retention(
     reading = Reading(path, sheet, columns, decimal, skip_invalid, {"suction": suction_unit})
     given = {"porosity": porosity, "dry_density": dry_density}
     given = {key: float(RANGES[key].check(key, value)) for key, value in given.items() if value is not None}
+    if reading.is_ags:
+        return _finish(reading, list(_from_ags(reading, given.get("dry_density"))))
     curves, factors = [], _Factors()
     for each in series.read(reading, _RETENTION, _HYPROP + "Retention"):
         kind, values = each.heading.quantity, each.values
@@ -181,6 +184,24 @@ def read_conductivity(
         branch = each.branch or ("drying" if each.table.sheet.title.startswith(_HYPROP) else "unknown")
         curves.append(ConductivityCurve("", each.sample, branch, kind, each.across, values))
     return _finish(reading, curves)
+
+
+def _from_ags(reading: Reading, dry_density: float | None) -> Iterator[RetentionCurve]:
+    """A curve for each sample, with a point for each specimen. AGS gives water content by mass."""
+    for name, tests in ags.suction_tests(reading):
+        suction = np.array([test["suction"] for test in tests])
+        by_mass = np.array([test["moisture"] / 100 for test in tests])
+        density = np.array([dry_density or test["dry_density"] for test in tests])
+        stated = np.unique(density[~np.isnan(density)])
+        if stated.size == 1:  # one that is written once holds for the sample
+            density[:] = stated[0]
+        if np.isnan(density).any():
+            yield RetentionCurve("", name, "unknown", "gravimetric_water_content", suction, by_mass)
+            continue
+        if np.any(by_mass * density > 1.05):
+            raise InputError(f"{reading.source}: {name!r} holds more water than its own volume.")
+        reading.note("made volumetric with the dry density")
+        yield RetentionCurve("", name, "unknown", "water_content", suction, by_mass * density)
 
 
 def _finish(reading: Reading, curves: list[Curve]) -> Found[Curve]:
