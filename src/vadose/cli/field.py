@@ -3,6 +3,7 @@
 import argparse
 import importlib.util
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -20,7 +21,7 @@ from vadose.common.writing import atomic, check_output
 from vadose.errors import InputError, warn
 from vadose.fields import mesh
 from vadose.fields.binning import Materials, bin_materials
-from vadose.fields.geometry import cell_table
+from vadose.fields.geometry import axis_names, cell_table, level_axes, vertical
 from vadose.fields.layered import cell_values
 from vadose.files.field_study import FieldStudy, read_field_study
 from vadose.solvers import export
@@ -58,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     study = read_field_study(arguments.study)
+    sys.stderr.writelines(f"Read {line}\n" for line in dict.fromkeys(study.descriptions))
     seed = study.seed if arguments.seed is None else count("--seed", arguments.seed, 0)
     if seed is None:
         raise InputError("There is no seed: write seed = 1 under [field], or pass --seed.")
@@ -161,7 +163,18 @@ def _plot(path: Path, study: FieldStudy, values: ArrayLike, quantity: str, title
             for key in ("points", "names", quantity)
         }
     spans = np.ptp(study.mesh.centres, axis=0)
-    height = np.clip(2 + 7 * spans[-1] / (spans[0] or 1), 3.5, 7)
+    up = vertical(study.mesh).axis
+    level = level_axes(study.mesh) or [up]
+    height = np.clip(2 + 7 * spans[up] / (spans[level[0]] or 1), 3.5, 7)
+    normal = axis_names(study.mesh)[level[-1]]
     with panels(path, 1, (8, height)) as (ax,):
-        section(study.mesh, values, quantity, ax=ax, boreholes=boreholes, water_table=study.water_table)
+        section(
+            study.mesh,
+            values,
+            quantity,
+            ax=ax,
+            normal=normal,
+            boreholes=boreholes,
+            water_table=study.water_table,
+        )
         ax.set_title(title, loc="left")

@@ -1,7 +1,7 @@
 """The mesh of an Abaqus input file: its parts, placed as instances, and its sets of elements.
 
 A keyword that would add or move nodes or elements in any other way is refused. The rest, such as materials
-and steps, do not bear on the mesh.
+and steps, do not bear on the mesh, except that gravity says which way is up.
 """
 
 import copy
@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from vadose.common.checks import Array, Rows
 from vadose.errors import InputError, require
 from vadose.fields.deck import Keyword, keywords, words
+from vadose.fields.gravity import Gravity
 
 if TYPE_CHECKING:
     import meshio
@@ -72,11 +73,13 @@ class Part:
         return self.sets.setdefault(name.upper(), [])
 
 
-def read_abaqus(path: Path, files: list[Path]) -> tuple["meshio.Mesh", list[str]]:
-    """The mesh, and the sets that are its regions by default. Adds each file read to `files`."""
+def read_abaqus(path: Path, files: list[Path], gravity: Gravity) -> tuple["meshio.Mesh", list[str]]:
+    """The mesh, and the sets that are its regions by default. Fills in the `files` read and `gravity`."""
     deck = _Deck()
     for keyword in keywords(path, files):
         deck.take(keyword)
+        if keyword.name in ("DL", "DLO", "DLOA", "DLOAD"):
+            gravity.take(keyword)
     if deck.open:
         raise deck.open[-1].error("has no end: the file is cut short.")
     # Without an assembly, each part stands where it was drawn.

@@ -101,12 +101,13 @@ class Boreholes:
         lengths = [
             np.linalg.norm(each.isometric(gaps), axis=0) / each.model.len_scale for each in covariances
         ]
-        height = high[-1] - low[-1] or math.inf
-        if (far := np.flatnonzero((np.min(lengths, axis=0) > FAR) | (abs(gaps[:, -1]) > height / 20))).size:
+        height = high[at.vertical] - low[at.vertical] or math.inf
+        above_or_below = abs(gaps[:, at.vertical]) > height / 20
+        if (far := np.flatnonzero((np.min(lengths, axis=0) > FAR) | above_or_below)).size:
             warn(
                 f"These boreholes lie outside the cells{of_region}, which span {low.round(3).tolist()} to "
                 f"{high.round(3).tolist()}, so they may inform little or nothing: {self._listed(far)}. Check "
-                "their coordinates. The last is an elevation, not a depth."
+                "their coordinates. The vertical one is an elevation, not a depth."
             )
 
     def condition(self, scores: Scores) -> None:

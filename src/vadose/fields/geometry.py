@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,16 +71,26 @@ def labels(name: str, values: NDArray[np.number], size: int) -> Ids:
     return values.ravel().astype(np.int32)
 
 
+class Vertical(NamedTuple):
+    """The column of a mesh's centres that is vertical. `sign` is 1 if it points up, and -1 if down."""
+
+    axis: int
+    sign: int
+
+
 class Mesh:
     """The cells of the highest dimension in a `meshio.Mesh`, in its order.
 
     Parameters
     ----------
     source : meshio.Mesh
-        With coordinates in m. The last axis along which it extends points up.
+        With coordinates in m.
     regions : str or list of str, optional
         The name of the cell data that marks regions, or the cell sets that are regions. By default,
         whichever the mesh has.
+    up : str, optional
+        The axis that points up: "x", "y" or "z", or such as "-z" if z is a depth. By default, the last along
+        which the mesh extends.
 
     Attributes
     ----------
@@ -91,8 +101,11 @@ class Mesh:
     """
 
     _files: Sequence[Path] = ()  # those that it was read from
+    _vertical: Vertical
 
-    def __init__(self, source: "meshio.Mesh", *, regions: str | Sequence[str] | None = None):
+    def __init__(
+        self, source: "meshio.Mesh", *, regions: str | Sequence[str] | None = None, up: str | None = None
+    ):
         if not isinstance(source, require("meshio", "field").Mesh):
             raise InputError(
                 f"A Mesh is made from a meshio.Mesh, not {source!r:.60}. For a file, use read()."
@@ -120,6 +133,7 @@ class Mesh:
             raise InputError(
                 f"The mesh's cells have {self._top} dimensions, but its nodes span {len(self._axes)}."
             )
+        point_up(self, up)
         self._nodes = np.ascontiguousarray(points[:, self._axes])
         self._bounds = low[self._axes], high[self._axes]
         self._ids, self._names = self._find_regions(regions)
@@ -232,6 +246,33 @@ def checked(mesh: object) -> Mesh:
     return mesh
 
 
+def axis_names(mesh: Mesh) -> list[str]:
+    """The name of each column of the centres."""
+    return ["xyz"[axis] for axis in mesh._axes]
+
+
+def point_up(mesh: Mesh, up: str | None) -> None:
+    """Set which axis of a mesh points up."""
+    names = axis_names(mesh)
+    if up is None:
+        up = names[-1]
+    match = re.fullmatch(r"([+-]?)([xyz])", str(up).strip().lower())
+    if match is None or match[2] not in names:
+        raise InputError(
+            f"up must be an axis along which the mesh extends, one of {names}, not {up!r:.40}.", "up"
+        )
+    mesh._vertical = Vertical(names.index(match[2]), -1 if match[1] == "-" else 1)
+
+
+def vertical(mesh: Mesh) -> Vertical:
+    return mesh._vertical
+
+
+def level_axes(mesh: Mesh) -> list[int]:
+    """The columns of the centres that are horizontal."""
+    return [axis for axis in range(len(mesh._axes)) if axis != mesh._vertical.axis]
+
+
 def cell_table(mesh: Mesh) -> dict[str, NDArray[np.generic]]:
     """Columns that identify each cell: its number from 1, Abaqus's labels, its centre and its region."""
     table: dict[str, NDArray[np.generic]] = {"cell": np.arange(1, len(mesh) + 1)}
@@ -240,7 +281,7 @@ def cell_table(mesh: Mesh) -> dict[str, NDArray[np.generic]]:
             mesh._data("abaqus:instance").astype(int)
         ]
         table |= {"instance": instances, "element": mesh._data("abaqus:element")}
-    table |= {f"{'xyz'[axis]} (m)": each for axis, each in zip(mesh._axes, mesh.centres.T, strict=True)}
+    table |= {f"{name} (m)": each for name, each in zip(axis_names(mesh), mesh.centres.T, strict=True)}
     table["region"] = np.empty(len(mesh), object)
     for name, cells in mesh.regions.items():
         table["region"][cells] = name

@@ -76,7 +76,8 @@ def properties(
     if water_table is not None:
         level = water_table(mesh.centres) if callable(water_table) else water_table
         match_labels(soil, water_table=level)
-        suction = KPA_PER_M * (mesh.centres[:, -1] - per_cell("water_table", level, len(mesh)))
+        elevation = mesh._vertical.sign * mesh.centres[:, mesh._vertical.axis]
+        suction = KPA_PER_M * (elevation - per_cell("water_table", level, len(mesh)))
         data |= {
             "suction": suction,
             "saturation": cells.saturation(suction),

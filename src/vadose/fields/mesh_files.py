@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING
 from vadose.common.writing import FilePath
 from vadose.errors import InputError, MissingExtraError, require
 from vadose.fields.assembly import read_abaqus
-from vadose.fields.geometry import Mesh
+from vadose.fields.geometry import Mesh, axis_names, point_up
 from vadose.fields.gmsh_groups import read_gmsh
+from vadose.fields.gravity import Gravity
 
 if TYPE_CHECKING:
     import meshio
@@ -28,7 +29,7 @@ _UNGUARDED = {
 }
 
 
-def read(path: FilePath, *, regions: str | Sequence[str] | None = None) -> Mesh:
+def read(path: FilePath, *, regions: str | Sequence[str] | None = None, up: str | None = None) -> Mesh:
     """Read a mesh from an Abaqus input file, or from a format that meshio reads.
 
     Parameters
@@ -38,6 +39,9 @@ def read(path: FilePath, *, regions: str | Sequence[str] | None = None) -> Mesh:
     regions : str or list of str, optional
         The name of the cell data that marks regions, or the cell sets that are regions. By default,
         whichever the mesh has.
+    up : str, optional
+        The axis that points up: "x", "y" or "z", or such as "-z" if z is a depth. By default it opposes the
+        gravity of an Abaqus file, or else is the last along which the mesh extends.
 
     Returns
     -------
@@ -49,11 +53,19 @@ def read(path: FilePath, *, regions: str | Sequence[str] | None = None) -> Mesh:
     if not file.is_file():
         raise InputError(f"Cannot read {path}: there is no such file.")
     files = [file.resolve()]
+    gravity = Gravity()
     try:
-        source, sets = read_abaqus(file, files) if file.suffix.lower() == ".inp" else (_guarded(file), None)
+        if file.suffix.lower() == ".inp":
+            source, sets = read_abaqus(file, files, gravity)
+        else:
+            source = _guarded(file)
+            sets = None
         mesh = Mesh(source, regions=sets if regions is None else regions)
     except (InputError, OSError) as error:
         raise InputError(f"Cannot read {path} as a mesh. {error}") from None
+    if up is None:
+        up = gravity.up(file.name, axis_names(mesh))
+    point_up(mesh, up)
     mesh._files = files
     return mesh
 

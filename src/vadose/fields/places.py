@@ -20,7 +20,7 @@ class Places:
     """Points as (n, dimensions) `centres` in m, with the `extents` of the cells around them if known.
 
     `shape` is that of the batch of soils. Of points that came from pandas or xarray, `rows` is an object
-    with the labels of their rows. `columns` are those of a DataFrame.
+    with the labels of their rows. `columns` are those of a DataFrame. `vertical` is the vertical axis.
     """
 
     centres: Array
@@ -28,17 +28,18 @@ class Places:
     shape: tuple[int, ...]
     rows: object = None
     columns: tuple[object, ...] = ()
+    vertical: int = -1
 
     def __getitem__(self, cells: Cells) -> "Places":
         extents = None if self.extents is None else self.extents[cells]
-        return Places(self.centres[cells], extents, cells.shape, None, self.columns)
+        return Places(self.centres[cells], extents, cells.shape, None, self.columns, self.vertical)
 
 
 def places(points: ArrayLike | Mesh, cell_size: ArrayLike | None = None, name: str = "points") -> Places:
     """The centres of a mesh's cells, or bare points."""
     if isinstance(points, Mesh):
         extents = points.extents if cell_size is None else _sizes(cell_size, points.centres)
-        return Places(points.centres, extents, (len(points),))
+        return Places(points.centres, extents, (len(points),), vertical=points._vertical.axis)
     centres = np.asarray(numbers(name, points), float)
     if centres.ndim not in (1, 2):
         raise InputError(f"{name} must have the shape (n, dimensions), not {centres.shape}.", name)

@@ -6,7 +6,7 @@ import numpy as np
 
 from vadose.common.checks import Array
 from vadose.errors import InputError, unknown
-from vadose.fields.geometry import Mesh, simplices
+from vadose.fields.geometry import Mesh, Vertical, simplices
 from vadose.fields.layered import Cells
 
 
@@ -16,13 +16,16 @@ class Cut:
 
     `outlines` is [piece, corner, axis] in m, with one corner for a bare point and in a column, and `cells`
     has the cell of each piece. `axes` picks the coordinates that are shown, whose `names` are x, y or z.
-    Across a solid, the plane lies at `level` on the coordinate `normal`.
+    Across a solid, the plane lies at `level` on the coordinate `normal`. The coordinate `up` is vertical, and
+    is shown last. Its `sign` is -1 if it points down.
     """
 
     outlines: Array
     cells: Cells
     axes: list[int]
     names: list[str]
+    up: int
+    sign: int
     normal: int | None = None
     level: float = 0.0
 
@@ -32,12 +35,14 @@ def cut(mesh: Mesh | Array, normal: str, at: float | None) -> Cut:
     centres = mesh.centres if isinstance(mesh, Mesh) else mesh
     names = ["xyz"[axis] for axis in (mesh._axes if isinstance(mesh, Mesh) else range(centres.shape[1]))]
     outlines, cells = centres[:, None], np.arange(len(centres))
+    up, sign = mesh._vertical if isinstance(mesh, Mesh) else Vertical(len(names) - 1, 1)
+    upright = sorted(range(len(names)), key=lambda axis: axis == up)
     if len(names) == 1 or (isinstance(mesh, Mesh) and mesh._top == 1):
-        return Cut(outlines[..., -1:], cells, [len(names) - 1], names[-1:])
+        return Cut(outlines[..., [up]], cells, [up], [names[up]], up, sign)
     if isinstance(mesh, Mesh) and mesh._top == 2:
         outlines = _padded([nodes.transpose(1, 0, 2) for _, nodes in mesh._corners()])
     if len(names) == 2:
-        return Cut(outlines, cells, [0, 1], names)
+        return Cut(outlines[..., upright], cells, upright, [names[each] for each in upright], up, sign)
     if normal not in names:
         raise unknown("axis", normal, names)
     axis = names.index(normal)
@@ -56,8 +61,8 @@ def cut(mesh: Mesh | Array, normal: str, at: float | None) -> Cut:
         raise InputError(
             f"The section at {level:g} m misses the mesh, which spans {low:g} to {high:g} m.", "at"
         )
-    axes = [each for each in range(3) if each != axis]
-    return Cut(outlines[..., axes], cells, axes, [names[each] for each in axes], axis, level)
+    axes = [each for each in upright if each != axis]
+    return Cut(outlines[..., axes], cells, axes, [names[each] for each in axes], up, sign, axis, level)
 
 
 def _padded(groups: list[Array]) -> Array:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.checks import Array
 from vadose.errors import InputError, unknown, warn
+from vadose.fields.geometry import Mesh, axis_names, level_axes, vertical
 from vadose.files.study_file import Section, Soil
 from vadose.models.declared import parameters
 from vadose.readers.index_properties import read_soils
@@ -51,7 +52,7 @@ class BoreholeFile:
     chosen: NDArray[np.bool_]
 
     @classmethod
-    def read(cls, own: Section, dimensions: int) -> Self:
+    def read(cls, own: Section, mesh: Mesh) -> Self:
         given = own.values["boreholes"]
         options = Section(
             own.path, f"{own.name}.boreholes", {"file": given} if isinstance(given, str) else given
@@ -60,7 +61,7 @@ class BoreholeFile:
         with options.blame():
             texts = {key: options.get(key, str, None) for key in READER_OPTIONS}
             soils = read_soils(path, skip_invalid=options.get("skip_invalid", bool, False), **texts)
-            points, offsets = _on_mesh(soils, options, dimensions)
+            points, offsets = _on_mesh(soils, options, mesh)
             chosen = ~(abs(offsets) > options.get("within", float, math.inf))
             for key, column in (("holes", "hole"), ("strata", "stratum")):
                 if key in options:
@@ -133,8 +134,26 @@ def _means(values: Array, site: NDArray[np.intp]) -> Array:
     return means
 
 
-def _on_mesh(soils: SoilTable, options: Section, dimensions: int) -> tuple[Array, Array]:
+def _on_mesh(soils: SoilTable, options: Section, mesh: Mesh) -> tuple[Array, Array]:
     """Each sample's coordinates on the mesh, and its distance in m from a section."""
+    dimensions = mesh.centres.shape[1]
+    axis, sign = vertical(mesh)
+    names = axis_names(mesh)
+    usual = axis == dimensions - 1 and sign > 0
+    surveyed = "origin" in options or "bearing" in options
+    if not usual and not surveyed and all(soils.has(name, "m") for name in names):  # the mesh's own
+        return np.column_stack([soils.numbers(name, "m") for name in names]), np.zeros(len(soils))
+    upright, offsets = _upright(soils, options, dimensions)
+    points = np.empty_like(upright)
+    points[:, [*level_axes(mesh), axis]] = upright
+    points[:, axis] *= sign
+    if dimensions == 3 and (axis == 1) == (sign > 0):  # right-handed axes: with x east and y up, z is south
+        points[:, level_axes(mesh)[1]] *= -1
+    return points, offsets
+
+
+def _upright(soils: SoilTable, options: Section, dimensions: int) -> tuple[Array, Array]:
+    """Each sample's place along the bearing, to its left and up, and its distance in m from a section."""
 
     def column(*names: str) -> Array | None:
         for name in names:

@@ -1,6 +1,7 @@
 """The [field] table of a study file. docs/fields.md has its keys."""
 
 import inspect
+import math
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,14 +13,16 @@ from numpy.typing import ArrayLike
 from vadose.common.checks import Array, count
 from vadose.common.writing import FilePath
 from vadose.errors import InputError, require, unknown, warn
-from vadose.fields.geometry import files_of, locate
+from vadose.fields.geometry import axis_names, files_of, level_axes, locate, vertical
 from vadose.fields.layered import Layered
 from vadose.fields.mesh import Mesh, read
 from vadose.fields.random_fields import Layer, random_layers
 from vadose.files.field_boreholes import BoreholeFile, listed_boreholes, names_a_file
-from vadose.files.study_file import SOIL_KEYS, Section, Soil, read_soil, read_study
+from vadose.files.saved_models import read_saved
+from vadose.files.study_file import SOIL_KEYS, Section, Soil, read_soil, read_study, saved_files
 from vadose.models import catalog
 from vadose.models.base import Model
+from vadose.readers.reading import counted
 from vadose.solvers import export
 from vadose.uncertainty.inputs import is_uncertain
 
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
 KEYS = (
     "mesh",
     "regions",
+    "up",
     "seed",
     "realisations",
     "modes",
@@ -52,6 +56,7 @@ class FieldStudy:
     van_genuchten: bool
     materials: int | None
     solver: str | None
+    descriptions: list[str]  # a line on each file that was read
 
 
 def read_field_study(path: FilePath) -> FieldStudy:
@@ -67,30 +72,58 @@ def read_field_study(path: FilePath) -> FieldStudy:
             raise unknown("solver", solver, export.__all__)
         if solver is not None and materials is None:
             raise InputError("A solver needs materials: give their number, as in materials = 20.")
-        mesh = read(
-            mesh_path, regions=table.items("regions", str) if sets else table.get("regions", str, None)
-        )
+        regions = table.items("regions", str) if sets else table.get("regions", str, None)
+        mesh = read(mesh_path, regions=regions, up=table.get("up", str, None))
         site = Site(top, table, mesh)
+        saved = list(
+            saved_files(Section(top.path, "", {"model": top.values.get("model"), "field": table.values}))
+        )
+        descriptions = [
+            f"{top.path}: a field of {counted(len(table.table('layers').values) or 1, 'layer')}.",
+            _mesh_description(mesh_path, mesh),
+            *map(_saved_description, saved),
+            *site.descriptions,
+        ]
         return FieldStudy(
             mesh,
             site,
-            [top.path, *files_of(mesh), *site.files],
+            [top.path, *files_of(mesh), *saved, *site.files],
             count("seed", table.get("seed", int), 0) if "seed" in table else None,
             count("realisations", table.get("realisations", int, 1), 1),
             _water_table(table, mesh),
             table.get("van_genuchten", bool, True),
             None if materials is None else count("materials", materials, 1),
             solver,
+            descriptions,
         )
 
 
+def _saved_description(path: Path) -> str:
+    soils, _ = read_saved(path)
+    return f"{path}: {counted(math.prod(soils.shape), 'saved soil')}."
+
+
+def _mesh_description(path: Path, mesh: Mesh) -> str:
+    axes = axis_names(mesh)
+    axis, sign = vertical(mesh)
+    direction = "up" if sign > 0 else "down"
+    return (
+        f"{path}: {counted(len(mesh), 'cell')} in {counted(len(mesh.regions), 'region')}; "
+        f"coordinates {', '.join(axes)} in m, with {axes[axis]} pointing {direction}."
+    )
+
+
 class Site:
-    """The layers of a study: the `boreholes` of each, their `files`, and `accounts` of what was used."""
+    """The layers of a study: the `boreholes` of each, their `files`, and `accounts` of what was used.
+
+    `descriptions` say how each file was read.
+    """
 
     def __init__(self, top: Section, table: Section, mesh: Mesh):
         self._table, self._mesh, self._dimensions = table, mesh, mesh.centres.shape[1]
         self.boreholes: list[dict[str, ArrayLike]] = []
         self.files: list[Path] = []
+        self.descriptions: list[str] = []
         self.accounts: list[str] = []
         if "layers" not in table:
             soils = {"soil": (table, read_soil(top))}
@@ -124,7 +157,9 @@ class Site:
     def _read(self, own: Section) -> BoreholeFile | None:
         if not names_a_file(own):
             return None
-        self.files.append((file := BoreholeFile.read(own, self._dimensions)).path)
+        file = BoreholeFile.read(own, self._mesh)
+        self.files.append(file.path)
+        self.descriptions.append(file.soils.description)
         return file
 
     def _boreholes(self, name: str, own: Section, soil: Soil) -> dict[str, ArrayLike] | None:
@@ -241,7 +276,7 @@ def _water_table(table: Section, mesh: Mesh) -> float | Array | None:
     ):
         x, level = np.array(pairs, float).T
         if np.isfinite([x, level]).all() and (np.diff(x) > 0).all():
-            return np.interp(mesh.centres[:, 0], x, level)
+            return np.interp(mesh.centres[:, level_axes(mesh)[0]], x, level)
     raise table.error(
         "water_table must be an elevation or, on a section, [x, elevation] pairs with x rising."
     )
