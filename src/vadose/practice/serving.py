@@ -12,6 +12,7 @@ from vadose.errors import InputError, unknown
 from vadose.models import catalog, declared
 from vadose.models.base import Model
 from vadose.practice.table_arguments import Column, Columns, Way
+from vadose.readers.reading import listed
 from vadose.readers.soil_table import SoilTable
 
 DEFAULT = "modified-kovacs"
@@ -75,7 +76,8 @@ def serve(soils: SoilTable, request: Request) -> Served:
     for way in ways:
         if left.any() and (suits := left & columns.suit(way)).any():
             left &= ~suits
-            groups = list(_batches(columns, way, np.flatnonzero(suits), request, served.unserved))
+            rows = _without_gaps(columns, way, np.flatnonzero(suits), request, served)
+            groups = list(_batches(columns, way, rows, request, served.unserved))
             served.groups += groups
             served.remarks += _second_opinions(columns, way, groups, ways, request)
     served.unserved += [_why_not(columns, ways, row) for row in np.flatnonzero(left).tolist()]
@@ -87,6 +89,27 @@ def serve(soils: SoilTable, request: Request) -> Served:
         served.columns["void_ratio_source"] = columns.sources or soils.void_ratio_sources()
     served.remarks += _cautions(soils, served.groups, request)
     return served
+
+
+def _without_gaps(columns: Columns, way: Way, rows: Rows, request: Request, served: Served) -> Rows:
+    """The rows that may be served. Every blank among a model's optional parameters is named.
+
+    The other parameters were fitted with some theta_r, so none can be assumed where other rows have one.
+    """
+    if way.predicts:
+        return rows
+    for name in way.route.optional:
+        blank = ~columns.known(way, name)[rows]
+        if name in request.settings or not blank.any() or not columns.has(way, name):
+            continue
+        if name == "theta_r" and not blank.all():
+            reason = "theta_r is blank, though other rows have one. Write 0 if that is meant."
+            served.unserved += [Unserved(row, name, reason) for row in rows[blank].tolist()]
+            rows = rows[~blank]
+        elif not (way.named and blank.all()):  # else the column is another model's
+            names = listed([served.names[row] for row in rows[blank][: _MOST_NAMED + 1]], _MOST_NAMED)
+            served.remarks.append(f"{name} is blank for {names}, so the model goes without it or assumes it.")
+    return rows
 
 
 def _cautions(soils: SoilTable, groups: list[Group], request: Request) -> Iterator[str]:
@@ -167,7 +190,14 @@ def _for_parameters(columns: Columns, remarks: list[str]) -> list[Way]:
     # The nearest model serves no row, but the refusal can then say what it lacks.
     found_of = {name: sum(columns.has(way, each) for each in way.route.needs) for name, way in ways.items()}
     nearest = max(found_of, key=lambda name: (found_of[name], name == USUAL))
-    return [ways[nearest]] if found_of[nearest] > 1 else []
+    if found_of[nearest] < 2:
+        return []
+    lacking = [each for each in ways[nearest].route.needs if not columns.has(ways[nearest], each)]
+    remarks.append(
+        f"The parameters of {nearest} are not used, since no column is {' or '.join(lacking)}. "
+        "Name it with --columns."
+    )
+    return [ways[nearest]]
 
 
 def _batches(
@@ -212,11 +242,20 @@ def _made(
             try:
                 make(row)
             except InputError as error:
-                unserved.append(
-                    Unserved(row, error.argument if error.argument in values else None, str(error))
-                )
+                quantity = error.argument if error.argument in values else None
+                unserved.append(Unserved(row, quantity, f"{error}{_if_logarithms(way, quantity)}"))
     if (rows := np.setdiff1d(rows, refused)).size:
         yield Group(way.name, rows, make(rows), way.predicts)
+
+
+def _if_logarithms(way: Way, quantity: str | None) -> str:
+    """Advice for a refused parameter that may be a logarithm, as Rosetta writes alpha, n and k_sat."""
+    if way.predicts or quantity not in ("alpha", "n"):
+        return ""
+    return (
+        " If the table holds logarithms, say so for each such column with --columns, as in "
+        '"log10 alpha (1/cm)=D,log10 n=E,log10 k_sat (cm/day)=F".'
+    )
 
 
 def _second_opinions(

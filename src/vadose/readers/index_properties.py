@@ -9,20 +9,19 @@ import numpy as np
 from vadose.common import limits
 from vadose.common.checks import SPECIFIC_GRAVITY, VOID_RATIO, Array, Rows
 from vadose.errors import InputError, unknown
-from vadose.readers import ags, property_columns, sieving, texture_columns
+from vadose.readers import ags, property_columns, sieving, soil_header, texture_columns
 from vadose.readers.amounts import diameters
 from vadose.readers.formats.sheet import Sheet
 from vadose.readers.layout import column_search as headers
 from vadose.readers.layout.body import Table
 from vadose.readers.layout.cell_text import is_blank, is_number
 from vadose.readers.layout.column_search import Header, has_number
-from vadose.readers.layout.vocabulary import OTHER_NAMES
-from vadose.readers.property_columns import RANGES, Properties
-from vadose.readers.reading import Columns, NotFoundError, Reading, Source, counted, listed, option
-from vadose.readers.soil_table import AS_GIVEN, QUANTITIES, Column, SoilTable, unit_under
+from vadose.readers.property_columns import Properties
+from vadose.readers.reading import Columns, NotFoundError, Reading, Source, counted, listed
+from vadose.readers.soil_header import WANTED
+from vadose.readers.soil_table import AS_GIVEN, QUANTITIES, Column, SoilTable, logarithm_in
 from vadose.soil.grading import Grading
 
-_WANTED = (*RANGES, "conductivity")
 _ACCOUNTED = ("name", "size", "sieve", "mesh", "passing", "retained", "percentile")
 _MEASURED = ("void_ratio", "porosity")
 
@@ -91,7 +90,7 @@ def _from_tables(reading: Reading, gravity: float, amounts: str | None) -> SoilT
     """From a row for each soil, with gradings in place of D10 and D50 if it has neither."""
     notes = dict(reading.notes)
     try:
-        sheet, header = _header(reading)
+        sheet, header = soil_header.find(reading)
     except NotFoundError:
         with contextlib.suppress(NotFoundError):
             return _from_gradings(reading.again(notes=notes), gravity, amounts)
@@ -101,10 +100,12 @@ def _from_tables(reading: Reading, gravity: float, amounts: str | None) -> SoilT
         return _from_rows(reading, sheet, header, gravity, by_row)
     with contextlib.suppress(NotFoundError):
         if sum(has_number([each.text]) for each in header.headings) > 2:
-            found = sieving.from_tables(reading.again(sheet.title), amounts, guess=False)
+            found = sieving.from_tables(
+                soil_header.for_gradings(reading, sheet, header), amounts, guess=False
+            )
             by_row = {int(each.table.rows[each.points[0]]): grading for grading, each in found.items()}
         elif header.columns("size", "sieve", "mesh") and header.columns("passing", "retained", doubt=0):
-            return _from_gradings(reading.again(sheet.title), gravity, amounts)
+            return _from_gradings(soil_header.for_gradings(reading, sheet, header), gravity, amounts)
     return _from_rows(reading, sheet, header, gravity, by_row)
 
 
@@ -147,13 +148,15 @@ def _from_gradings(reading: Reading, gravity: float, amounts: str | None) -> Soi
 def _from_rows(
     reading: Reading, sheet: Sheet, header: Header, gravity: float, by_row: dict[int, Grading]
 ) -> SoilTable:
-    found, texts = property_columns.find(sheet, header), header.full_texts(sheet)
+    found = property_columns.find(sheet, header)
+    texts = soil_header.full_texts(sheet, header)
     chosen = [each.chosen for each in header.headings]
     parts, system, remark = texture_columns.find(sheet.source, texts, chosen, reading.units["texture"])
-    parameters = [k for k, text in enumerate(texts) if _names_one(text, "theta_s")]
+    parameters = [k for k, text in enumerate(texts) if soil_header.names_one(text, "theta_s")]
     table = _table(reading, sheet, header, [*found.values(), *parts.values(), *parameters])
     properties = Properties(table, found, gravity)
     values, origins = properties.values, properties.origins
+    _note_logarithms(table, texts, found.get("k_sat"))
     if remark:
         reading.note(remark)
     if parts:  # beside other data that can serve a soil, a faulty texture is only a blank
@@ -189,6 +192,15 @@ def _from_rows(
     return SoilTable(names, description, reading.skipped, batch, values, place, sources, others, system)
 
 
+def _note_logarithms(table: Table, texts: list[str], k_sat: int | None) -> None:
+    """Say which parameters are logarithms, and if k_sat is not, since such tables often hold it as one."""
+    parameters = [text for text in texts if soil_header.names_one(text, "alpha", "n")]
+    if logarithms := [text for text in parameters if logarithm_in(text, "alpha")]:
+        table.reading.note(f"logarithms in {listed(logarithms)}")
+        if k_sat is not None and not table.headings[k_sat].log:
+            table.reading.note(f'{table.label(k_sat)} is not taken as one, unless it is named "log10 k_sat"')
+
+
 def _sources(properties: Properties, rows: Rows) -> list[str]:
     """Where the void ratio of each of these rows comes from."""
     if "void_ratio" not in properties.origins:
@@ -212,74 +224,18 @@ def _others(table: Table, rows: Rows) -> list[Column]:
             values[index] /= 1 if "%" in headings[column] else 100
         return values[rows]
 
-    headings = table.header.full_texts(table.sheet)
+    headings = soil_header.full_texts(table.sheet, table.header)
     return [
         Column(text, partial(texts, k), partial(numbers, k), table.headings[k].chosen)
         for k, text in enumerate(headings)
     ]
 
 
-def _names_one(text: str, *names: str) -> bool:
-    return any(unit_under(text, name) is not None for name in names)
-
-
-def _is_known(text: str) -> bool:
-    """Whether a heading outside the vocabulary shows that this is a table of soils."""
-    return bool(texture_columns.part_of(text)) or _names_one(text, "theta_s", "theta_r", "texture_class")
-
-
-def _can_be_named(text: str) -> bool:
-    """Whether `columns` may give this heading, which is outside the vocabulary."""
-    return _is_known(text) or any(
-        unit_under(text, name, unit) is not None
-        for name in (*OTHER_NAMES, "alpha", "a", "m")
-        for unit in ("m", "1/kPa")
-    )
-
-
-def _score(header: Header) -> int:
-    """How many properties of soils a header names. Beside sizes, "sand" is the name of a curve."""
-    curves = header.columns("size", "sieve", "mesh", doubt=0)
-    further = 0 if curves else sum(_is_known(each.given or each.text) for each in header.headings)
-    return header.score(_WANTED) + further
-
-
-def _header(reading: Reading) -> tuple[Sheet, Header]:
-    """The one table of soils in the file."""
-    candidates, reasons = [], []
-    for sheet in reading.sheets():
-        header = headers.find(
-            sheet, _WANTED, reading.columns, known=_can_be_named if reading.columns else _is_known
-        )
-        if header.score(_WANTED) < 2 and len(sheet) < limits.HEAD_ROWS and not reading.columns:
-            across = headers.find(turned := sheet.turn(), _WANTED, known=_is_known)
-            if across.score(_WANTED) >= 2 or (_score(across) >= 3 and not _score(header)):
-                sheet, header = turned, across
-                sheet.form += ", one in each column"
-        wanted = _WANTED if reading.book is None else RANGES
-        if header.columns(*wanted, doubt=1) or _score(header) > header.score(_WANTED):
-            candidates.append((sheet, header))
-        else:
-            reasons.append(
-                NotFoundError(
-                    f"{sheet.source} has no column of soil properties, such as d10_mm, liquid_limit, sand or "
-                    f'theta_s. {header} Name them with {option("columns")}, as in "name,d10_mm,cu".'
-                )
-            )
-    candidates = [each for each in candidates if _score(each[1]) > 1] or candidates
-    if not candidates:
-        raise reading.nothing("table of soils", reasons)
-    if len(candidates) > 1:
-        titles = listed([sheet.title for sheet, _ in candidates])
-        raise InputError(f"{reading.source} has soils in the sheets {titles}. Choose with {option('sheet')}.")
-    return candidates[0]
-
-
 def _table(reading: Reading, sheet: Sheet, header: Header, used: list[int]) -> Table:
     """The rows of soils."""
     table = Table(reading, sheet, header, used, keep_blank=True)
     if table.end < len(sheet):
-        if headers.find(sheet, _WANTED, None, table.end).score(_WANTED):
+        if headers.find(sheet, WANTED, None, table.end).score(WANTED):
             raise InputError(f"{sheet.place(table.end)} starts a table with other headings. Make them one.")
         reading.note(f"not read from row {table.end + 1} on")
     reading.skipped += [

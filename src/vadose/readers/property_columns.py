@@ -12,7 +12,9 @@ from vadose.errors import InputError
 from vadose.readers.formats.sheet import Sheet
 from vadose.readers.layout.body import Mask, Table
 from vadose.readers.layout.column_search import Header
+from vadose.readers.layout.headings import Heading, parse, tokens
 from vadose.readers.layout.measures import measure
+from vadose.readers.layout.vocabulary import UNITS
 from vadose.readers.reading import counted, listed, option
 from vadose.readers.soil_table import USUAL_GRAVITY, unit_under
 from vadose.readers.texture_columns import part_of
@@ -41,6 +43,8 @@ _LIMITS = ("liquid_limit", "plastic_limit", "shrinkage_limit")
 _PORE_SPACE = ("void_ratio", "porosity", "dry_density", "bulk_density", "wet_density")
 _SYMBOLS = ("N", "E", "phi", "Phi", "PHI", "φ", "ϕ", "Φ")
 _BY_MASS = ("gravimetric", "moisture")
+_CHEMICAL_UNIT = re.compile(r"(?i)%|ppm|kg|mol|meq|[mµμu]g|g ?/|\b[dmµμu]?s ?(/ ?c?m|c?m ?[-⁻^])")
+_CHEMISTRY = {"ph", "p", "ca", "mg", "na", "cec", "ec", "oc", "soc", "om", "caco"}
 _WIDEST_GAP = 40  # percent passing, between the two diameters that another is interpolated from
 
 
@@ -73,12 +77,44 @@ def _has_parameters(header: Header) -> bool:
     return any(unit_under(text, name, "1/kPa") is not None for text in texts for name in names)
 
 
+def _may_be_k_sat(heading: Heading) -> bool:
+    """ "K (ppm)" is potassium and "conductivity (dS/m)" is electrical, but "k (10^-6 m/s)" is neither."""
+    if any(parse(text).quantity == "k_sat" for text in heading.ruled_out):
+        return False
+    return heading.chosen or heading.unit in UNITS["conductivity"] or not _CHEMICAL_UNIT.search(heading.text)
+
+
+def _check_conductivity(table: Table, column: int) -> None:
+    """Ask what a bare "K" or "conductivity" is, unless a unit in the file or the table's trade shows it."""
+    heading = table.headings[column]
+    stated = heading.unit in UNITS["conductivity"] or any(map(str.isdigit, heading.unit))
+    hydraulic = heading.quantity == "k_sat" or re.search(r"(?i)hydraul|permea|sat", heading.text)
+    if stated or hydraulic or heading.chosen or np.isnan(table.peek(column)).all():
+        return
+    beside = [each.text.lower() for each in table.headings[column + 1 : column + 2]]
+    _, typed = table.numbers(column, np.zeros(len(table), bool))
+    if typed or any(text.endswith(("unit", "units")) for text in beside):
+        return
+    texts = [each.text for each in table.headings]
+    chemical = any(word.lower() in _CHEMISTRY for text in texts for word in tokens(text)[:1])
+    agronomic = chemical or ("K" in tokens(heading.text) and any(map(part_of, texts)))
+    unit = table.reading.units.get("conductivity")
+    if unit and not agronomic:
+        return
+    other = "an electrical one" if "conductivity" in heading.text.lower() else "potassium"
+    name = "log10 k_sat" if heading.log else "k_sat"
+    raise InputError(
+        f'{table.sheet.source}: "{heading.text}" could be the saturated conductivity, or {other}. '
+        f'Say which with {option("columns")}: "{name} ({unit or "cm/day"})={heading.text}" reads it in that '
+        'unit, and "k_sat=" leaves it out.'
+    )
+
+
 def _column(sheet: Sheet, header: Header, quantity: str) -> int | None:
     headings = header.headings
     found = header.columns(quantity, doubt=0) or header.columns(quantity, doubt=1)
     if quantity == "k_sat" and not found:
-        # "K (mg/kg)" is potassium, but "k (10^-6 m/s)" must not be passed over.
-        found = [k for k in header.columns("conductivity", doubt=1) if "kg" not in headings[k].unit]
+        found = [k for k in header.columns("conductivity", doubt=1) if _may_be_k_sat(headings[k])]
     if quantity in _PORE_SPACE:
         names = {k: headings[k].given or headings[k].text for k in found}
         spelled = [k for k in found if re.search(r"[^\W\d_]{4}", re.sub(r"[(\[].*", "", names[k]))]
@@ -101,6 +137,8 @@ class Properties:
         self.values: dict[str, Array] = {}
         self.origins: dict[str, NDArray[np.int16]] = {}
         self._blank = np.broadcast_to(np.nan, len(table))
+        if "k_sat" in found:
+            _check_conductivity(table, found["k_sat"])
         for quantity in (*_DIRECT, *_LIMITS):
             self._fill(quantity, quantity, lambda values: values)
         if not np.isnan(gravity):

@@ -22,6 +22,8 @@ QUANTITIES = (
 POSITIONS = ("depth", "easting", "northing", "ground_level")
 
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_LOGARITHM = re.compile(r"(?i)(?<![a-z])(log[ _]?10|(?:log|lg|ln)(?![a-z]))(?: ?\(([^()]*)\))?")
+_NEVER_LOGARITHMS = (*POSITIONS, "hole", "stratum", "texture_class", "model")  # their "log" is a borehole's
 _PREFIXES = ("vg", "mvg", "bc", "fx")  # as in vg_alpha
 _HEADS = {name: size for name, size in UNITS["suction"].items() if name != "pf"}
 _SCALES = {  # for each unit of the library, the size of the others in it
@@ -29,7 +31,7 @@ _SCALES = {  # for each unit of the library, the size of the others in it
     "percent": {
         name: 100 * size for name, size in (UNITS["share"] | {"1": 1, "gkg": 1e-3, "gkg1": 1e-3}).items()
     },
-    "g/cm3": UNITS["density"] | {"cgcm3": 0.01},
+    "g/cm3": UNITS["density"],
     "m": {"": 1.0} | UNITS["length"],
     "mm": {name: size for name, size in UNITS["size"].items() if name != "phi"},
     "kPa": _HEADS,
@@ -59,8 +61,18 @@ def scale(stated: str, unit: str) -> float | None:
     return _SCALES.get(unit, {_key(unit): 1.0}).get(_key(stated))
 
 
+def logarithm_in(heading: str, name: str) -> str:
+    """ "log10" or "ln" if `heading` says that it holds such a logarithm of `name`, and else ""."""
+    found = _LOGARITHM.search(heading)
+    if not found or name in _NEVER_LOGARITHMS or _LOGARITHM.search(name):
+        return ""
+    return "ln" if found[1].lower() == "ln" else "log10"
+
+
 def unit_under(heading: str, name: str, unit: str = "") -> str | None:
     """The unit that `heading` gives to the quantity `name`, which may be "". None if it heads another."""
+    if logarithm_in(heading, name):
+        heading = _LOGARITHM.sub(r" \2 ", heading)
     words = [word.lower() for word in tokens(_BRACKETS.sub(" ", heading))]
     words = words[1:] if len(words) > 1 and words[0] in _PREFIXES else words
     names = (_key(name), *OTHER_NAMES.get(name, "").split())
@@ -142,7 +154,7 @@ class SoilTable:
         """The column `name`, converted from the unit of its heading to `unit`, with NaN for blanks.
 
         `unit` is "kPa", "1/kPa", "m/s", "mm", "m", or "" for a pure number. Only the last two may go unstated
-        in the heading.
+        in the heading. A logarithm, such as "log10 alpha (1/cm)", is undone.
         """
         column = self._column(name, unit)
         if column.numbers is None:
@@ -152,15 +164,21 @@ class SoilTable:
         if column.heading == name and not unit:  # asked for by its whole heading, so as it stands
             return column.numbers() * (factor or 1.0)
         if not stated and self.has("aicc") and self.has("model"):  # written by vadose fit, in our own units
-            return column.numbers()
+            factor = 1.0
+        logarithm = logarithm_in(column.heading, name)
         if factor is None:
             problem = "is in a unit that is not known" if stated else "has no unit"
             example = {"1/kPa": "1/cm", "kPa": "cm", "": "-"}.get(unit, unit)
+            heading = f"{logarithm} {name} ({example})".strip()
             raise InputError(
                 f'The column "{column.heading}" {problem}. Give it with {option("columns")}, as in '
-                f'"{name} ({example})={self._others.index(column) + 1}".'
+                f'"{heading}={self._others.index(column) + 1}".'
             )
-        return column.numbers() * factor
+        values = column.numbers()
+        if logarithm:
+            with np.errstate(over="ignore"):
+                values = np.exp(values) if logarithm == "ln" else 10.0**values
+        return values * factor
 
     def void_ratio_sources(self) -> list[str]:
         """Where each soil's void ratio comes from.
@@ -180,7 +198,8 @@ class SoilTable:
         exact = [each for each in self._others if each.heading == name]
         found = [each for each in self._others if unit_under(each.heading, name, unit) is not None]
         alike = [each for each in self._others if _key(each.heading) == _key(name)]
-        return [each for each in found if each.chosen] or exact or alike or found
+        plain = [each for each in found if not logarithm_in(each.heading, name)]
+        return [each for each in found if each.chosen] or exact or alike or plain or found
 
     def _column(self, name: str, unit: str) -> Column:
         found = self._matches(name, unit)

@@ -26,9 +26,11 @@ _WORDS = {
     "iso": "iso din bs ka5 wrb 60 63 0.06 0.060 0.063",
     "another system": "isss iuss astm uscs aashto 20 75 0.02 0.020 0.074 0.075",
     "": "% percent percentage pct perc content fraction frac total tot of by mass weight wt w g kg 1 100 "
-    "mm um u m to lab measured r 0 2 2.0 2.00 2000 0.002",
+    "mm um u m to lab measured mean average avg median r 0 2 2.0 2.00 2000 0.002",
 }
 _MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
+# On a map, a heading also gives a depth and a statistic, as in "sand_0-5cm_Q0.5".
+_MAPPED = re.compile(r"(?i)(?<![\d.])\d+( ?([-–_.]|to) ?\d+)? ?cm(?![a-z])|q0[._]50?(?!\d)")
 _SLACK = 3.0  # percent: what rounding may put on the sum of the three
 
 
@@ -42,6 +44,7 @@ class Part:
 
 def part_of(heading: str) -> Part | None:
     """The part of the texture that a heading stands for. "Fine sand" is none."""
+    heading = _MAPPED.sub(" ", heading)
     heading = re.sub(r"(?i)(sand|silt|clay)(?=total|content|p|frac|usda|iso)", r"\1 ", heading)
     words = tokens(re.sub(r"(?<=\b0)[,_](?=0)|(?<=_0)_(?=0)", ".", heading).replace("KA5", "din"))
     meanings = {_MEANINGS.get(word.lower()) for word in words} - {""}

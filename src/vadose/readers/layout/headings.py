@@ -39,6 +39,7 @@ class Heading:
     chosen: bool = False  # by the user, with `columns`
     given: str = ""  # the heading that the user then gave it
     guessed: bool = False  # from its place, where the text is the name of a sample
+    ruled_out: tuple[str, ...] = ()  # what the user said that no column holds, as with "k_sat="
 
 
 def tokens(text: str) -> list[str]:

@@ -21,6 +21,7 @@ _SHOWN = {unit_key(unit): unit for units in _CHOICES.values() for unit in units}
 _SHOWN |= {
     "cmd": "cm/day",
     "gcm3": "g/cm3",
+    "cgcm3": "cg/cm3",
     "kgm3": "kg/m3",
     "knm3": "kN/m3",
     "mgm3": "Mg/m3",
@@ -141,7 +142,7 @@ def unit_of(reading: Reading, place: str, heading: Heading, values: Array) -> st
         if heading.unit and any(map(str.isdigit, heading.unit)):
             raise InputError(f"{place}: the heading scales its unit. Write the values out in full.")
         return given
-    if not heading.unit and (unit := _infer(heading.quantity, dimension, values)) is not None:
+    if not heading.unit and (unit := _infer(heading, dimension, values)) is not None:
         return unit
     problem = "its unit is not known" if heading.unit else f"the {_words(heading)} has no unit"
     if dimension in _CHOICES:
@@ -164,13 +165,16 @@ def _looks_like_phi(sizes: Array) -> bool:
     return bool(sizes.max() <= 14 and not np.any(sizes % 0.25) and even >= max(2, (steps.size - 1) / 2))
 
 
-def _infer(quantity: str, dimension: str, values: Array) -> str | None:
+def _infer(heading: Heading, dimension: str, values: Array) -> str | None:
     """The unit that the size of the values points to. None if it could be more than one."""
     if dimension in ("suction", "conductivity"):
         return None
+    quantity = heading.quantity
     middle, top = float(np.sort(values)[values.size // 2]), values.max()
     if dimension == "ratio":
         return ""
+    if "bdod" in heading.text.lower() and 8 <= middle <= 250:  # as SoilGrids stores its dry density
+        return "cgcm3"
     if dimension == "density":
         return "kgm3" if middle > 200 else "" if middle < 8 or quantity == "specific_gravity" else None
     if quantity in ("size", "sieve"):

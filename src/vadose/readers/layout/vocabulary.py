@@ -34,7 +34,7 @@ UNITS = {
     }
     | {"kgsm3": CAMPBELL},
     "density": _spell({"gcm3 gcc gml mgm3 tm3 kgdm3 kgl": 1.0, "kgm3": 1e-3, "knm3": 1 / 9.80665})
-    | _spell({"pcf lbft3": 0.016018463374}),
+    | _spell({"pcf lbft3": 0.016018463374, "cgcm3": 1e-2}),
     "share": _spell({"% percent percentage pct perc": PERCENT, "fraction frac decimal": 1.0})
     | VOLUME_UNITS
     | MASS_UNITS,
@@ -55,7 +55,7 @@ _NAMES = {
     "dry_density": (
         "density",
         "drydensity drybulkdensity bulkdrydensity bulkdensitydry densitydry dryunitweight rhod rhodry "
-        "gammad gammadry",
+        "gammad gammadry bdod",
     ),
     "bulk_density": ("density", "bulkdensity density bd db rhob rho"),
     "wet_density": (
@@ -163,7 +163,7 @@ FILLERS = _words(
 NOT_MEASURED = _words(
     "fit fitted fitting model modelled modeled predicted pred simulated sim vg sd std stdev stderr err "
     "error errors residual residuals max maximum minimum method delta change flag count "
-    "calc calculated computed est estimate estimated genuchten xing corey kosugi"
+    "uncertainty calc calculated computed est estimate estimated genuchten xing corey kosugi"
 )
 BRANCHES = dict.fromkeys(_words("drying desorption drainage draining drained mdc"), "drying") | dict.fromkeys(
     _words("wetting rewetting sorption adsorption absorption imbibition mwc"), "wetting"
