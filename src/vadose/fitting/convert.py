@@ -20,7 +20,7 @@ from vadose.fitting.points import Flags, Indices, Points, is_batch
 from vadose.fitting.problem import Problem, take
 from vadose.kernels.fitting.products import LEAST_CONDUCTIVITY
 from vadose.models.base import Model
-from vadose.models.declared import Constructor, arguments_of, guess, residual_water
+from vadose.models.declared import Constructor, arguments_of, further_parts, guess, residual_water
 from vadose.soil.grading import Grading
 
 SOILS_PER_CHUNK = 4096
@@ -193,11 +193,11 @@ def convert(
     names, held = unknowns.choose(make, given, wanted)
     given |= held
     with quiet():
-        make(**given, **dict.fromkeys(names, math.nan))  # the model judges what is fixed
+        blank = make(**given, **dict.fromkeys(names, math.nan))  # the model judges what is fixed
     weight = conductivity_weight and single("conductivity_weight", conductivity_weight, POSITIVE) ** 2
     if "k_sat" in names:
         raise InputError("k_sat cannot be free: it carries over, and only k_r is matched.", "free")
-    if not weight and (shaping := sorted({"tortuosity", "lower_limit", "macropores"}.intersection(names))):
+    if not weight and (shaping := sorted(unknowns.OF_CONDUCTIVITY.intersection(names))):
         raise InputError(f"{shaping[0]} shapes only k_r, so to free it give a conductivity_weight.", "free")
     listed = None if suction is None else NON_NEGATIVE.check("suction", suction).ravel()
     if listed is not None and (np.isnan(listed).any() or np.unique(listed).size < max(len(names), 2)):
@@ -211,7 +211,7 @@ def convert(
         ends = {name: (take(low, places), take(high, places)) for name, (low, high) in limits.items()}
         soils = picked(soil, places[:, None])
         suction = _suctions(soils, listed)
-        problem = _problem(soils, suction, make, names, own, ends, weight)
+        problem = _problem(soils, suction, make, blank, names, own, ends, weight)
         near = guess(make, *suction[:, GUIDES].T) if listed is None else {}
         curves = np.flatnonzero(problem.points.greatest > problem.points.least)
         if curves.size:
@@ -272,6 +272,7 @@ def _problem(
     soils: Model,
     suction: Array,
     make: Constructor,
+    blank: Model,
     names: list[str],
     fixed: dict[str, object],
     bounds: Mapping[str, tuple[object, object]],
@@ -287,23 +288,29 @@ def _problem(
         conductivity = Points(
             points.suction, np.nan_to_num(log_k), weight * ~np.isnan(log_k), lengths, 0 * lengths
         )
-        fixed = fixed | {"k_sat": 1.0}
+        if not further_parts(blank):  # the kernels give k, which is then k_r. With films k_r depends on k_sat
+            fixed = fixed | {"k_sat": 1.0}
     middle = (points.least + points.greatest) / 2
     halfway = suction[np.arange(len(soils)), np.abs(water - middle[:, None]).argmin(axis=1)]
-    guesses = {"theta_s": points.greatest, "theta_r": 0.5 * points.least}
-    plan = unknowns.plan(make, names, fixed, bounds, np.fmax(halfway, 1e-6), guesses, middle)
-    return Problem(make, fixed, plan, points, conductivity=conductivity)
+    guesses, between = unknowns.water_guesses(blank, points.least, points.greatest, middle)
+    plan = unknowns.plan(make, names, fixed, bounds, np.fmax(halfway, 1e-6), guesses, between)
+    return Problem(make, fixed, plan, points, conductivity=conductivity, k_method="relative_conductivity")
 
 
 def _match(problem: Problem, curves: Indices, near: Mapping[str, Array]) -> Minimum:
-    """A smooth curve without noise seldom needs a second start. Only those that look astray get them all."""
+    """A smooth curve without noise seldom needs a second start. Only those that look astray get them all.
+
+    A false minimum can look close, so a problem that is prone to them always gets them all.
+    """
+    if problem.has_false_minima:
+        return search(problem, curves)
     low, high = problem.low[:, curves], problem.high[:, curves]
     start = unknowns.starting_points(problem.unknowns, curves, 1)[..., 0]
     for row, each in enumerate(problem.unknowns):
         if each.name in near:
             start[row] = each.coordinate(np.clip(near[each.name], each.low, each.high)[curves])
     points = problem.points
-    found = descend(problem.products(curves), curves, start, low, high, EFFORT)
+    found = descend(problem, problem.products(curves), curves, start, low, high, EFFORT)
     close = found.products[-1] < (points.length * (0.1 * (points.greatest - points.least)) ** 2)[curves]
     if (astray := ~(found.settled & close)).any():
         for whole, better in zip(found, search(problem, curves[astray]), strict=True):

@@ -15,13 +15,15 @@ from vadose.errors import InputError
 from vadose.fitting import unknowns
 from vadose.fitting.fitted import Fit
 from vadose.fitting.minimise import minimise
+from vadose.fitting.overlap import parted
 from vadose.fitting.points import Groups, Points, columns, defects
 from vadose.fitting.problem import Problem
+from vadose.fitting.unknowns import OF_CONDUCTIVITY
+from vadose.kernels.fitting.products import LEAST_CONDUCTIVITY
 from vadose.models.declared import extras
 
 # What no true measurement exceeds. A computed saturation often ends a little above 1.
 CEILINGS = {"water_content": 1.0, "saturation": 1.2, "gravimetric_water_content": 10.0}
-OF_CONDUCTIVITY = {"k_sat", "tortuosity", "lower_limit", "macropores"}
 
 
 def fit(
@@ -86,7 +88,7 @@ def fit(
     make = unknowns.constructor(model, [*fixed, *wanted])
     names, held = unknowns.choose(make, fixed, wanted)
     with quiet():
-        make(**fixed, **held, **dict.fromkeys(names, math.nan))  # the model judges what is fixed
+        blank = make(**fixed, **held, **dict.fromkeys(names, math.nan))  # the model judges what is fixed
     method, factor = _measure(make, quantity, fixed, names, curves.spread("dry_density", dry_density))
     # What the points mean as water contents, at least well enough to start from
     to_volume = unknowns.pore_space(fixed) if quantity == "saturation" else 1 / factor
@@ -96,7 +98,8 @@ def fit(
         two_modes = unknowns.fits_two_modes(make, names)
         ceiling = CEILINGS[quantity] if dry_density is None else factor
         flaws = defects(points, quantity, ceiling, len(set(names) - OF_CONDUCTIVITY), two_modes)
-        guesses = {"theta_s": points.greatest * to_volume, "theta_r": 0.5 * points.least * to_volume}
+        levels = (each * to_volume for each in (points.least, points.greatest, points.mean(points.value)))
+        guesses, middle = unknowns.water_guesses(blank, *levels)
         measured_k = None
         if conductivity is not None:
             measured_k = _conductivities(conductivity, conductivity_weight, curves, points)
@@ -108,9 +111,7 @@ def fit(
         _refuse_all(flaws, curves)
         scale = np.where(flaws == "", points.halfway(), 1.0)
         guesses = {name: np.where(flaws == "", guess, np.nan) for name, guess in guesses.items()}
-        plan = unknowns.plan(
-            make, names, fixed, limits, scale, guesses, points.mean(points.value) * to_volume
-        )
+        plan = unknowns.plan(make, names, fixed, limits, scale, guesses, middle)
 
     problem = Problem(make, fixed | held, plan, points, method, factor, measured_k)
     found = minimise(problem, np.flatnonzero(flaws == ""))
@@ -118,7 +119,7 @@ def fit(
         for i in np.flatnonzero(np.isnan(found.x[0]) & (flaws == "")).tolist():
             flaws[i] = str(problem.refusal(i) or "The model gives no values: is a fixed argument NaN?")
     _refuse_all(flaws, curves)
-    return Fit(problem, found, curves, flaws)
+    return Fit(parted(problem, found.x), found, curves, flaws)
 
 
 def _refuse_all(flaws: NDArray[Any], curves: Groups) -> None:
@@ -156,7 +157,7 @@ def _conductivities(given: Any, weight: float, curves: Groups, retention: Points
     labels = given[2] if len(given) == 3 else np.indices(k.shape)[0] if k.ndim == 2 else None
     check_labels({"conductivity": given[1], "its groups": labels})
     curve = curves.locate(labels, k.size)
-    log_k: Array = np.log10(np.where(k > 0, k, np.nan)).ravel()
+    log_k: Array = np.log10(np.where(k >= LEAST_CONDUCTIVITY, k, np.nan)).ravel()
     # Against the mean weight of the retention, so that the unit of `weights` does not matter
     share = retention.each(np.add, retention.weight) / retention.length
     share *= single("conductivity_weight", weight, POSITIVE) ** 2

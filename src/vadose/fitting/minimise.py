@@ -6,6 +6,7 @@ import numpy as np
 
 from vadose.common import parallel
 from vadose.common.checks import Array
+from vadose.fitting.overlap import Shares, overlaps
 from vadose.fitting.points import Flags, Indices
 from vadose.fitting.problem import Problem, Products
 from vadose.fitting.unknowns import MOST_STARTS, starting_points
@@ -30,9 +31,28 @@ class Minimum(NamedTuple):
 
 
 def descend(
+    problem: Problem,
+    products: Products,
+    curves: Indices,
+    x: Array,
+    low: Array,
+    high: Array,
+    effort: tuple[float, int],
+) -> Minimum:
+    """Descend from each column of x, within its bounds and with theta_r below theta_s."""
+    if not overlaps(problem):
+        return _descend(products, curves, x, low, high, effort)
+    shares = Shares(problem)
+    start = shares.from_plain(x, curves)
+    found = _descend(shares.products(products), curves, start, *shares.bounds(low, high), effort)
+    x = shares.to_plain(found.x, curves)
+    plain = products(curves[None].astype(float), x)
+    return Minimum(x, np.where(np.isfinite(found.products[-1]), plain, np.inf), found.settled)
+
+
+def _descend(
     products: Products, curves: Indices, x: Array, low: Array, high: Array, effort: tuple[float, int]
 ) -> Minimum:
-    """Descend from each column of x, within its bounds."""
     size, count = x.shape
     tolerance, steps = effort
     kept, control = np.full(((size + 1) ** 2, count), np.inf), np.zeros((len(CONTROLS), count))
@@ -52,10 +72,12 @@ def descend(
     return result
 
 
-def _best_of(products: Products, curves: Indices, x: Array, low: Array, high: Array) -> tuple[Array, Array]:
+def _best_of(
+    problem: Problem, products: Products, curves: Indices, x: Array, low: Array, high: Array
+) -> tuple[Array, Array]:
     """The end of each curve's best descent and its sum of squares, from arrays by (unknown, curve, start)."""
     starts, low, high = (np.broadcast_to(each, x.shape).reshape(len(x), -1) for each in (x, low, high))
-    found = descend(products, np.repeat(curves, x.shape[2]), starts, low, high, ROUGH)
+    found = descend(problem, products, np.repeat(curves, x.shape[2]), starts, low, high, ROUGH)
     winners = found.products[-1].reshape(x.shape[1:]).argmin(axis=1) + np.arange(len(curves)) * x.shape[2]
     return found.x[:, winners], found.products[-1, winners]
 
@@ -76,7 +98,7 @@ def _neighbours(x: Array, low: Array, high: Array, shaping: list[int]) -> tuple[
 def _rough(problem: Problem, products: Products, curves: Indices, starts: Array, hop: bool) -> Array:
     """The end of the best descent from the starts, and then, if it may `hop`, from any better hops."""
     low, high = problem.low[:, curves], problem.high[:, curves]
-    x, squares = _best_of(products, curves, starts, low[..., None], high[..., None])
+    x, squares = _best_of(problem, products, curves, starts, low[..., None], high[..., None])
     shaping = [k for k, name in enumerate(problem.names) if name not in LINEAR]
     hopping = np.flatnonzero(hop & np.isfinite(squares) & bool(shaping))
     for _ in range(MOST_HOPS):
@@ -84,7 +106,7 @@ def _rough(problem: Problem, products: Products, curves: Indices, starts: Array,
             break
         around = _neighbours(x[:, hopping], low[:, hopping], high[:, hopping], shaping)
         before = squares[hopping]
-        x[:, hopping], squares[hopping] = _best_of(products, curves[hopping], *around)
+        x[:, hopping], squares[hopping] = _best_of(problem, products, curves[hopping], *around)
         hopping = hopping[squares[hopping] < 0.999 * before]
     return x
 
@@ -119,15 +141,17 @@ def search(problem: Problem, curves: Indices, thinned: Problem | None = None) ->
     thinned, smooth = thinned or problem, declared.is_smooth(problem.make)
     dense = thinned.points.length[curves] < problem.points.length[curves]
     quick, x = products if thinned is problem else thinned.products(curves), np.empty_like(low)
-    # Many points leave a smooth curve of one mode a single minimum, so two starts and no hops will do.
-    simple = dense & smooth & (not problem.two_modes)
+    # Many points leave most smooth curves a single minimum, so two starts and no hops will do.
+    simple = dense & smooth & (not problem.has_false_minima)
     for these, most in ((simple, 2), (~simple, TWO_MODE_STARTS if problem.two_modes else MOST_STARTS)):
         if these.any():
             starts = starting_points(problem.unknowns, curves[these], most)
             x[:, these] = _rough(problem, quick, curves[these], starts, most > 2)
-    if not smooth and dense.any():  # each gap between the points themselves can hold a minimum
-        x[:, dense] = _rough(problem, products, curves[dense], x[:, dense, None], True)
-    found = descend(products, curves, x, low, high, EXACT)
+    # The points themselves can hold minima that the merged ones lack. Those of two modes are merged far less.
+    rugged = dense & ~simple & (not problem.two_modes)
+    if rugged.any():
+        x[:, rugged] = _rough(problem, products, curves[rugged], x[:, rugged, None], True)
+    found = descend(problem, products, curves, x, low, high, EXACT)
 
     x, again, way = _coarser_first(problem, found.x, curves), np.zeros(len(curves), bool), products
     if "tortuosity" in problem.names:
@@ -136,9 +160,8 @@ def search(problem: Problem, curves: Indices, thinned: Problem | None = None) ->
         again = x[problem.names.index("tortuosity")] <= least
         way = problem.general_products if again.any() else products
     if (again := again | (x != found.x).any(axis=0) & np.isfinite(found.products[-1])).any():
-        for whole, part in zip(
-            found, descend(way, curves[again], x[:, again], low[:, again], high[:, again], EXACT), strict=True
-        ):
+        redone = descend(problem, way, curves[again], x[:, again], low[:, again], high[:, again], EXACT)
+        for whole, part in zip(found, redone, strict=True):
             whole[..., again] = part
 
     if products != problem.general_products:  # kernels refuse nothing

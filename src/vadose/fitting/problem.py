@@ -12,7 +12,7 @@ from vadose.common.checks import Array, refused_rows
 from vadose.common.quiet import quiet
 from vadose.errors import InputError
 from vadose.fitting.points import Indices, Points
-from vadose.fitting.unknowns import Constructor, Unknown, fits_two_modes, starting_points
+from vadose.fitting.unknowns import Constructor, Unknown, fits_two_modes, frees_more, starting_points
 from vadose.kernels.fitting.products import LEAST_CONDUCTIVITY, products
 from vadose.models.base import Model
 from vadose.models.declaration import Number
@@ -39,7 +39,10 @@ def take(value: Any, curves: Any) -> Any:
 
 @dataclass(frozen=True)
 class Problem:
-    """`points` are measurements of `factor` times the model's `method`. `conductivity` holds log10 k."""
+    """`points` are measurements of `factor` times the model's `method`.
+
+    `conductivity` holds log10 of its `k_method`.
+    """
 
     make: Constructor
     fixed: dict[str, Any]
@@ -48,6 +51,7 @@ class Problem:
     method: str = "water_content"
     factor: Any = 1.0
     conductivity: Points | None = None
+    k_method: str = "conductivity"
     # What `_sources` has found for a kind of point and a curve. A thinned problem shares it.
     known_sources: dict[tuple[int, int], list[int] | None] = field(default_factory=dict)
 
@@ -66,6 +70,15 @@ class Problem:
     @cached_property
     def two_modes(self) -> bool:
         return fits_two_modes(self.make, self.names)
+
+    @cached_property
+    def has_false_minima(self) -> bool:
+        """Whether parts of the curve can stand in for each other, however many and exact the points are.
+
+        Two modes can, and so can adsorbed water, for which theta_r has several starts.
+        """
+        adsorbs = any(each.name == "theta_r" and len(each.starts) > 1 for each in self.unknowns)
+        return self.two_modes or adsorbs or frees_more(self.make, self.names)
 
     @property
     def kinds(self) -> list[Points]:
@@ -144,7 +157,7 @@ class Problem:
                     )
                 retained = getattr(soils, self.method)(data[0][0][some])
                 if self.conductivity:
-                    k = soils.conductivity(data[1][0][some])
+                    k = getattr(soils, self.k_method)(data[1][0][some])
                     found[1][:, some] = np.log10(np.maximum(k, LEAST_CONDUCTIVITY))
                 found[0][:, some] = take(self.factor, curves[some, None]) * retained
 
@@ -158,7 +171,7 @@ class Problem:
         try:
             soil = self.trial(starting_points(self.unknowns, np.array([curve]), 1)[:, 0, 0], curve)
             if self.conductivity:
-                soil.conductivity(1.0)
+                getattr(soil, self.k_method)(1.0)
         except InputError as error:
             return error
         return None

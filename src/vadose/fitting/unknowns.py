@@ -13,9 +13,19 @@ from vadose.kernels.fitting.least_squares import MOST
 from vadose.models import catalog
 from vadose.models.base import Model
 from vadose.models.declaration import Search
-from vadose.models.declared import Constructor, arguments_of, is_implied, kind_of, modes, parameters
+from vadose.models.declared import (
+    Constructor,
+    arguments_of,
+    is_implied,
+    kind_of,
+    modes,
+    parameters,
+    residual_water,
+)
 
 MOST_STARTS = 48
+OF_CONDUCTIVITY = {"k_sat", "tortuosity", "lower_limit", "macropores"}
+ADSORBED_SHARES = (0.4, 0.05, 0.8)  # of the wettest point, at which a theta_r that is no residual starts
 APART = 1e-4  # keeps theta_r below theta_s, even after a finite difference
 
 
@@ -134,11 +144,30 @@ def fits_two_modes(make: Constructor, names: Collection[str]) -> bool:
     return (both := modes(make)) is not None and both.second[0] in names
 
 
+def frees_more(make: Constructor, names: Collection[str]) -> bool:
+    """Whether the curve's shape has an unknown that the model usually holds."""
+    held = {name for name, search in _searches(make).items() if not search.free}
+    return bool(held.intersection(names) - {"theta_s", "theta_r", *OF_CONDUCTIVITY})
+
+
 def pore_space(fixed: Mapping[str, Any]) -> Any:
     """The porosity, if the fixed arguments state it."""
     if fixed.get("porosity") is not None:
         return fixed["porosity"]
     return None if (e := fixed.get("void_ratio")) is None else e / (1 + e)
+
+
+def water_guesses(
+    soil: Model, least: Array, greatest: Array, mean: Array
+) -> tuple[dict[str, Array], Array | None]:
+    """The `guesses` and the `middle` of a `plan`, from measured water contents. The soil's unknowns are NaN.
+
+    A least-squares curve passes through the mean of its points, which so lies between theta_r and theta_s.
+    That fails if theta_r is no residual: the points may then fall below it, and say little of where it is.
+    """
+    if np.all(residual_water(soil) == 0):
+        return {"theta_s": greatest, "theta_r": np.multiply.outer(ADSORBED_SHARES, greatest)}, None
+    return {"theta_s": greatest, "theta_r": 0.5 * least}, mean
 
 
 def _limits(name: str, search: Search | None, bounds: tuple[Any, Any]) -> tuple[Search, Any, Any]:
@@ -161,11 +190,12 @@ def plan(
     bounds: Mapping[str, tuple[Any, Any]],
     suction: Array,
     guesses: Mapping[str, Array],
-    middle: Array,
+    middle: Array | None,
 ) -> list[Unknown]:
     """The bounds and the starts of each argument, for curves that drain about the given `suction`.
 
-    `guesses` are starts read from the data. `middle` is a water content between theta_r and theta_s.
+    `guesses` are starts read from the data. `middle` is a water content between theta_r and theta_s, if
+    one is known.
     """
     searches = _searches(make)
     limits = {name: _limits(name, searches.get(name), bounds.get(name, (None, None))) for name in names}
@@ -178,8 +208,9 @@ def plan(
     if dry is not None:
         dry[0] = np.maximum(dry[0], 0.0)
         dry[1] = np.fmin(dry[1], (fixed.get("theta_s", pores) if wet is None else wet[1]) - 2 * APART)
-    if wet is not None and dry is not None:
-        # A least-squares curve passes through the mean of its points, so parting the two there loses nothing.
+    if wet is not None and dry is not None and middle is None:
+        wet[0] = np.maximum(wet[0], dry[0] + 3 * APART)
+    elif wet is not None and dry is not None and middle is not None:
         parting = np.fmin(np.fmax(middle, np.maximum(dry[0] + APART, wet[0] - APART)), dry[1] + APART)
         dry[1], wet[0] = np.minimum(dry[1], parting - APART / 2), np.maximum(wet[0], parting + APART / 2)
 
@@ -190,7 +221,7 @@ def plan(
             room = f"{low[empty][0]:g} to {high[empty][0]:g}"
             raise InputError(f"The bounds leave {name} no room: {room}. To hold it, fix it.", name)
         if name in guesses:
-            starts = guesses[name][None]
+            starts = np.atleast_2d(guesses[name])
         elif search.starts:
             starts = np.multiply.outer(search.starts, suction**search.power)
         else:
