@@ -47,6 +47,14 @@ def test_the_first_calibration_against_the_closed_form():
     assert_allclose(LOAM.replace(conductivity_calibration="cores-1").conductivity(psi), expected, rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("name", "tau", "exponent"), [("cores-1", 0.0135, -1.56), ("cores-2", 0.0134, -1.58)]
+)
+def test_each_calibration_of_pdi_keeps_its_constants(name, tau, exponent):
+    soil = vd.PDI(alpha=0.2, n=1.6, theta_s=0.6, theta_r=0.15, conductivity_calibration=name)
+    assert estimation.constants(soil) == (tau, exponent, -0.9, 0.61)
+
+
 @given(
     alpha=st.floats(-3, 1),
     n=st.floats(1.02, 12),
@@ -124,7 +132,7 @@ def test_a_curve_with_no_wet_end():
     [
         ({"conductivity_method": "burdine"}, "mualem"),
         ({"k_sat": 1e-5, "macropores": 0.5}, "give only one"),
-        ({"conductivity_calibration": "cores-0"}, "Did you mean 'cores-1'"),
+        ({"conductivity_calibration": "cores-0"}, "Choose from: cores-1, cores-2"),
         ({"conductivity_calibration": None, "conductivity_error": 1}, "with_estimated_conductivity"),
     ],
 )

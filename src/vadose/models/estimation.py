@@ -56,6 +56,8 @@ CALIBRATIONS: dict[str, Mapping[str, Constants]] = {
         "Model": Constants(0.00908, -2.89, -0.57, 0.60),
     },
 }
+# The first fitted PDI with theta_r held below the mean of the points.
+CALIBRATIONS["cores-2"] = {**CALIBRATIONS["cores-1"], "PDI": Constants(0.0134, -1.58, -0.90, 0.61)}
 
 
 def constants(soil: "Model") -> Constants:
