@@ -97,3 +97,12 @@ def test_exporters_are_told_what_is_not_plain_van_genuchten():
         "film_flow",
     ]
     assert (declared.formula(vd.PDI(**ONE)), declared.further_parts(vd.PDI(**ONE))) == (None, ["film_flow"])
+
+
+def test_the_size_of_the_older_rule_that_the_manual_states():
+    soil = vd.PDI(alpha=0.02 / CM, n=1.1, theta_s=0.55, theta_r=0.35)
+    x, x_a, x_0 = np.log10([33 / CM, 1 / 0.02, H_0])
+    b = 0.1 + 0.2 / 1.1**2 * (1 - np.exp(-((0.35 / 0.2) ** 2)))
+    adsorbed = 1 + (x - x_a + b * np.log1p(np.exp((x_a - x) / b))) / (x_a - x_0)
+    older = 0.2 * soil.capillary_saturation(33) + 0.35 * adsorbed
+    assert [soil.water_content(33), older] == pytest.approx([0.480, 0.440], abs=5e-4)

@@ -45,6 +45,9 @@ class PDI(Model):
     (pF 6.8). The adsorbed water S_a falls to 0 there too, in a straight line against log suction. The
     effective saturation is theta / theta_s. k_r is Mualem's over S_c, with `film_flow` unless that is False.
 
+    S_a starts to fall where S_c is 0.75 (Peters et al. 2021). Older papers put that at 1 / alpha, so their
+    parameters give a wetter curve here: by 0.04 for a clay with n = 1.1, and by 0.001 for a loam.
+
     Parameters
     ----------
     alpha, n

@@ -101,15 +101,11 @@ class PoreSizeCurve(Model):
         On water content against suction, the tangent leaves `theta_s` at the `air_entry`, in kPa, and falls
         by `slope` for each kPa. The other `arguments` are those of the class.
         """
-        from scipy import stats
-
-        water = single("theta_s", theta_s, Model.theta_s.allowed) - single(
-            "theta_r", arguments.get("theta_r", 0), FRACTION
-        )
-        width = water / single("slope", slope, POSITIVE)
-        normal = stats.norm(
-            single("air_entry", air_entry, SUCTION_SCALE) + width / 2, width / math.sqrt(2 * math.pi)
-        )
+        wet = single("theta_s", theta_s, Model.theta_s.allowed)
+        dry = single("theta_r", arguments.get("theta_r", 0), FRACTION)
+        water_contents(wet, dry, None)  # refuses a theta_r that leaves no water to drain
+        width = (wet - dry) / single("slope", slope, POSITIVE)
+        normal = _normal(single("air_entry", air_entry, SUCTION_SCALE), width)
         return cls.from_suctions(normal, theta_s=theta_s, **arguments)
 
     @classmethod
@@ -139,6 +135,26 @@ class PoreSizeCurve(Model):
                 c / radii.quantiles,
             )
         return cls(table=_tabulated(law), **arguments)
+
+
+def _normal(air_entry: float, width: float) -> object:
+    """The normal distribution whose tangent, once it is cut off at zero, leaves S = 1 at the `air_entry`.
+
+    The tangent reaches S = 0 a `width` further on. With a mean of z standard deviations, the cut keeps the
+    share K = Phi(z). At the mean, S is 1 / (2 K) and its slope 1 / (K sigma sqrt(2 pi)). Eqs. 21 and 22 are
+    the case of K = 1.
+    """
+    from scipy import optimize, special, stats
+
+    root = math.sqrt(2 * math.pi)
+    ratio = air_entry / width
+
+    def overshoot(z: float) -> float:
+        return (z / root + 0.5) / special.ndtr(z) - 1 - ratio
+
+    z = optimize.brentq(overshoot, 0, 2 * root * (ratio + 1), xtol=1e-14)
+    sigma = width / (root * special.ndtr(z))
+    return stats.norm(z * sigma, sigma)
 
 
 def _checked(table: ArrayLike) -> Array:
