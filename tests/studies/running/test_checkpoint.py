@@ -28,6 +28,8 @@ PLACES = {
     "method": "class X:\n def a(self): return {}\nx = X()\ndef limit(): return x.a()",
     "property": "class X:\n a = property(lambda self: {})\nclass Y(X): pass\nlimit = lambda y=Y(): y.a",
     "dataclass": "from dataclasses import *\n@dataclass\nclass X:\n a: int = {}\ndef limit(): return X().a",
+    "annotated": "class X:\n a: int = {}\ndef limit(): return X.a",
+    "named tuple": "import typing\nclass X(typing.NamedTuple):\n a: int = {}\ndef limit(): return X().a",
     "enum": "import enum\nclass X(enum.Enum):\n A = {}\ndef limit(): return X.A.value",
     "generator": "X = {}\ndef limit(): return next(X for _ in 'a')",
     "closure": "limit = (lambda x: lambda: x)({})",

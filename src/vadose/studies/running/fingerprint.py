@@ -34,6 +34,8 @@ _REACHES_OUT = re.compile(
     r"|environ|getenv|argv|modules|system|popen|Popen|check_output|listdir|scandir|glob"
     r"|eval|exec|globals|input|__import__|import_module"
 )
+# From Python 3.14 a function computes a class's annotations, and it refers to all of Python's other notes.
+_NOTES = ("_abc_impl", "__annotate__", "__annotate_func__")
 
 
 class Fingerprint(NamedTuple):
@@ -212,7 +214,7 @@ class _Walk:
         own = [
             (name, member)
             for name, member in vars(kind).items()
-            if callable(member) or not (name.startswith("__") or name == "_abc_impl")
+            if name not in _NOTES and (callable(member) or not name.startswith("__"))
         ]
         return kind.__name__, kind.__bases__, *own
 
