@@ -103,3 +103,36 @@ def test_a_wetting_curve_above_its_drying_curve():
     with pytest.warns(vd.RangeWarning, match="In 1 of 2 soils"):
         theta = vd.Hysteresis(DRYING, WETTING.replace(alpha=[0.45, 0.05])).follow([9, 3])
     assert_array_equal(theta, [SOILS[1].follow([9, 3]), [np.nan] * 2])
+
+
+CLAY = vd.ModifiedKovacs.from_texture(sand=20, clay=40, dry_density=1.4)
+FLAT_SOMEWHERE = [
+    CLAY,
+    vd.BrooksCorey(psi_b=8, lam=2, theta_s=0.4, k_sat=1e-5, macropores=[0, 0.9], film_flow=True),
+    vd.VanGenuchten(alpha=0.6, n=8, theta_s=0.4, theta_r=0.05, k_sat=1e-4, film_flow=True),
+    DRYING.with_estimated_conductivity(),
+]
+
+
+@pytest.mark.parametrize("soil", FLAT_SOMEWHERE)
+def test_a_soil_on_its_drying_curve_conducts_as_that_curve_says(soil):
+    suction = [-1, 0, 0.1, 1, 5, 100, 1e4]
+    expected = soil.conductivity(suction, outer=True)
+    assert_allclose(vd.Hysteresis(soil).conductivity(suction), expected, rtol=1e-9)
+    same = soil.wetting(ratio=1, trapped_air=0)
+    assert_allclose(same.conductivity(suction, outer=True), expected, rtol=1e-9)
+
+
+def test_macropores_are_empty_in_a_clay_that_is_still_saturated():
+    assert vd.Hysteresis(CLAY).conductivity([0, 5])[1] == pytest.approx(8.1e-9, abs=5e-11)
+    assert CLAY.wetting(trapped_air=0).conductivity(5) == pytest.approx(8.1e-9, abs=5e-11)
+
+
+def test_macropores_follow_suction_on_rewetting():
+    drying = DRYING.replace(macropores=0.9)
+    history = np.array([0, 8, 0.3, 6, 0.1, 0])
+    left = 1 - 0.9 * history**2 / (history**2 + 0.2**2)
+    soil = vd.Hysteresis(drying)
+    assert_allclose(soil.conductivity(history), mualem(soil.follow(history)) * left, rtol=1e-6)
+    wetting = drying.wetting()
+    assert_allclose(wetting.conductivity(history), mualem(wetting.water_content(history)) * left, rtol=1e-6)

@@ -1,5 +1,7 @@
 """What every retention model can do, in terms of its kernel's `Curve`."""
 
+from __future__ import annotations
+
 import inspect
 import math
 from collections.abc import Callable, Mapping
@@ -52,8 +54,9 @@ def _spell_out(constructor: Callable[..., object]) -> None:
     signature = inspect.signature(constructor)
     *own, last = signature.parameters.values()
     if last.name == "conductivity" and last.kind == last.VAR_KEYWORD:
-        keywords = ConductivityArguments.__annotations__.items()
-        own += [last.replace(name=n, kind=last.KEYWORD_ONLY, default=None, annotation=a) for n, a in keywords]
+        for name, written in ConductivityArguments.__annotations__.items():
+            annotation = written.__forward_arg__
+            own.append(last.replace(name=name, kind=last.KEYWORD_ONLY, default=None, annotation=annotation))
         vars(constructor)["__signature__"] = signature.replace(parameters=own)
 
 
@@ -195,10 +198,11 @@ class Model(Batch):
         """Where the tangent at the wettest inflection of S against ln(suction) meets saturation, in kPa."""
         return self._tangent()[..., 0][()]
 
-    def wetting(self, *, ratio: ArrayLike | None = None, trapped_air: ArrayLike | None = None) -> "Model":
+    def wetting(self, *, ratio: ArrayLike | None = None, trapped_air: ArrayLike | None = None) -> Model:
         """An estimate of the main wetting branch of this drying soil, which is itself a model.
 
-        It conducts as this soil does at the same water content. The defaults come from the soils of UNSODA.
+        It conducts as this soil does at the same water content, except that macropores follow the suction.
+        The defaults come from the soils of UNSODA.
 
         Parameters
         ----------

@@ -6,6 +6,8 @@ K is an integral over the retention curve, or its closed form, times what shrink
 the macropores empty. None of them rises with suction, and they are scaled so that k(0) = k_sat.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -37,7 +39,7 @@ USUAL_TORTUOSITY = {"fredlund": 0.0, "mualem": 0.5, "burdine": 2.0}
 ROUND_UP = 1 + 1e-15  # so that rounding cannot leave the sum of the parts short of k_sat
 
 
-def is_estimated(soil: "Model") -> bool:
+def is_estimated(soil: Model) -> bool:
     """Whether the soil's conductivity is estimated from its retention curve."""
     return soil._values["conductivity_calibration"] is not None
 
@@ -45,7 +47,7 @@ def is_estimated(soil: "Model") -> bool:
 class _Balanced(Parameter):
     """k_sat or macropores. Where k is estimated from the curve, each follows from the other."""
 
-    def __call__(self, soil: "Model") -> Array:  # type: ignore[override]
+    def __call__(self, soil: Model) -> Array:  # type: ignore[override]
         if not is_estimated(soil):
             return super().__call__(soil)
         return getattr(estimated_flows(soil, soil._conduction.integral(soil), relative=False), self.name)
@@ -100,7 +102,7 @@ def checked_arguments(given: ConductivityArguments) -> dict[str, Array | str | b
     }
 
 
-def check_together(soil: "Model") -> None:
+def check_together(soil: Model) -> None:
     """Refuse keywords that an estimated conductivity has no use for, or that have no use without one."""
     given = set(soil._given)
     if not is_estimated(soil):
@@ -139,7 +141,7 @@ class Flows(NamedTuple):
     macropores: Number  # their share of k_sat
 
 
-def least_for_any_curve(soil: "Model", method: str) -> Number:
+def least_for_any_curve(soil: Model, method: str) -> Number:
     return -1.0 if method == "burdine" else -2.0
 
 
@@ -161,7 +163,7 @@ class Conduction:
     film_flow: bool = False
     film_power: Stated[Number] = USUAL_POWER
 
-    def integral(self, soil: "Model") -> Integral:
+    def integral(self, soil: Model) -> Integral:
         """The soil's settings, refused if they give no conductivity."""
         method, limit, exponent = soil.conductivity_method, LOWER_LIMIT(soil), TORTUOSITY(soil)
         if limit is None:
@@ -179,7 +181,7 @@ class Conduction:
         refuse(exponent < self.least_tortuosity(soil, method), "tortuosity", exponent, reason)
         return Integral(method, limit, exponent)
 
-    def flows(self, soil: "Model", integral: Integral, relative: bool) -> Flows:
+    def flows(self, soil: Model, integral: Integral, relative: bool) -> Flows:
         """The parts of k in m/s, or those of k_r."""
         if is_estimated(soil):
             return estimated_flows(soil, integral, relative)
@@ -199,7 +201,7 @@ class Conduction:
         return Flows(whole, capillary, film._replace(k_wet=whole * in_films), share)
 
     def evaluate(
-        self, soil: "Model", suction: ArrayLike, outer: bool, out: Array | None, *, relative: bool
+        self, soil: Model, suction: ArrayLike, outer: bool, out: Array | None, *, relative: bool
     ) -> Array:
         """k in m/s, or k_r."""
         integral = self.integral(soil)
@@ -220,7 +222,7 @@ class Conduction:
         return k[()] if out is None else out
 
     def _matrix(
-        self, soil: "Model", integral: Integral, scale: Number, x: ArrayLike, outer: bool, out: Array | None
+        self, soil: Model, integral: Integral, scale: Number, x: ArrayLike, outer: bool, out: Array | None
     ) -> Array:
         """`scale` times the integral over the pores of the soil's matrix."""
         curve, rows = soil._capillaries()
@@ -233,7 +235,7 @@ class Conduction:
         return soil._run(kernel, (*rows, *settings, *ends, scale), x, outer, out, cost=(150, 6))
 
 
-def estimated_flows(soil: "Model", integral: Integral, relative: bool) -> Flows:
+def estimated_flows(soil: Model, integral: Integral, relative: bool) -> Flows:
     """As `Conduction.flows`, with the matrix scaled by its curve.
 
     What a measured k_sat has beyond the matrix flows in macropores. One that is less than that caps k.
@@ -251,12 +253,36 @@ def estimated_flows(soil: "Model", integral: Integral, relative: bool) -> Flows:
     )
 
 
+def rewetted(drying: Model, water: Array, suction: Array, least: Array, *, relative: bool) -> Array:
+    """k in m/s, or k_r, of a soil that holds `water` at `suction`, on or below its `drying` curve.
+
+    The matrix conducts as it did on drying with that water, which it held at the suction `least` or above.
+    The macropores hold no water to speak of, so they follow the suction itself.
+    """
+    # On a flat stretch of the curve the water does not tell the suction, and k may still fall along it.
+    on_curve = water >= drying.water_content(least) * (1 - 1e-14)
+    equivalent = np.where(on_curve, least, np.maximum(drying.suction(water_content=water), least))
+    k = drying._conduction.evaluate(drying, equivalent, False, None, relative=relative)
+    share = MACROPORES(drying)
+    if not np.any(share):
+        return k
+
+    def left_at(points: Array) -> Array:
+        """M(psi)."""
+        left = np.ones(equivalent.shape)
+        points = np.broadcast_to(points, left.shape)
+        apply(macropores.drain, [share], np.empty(0), drying.shape, "suction", points, False, left)
+        return np.maximum(left, 1e-300)
+
+    return k * (left_at(suction) / left_at(equivalent))
+
+
 def along_soils(value: Number, points: Array, outer: bool) -> Array:
     """A value for each soil, with the axes that it needs to broadcast against a result at these points."""
     return np.reshape(value, np.shape(value) + (1,) * (points.ndim if outer else 0))
 
 
-def suction_at(soil: "Model", wanted: ArrayLike, outer: bool) -> Array:
+def suction_at(soil: Model, wanted: ArrayLike, outer: bool) -> Array:
     """The least suction at which the conductivity is down to `wanted`, to 1e-11 of itself."""
     from scipy.optimize.elementwise import find_root
 

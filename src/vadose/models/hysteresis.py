@@ -1,5 +1,7 @@
 """Water content and conductivity along any history of drying and wetting."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -12,6 +14,7 @@ from vadose.common.labels import check_labels, leading
 from vadose.errors import InputError, unknown, warn
 from vadose.kernels.generic import hysteresis
 from vadose.models.base import Model
+from vadose.models.conductivity import rewetted
 
 CROSSING = 0.01  # in water content: how far two curves that were fitted apart may cross by chance
 COMPARED_AT = np.concatenate([[0], np.geomspace(1e-3, 1e6, 181)])  # kPa
@@ -99,7 +102,8 @@ class Hysteresis(Batch):
     def conductivity(self, suctions: ArrayLike, *, start: str = "drying") -> Array:
         """The conductivity in m/s along a history of `suctions` in kPa, from a `start` as in `follow`.
 
-        It is that of the drying soil at the same water content.
+        It is that of the drying soil at the same water content, except that macropores follow the suction.
         """
-        drying = self.drying[..., None]
-        return drying.conductivity(drying.suction(water_content=self.follow(suctions, start=start)))
+        water = self.follow(suctions, start=start)
+        history = np.broadcast_to(numbers("suctions", suctions), water.shape).astype(float)
+        return rewetted(self.drying[..., None], water, history, history, relative=False)

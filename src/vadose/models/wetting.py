@@ -1,5 +1,7 @@
 """An estimate of the main wetting branch of any model, from its drying branch."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Callable
@@ -9,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.batch import Value, picked
-from vadose.common.checks import Array, Range, common_shape
+from vadose.common.checks import Array, Range, common_shape, numbers
 from vadose.errors import InputError
 from vadose.kernels.generic.wetting import moved
 from vadose.models.base import Model
-from vadose.models.conductivity import Conduction, ConductivityArguments, Integral
+from vadose.models.conductivity import Conduction, ConductivityArguments, Integral, rewetted
 from vadose.models.declaration import Number, Parameter, Retention, settle
 from vadose.models.driver import output_array
 
@@ -21,17 +23,16 @@ from vadose.models.driver import output_array
 RATIO, TRAPPED_AIR = 1.4, 0.09
 
 
-def _estimated_k_sat(soil: "WettingBranch") -> Array | None:
-    return (
-        None
-        if soil.drying.k_sat is None
-        else soil.drying.conductivity(soil.drying.suction(water_content=soil.theta_s))
-    )
+def _estimated_k_sat(soil: WettingBranch) -> Array | None:
+    if soil.drying.k_sat is None:
+        return None
+    flooded = np.zeros(soil.shape)
+    return rewetted(soil.drying, soil.theta_s, flooded, flooded, relative=False)
 
 
 @dataclasses.dataclass(frozen=True)
 class _ByWaterContent(Conduction):
-    """The soil conducts as it did on drying, when it held the same water."""
+    """The soil conducts as it did on drying, when it held the same water. Macropores follow the suction."""
 
     def integral(self, soil: Model) -> Integral:
         return _conducting(soil)._conduction.integral(_conducting(soil))
@@ -49,10 +50,13 @@ class _ByWaterContent(Conduction):
         members = np.broadcast_to(np.arange(math.prod(drying.shape)).reshape(drying.shape), soil.shape)[axes]
         members = members.reshape((1,) * (np.ndim(water) - members.ndim) + members.shape)
         drying = picked(drying, np.broadcast_to(members, twins + members.shape))
-        here, most = (
-            drying.relative_conductivity(drying.suction(water_content=each))[0] for each in (water, wettest)
-        )
-        k = np.where(water >= wettest, 1.0, np.minimum(here / most, 1.0)) * np.asarray(scale)[axes]
+        points = np.asarray(numbers("suction", suction), float)
+        least = points * np.broadcast_to(WettingBranch.ratio(soil), soil.shape)[axes]
+        flooded = np.zeros(wettest.shape)
+        here = rewetted(drying, water, points, least, relative=True)[0]
+        most = rewetted(drying, wettest, flooded, flooded, relative=True)[0]
+        saturated = (water >= wettest) & (points <= 0)
+        k = np.where(saturated, 1.0, np.minimum(here / most, 1.0)) * np.asarray(scale)[axes]
         if out is None:
             return k
         output_array(out, np.shape(k))[...] = k

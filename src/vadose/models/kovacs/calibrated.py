@@ -1,5 +1,7 @@
 """Calibrated Modified Kovács soils: their constructors, their bands, and learning from points."""
 
+from __future__ import annotations
+
 from typing import Any, ClassVar, Self, Unpack
 
 import numpy as np
@@ -34,11 +36,11 @@ def _uncertain(
     }
 
 
-def _method(soil: "_Calibrated") -> str:
+def _method(soil: _Calibrated) -> str:
     return calibration.regression(soil._values).method if soil.has_interval else "fredlund"
 
 
-def _tortuosity(soil: "_Calibrated", method: str) -> Number:
+def _tortuosity(soil: _Calibrated, method: str) -> Number:
     calibrated = soil.has_interval and method == _method(soil)
     return calibration.conduction(soil._values)["tortuosity"] if calibrated else USUAL_TORTUOSITY[method]
 

@@ -1,5 +1,7 @@
 """The Modified Kovács model of Aubertin, Mbonimpa, Bussière and Chapuis (2003)."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from typing import ClassVar, Self, Unpack
@@ -45,7 +47,7 @@ TEXTURE = Route("from_texture", ("sand", "silt", "clay", "void_ratio"))
 OWN = Route("", ("h_co", "m", "a_c", "psi_r", "void_ratio"), ("theta_s",))
 
 
-def _estimated_k_sat(soil: "ModifiedKovacs") -> Array | None:
+def _estimated_k_sat(soil: ModifiedKovacs) -> Array | None:
     return conduction(soil._values)["k_sat"] if soil.has_interval else presets.estimated_k_sat(soil._values)
 
 

@@ -3,6 +3,8 @@
 Suctions are in kPa and limits in percent. `void_ratio` is the initial e_0, and `final_void_ratio` is e_s.
 """
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple, Self
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Least squares for a void ratio that falls between two levels as suction rises."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar

@@ -1,5 +1,7 @@
 """Retention of a clay that shrinks as it dries."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import ClassVar, Unpack
