@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.checks import VOID_RATIO, Array, Range, refuse
-from vadose.errors import InputError, unknown
+from vadose.errors import InputError, unknown, warn
 
 CLAY_LIMIT, SAND_LIMIT = 0.002, 2.0  # mm
 SILT_LIMITS = {"usda": 0.05, "iso": 0.063}  # mm, in each system
@@ -74,13 +74,25 @@ def completed(parts: Mapping[str, Array | None]) -> dict[str, Array]:
         raise InputError("Give at least two of sand, silt and clay, in percent.")
     total, label = np.asarray(sum(known.values())), " + ".join(known)
     refuse(total > 100 + ROUNDING, label, total, "is more than 100 %.")
-    fractions = "is far from 100 %. They look like fractions: multiply them by 100."
     if len(known) == 2:
+        (rest,) = parts.keys() - known.keys()
+        _question_fractions(total, label, rest)
         return {name: known.get(name, np.maximum(100 - total, 0)) for name in parts}
+    fractions = "is far from 100 %. They look like fractions: multiply them by 100."
     refuse(np.abs(total - 1) <= ROUNDING / 100, label, total, fractions)
     stony = "is less than 100 %. Give them as shares of the part finer than 2 mm, or use a whole grading."
     refuse(total < 100 - ROUNDING, label, total, stony)
     return known
+
+
+def _question_fractions(total: Array, label: str, rest: str) -> None:
+    """Warn of two parts whose `total` is that of fractions. They could be percentages, as in a clean sand."""
+    small = (total > 0) & (total <= 1 + ROUNDING / 100)
+    if small.any():
+        warn(
+            f"{label} = {total[small][0]:g} leaves 99 % {rest}. They look like fractions: multiply them by "
+            f"100. If they are percentages, give {rest} too."
+        )
 
 
 def silt_limit(system: str) -> float:

@@ -128,3 +128,12 @@ def test_bad_input_is_named(change, words):
 def test_unusual_soils_warn(change):
     with pytest.warns(vd.RangeWarning, match="calibration"):
         from_texture(**LOAM | change)
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [{"sand": 0.8, "clay": 0.05}, {"silt": 0.7, "clay": 0.3}, {"sand": [40, np.nan, 0.8], "silt": 0.1}],
+)
+def test_two_parts_that_look_like_fractions_get_a_warning(parts):
+    with pytest.warns(vd.RangeWarning, match="look like fractions"):
+        vd.ModifiedKovacs.from_texture(**parts, dry_density=1.5)
