@@ -83,3 +83,53 @@ def test_available_water_from_a_map_in_other_units():
     found = vd.predict(vd.ModifiedKovacs.from_texture, data.chunk(x=1), outputs="available_water")
     wet, dry = vd.ModifiedKovacs.from_texture(sand=40, clay=20, dry_density=1.4).water_content([33, 1500])
     assert_allclose(found.available_water, [wet - dry, nan])
+
+
+BEADS = {"diameter": 0.2, "void_ratio": 0.6}
+LOAM = {"sand": 40, "clay": 20, "dry_density": 1.4}
+CURVE = {"alpha": 0.1, "n": 2.5, "theta_s": 0.4, "k_sat": 1e-5}
+
+
+@pytest.mark.parametrize(
+    ("make", "numbers", "name", "values"),
+    [
+        (vd.SpherePacking.uniform, BEADS, "path", ["wetting", "drying"]),
+        (vd.SpherePacking.graded, {"d50": 0.2, "cu": 3, "void_ratio": 0.6}, "classes_per_decade", [2, 4]),
+        (vd.ModifiedKovacs.from_texture, LOAM, "system", ["iso", "usda"]),
+        (vd.VanGenuchten, CURVE, "film_flow", [True, False]),
+        (vd.VanGenuchten, CURVE, "conductivity_method", ["burdine", "mualem"]),
+    ],
+)
+def test_a_column_of_settings_acts_as_the_keyword(make, numbers, name, values):
+    cells = [*values, None, values[0]]
+    data = pd.DataFrame({**numbers, name: cells})
+    soils = [make(**numbers, **({} if each is None else {name: each})) for each in cells]
+    expected = [soil.conductivity([3, 100]) for soil in soils]
+    options = {"suction": [3, 100], "outputs": "conductivity"}
+    assert_allclose(vd.predict(make, data, **options), expected, rtol=1e-9)
+    assert_allclose(
+        vd.predict(make, data.to_xarray().chunk(2), **options)["conductivity"], expected, rtol=1e-9
+    )
+
+
+def test_a_column_that_only_shares_the_name_of_a_setting_is_ignored_but_a_slip_is_refused():
+    data = pd.DataFrame({**BEADS, "path": ["a.csv", "b.csv"]})
+    with pytest.warns(vd.RangeWarning, match="'path' is ignored"):
+        found = vd.predict(vd.SpherePacking.uniform, data, suction=3)
+    assert_allclose(found, vd.SpherePacking.uniform(**BEADS).water_content(3))
+    with pytest.raises(vd.InputError, match="Row 1: Unknown path 'weting'"):
+        vd.predict(vd.SpherePacking.uniform, data.assign(path=["wetting", "weting"]), suction=3)
+
+
+def test_other_spellings_are_read_and_those_of_other_programs_need_a_unit():
+    data = pd.DataFrame({"alpha": [0.1], "n": 2, "ThetaS": 0.4, "thetar": 0.1})
+    assert_allclose(vd.predict(vd.VanGenuchten, data, suction=10), 0.1 + 0.3 / np.sqrt(2))
+    with pytest.raises(vd.InputError, match="'alfa' may be alpha, but has no unit"):
+        vd.predict(vd.VanGenuchten, data.rename(columns={"alpha": "alfa"}), suction=10)
+
+
+@pytest.mark.parametrize("model", ["texture-class", "texture_class", vd.VanGenuchten.texture_class])
+def test_texture_classes_give_the_means_of_carsel_and_parrish(model):
+    data = pd.DataFrame({"name": list("abcd"), "texture_class": ["silt loam", None, "Sand", ""]})
+    assert_allclose(vd.predict(model, data, outputs="n")["n"], [1.41, nan, 2.68, nan])
+    assert_allclose(vd.predict(model, data.to_xarray().chunk(2), outputs="n")["n"], [1.41, nan, 2.68, nan])

@@ -1,9 +1,11 @@
 """`predict`: soils from a DataFrame or a Dataset, and results with the same labels and their units."""
 
+from __future__ import annotations
+
 import inspect
 import re
 import sys
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, TypeVar, cast
 
@@ -16,9 +18,8 @@ from vadose.errors import InputError, unknown
 from vadose.models import catalog, declared
 from vadose.models.base import Model
 from vadose.practice import derived
+from vadose.practice.labelled_inputs import Inputs, Settings, groups, inputs_of
 from vadose.readers.formats.frame import is_frame
-from vadose.readers.reading import listed
-from vadose.readers.soil_table import scale, unit_under
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -63,6 +64,7 @@ def predict(
     data : DataFrame or Dataset
         Columns or variables named as the constructor's arguments; others are passed over. They are in the
         library's units, unless a heading such as "alpha (1/cm)" or the attribute "units" says otherwise.
+        Settings such as `path` or `film_flow` may differ from row to row, and a blank takes the default.
     suction : float or list of float, optional
         In kPa, for the outputs that depend on it.
     outputs : list or mapping
@@ -83,7 +85,7 @@ def predict(
     >>> data = pandas.DataFrame({"d10": [0.1, 0.02], "cu": [3, 8], "void_ratio": 0.6})
     >>> vd.predict(vd.ModifiedKovacs.granular, data, suction=[33, 1500])["water_content"][33]
     """
-    make = catalog.constructor(model) if isinstance(model, str) else model
+    make = _constructor(model) if isinstance(model, str) else model
     if isinstance(make, Model) or not callable(make):
         raise InputError(f"predict takes a constructor such as vd.VanGenuchten, not {model!r:.60}.", "model")
     points = None if suction is None else numbers("suction", suction)
@@ -92,6 +94,10 @@ def predict(
     wanted = _outputs(make, outputs)
     for name in (name for name, each in wanted.items() if each.of_suction and points is None):
         raise InputError(f"The output {name!r} needs a suction, in kPa.", "suction")
+    for name in (name for name, value in arguments.items() if np.ndim(value)):  # type: ignore[arg-type]
+        raise InputError(
+            f"{name} must be one value for all the soils. Put it into the data if it varies.", name
+        )
     if is_frame(data):
         return _frame(make, data, arguments, wanted, points)
     if isinstance(data, getattr(sys.modules.get("xarray"), "Dataset", ())):
@@ -99,6 +105,19 @@ def predict(
     raise InputError(
         f"predict takes a pandas DataFrame or an xarray Dataset, not {type(data).__name__}.", "data"
     )
+
+
+def _constructor(name: str) -> declared.Constructor:
+    """The constructor of this name, or the only one that `--model` means by it."""
+    try:
+        return catalog.constructor(name)
+    except InputError:
+        kind, choice = catalog.choices().get(
+            re.sub("[_ ]", "-", name.rpartition(".")[2].lower()), (None, None)
+        )
+        if choice is None or len(choice.routes) > 1 or not choice.routes[0].constructor:
+            raise
+        return getattr(kind, choice.routes[0].constructor)
 
 
 class _Output(NamedTuple):
@@ -148,72 +167,40 @@ def _outputs(make: declared.Constructor, outputs: object) -> dict[str, _Output]:
     return found
 
 
-def _inputs(
-    make: declared.Constructor, stated: Mapping[Hashable, object], arguments: Mapping[str, object]
-) -> dict[str, tuple[Hashable, float]]:
-    """For each argument that the data hold, its key and the factor from the unit `stated` for it."""
-    found: dict[str, tuple[Hashable, float]] = {}
-    units, parameters = declared.units(make), declared.parameters(make)
-    for name, required in declared.arguments_of(make).items():
-        unit = units.get(name, "")
-        keys: list[Hashable] = [key for key in stated if key == name] or [
-            key
-            for key in stated
-            if str(key).lower().startswith(name) and unit_under(str(key), name, unit) is not None
-        ]
-        if name in arguments or (parameters and name not in parameters and not required):
-            continue
-        if len(keys) > 1:
-            raise InputError(f"{keys[0]!r} and {keys[1]!r} could each be {name}. Drop one.", "data")
-        if keys:
-            given = str(stated[keys[0]] or unit_under(str(keys[0]), name, unit) or "")
-            if (factor := scale(given, unit) if given else 1.0) is None:
-                raise InputError(
-                    f"{keys[0]!r} is in {given!r}, which cannot be converted to {unit or 'a pure number'}.",
-                    "data",
-                )
-            found[name] = keys[0], factor
-        elif required:
-            raise InputError(
-                f"The data have no {name!r}, only {listed(list(map(str, stated)))}. Rename one.",
-                "data",
-            )
-    if not found:
-        raise InputError(
-            f"The data hold none of the arguments {', '.join(declared.arguments_of(make))}.", "data"
-        )
-    return found
-
-
 @dataclass(frozen=True)
 class _Job:
     """From arrays of the inputs to arrays of the outputs. Dask sends this to its workers."""
 
     make: declared.Constructor
-    factors: dict[str, float]
+    inputs: Inputs
     arguments: Mapping[str, object]
     outputs: dict[str, _Output]
     suction: Array | None
 
-    def __call__(self, *inputs: Array) -> Array | tuple[Array, ...]:
+    def __call__(self, *inputs: np.ndarray) -> Array | tuple[Array, ...]:
         shape = np.broadcast_shapes(*(each.shape for each in inputs))
         columns = [np.broadcast_to(each, shape).reshape(-1) for each in inputs]
+        numeric = len(self.inputs.factors)
         suction = np.zeros(1) if self.suction is None else self.suction.reshape(-1)
         count, outputs = columns[0].size, self.outputs.values()
         results = [np.full((count, suction.size if each.of_suction else 1), np.nan) for each in outputs]
-        step, extremes = max(CELLS_AT_A_TIME // max(suction.size // 4, 1), 1), []
+        step = max(CELLS_AT_A_TIME // max(suction.size // 4, 1), 1)
+        extremes: dict[Settings, list[Array]] = {}
         for start in range(0, count, step):
-            part = np.array([column[start : start + step] for column in columns], dtype=float)
-            if not (cells := np.flatnonzero(~np.isnan(part).any(axis=0))).size:
-                continue
-            part = part[:, cells]
-            with quiet():
-                soils = self._soils(part, start + cells)
-                for result, output in zip(results, outputs, strict=True):
-                    result[start + cells] = output(soils, suction)
-            extremes.append(part[:, np.append(part.argmin(axis=1), part.argmax(axis=1))])
-        if extremes:  # the most unusual soils raise any warning once, for all
-            self._soils(np.hstack(extremes), None)
+            size = min(step, count - start)
+            chunk = [column[start : start + size] for column in columns]
+            values = np.array(chunk[:numeric], dtype=float).reshape(numeric, size)
+            known = np.flatnonzero(~np.isnan(values).any(axis=0))
+            for settings, cells in groups(self.make, self.inputs.settings, chunk[numeric:], known):
+                part = values[:, cells]
+                with quiet():
+                    soils = self._soils(part, settings, start + cells)
+                    for result, output in zip(results, outputs, strict=True):
+                        result[start + cells] = output(soils, suction)
+                unusual = np.append(part.argmin(axis=1), part.argmax(axis=1))
+                extremes.setdefault(settings, []).append(part[:, unusual])
+        for settings, parts in extremes.items():  # the most unusual soils raise any warning once, for all
+            self._soils(np.hstack(parts), settings, None)
         points = () if self.suction is None else self.suction.shape
         shaped = [
             r.reshape(shape + (points if each.of_suction else ()))
@@ -221,16 +208,18 @@ class _Job:
         ]
         return shaped[0] if len(shaped) == 1 else tuple(shaped)
 
-    def _soils(self, part: Array, cells: np.ndarray | None) -> Model:
+    def _soils(self, part: Array, settings: Settings, cells: np.ndarray | None) -> Model:
         values = {
             name: row[:, None] * factor
-            for (name, factor), row in zip(self.factors.items(), part, strict=True)
+            for (name, factor), row in zip(self.inputs.factors.items(), part, strict=True)
         }
         try:
-            return self.make(**values, **self.arguments)
+            return self.make(**values, **dict(settings), **self.arguments)
         except InputError as error:
-            if not error.index or cells is None:
+            if cells is None or not (error.index or settings):
                 raise
+            if not error.index:
+                raise InputError(str(error), error.argument, (int(cells[0]),)) from None
             soil = ", ".join(f"{name} = {column[error.index[0], 0]:g}" for name, column in values.items())
             message = re.sub(r" at index \(.*?\)", "", str(error))
             raise InputError(
@@ -238,39 +227,28 @@ class _Job:
             ) from None
 
 
-def _job(
-    make: declared.Constructor,
-    inputs: Mapping[str, tuple[Hashable, float]],
-    arguments: Mapping[str, object],
-    outputs: dict[str, _Output],
-    suction: Array | None,
-) -> _Job:
-    for name in (name for name, value in arguments.items() if np.ndim(value)):  # type: ignore[arg-type]
-        raise InputError(
-            f"{name} must be one value for all the soils. Put it into the data if it varies.", name
-        )
-    return _Job(make, {name: factor for name, (_, factor) in inputs.items()}, arguments, outputs, suction)
-
-
 def _frame(
     make: declared.Constructor,
-    data: "DataFrame",
+    data: DataFrame,
     arguments: Mapping[str, object],
     outputs: dict[str, _Output],
     suction: Array | None,
-) -> "DataFrame":
+) -> DataFrame:
     import pandas as pd
 
     units = data.attrs.get("units", {})
-    inputs = _inputs(make, {key: units.get(key) for key in data.columns}, arguments)
+    inputs = inputs_of(make, data, {key: units.get(key) for key in data.columns}, arguments)
     columns = []
-    for key, _ in inputs.values():
+    for name, key in inputs.keys.items():
         try:
-            columns.append(data[key].to_numpy(float, na_value=np.nan).reshape(len(data)))
+            if name in inputs.settings:
+                columns.append(data[key].to_numpy(object).reshape(len(data)))
+            else:
+                columns.append(data[key].to_numpy(float, na_value=np.nan).reshape(len(data)))
         except (TypeError, ValueError):
             raise InputError(f"{key!r} must be one column of numbers.", "data") from None
     try:
-        found = _job(make, inputs, arguments, outputs, suction)(*columns)
+        found = _Job(make, inputs, arguments, outputs, suction)(*columns)
     except InputError as error:
         if not error.index:
             raise
@@ -293,22 +271,28 @@ def _frame(
 
 def _dataset(
     make: declared.Constructor,
-    data: "Dataset",
+    data: Dataset,
     arguments: Mapping[str, object],
     outputs: dict[str, _Output],
     suction: Array | None,
-) -> "Dataset":
+) -> Dataset:
     import xarray as xr
 
-    inputs = _inputs(make, {key: each.attrs.get("units") for key, each in data.variables.items()}, arguments)
+    own_names = tuple(declared.arguments_of(make))
+    stated = {
+        key: each.attrs.get("units")
+        for key, each in data.variables.items()
+        if key not in data.dims or str(key).lower().startswith(own_names)  # an axis "l" is no tortuosity
+    }
+    inputs = inputs_of(make, data, stated, arguments)
     along = suction is not None and any(each.of_suction for each in outputs.values())
     if along and ("suction" in data.dims or "suction" in data.coords):
         raise InputError('The data already have a coordinate "suction". Rename it.', "data")
     sizes = {"suction": suction.size} if along and suction is not None and suction.ndim else {}
     core = list(sizes)
     found = xr.apply_ufunc(
-        _job(make, inputs, arguments, outputs, suction),
-        *(data[key] for key, _ in inputs.values()),
+        _Job(make, inputs, arguments, outputs, suction),
+        *(data[key] for key in inputs.keys.values()),
         output_core_dims=[core if each.of_suction else [] for each in outputs.values()],
         dask="parallelized",
         output_dtypes=[float] * len(outputs),
