@@ -210,3 +210,19 @@ def test_the_richards_example_conserves_water_and_reaches_the_steady_state(tmp_p
 
     expected = solve_ivp(slope, (0, 2), [0], t_eval=z, rtol=1e-8, atol=1e-9).y[0]
     np.testing.assert_allclose(head, expected, rtol=0, atol=2e-3)
+
+
+def test_a_site_is_numbered_by_cell_and_a_mapping_in_its_order(tmp_path):
+    sand = vd.VanGenuchten(alpha=[0.1, 0.2, 0.3], n=2, theta_s=0.4, k_sat=1e-5)
+    clay = vd.VanGenuchten(alpha=0.01, n=2, theta_s=0.4, k_sat=1e-8)
+    site = vd.fields.Layered(
+        {"sand": sand, "clay": clay}, {"sand": np.array([4, 0, 1]), "clay": np.array([2, 3])}
+    )
+    for soils, alpha in ((site, [0.2, 0.3, 0.01, 0.01, 0.1]), (site.soils, [0.1, 0.2, 0.3, 0.01])):
+        packed = compiled.pack(soils)
+        found = [compiled.water_content(packed, i, 10.0) for i in range(len(packed.k_sat))]
+        np.testing.assert_allclose(found, 0.4 / np.hypot(1, 10 * np.array(alpha)), rtol=0, atol=1e-6)
+    each = [sand[1], sand[2], clay, clay, sand[0]]
+    for export in (vd.export.c, vd.export.hydrus):
+        written = [path.read_bytes() for path in export(tmp_path / "site", site)]
+        assert written == [path.read_bytes() for path in export(tmp_path / "list", each)]

@@ -5,8 +5,10 @@ may use `cache=True`, and can mix models. The other functions work in `njit` cod
 Python. A number that belongs to no soil raises an `IndexError`.
 """
 
+from __future__ import annotations
+
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from vadose.common import memory, parallel
 from vadose.common.batch import picked
@@ -16,6 +18,7 @@ from vadose.kernels.simd.pairs import both_cubics
 from vadose.kernels.solvers.splines import Packed, gain, locate, locate_water, scalar
 from vadose.models.base import Model
 from vadose.solvers.pieces import join, pack_column
+from vadose.solvers.sites import Site, in_cell_order
 
 __all__ = [
     "capacity",
@@ -34,13 +37,13 @@ MOST_BYTES = 2**35  # which keeps the numbers of the pieces within 32 bits
 _CHUNK = 128  # soils
 
 
-def pack(soils: Model | Iterable[Model], *, tolerance: float = 1e-6) -> Packed:
+def pack(soils: Model | Iterable[Model] | Mapping[str, Model] | Site, *, tolerance: float = 1e-6) -> Packed:
     """Prepare soils for the other functions of this module, or for `export.c` and `export.fortran`.
 
     Parameters
     ----------
-    soils : Model, or a list of models of any kinds
-        They are numbered from 0 in the order given, and within a batch as `ravel` does.
+    soils : Model, a list or a mapping by name of models of any kinds, or a layered site
+        They are numbered from 0 in the order given, within a batch as `ravel` does, and in a site by cell.
     tolerance : float
         About the largest error in water content and saturation. The relative error of k_r is 100 times it.
 
@@ -57,9 +60,7 @@ def pack(soils: Model | Iterable[Model], *, tolerance: float = 1e-6) -> Packed:
     0.2828
     """
     allowed = single("tolerance", tolerance, Range(1e-9, 1e-2, "[]"))
-    models = [soils] if isinstance(soils, Model) or not isinstance(soils, Iterable) else list(soils)
-    if not all(isinstance(model, Model) for model in models):
-        raise InputError(f"soils must be a model or a list of models, not {soils!r:.60}.", "soils")
+    models = _listed(soils)
     chunks = [
         (model, members)
         for model in models
@@ -86,6 +87,20 @@ def pack(soils: Model | Iterable[Model], *, tolerance: float = 1e-6) -> Packed:
         )
     parallel.run(work, others)
     return join([parts[number] for number in range(len(chunks))])
+
+
+def _listed(soils: object) -> list[Model]:
+    """The models, in the order of their numbers."""
+    if isinstance(soils, Model):
+        return [soils]
+    if isinstance(soils, Site):
+        return in_cell_order(soils)
+    if isinstance(soils, Iterable):
+        models = list(soils.values() if isinstance(soils, Mapping) else soils)
+        if all(isinstance(model, Model) for model in models):
+            return models
+    wanted = "a model or a list of models, a mapping of them, or a layered site"
+    raise InputError(f"soils must be {wanted}, not {soils!r:.60}.", "soils")
 
 
 @scalar

@@ -1,5 +1,7 @@
 """Tables of retention and conductivity for solvers, which interpolate linearly between rows."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field, replace
 from typing import Any

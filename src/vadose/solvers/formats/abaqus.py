@@ -1,5 +1,7 @@
 """Abaqus/Standard: the keywords of pore fluid flow, in kN, m and s."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 import numpy as np

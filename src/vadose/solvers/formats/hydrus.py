@@ -1,5 +1,7 @@
 """HYDRUS-1D: the table file `Mater.in`, and the material lines of `SELECTOR.IN`."""
 
+from __future__ import annotations
+
 import math
 from pathlib import Path
 

@@ -16,9 +16,12 @@ from vadose.errors import InputError, warn
 from vadose.models import declared
 from vadose.models.base import Model
 from vadose.solvers.formats.formulas import Formulas
+from vadose.solvers.sites import Site, in_cell_order
 from vadose.solvers.tables import LEAST_SUCTION, Table, tabulate
 
-Exported = Model | Table | Iterable[Model | Table] | Mapping[str, Model | Table] | Mapping[int, Model | Table]
+Exported = (
+    Model | Table | Iterable[Model | Table] | Mapping[str, Model | Table] | Mapping[int, Model | Table] | Site
+)
 # The k_r at LEAST_SUCTION below which a solver is likely to stall: van Genuchten's n is then under about 1.3.
 STALLING_KR = 0.98
 
@@ -78,6 +81,8 @@ def materials(solver: str, soils: Exported) -> list[Material]:
         listed: Iterable[object] = soils if isinstance(soils, Iterable) else [soils]
         if isinstance(soils, Model):
             listed = [soils[index] for index in np.ndindex(soils.shape)]
+        elif isinstance(soils, Site):
+            listed = [soil for batch in in_cell_order(soils) for soil in batch]
         named = [(f"soil {number}", each) for number, each in enumerate(listed, 1)]
     if not named:
         raise InputError("There are no soils to export.", "soils")

@@ -1,5 +1,7 @@
 """OpenGeoSys 6: media and curves for the RICHARDS_FLOW process, in SI units."""
 
+from __future__ import annotations
+
 import re
 from pathlib import Path
 from xml.sax.saxutils import escape

@@ -1,5 +1,7 @@
 """SEEP/W and PLAXIS: plain columns to paste into their dialogs."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 import numpy as np

@@ -1,5 +1,7 @@
 """PFLOTRAN: material properties and characteristic curves, in SI units."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 from vadose.common.writing import FilePath

@@ -3,6 +3,8 @@
 docs/solvers.md describes the file. A change to it needs a new VERSION, and sources that still read the old.
 """
 
+from __future__ import annotations
+
 import struct
 import zlib
 from collections.abc import Iterable, Mapping
@@ -17,10 +19,11 @@ from vadose.kernels.solvers.splines import Packed
 from vadose.models.base import Model
 from vadose.solvers.compiled import pack
 from vadose.solvers.formats.materials import made, materials
+from vadose.solvers.sites import Site
 
 MAGIC, VERSION = b"VADOSEPK", 1
 
-Packable = Packed | Model | Iterable[Model] | Mapping[str, Model]
+Packable = Packed | Model | Iterable[Model] | Mapping[str, Model] | Site
 
 
 def c(folder: FilePath, soils: Packable) -> list[Path]:
@@ -30,7 +33,7 @@ def c(folder: FilePath, soils: Packable) -> list[Path]:
     ----------
     folder : path
         Where to write. It is made if need be.
-    soils : Model, a list or a mapping by name of models, or what `compiled.pack` returns
+    soils : Model, a list or a mapping by name of models, a layered site, or what `compiled.pack` returns
         They are numbered from 0, in the order given. Each needs a k_sat.
 
     Returns
@@ -47,7 +50,7 @@ def fortran(folder: FilePath, soils: Packable) -> list[Path]:
     ----------
     folder : path
         Where to write. It is made if need be.
-    soils : Model, a list or a mapping by name of models, or what `compiled.pack` returns
+    soils : Model, a list or a mapping by name of models, a layered site, or what `compiled.pack` returns
         They are numbered from 1, in the order given. Each needs a k_sat.
 
     Returns
@@ -62,7 +65,6 @@ def _packed(language: str, soils: Packable, first_number: int) -> Packed:
     names = []
     if isinstance(soils, Mapping):
         names = [material.name for material in materials(language, soils)]
-        soils = list(soils.values())
     packed = soils if isinstance(soils, Packed) else pack(soils)
     for unknown, reason in (
         (np.isnan(packed.pieces[packed.first[1:] - 1, 0]).any(axis=1), "It has an unknown (NaN) parameter."),
