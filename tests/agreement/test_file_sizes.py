@@ -287,3 +287,25 @@ def test_dates_as_text_and_as_dates(unit, form, tmp_path, packages, low_threshol
     with or_refused():
         found = vd.read_weather(path)
         assert_same({"dates": found.dates, "rain": found.rain}, {"dates": dates, "rain": rain})
+
+
+INDEXES = {
+    "stamps": lambda dates: dates,
+    "periods": lambda dates: dates.to_period("D"),
+    "date objects": lambda dates: pd.Index(dates.date),
+    "with a time zone": lambda dates: dates.tz_localize("Europe/Amsterdam"),
+}
+
+
+@pytest.mark.parametrize("index", INDEXES.values(), ids=INDEXES)
+def test_a_dated_series_and_its_dataframe(index):
+    dates = pd.date_range("2020-03-20", periods=20)  # the clocks change in these days
+    frame = pd.DataFrame({"rain (mm)": np.arange(20.0), "evaporation (mm)": 1.0}, index(dates))
+    for weather in (vd.read_weather(frame), vd.Weather(frame["rain (mm)"])):
+        np.testing.assert_allclose(weather.rain, np.arange(20))
+        assert weather.duration == pytest.approx(20, abs=1 / 23)
+    gapped = frame.drop(frame.index[5])
+    with pytest.raises(vd.InputError):
+        vd.read_weather(gapped)
+    with pytest.raises(vd.InputError):
+        vd.Weather(gapped["rain (mm)"])

@@ -44,6 +44,7 @@ CHOSEN = {
     for chosen, (kind, choice) in catalog.choices().items()
     if len({route.constructor for route in choice.routes}) == 1
 }
+# A graded packing is left out, as the command has no way to set its number of classes.
 COMMANDED = [name for name in WRITTEN if name in CHOSEN and name != "sphere-packing.graded"]
 
 
@@ -75,6 +76,14 @@ def with_units(name, setting):
     return frame.rename(columns={key: f"{key} ({unit})" for key, unit in units.items()})
 
 
+def for_command(name, setting):
+    """The table, under the headings that the command knows."""
+    frame = with_units(name, setting)
+    for heading, argument in catalog.choices()[CHOSEN[name]][1].routes[0].renamed.items():
+        frame.columns = frame.columns.str.replace(argument, heading)
+    return frame
+
+
 @pytest.fixture
 def command(tmp_path):
     def run(*words):
@@ -91,7 +100,7 @@ def curves_in(table):
     }
 
 
-@every_model
+@pytest.mark.parametrize("name", WRITTEN)
 def test_a_dataframe(name):
     for setting in settings(name):
         expected = by_keyword(name, setting)
@@ -99,7 +108,7 @@ def test_a_dataframe(name):
         assert_same(by_frame(name, with_units(name, setting)), expected)
 
 
-@every_model
+@pytest.mark.parametrize("name", WRITTEN)
 def test_a_dataset(name):
     xr = pytest.importorskip("xarray")
     for setting in settings(name):
@@ -116,9 +125,9 @@ def test_the_command_on_a_table(name, given_as, command, tmp_path):
         words = ["predict", path, "--model", CHOSEN[name], "--suction", LISTED]
         if given_as == "flags":
             words += [KEYWORDS[key][1] for key in setting]
-            with_units(name, {}).to_csv(path, index=False)
+            for_command(name, {}).to_csv(path, index=False)
         else:
-            with_units(name, setting).to_csv(path, index=False)
+            for_command(name, setting).to_csv(path, index=False)
         found = curves_in(command(*words))
         expected = by_keyword(name, setting)
         if not all(np.allclose(found[key], expected[key], rtol=1e-9, atol=0) for key in OUTPUTS):
