@@ -1,5 +1,8 @@
 """Reading tables: a million soils beside pandas, and the growth of time with size."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 
@@ -42,3 +45,32 @@ def test_time_is_linear_in_the_number_of_curves(race, tmp_path):
         rounds=3,
     )
     assert (len(ours), len(theirs)) == (10_000, 1000)
+
+
+def test_a_million_rows_of_weather(race, note, tmp_path):
+    random = np.random.default_rng(1)
+    count = 10**6
+    table = {
+        "date": pd.date_range("1900-01-01", periods=count, freq="h"),
+        "rain (mm)": (random.exponential(1, count) * (random.random(count) < 0.1)).round(1),
+        "evaporation (mm)": random.uniform(0, 0.3, count).round(3),
+    }
+    pd.DataFrame(table).to_csv(path := tmp_path / "weather.csv", index=False)
+    ours, theirs = race(
+        "Read and check a million rows of weather",
+        lambda: vd.read_weather(path),
+        "pandas.read_csv with its dates",
+        lambda: pd.read_csv(path, parse_dates=["date"]),
+        within=3,
+        rounds=3,
+    )
+    np.testing.assert_array_equal(ours.dates, theirs["date"])
+    np.testing.assert_allclose(ours.rain, theirs["rain (mm)"], rtol=1e-14)
+    script = "import sys, vadose; vadose.read_weather(sys.argv[1]); print(open('/proc/self/status').read())"
+    status = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True).stdout
+    note(
+        "Memory for a million rows of weather",
+        int(status.split("VmHWM:")[1].split()[0]) / 1024,
+        "MB",
+        at_most=500,
+    )

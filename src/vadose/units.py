@@ -1,5 +1,7 @@
 """Conversion between units. Elsewhere in vadose, suction is in kPa, and conductivity and flux in m/s."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 

@@ -4,6 +4,8 @@ A keyword that would add or move nodes or elements in any other way is refused. 
 and steps, do not bear on the mesh, except that gravity says which way is up.
 """
 
+from __future__ import annotations
+
 import copy
 import re
 from collections import Counter
@@ -73,7 +75,7 @@ class Part:
         return self.sets.setdefault(name.upper(), [])
 
 
-def read_abaqus(path: Path, files: list[Path], gravity: Gravity) -> tuple["meshio.Mesh", list[str]]:
+def read_abaqus(path: Path, files: list[Path], gravity: Gravity) -> tuple[meshio.Mesh, list[str]]:
     """The mesh, and the sets that are its regions by default. Fills in the `files` read and `gravity`."""
     deck = _Deck()
     for keyword in keywords(path, files):
@@ -259,7 +261,7 @@ def _find(labels: Labels, order: Rows, wanted: Labels, what: str) -> Rows:
     return order[np.searchsorted(labels, wanted, sorter=order)]
 
 
-def _joined(parts: dict[str, Part]) -> tuple["meshio.Mesh", list[str]]:
+def _joined(parts: dict[str, Part]) -> tuple[meshio.Mesh, list[str]]:
     """One mesh of all the parts, with each element's label and instance as cell data."""
     points: list[Array] = []
     cells, labels, owners = [], [], []

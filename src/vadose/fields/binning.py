@@ -1,5 +1,7 @@
 """Cells into a few materials, for solvers that cannot take a curve for each."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 

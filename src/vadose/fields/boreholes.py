@@ -5,6 +5,8 @@ that the model estimates from the inputs fixes a curved one, which is linearised
 field meets it (the quasi-linear method of Kitanidis 1995).
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from typing import cast
@@ -131,7 +133,7 @@ class Boreholes:
         scores.sites, scores.weights = self.sites, weights
 
     def _meet_k_sat(
-        self, kriging: "_Cokriging", weights: Array, site: Rows, mixing: Array, values: Array
+        self, kriging: _Cokriging, weights: Array, site: Rows, mixing: Array, values: Array
     ) -> Array:
         """Gauss-Newton steps, from the `weights` that meet the measured inputs alone."""
         tested = np.flatnonzero(~np.isnan(self._log_k))

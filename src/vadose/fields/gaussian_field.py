@@ -4,6 +4,8 @@ A field is a sum of cosine waves whose wave numbers follow the spectrum of the c
 depend on the waves and the point alone, so every step is elementwise, even where BLAS would do.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -24,7 +26,7 @@ CHUNK = 2**13  # points
 class Covariance:
     """What a field needs of a GSTools model. Only its shape counts: the variance is scaled to 1."""
 
-    def __init__(self, model: "CovModel"):
+    def __init__(self, model: CovModel):
         if not isinstance(model, require("gstools", "field").CovModel):
             raise InputError(
                 f"covariance must be a GSTools model, such as gstools.Exponential(dim=2, len_scale=5), "
@@ -43,7 +45,7 @@ class Covariance:
         if self.nugget < 1:
             self._log_radii, self._shares = _spectrum(model)
 
-    def equals(self, other: "Covariance") -> bool:
+    def equals(self, other: Covariance) -> bool:
         """Whether two have the same shape, whatever their variances."""
         if self.model.name != other.model.name or not np.array_equal(self.stretch, other.stretch):
             return False
@@ -79,7 +81,7 @@ class Covariance:
         return rows
 
 
-def _spectrum(model: "CovModel") -> tuple[Array, Array]:
+def _spectrum(model: CovModel) -> tuple[Array, Array]:
     """ln(k), and the share of the variance at wave numbers below k.
 
     That share is the integral of correlation(u / k) times the transform of a ball, over u. A smooth taper

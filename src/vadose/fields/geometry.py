@@ -1,5 +1,7 @@
 """The cells of a mesh as geometry: where they are, how large, and in which region."""
 
+from __future__ import annotations
+
 import functools
 import math
 import re
@@ -48,7 +50,7 @@ REGION_DATA = (
 )
 
 
-def shape_of(block: "meshio.CellBlock") -> str:
+def shape_of(block: meshio.CellBlock) -> str:
     """The name of a block's cells, whatever their order."""
     shape = re.sub(r"^vtk_lagrange_|\d+$", "", block.type.lower())
     if (shape := LAGRANGE.get(shape, shape)) not in (*SIMPLICES, "polygon"):
@@ -56,7 +58,7 @@ def shape_of(block: "meshio.CellBlock") -> str:
     return shape
 
 
-def simplices(block: "meshio.CellBlock") -> list[tuple[int, ...]]:
+def simplices(block: meshio.CellBlock) -> list[tuple[int, ...]]:
     """How the shape of a block's cells divides."""
     return SIMPLICES.get(shape_of(block)) or [(0, i, i + 1) for i in range(1, block.data.shape[1] - 1)]
 
@@ -104,7 +106,7 @@ class Mesh:
     _vertical: Vertical
 
     def __init__(
-        self, source: "meshio.Mesh", *, regions: str | Sequence[str] | None = None, up: str | None = None
+        self, source: meshio.Mesh, *, regions: str | Sequence[str] | None = None, up: str | None = None
     ):
         if not isinstance(source, require("meshio", "field").Mesh):
             raise InputError(
@@ -173,7 +175,7 @@ class Mesh:
         """Each cell's size along each axis, in m."""
         return np.concatenate([np.ptp(nodes, axis=0) for _, nodes in self._corners()])
 
-    def _corners(self) -> Iterator[tuple["meshio.CellBlock", Array]]:
+    def _corners(self) -> Iterator[tuple[meshio.CellBlock, Array]]:
         """A block, and the coordinates [corner, cell, axis] of a few of its cells, until all are done."""
         for block in self._blocks:
             corners = 1 + np.max(simplices(block))

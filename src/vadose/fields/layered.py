@@ -1,5 +1,7 @@
 """The soils of many cells: layers of different models as one whole, and averages over them."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass

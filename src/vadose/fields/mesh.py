@@ -1,5 +1,7 @@
 """Meshes in, and the hydraulic properties of their cells out."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from xml.sax.saxutils import escape

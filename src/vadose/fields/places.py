@@ -1,5 +1,7 @@
 """Where the soils of a field stand: in the cells of a mesh, at bare points, or on a grid."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -30,7 +32,7 @@ class Places:
     columns: tuple[object, ...] = ()
     vertical: int = -1
 
-    def __getitem__(self, cells: Cells) -> "Places":
+    def __getitem__(self, cells: Cells) -> Places:
         extents = None if self.extents is None else self.extents[cells]
         return Places(self.centres[cells], extents, cells.shape, None, self.columns, self.vertical)
 

@@ -1,5 +1,7 @@
 """Random fields of soil: any model, with inputs that vary in space, in layers, through boreholes."""
 
+from __future__ import annotations
+
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias

@@ -1,5 +1,7 @@
 """A plane through a mesh, as polygons to draw."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

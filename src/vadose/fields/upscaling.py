@@ -5,6 +5,8 @@ permeameter: the head is linear on the faces that it must cross, and those along
 then makes mean flux = K times mean gradient in all the solutions (Wu, Efendiev and Hou 2002).
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -99,7 +101,7 @@ def upscale(soil: Model | Layered, mesh: Mesh | Sequence[ArrayLike], suction: Ar
     return Upscaled(psi[()], water, tensors.reshape(*tensors.shape[:2], *psi.shape))
 
 
-def _driven_nodes(elements: "Elements") -> NDArray[np.bool_]:
+def _driven_nodes(elements: Elements) -> NDArray[np.bool_]:
     """For flow along each axis, the nodes whose head is set."""
     from scipy.sparse.csgraph import connected_components
 
@@ -119,7 +121,7 @@ def _driven_nodes(elements: "Elements") -> NDArray[np.bool_]:
     return driven
 
 
-def _tensor(elements: "Elements", driven: NDArray[np.bool_], k: Array, shares: Array) -> tuple[Array, bool]:
+def _tensor(elements: Elements, driven: NDArray[np.bool_], k: Array, shares: Array) -> tuple[Array, bool]:
     """The tensor, and whether one fits the solutions. If not, this is each axis's own flux on a diagonal."""
     if k.min() == k.max():
         return k[0] * np.eye(len(driven)), True
@@ -140,7 +142,7 @@ def _tensor(elements: "Elements", driven: NDArray[np.bool_], k: Array, shares: A
     return np.diag(own), False
 
 
-def _mean_flow(elements: "Elements", fixed: NDArray[np.bool_], axis: int, k: Array) -> tuple[Array, Array]:
+def _mean_flow(elements: Elements, fixed: NDArray[np.bool_], axis: int, k: Array) -> tuple[Array, Array]:
     """The means of k times the gradient, and of the gradient, when the head is the coordinate along `axis`.
 
     Conductivities are clipped to a window about a guess of the result, which moves until that does no harm.
@@ -171,7 +173,7 @@ def _mean_flow(elements: "Elements", fixed: NDArray[np.bool_], axis: int, k: Arr
     return guess * flux * (abs(flux) > NOISE * energy), gradient * (abs(gradient) > NOISE)
 
 
-def _head(matrix: "sparse.csr_array", linear: Array, fixed: NDArray[np.bool_]) -> Array:
+def _head(matrix: sparse.csr_array, linear: Array, fixed: NDArray[np.bool_]) -> Array:
     """The head that is `linear` at the `fixed` nodes, by conjugate gradients with algebraic multigrid.
 
     It stops by the energy, since a small residual says little where a poor conductor controls the flow.

@@ -33,6 +33,7 @@ DEFAULT_OUTPUTS = ("drainage", "evaporation", "runoff")
 OXYGEN_TIMES, OXYGEN_DEPTHS = 200, 101  # at which a run is sampled for its mean oxygen flux
 _NUMBERS = ("initial_suction", "water_table", "surface_limit", "ponding", "root_depth", "tolerance")
 _WEATHER_OPTIONS = {"columns": dict, "unit": str, "day_first": bool, "decimal": str}
+_WEATHER_OPTIONS |= {"date_format": str, "timezone": str, "between": list, "missing": list, "gaps": str}
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """`convert`: the soils of one model in the form of another."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 from collections.abc import Callable, Iterable, Mapping

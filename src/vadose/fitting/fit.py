@@ -1,5 +1,7 @@
 """`fit`: from measured points to a model, for one curve or thousands."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any

@@ -1,5 +1,7 @@
 """What a fit found, and how far to trust it."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -162,7 +164,7 @@ class Fit:
         """The constructor that was fitted, which takes `inputs()`."""
         return self._problem.make
 
-    def to_pandas(self) -> "pandas.DataFrame":
+    def to_pandas(self) -> pandas.DataFrame:
         """A row for each curve, indexed by its group: its errors, and its arguments with theirs."""
         return require("pandas", "cluster").DataFrame(columns(self), self.groups).rename_axis("group")
 

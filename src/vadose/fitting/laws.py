@@ -4,6 +4,8 @@ Each law is called with its variable and its parameters by name, which broadcast
 `k_sat=1` that is k_r. Suctions are in kPa.
 """
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Callable, Mapping

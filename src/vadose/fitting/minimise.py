@@ -1,5 +1,7 @@
 """The search for each curve's least sum of squares: many rough descents, and then one exact one."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

@@ -3,6 +3,8 @@
 A descent needs bounds that do not move. So it takes theta_r as a share of the room that theta_s leaves it.
 """
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Measured points, checked and sorted into curves."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -35,7 +37,7 @@ class Points:
     skipped: Indices
 
     @staticmethod
-    def sort(suction: Array, value: Array, weight: Array, curve: Indices, curves: int) -> "Points":
+    def sort(suction: Array, value: Array, weight: Array, curve: Indices, curves: int) -> Points:
         """Leave out rows with a NaN or no weight, and put the rest in an order of their own."""
         usable = ~np.isnan(suction) & ~np.isnan(value) & (weight > 0)
         rows = np.flatnonzero(usable)
@@ -87,7 +89,7 @@ class Points:
         logarithm = np.log(np.maximum(suction, LEAST_SUCTION))
         return np.column_stack([suction, logarithm, self.value, np.sqrt(self.weight)])
 
-    def thinned(self, fineness: float) -> "Points":
+    def thinned(self, fineness: float) -> Points:
         """Curves of many points with close neighbours merged into their mean, which takes all their weight.
 
         Neighbours are close if they share a fifth of a decade of suction and a twelfth of the curve's range,

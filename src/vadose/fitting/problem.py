@@ -1,5 +1,7 @@
 """A model against measured curves, and the two ways to get the products that the minimiser needs."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -101,7 +103,7 @@ class Problem:
         with quiet():
             return self.model(x, curves)
 
-    def thinned(self) -> "Problem":
+    def thinned(self) -> Problem:
         """Nearly the same problem with fewer points, or itself if it has few."""
         kinds = [each.thinned(4 if self.two_modes else 1) for each in self.kinds]
         if all(thin is whole for thin, whole in zip(kinds, self.kinds, strict=True)):

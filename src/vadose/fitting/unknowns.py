@@ -1,5 +1,7 @@
 """Which constructor a fit calls, which of its arguments are unknown, and where to look for them."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass

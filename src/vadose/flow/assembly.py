@@ -1,5 +1,7 @@
 """Some columns of a batch as the transient kernel takes them: grids, tables and places to read results."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -56,7 +58,7 @@ class Grid(NamedTuple):
     depth: Array
 
     @classmethod
-    def of(cls, layers: Sequence[Layer], faces: Array, roots: Array, fineness: float) -> "Grid":
+    def of(cls, layers: Sequence[Layer], faces: Array, roots: Array, fineness: float) -> Grid:
         """The grids for these `faces` and depths of `roots`, with cells `fineness` times the usual size."""
         starts = np.cumsum([0, *(layer.parts for layer in layers)])
         bounds = np.repeat(np.stack([starts[:-1], starts[1:]], axis=1), np.diff(starts), axis=0)

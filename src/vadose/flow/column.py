@@ -1,5 +1,7 @@
 """A batch of layered soil columns, and the flow of water through them."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -329,7 +331,7 @@ class Column:
         )
         return labelled(transient.simulate(problem, progress), sources)
 
-    def __getitem__(self, key: object) -> "Column":
+    def __getitem__(self, key: object) -> Column:
         columns = np.arange(math.prod(self.shape)).reshape(self.shape)[key]  # type: ignore[call-overload]
         layers = []
         for layer in self.layers:
@@ -345,7 +347,7 @@ class Column:
             raise TypeError("A single Column has no length.")
         return self.shape[0]
 
-    def __iter__(self) -> Iterator["Column"]:
+    def __iter__(self) -> Iterator[Column]:
         return map(self.__getitem__, range(len(self)))
 
     def __bool__(self) -> bool:

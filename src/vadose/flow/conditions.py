@@ -1,5 +1,7 @@
 """The conditions of a run, checked: what acts on the surface, the start, the roots and the times."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast

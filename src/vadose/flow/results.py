@@ -1,5 +1,7 @@
 """What steady flow and a run through time return. Every array starts with the shape of the batch."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import TypedDict
 

@@ -1,5 +1,7 @@
 """Steady flow: climbs a batch of columns from the base to the surface, one stratum at a time."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

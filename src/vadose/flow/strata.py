@@ -1,5 +1,7 @@
 """A column's layers, and the soils, depths and values of chosen members of a batch of columns."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """Transient flow: shares a batch of columns among the threads, runs the kernel, and gathers the results."""
 
+from __future__ import annotations
+
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence

@@ -1,5 +1,7 @@
 """Plots of one column's run through time."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -28,7 +30,7 @@ def _series(run: Run, start: str | np.datetime64 | None) -> tuple[Series, np.nda
     return series, np.datetime64(start) + np.rint(series.times * 86400).astype("timedelta64[s]")
 
 
-def _label_time(ax: "Axes", dated: bool) -> None:
+def _label_time(ax: Axes, dated: bool) -> None:
     from matplotlib.dates import ConciseDateFormatter
 
     ax.margins(x=0)
@@ -38,7 +40,7 @@ def _label_time(ax: "Axes", dated: bool) -> None:
         ax.set_xlabel("Time (days)")
 
 
-def balance(run: Run, *, start: str | np.datetime64 | None = None, ax: "Axes | None" = None) -> "Axes":
+def balance(run: Run, *, start: str | np.datetime64 | None = None, ax: Axes | None = None) -> Axes:
     """The terms of a column's water balance, summed through time.
 
     Parameters
@@ -73,8 +75,8 @@ def moisture(
     *,
     contacts: Sequence[float] | Array = (),
     start: str | np.datetime64 | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """A column's water over depth and time, in colour.
 
     Parameters

@@ -1,5 +1,7 @@
 """Retention curves, conductivity functions and gradings, for one soil or many."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
@@ -39,7 +41,7 @@ def retention(
     soil: Plotted,
     suction: ArrayLike | None = None,
     *,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     names: Sequence[str] | None = None,
     quantity: str = "water_content",
     measured: Points | None = None,
@@ -47,7 +49,7 @@ def retention(
     air_entry: bool = True,
     level: float | None = None,
     dry_density: ArrayLike | None = None,
-) -> "Axes":
+) -> Axes:
     """Retention curves of a batch, or of a list of them. It returns the axes.
 
     Parameters
@@ -105,12 +107,12 @@ def conductivity(
     soil: Plotted,
     suction: ArrayLike | None = None,
     *,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     names: Sequence[str] | None = None,
     relative: bool | None = None,
     measured: Points | None = None,
     level: float | None = None,
-) -> "Axes":
+) -> Axes:
     """Conductivity against suction. It returns the axes.
 
     The axis stops at 1e-15 m/s, or 1e-12 of k_sat, unless a measurement lies lower.
@@ -153,8 +155,8 @@ def conductivity(
 
 
 def gradings(
-    grading: Grading | Sequence[Grading], *, ax: "Axes | None" = None, names: Sequence[str] | None = None
-) -> "Axes":
+    grading: Grading | Sequence[Grading], *, ax: Axes | None = None, names: Sequence[str] | None = None
+) -> Axes:
     """Grain-size curves, with their measured points. It returns the axes.
 
     Parameters
@@ -195,7 +197,7 @@ def _per_density(batches: list[Model], quantity: str, dry_density: ArrayLike | N
     return 1 / density.reshape(-1, 1)
 
 
-def _components(ax: "Axes", batches: list[Model], psi: Array, wet: Array, colours: Colours) -> None:
+def _components(ax: Axes, batches: list[Model], psi: Array, wet: Array, colours: Colours) -> None:
     parts = [declared.extras(each).parts for each in batches]
     if not parts[0] or any(each != parts[0] for each in parts):
         raise InputError(
@@ -210,7 +212,7 @@ def _components(ax: "Axes", batches: list[Model], psi: Array, wet: Array, colour
 
 
 def _bands(
-    ax: "Axes",
+    ax: Axes,
     psi: Array,
     batches: list[Model],
     quantity: str,

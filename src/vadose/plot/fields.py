@@ -1,5 +1,7 @@
 """A section through a field, with its boreholes and its water table."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -41,14 +43,14 @@ def section(
     values: ArrayLike | Model | Layered,
     quantity: str = "",
     *,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     normal: str = "y",
     at: float | None = None,
     log: bool | None = None,
     limits: tuple[float, float] | None = None,
     boreholes: Mapping[str, ArrayLike] | None = None,
     water_table: ArrayLike | Callable[[Array], ArrayLike] | None = None,
-) -> "Axes":
+) -> Axes:
     """Colour the cells of a field by a value. A field in one dimension is drawn as a profile.
 
     Parameters
@@ -98,9 +100,11 @@ def section(
         bar = axes.figure.colorbar(patches, ax=axes, label=label, location=place, aspect=35)
         if log:
             _plain_ticks(bar.ax.xaxis if place == "bottom" else bar.ax.yaxis, *patches.get_clim())
-    if water_table is not None and plane.axes[-1] == centres.shape[1] - 1:  # a plan does not show it
+    if water_table is not None and plane.axes[-1] == plane.up:  # a plan does not show it
         level = water_table(centres) if callable(water_table) else water_table
-        _water_table(axes, plane, per_cell("water_table", level, len(centres))[plane.cells])
+        _water_table(axes, plane, plane.sign * per_cell("water_table", level, len(centres))[plane.cells])
+    if plane.sign < 0 and plane.axes[-1] == plane.up:
+        axes.yaxis.set_inverted(True)
     if boreholes is not None:
         _boreholes(axes, plane, boreholes, quantity, patches, centres.shape[1])
     if (boreholes is not None or water_table is not None) and axes.get_legend_handles_labels()[0]:
@@ -137,7 +141,7 @@ def _cells(mesh: object, values: ArrayLike | Model | Layered, quantity: str) -> 
     return where, per_cell("values", given, len(where))
 
 
-def _colour(ax: "Axes", plane: Cut, shown: Array, quantity: str) -> "Collection":
+def _colour(ax: Axes, plane: Cut, shown: Array, quantity: str) -> Collection:
     name = "viridis_r" if quantity in ("saturation", "water_content") else "viridis"
     ramp = require("matplotlib", "plot").colormaps[name].with_extremes(bad=LACKING)
     ax.set(xlabel=f"{plane.names[0]} (m)", ylabel=f"{plane.names[1]} (m)")
@@ -159,7 +163,7 @@ def _colour(ax: "Axes", plane: Cut, shown: Array, quantity: str) -> "Collection"
     return patches
 
 
-def _plain_ticks(axis: "Axis", low: float, high: float) -> None:
+def _plain_ticks(axis: Axis, low: float, high: float) -> None:
     """Over less than two decades, a logarithmic scale is numbered at 1, 2 and 5."""
     ticker = require("matplotlib.ticker", "plot")
     if 3 * low < high < 100 * low:
@@ -168,7 +172,7 @@ def _plain_ticks(axis: "Axis", low: float, high: float) -> None:
         axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _water_table(ax: "Axes", plane: Cut, level: Array) -> None:
+def _water_table(ax: Axes, plane: Cut, level: Array) -> None:
     if len(plane.axes) == 1:
         ax.axhline(level.mean(), color=WATER, linestyle="--", label="Water table")
         return
@@ -180,11 +184,11 @@ def _water_table(ax: "Axes", plane: Cut, level: Array) -> None:
 
 
 def _boreholes(
-    ax: "Axes",
+    ax: Axes,
     plane: Cut,
     boreholes: Mapping[str, ArrayLike],
     quantity: str,
-    patches: "Collection | None",
+    patches: Collection | None,
     dimensions: int,
 ) -> None:
     """Samples above each other are joined as one hole. One off the plane says how far."""
@@ -197,20 +201,21 @@ def _boreholes(
     measured = per_cell(quantity, boreholes.get(quantity, np.nan), len(points))
     look = {"edgecolors": "black", "linewidths": 0.9, "zorder": 4, "s": 36}
     if patches is None:
-        ax.scatter(measured, points[:, -1], color="white", label="Borehole sample", **look)  # type: ignore[arg-type]
+        ax.scatter(measured, points[:, plane.up], color="white", label="Borehole sample", **look)  # type: ignore[arg-type]
         return
     x, y = points[:, plane.axes].T
     ax.scatter(x, y, color="white", label="Borehole sample", **look)  # type: ignore[arg-type]
     known = ~np.isnan(measured)
     ax.scatter(x[known], y[known], color=patches.to_rgba(measured[known]), **look)  # type: ignore[arg-type]
     names = np.broadcast_to(np.asarray(boreholes.get("names", ""), str), len(points))
-    holes = np.unique(points[:, :-1], axis=0, return_inverse=True)[1]
+    holes = np.unique(np.delete(points, plane.up, axis=1), axis=0, return_inverse=True)[1]
+    upright = plane.normal not in (None, plane.up)
     for hole in range(holes.max(initial=-1) + 1):
         own = np.flatnonzero(holes == hole)
-        top = own[points[own, -1].argmax()]
+        top = own[(plane.sign * points[own, plane.up]).argmax()]
         ax.plot(x[own], y[own], color="black", linewidth=1, zorder=3)
         name = style.text(names[top])
-        if plane.normal in (0, 1) and (offset := round(points[top, plane.normal] - plane.level, 1)):
+        if upright and (offset := round(float(points[top, plane.normal]) - plane.level, 1)):
             name = f"{name} ({offset:+g} m)".strip()
         if name:
             box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}

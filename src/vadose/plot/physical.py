@@ -1,5 +1,7 @@
 """The void ratio of a shrinking clay, and both branches of a sphere packing."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -31,10 +33,10 @@ def shrinkage(
     soil: Any,
     suction: ArrayLike | None = None,
     *,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     names: Sequence[str] | None = None,
     measured: Points | None = None,
-) -> "Axes":
+) -> Axes:
     """Void ratio against suction. It returns the axes.
 
     Parameters
@@ -67,11 +69,11 @@ def branches(
     soil: Plotted,
     suction: ArrayLike | None = None,
     *,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     names: Sequence[str] | None = None,
     quantity: str = "water_content",
     measured: Points | None = None,
-) -> "Axes":
+) -> Axes:
     """The drying and the wetting curve of sphere packings. It returns the axes.
 
     Parameters

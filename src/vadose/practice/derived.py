@@ -1,5 +1,7 @@
 """What engineers derive from a curve: available water, suction stress, and the passage of oxygen."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -110,9 +112,7 @@ def oxygen_diffusivity(soil: Model, suction: ArrayLike, *, outer: bool = False) 
     return porosity ** (_EXPONENT - 2) * phases
 
 
-def oxygen_flux(
-    column: "Column", state: "Profile | Run | Series", *, concentration: ArrayLike = 0.276
-) -> Array:
+def oxygen_flux(column: Column, state: Profile | Run | Series, *, concentration: ArrayLike = 0.276) -> Array:
     """The steady flux of oxygen down through a column, to a base that consumes it all.
 
     It is the concentration over the integral of dz / D_e. No oxygen is stored or consumed on the way.
@@ -169,7 +169,7 @@ def _nodes(panels: int) -> tuple[Array, Array]:
     return (edges[:-1, None] + widths * (0.5 + np.array([-0.5, 0.5]) / 3**0.5)).ravel(), widths.repeat(2) / 2
 
 
-def _interpolated(series: "Series | None", depth: Array, base: Array) -> Array:
+def _interpolated(series: Series | None, depth: Array, base: Array) -> Array:
     """A run's suction at other depths. Unlike water content, it is continuous across contacts."""
     known = np.zeros(1) if series is None else np.atleast_1d(series.depth)
     gaps, slack = np.diff(known, axis=-1), 1e-9 * base

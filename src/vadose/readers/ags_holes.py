@@ -1,5 +1,7 @@
 """The course of an exploratory hole. An AGS file measures every depth along it, however it leans."""
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 

@@ -1,5 +1,7 @@
 """From the columns of a table of soils to index properties, each from the first source that a row has."""
 
+from __future__ import annotations
+
 import contextlib
 import re
 from collections.abc import Callable

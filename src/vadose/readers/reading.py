@@ -52,6 +52,7 @@ class Reading:
     units: Mapping[str, str | None] = field(default_factory=dict)  # by dimension, for columns without one
     notes: dict[str, tuple[str, ...]] = field(default_factory=dict)  # each with the columns that it is about
     skipped: list[str] = field(default_factory=list)
+    has_flags: bool = True  # whether commands have flags for its options, with skip_invalid among them
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -113,9 +114,13 @@ class Reading:
             return reasons[0]
         titles = listed(self.book.titles if self.book else [])
         return NotFoundError(
-            f"{self.source}: found no {what} in the sheets {titles}. Choose one with {option('sheet')}, "
-            f"and name its columns with {option('columns')}."
+            f"{self.source}: found no {what} in the sheets {titles}. Choose one with {self.option('sheet')}, "
+            f"and name its columns with {self.option('columns')}."
         )
+
+    def option(self, name: str) -> str:
+        """An option of this reader, as its users spell it."""
+        return option(name) if self.has_flags else f"{name}="
 
     def again(self, sheet: str | None = None, notes: dict[str, tuple[str, ...]] | None = None) -> "Reading":
         """A second look at the file, perhaps at one `sheet`, or with the `notes` of an earlier moment."""
@@ -137,6 +142,8 @@ class Reading:
 
     def fault(self, message: str) -> None:
         """Stop at invalid data, or list it if that was asked for."""
+        if not self.has_flags:
+            raise InputError(message)
         if not self.skip_invalid:
             raise InputError(f"{message} Correct it, or leave it out with {option('skip_invalid')}.")
         self.skipped.append(message)

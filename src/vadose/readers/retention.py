@@ -1,5 +1,7 @@
 """Measured water retention and conductivity against suction."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

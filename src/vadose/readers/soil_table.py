@@ -1,5 +1,7 @@
 """What `read_soils` returns, and how its further columns are found by name."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field

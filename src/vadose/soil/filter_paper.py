@@ -1,5 +1,7 @@
 """Suction from the water content of a filter paper."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Grain-size distributions, measured or lognormal."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from functools import cached_property
 from statistics import NormalDist
@@ -62,7 +64,7 @@ class Grading:
         self._keep(size=size, passing=np.maximum.accumulate(passing, axis=-1), name=name)
 
     @staticmethod
-    def lognormal(*, d50: ArrayLike, cu: ArrayLike) -> "Grading":
+    def lognormal(*, d50: ArrayLike, cu: ArrayLike) -> Grading:
         """The grading whose log size is normal.
 
         The arguments broadcast to a batch. Diameters and fractions come from the closed form, and `size` and
@@ -82,7 +84,7 @@ class Grading:
         return made
 
     @staticmethod
-    def stack(gradings: "Iterable[Grading | None]") -> "Grading":
+    def stack(gradings: Iterable[Grading | None]) -> Grading:
         """One batch from single `gradings`. Shorter ones repeat their last point, and None is unknown."""
         members = list(gradings)
         if not all(each is None or (isinstance(each, Grading) and not each.shape) for each in members):
@@ -188,7 +190,7 @@ class Grading:
         share = np.log(np.clip(target, d0, d1) / d0) / np.log(np.where(d1 > d0, d1 / d0, 2))
         return np.where(target >= d1, p1, p0 + share * (p1 - p0))[..., 0][()]
 
-    def __getitem__(self, key: Any) -> "Grading":
+    def __getitem__(self, key: Any) -> Grading:
         key = (*(key if isinstance(key, tuple) else (key,)), slice(None))
         size, passing = self.size[key], self.passing[key]
         if size.ndim == 1:  # drop the padding of `stack`

@@ -4,6 +4,8 @@ The constants of `mbonimpa` and `chapuis` come from secondary sources. On the sa
 by 0.8 in log10.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

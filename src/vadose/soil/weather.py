@@ -1,6 +1,11 @@
 """Rain, and the demand of the air and of plants for water, interval by interval."""
 
-from typing import Any
+from __future__ import annotations
+
+import datetime
+import re
+import sys
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,31 +14,99 @@ from vadose.common.checks import Array, Range, common_shape, numbers, refuse
 from vadose.common.labels import axes_of, labelled
 from vadose.errors import InputError
 
+Day: TypeAlias = str | datetime.date | np.datetime64
+
+ROUNDING = 1e-9  # mm: a negative amount no larger than this counts as 0
 DAYS = Range(1e-9, 1e7, "[]", "days")
 # Files mark a missing value with numbers such as these. 99 and 999 mm can fall, so they are not here.
 MARKS = (-99999.0, -9999.9, -9999.0, -999.9, -999.0, -99.9, -99.0, 999.9, 9999.0, 9999.9, 99999.0, 32767.0)
 
 
-def checked_amounts(name: str, value: ArrayLike) -> Array:
+def is_mark(values: Array) -> NDArray[np.bool_]:
+    """Where `values` are the usual marks for a missing value."""
+    large = np.asarray(np.abs(values) >= 99)
+    large[large] = np.isin(values[large], MARKS)
+    return large
+
+
+def _checked_amounts(name: str, value: ArrayLike) -> Array:
     """Amounts of water in intervals, read-only, with no gap and none negative."""
     values = np.array(numbers(name, value), dtype=float, order="C")
     refuse(np.isnan(values), name, values, "is a gap in the weather. Fill it, with 0 if nothing fell.")
-    refuse(np.isin(values, MARKS), name, values, "is a mark for a missing value. Fill that gap.")
-    refuse(values < 0, name, values, "is negative. Give the amount in each interval, in mm.")
+    refuse(is_mark(values), name, values, "is a mark for a missing value. Fill that gap.")
+    refuse(values < -ROUNDING, name, values, "is negative. Give the amount in each interval, in mm.")
     refuse(np.isinf(values), name, values, "is not finite.")
+    values[values < 0] = 0.0
     values.flags.writeable = False
     return values
 
 
-def _check_dates(name: str, value: object, days: Array) -> None:
-    """Refuse amounts from pandas or xarray whose own dates tell another story than `days`."""
+def moment(name: str, value: Any) -> np.datetime64:
+    """A date, or a date and time, as the clock on the wall shows it."""
+    if getattr(value, "tzinfo", None):
+        value = value.replace(tzinfo=None)
+    try:
+        found = np.datetime64(value).astype("datetime64[s]")
+    except (TypeError, ValueError):
+        found = np.datetime64("NaT", "s")
+    if np.isnat(found) or abs(found.astype(np.int64)) > 1e12:  # NumPy takes "20200131" for a year
+        raise InputError(f"{name} must be a date such as '2020-01-31', not {value!r:.60}.", name)
+    return found
+
+
+def span_of(first: Day | None, last: Day | None) -> tuple[int | None, int | None]:
+    """The second since 1970 at which the `first` day begins, and that at which the `last` one ends.
+
+    A year or a month, such as "2019", counts whole.
+    """
+    begin = end = None
+    if first is not None:
+        begin = int(moment("between", first).astype(np.int64))
+    if last is not None:
+        period = moment("between", last).astype("datetime64[D]")
+        if isinstance(last, str) and len(last) < len("2020-01-31"):
+            period = np.datetime64(last)
+        end = int(
+            (period + np.ones((), period.dtype.str.replace("M8", "m8")))
+            .astype("datetime64[s]")
+            .astype(np.int64)
+        )
+    return begin, end
+
+
+def _dates_in(labels: Any) -> Any:
+    """The labels of an axis as pandas' dates or durations, if they are those in any form."""
+    if labels is None or labels.dtype.kind in "mM":
+        return labels
+    if hasattr(labels, "to_timestamp"):  # periods
+        return labels.to_timestamp()
+    first = labels[0]
+    if hasattr(first, "calendar"):  # cftime's dates, of which only the differences have a meaning here
+        return labels - first
+    if not (isinstance(first, datetime.date) or re.match(r"\d{4}-\d\d\b", str(first))):
+        return None
+    try:
+        return sys.modules["pandas"].to_datetime(
+            labels.astype(object), utc=bool(getattr(first, "tzinfo", None))
+        )
+    except (TypeError, ValueError):
+        return None
+
+
+def _first_date(name: str, value: object, days: Array) -> Day | None:
+    """The first date of amounts from pandas or xarray. Dates that contradict `days` are refused."""
+    first = None
     for place, axis in enumerate(reversed(axes_of(value))):
-        dates: Any = axis.labels
-        if dates is None or dates.dtype.kind not in "mM" or len(dates) < 2:
+        dates = _dates_in(axis.labels)
+        if dates is None or (place and len(dates) < 2):
             continue
         if place:
             raise InputError(f"Time must be the last axis of {name}: transpose it.", name)
+        if dates.dtype.kind == "M":
+            first = dates[0]
         steps = np.asarray(dates[1:] - dates[:-1]) / np.timedelta64(1, "D")
+        if len(steps) != len(days) - 1:
+            continue
         # A date may mark either end of its interval, and a change of the clocks moves it by an hour.
         fits = [np.isclose(steps, each, rtol=0.05, atol=0) for each in (days[:-1], days[1:])]
         if not (fits[0].all() or fits[1].all()):
@@ -43,6 +116,7 @@ def _check_dates(name: str, value: object, days: Array) -> None:
                 "Give the right days, or fill the gap.",
                 name,
             )
+    return first
 
 
 class Weather:
@@ -60,7 +134,7 @@ class Weather:
     days : float or array_like
         The length of the intervals, or of each: 1 for daily weather, and 1 / 24 for hourly.
     start : str or datetime, optional
-        When the first interval begins. It only labels results.
+        When the first interval begins. The default is the first date of any pandas or xarray argument.
 
     Examples
     --------
@@ -76,11 +150,11 @@ class Weather:
         evaporation: ArrayLike | None = None,
         transpiration: ArrayLike | None = None,
         days: ArrayLike = 1,
-        start: str | np.datetime64 | None = None,
+        start: Day | None = None,
     ):
         given = {"rain": rain, "evaporation": evaporation, "transpiration": transpiration}
         amounts = {
-            name: checked_amounts(name, 0 if value is None else value) for name, value in given.items()
+            name: _checked_amounts(name, 0 if value is None else value) for name, value in given.items()
         }
         lengths = DAYS.check("days", days)
         refuse(np.isnan(lengths), "days", lengths, "is not the length of an interval.")
@@ -92,17 +166,13 @@ class Weather:
         self.shape: tuple[int, ...] = shape[:-1]
         self.days: Array = np.broadcast_to(lengths, shape[-1:])
         labelled(self, given | {"days": days})
-        for name, value in given.items():
-            _check_dates(name, value, self.days)
+        firsts = [_first_date(name, value, self.days) for name, value in given.items()]
+        if start is None:
+            start = next((each for each in firsts if each is not None), None)
         self.rain, self.evaporation, self.transpiration = (
             np.broadcast_to(values, (*values.shape[:-1], shape[-1])) for values in amounts.values()
         )
-        try:
-            self.start = None if start is None else np.datetime64(start).astype("datetime64[s]")
-        except (TypeError, ValueError):
-            raise InputError(
-                f"start must be a date such as '2020-01-31', not {start!r:.60}.", "start"
-            ) from None
+        self.start = None if start is None else moment("start", start)
 
     @property
     def times(self) -> Array:

@@ -1,5 +1,7 @@
 """From scores to the outputs of a batch, and what happens to draws that no soil could have."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager

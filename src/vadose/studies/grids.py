@@ -1,5 +1,7 @@
 """The grid of a sweep, cut into chunks that are boxes of it and also runs of it in C order."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -114,7 +116,7 @@ class Chunks:
         self.count = math.prod(self.counts)
 
     @staticmethod
-    def of(grid: tuple[int, ...], most: int) -> "Chunks":
+    def of(grid: tuple[int, ...], most: int) -> Chunks:
         """Those of `most` soils or fewer."""
         shape = []
         for size in reversed(grid):

@@ -5,6 +5,8 @@ E[f_B (f_C - f_A)] / V and the total index is E[(f_C - f_A)^2] / 2V (Saltelli et
 `scipy.stats.sobol_indices`. That function holds every draw in memory, which a long curve cannot afford.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Monte Carlo studies that stream: memory does not grow with the number of draws."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -155,7 +157,7 @@ def _too_few(kept: int, drawn: int) -> InputError:
     )
 
 
-def _trial(job: "_Job") -> Outcome:
+def _trial(job: _Job) -> Outcome:
     """The first few draws, or if all are dropped the first few that are not."""
     soils, most = range(first_soils(job.plan.samples)), min(job.plan.samples, MOST_PILOT)
     while not (outcome := perform(job, Task(soils))).result["kept"].any():
@@ -165,7 +167,7 @@ def _trial(job: "_Job") -> Outcome:
     return outcome
 
 
-def _old_probe(job: "_Job") -> Probe:
+def _old_probe(job: _Job) -> Probe:
     """The means of the first draws, as format 1 kept them."""
     parts: list[Arrays] = []
     with quiet():

@@ -1,5 +1,7 @@
 """What a study computes from a batch: the models' own quantities, and users' functions."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field

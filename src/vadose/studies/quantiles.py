@@ -1,5 +1,7 @@
 """The statistics of one output of a Monte Carlo study, from its summary."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field

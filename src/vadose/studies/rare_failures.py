@@ -1,5 +1,7 @@
 """How likely a rare failure is, and which inputs cause it."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -52,7 +54,7 @@ class Failure:
     likeliest: dict[str, float] | None
     evaluations: int
     seed: int
-    _estimate: "_Estimate" = field(repr=False)  # of failure, or else of the lowest level that was reached
+    _estimate: _Estimate = field(repr=False)  # of failure, or else of the lowest level that was reached
 
     @property
     def probability(self) -> float:
@@ -187,7 +189,7 @@ def failure_probability(
 
 
 def _sample(
-    method: Splitting, margins: "_Margins", precision: float, most: int
+    method: Splitting, margins: _Margins, precision: float, most: int
 ) -> tuple[_Estimate, _Estimate, Array | None]:
     """The probabilities of failure and of the last level, and the scores of the likeliest failure met."""
     fails, ends, impossible = (_Estimate(method.weight) for _ in range(3))

@@ -1,5 +1,7 @@
 """What studies return: mappings from the name of an output to what was found, with the record of the run."""
 
+from __future__ import annotations
+
 import functools
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -92,7 +94,7 @@ class Result(Mapping[str, Found]):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self.model}: {', '.join(self)}>"
 
-    def _dataset(self, variables: dict[str, object], **coordinates: object) -> "Dataset":
+    def _dataset(self, variables: dict[str, object], **coordinates: object) -> Dataset:
         suction = (("suction",) * self.suction.ndim, self.suction, {"units": "kPa"})
         coordinates["suction"] = suction
         return require("xarray", "cluster").Dataset(variables, coordinates, attributes(self))
@@ -152,7 +154,7 @@ class Study(_Sampled[Statistics]):
         output, summary = self._outputs[name], section(self._arrays, number)
         return Statistics(output.unit, output.shape, summary, output.logarithmic, self.sampler != "random")
 
-    def to_xarray(self, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> "Dataset":
+    def to_xarray(self, quantiles: Sequence[float] = (0.05, 0.5, 0.95)) -> Dataset:
         """A Dataset with variables such as saturation_mean, _std, _standard_error and _quantile.
 
         `quantiles` holds the levels, from 0 to 1.
@@ -183,7 +185,7 @@ class Sensitivity(_Sampled[Indices]):
         found = section(self._arrays, number)
         return Indices(self.factors, self._outputs[name].shape, found["sums"], found["shift"])
 
-    def to_xarray(self, level: float = 0.95) -> "Dataset":
+    def to_xarray(self, level: float = 0.95) -> Dataset:
         """A Dataset with variables such as saturation_first_order and _total, and their _low and _high.
 
         `level` is the confidence of the intervals, from 0 to 1.
@@ -216,7 +218,7 @@ class Sweep(Result[Any]):
     def _output(self, number: int, name: str) -> Any:
         return self._arrays[f"{number}.values"]
 
-    def to_xarray(self) -> "Dataset":
+    def to_xarray(self) -> Dataset:
         """A Dataset with a variable for each output. One in a store is read only as it is used."""
         variables: dict[str, object] = {}
         for name, values in self.items():

@@ -1,5 +1,7 @@
 """Sobol indices along the curve, streamed as a Monte Carlo study is."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -113,7 +115,7 @@ def _check_room(rows: int, factors: int) -> None:
     check_memory(3 * 8 * REPLICATES * (FACTORS + 3 * factors) * rows, "The sums", "Ask for fewer suctions.")
 
 
-def _old_probe(job: "_Job") -> Probe:
+def _old_probe(job: _Job) -> Probe:
     """The means of the first draws, as format 1 kept them."""
     scores = job.plan.some_scores(range(min(BLOCK, job.plan.samples)))
     with quiet():

@@ -11,6 +11,8 @@ give an unbiased estimate that is independent of all others (Botev and Kroese 20
 the error.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -40,7 +42,7 @@ class Draws(NamedTuple):
     margins: Array
     roots: Rows
 
-    def take(self, which: Rows) -> "Draws":
+    def take(self, which: Rows) -> Draws:
         return Draws(self.scores[:, which], self.margins[which], self.roots[which])
 
 

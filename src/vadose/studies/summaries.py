@@ -12,6 +12,8 @@ Counts are integers, and float sums are added block by block in order, so no res
 blocks.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -140,7 +142,7 @@ class Bins:
     is_open: NDArray[np.bool_]
 
     @staticmethod
-    def of(summary: Arrays, logarithmic: bool) -> "Bins":
+    def of(summary: Arrays, logarithmic: bool) -> Bins:
         starts, repeats = summary["starts"], summary["cut_counts"][:, AT]
         commonest = np.array([first + repeats[first:end].argmax() for first, end in pairwise(starts)])
         ranking = summary["cuts"], starts, commonest, summary["open"]

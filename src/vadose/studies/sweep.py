@@ -1,5 +1,7 @@
 """A model over a grid of its inputs, in memory or in a Zarr store."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -117,7 +119,7 @@ def sweep(
 
 
 def _fill(
-    path: Path, job: "_Job", empty: Sweep, record: Record, identity: Identity, run: Callable[..., None]
+    path: Path, job: _Job, empty: Sweep, record: Record, identity: Identity, run: Callable[..., None]
 ) -> Sweep:
     """Make whatever the store lacks."""
 
@@ -149,7 +151,7 @@ def _fill(
     return Store(path).sweep()
 
 
-def _old_probe(job: "_Job") -> Probe:
+def _old_probe(job: _Job) -> Probe:
     """The sums at a few places of the grid, as format 1 kept them."""
     with quiet():
         values = [

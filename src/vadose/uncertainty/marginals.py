@@ -1,5 +1,7 @@
 """What one uncertain input can be. Each kind maps standard normal scores to values, and back."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -126,7 +128,7 @@ class Joint:
                 f"The uncertainty of {names[bad.argmax()]} is unknown: fix it, or fit more points."
             )
 
-    def members(self) -> dict[str, "Member"]:
+    def members(self) -> dict[str, Member]:
         """The inputs of a study, by name."""
         return {name: Member(self, i) for i, name in enumerate(self.names)}
 

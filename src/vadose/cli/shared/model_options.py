@@ -15,7 +15,7 @@ from vadose.models import catalog, declared
 from vadose.models.conductivity import METHODS
 from vadose.practice.serving import Group, Request, Served, serve
 from vadose.readers.index_properties import read_soils
-from vadose.readers.reading import listed
+from vadose.readers.reading import counted, listed
 from vadose.readers.soil_table import SoilTable
 
 _SETTINGS = {"method": "conductivity_method"} | {
@@ -129,6 +129,7 @@ def _saved(arguments: argparse.Namespace, settings: dict[str, float | str]) -> S
     model, names = read_saved(arguments.soils)
     model = declared.with_conductivity(model, **settings)  # type: ignore[arg-type]
     flat = picked(model, np.arange(math.prod(model.shape)))
+    print(f"Read {arguments.soils}: {counted(len(flat), 'saved soil')}.", file=sys.stderr)
     stem, rows = arguments.soils.stem, np.arange(len(flat))
     names = names or ([f"{stem} {row + 1}" for row in rows] if model.shape else [stem])
     return Served(names, [Group(catalog.name_of(type(model)), rows, flat)])

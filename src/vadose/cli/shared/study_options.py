@@ -66,6 +66,7 @@ def described(top: Section, supplied: Iterable[str] = ()) -> tuple["Soil | Layer
         from vadose.files.column_study import read_layers, read_scenario
 
         layers, scenario = read_layers(top, supplied=supplied), read_scenario(top)
+        print(f"Read {scenario.weather.description}", file=sys.stderr)
         return layers, {"suction": [0.0], "outputs": [Output("column", scenario, scenario.units)]}
     return read_soil(top, supplied=supplied), _curves(top)
 

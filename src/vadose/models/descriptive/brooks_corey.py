@@ -1,5 +1,7 @@
 """The model of Brooks and Corey (1964)."""
 
+from __future__ import annotations
+
 import math
 from typing import Unpack
 
@@ -13,12 +15,12 @@ from vadose.models.conductivity import ClosedForm, Conduction, ConductivityArgum
 from vadose.models.declaration import Number, Parameter, Retention, Search
 
 
-def _power(soil: "BrooksCorey", method: str) -> Number:
+def _power(soil: BrooksCorey, method: str) -> Number:
     """The power of S that each integral comes to."""
     return (1 if method == "burdine" else 2) + 2 / soil._values["lam"]
 
 
-def _closed_form(soil: "BrooksCorey", integral: Integral) -> ClosedForm | None:
+def _closed_form(soil: BrooksCorey, integral: Integral) -> ClosedForm | None:
     if np.any((integral.lower_limit > soil._values["psi_b"]) | np.isnan(integral.lower_limit)):
         return None
     return ClosedForm(brooks_corey.power_law, integral.tortuosity + _power(soil, integral.method))

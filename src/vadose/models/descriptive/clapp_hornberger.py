@@ -1,5 +1,7 @@
 """The model of Clapp and Hornberger (1978)."""
 
+from __future__ import annotations
+
 import math
 from typing import Unpack
 

@@ -1,5 +1,7 @@
 """The model of Durner (1994), for soils with two systems of pores."""
 
+from __future__ import annotations
+
 import math
 from typing import Unpack
 
@@ -23,7 +25,7 @@ def least_n(n_1: Array, n_2: Array, weight: Array) -> Array:
     return np.minimum(np.where(weight > 0, n_1, math.inf), np.where(weight < 1, n_2, math.inf))
 
 
-def _closed_form(soil: "Durner", integral: Integral) -> ClosedForm | None:
+def _closed_form(soil: Durner, integral: Integral) -> ClosedForm | None:
     closed = integral.method == "mualem" and not np.any(integral.lower_limit)
     return ClosedForm(durner.mualem, integral.tortuosity) if closed else None
 

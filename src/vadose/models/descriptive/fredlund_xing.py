@@ -1,5 +1,7 @@
 """The model of Fredlund and Xing (1994), in its three forms."""
 
+from __future__ import annotations
+
 import math
 from typing import Unpack
 
@@ -59,7 +61,7 @@ class FredlundXing(Model):
     @staticmethod
     def graphical(
         *, psi_i: ArrayLike, theta_i: ArrayLike, psi_p: ArrayLike, theta_s: ArrayLike, psi_r: ArrayLike | None
-    ) -> "FredlundXing":
+    ) -> FredlundXing:
         """The authors' estimate from a tangent drawn at the inflection (`psi_i` in kPa, `theta_i`).
 
         The tangent reaches zero water content at `psi_p`. With `psi_r=None` it is drawn against suction

@@ -1,5 +1,7 @@
 """The void-ratio-dependent model of Gallipoli, Wheeler and Karstunen (2003)."""
 
+from __future__ import annotations
+
 import math
 from typing import Unpack
 

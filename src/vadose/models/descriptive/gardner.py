@@ -1,5 +1,7 @@
 """The retention model of Gardner (1958)."""
 
+from __future__ import annotations
+
 import math
 from typing import Unpack
 

@@ -1,5 +1,7 @@
 """The lognormal model of Kosugi (1996)."""
 
+from __future__ import annotations
+
 import math
 from typing import Unpack
 
@@ -13,7 +15,7 @@ from vadose.models.conductivity import ClosedForm, Conduction, ConductivityArgum
 from vadose.models.declaration import Parameter, Retention, Search
 
 
-def _closed_form(soil: "Kosugi", integral: Integral) -> ClosedForm | None:
+def _closed_form(soil: Kosugi, integral: Integral) -> ClosedForm | None:
     function = {"mualem": kosugi.mualem, "burdine": kosugi.burdine}.get(integral.method)
     return (
         ClosedForm(function, integral.tortuosity) if function and not np.any(integral.lower_limit) else None

@@ -1,5 +1,7 @@
 """The models of McKee and Bumb (1984, 1987), as Fredlund and Xing (1994) give them."""
 
+from __future__ import annotations
+
 import math
 from typing import Unpack
 

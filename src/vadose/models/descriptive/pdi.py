@@ -1,5 +1,7 @@
 """The model of Peters, Durner and Iden: capillary and adsorbed water down to dryness, and film flow."""
 
+from __future__ import annotations
+
 import math
 from typing import Unpack
 
@@ -18,7 +20,7 @@ from vadose.models.descriptive.durner import SECOND_SCALES, N, least_n
 ALPHA = Range(2e-6, 1e30, "[]", "1/kPa")  # a mode must begin to drain before the soil is dry
 
 
-def _film_power(soil: "PDI") -> Array:
+def _film_power(soil: PDI) -> Array:
     """p = 1 / (b ln 10), as in the kernel."""
     values = soil._values
     n, ratio = values["n"], values["theta_r"] / (values["theta_s"] - values["theta_r"])
@@ -27,13 +29,13 @@ def _film_power(soil: "PDI") -> Array:
     return 1 / (math.log(10) * (0.1 - 0.2 / n**2 * np.expm1(-(ratio**2))))
 
 
-def _wet_exponent(soil: "PDI") -> Array:
+def _wet_exponent(soil: PDI) -> Array:
     values = soil._values
     n = least_n(values["n"], values["n_2"], values["weight"]) if soil._two_modes else values["n"]
     return np.minimum(n, _film_power(soil))
 
 
-def _closed_form(soil: "PDI", integral: Integral) -> ClosedForm | None:
+def _closed_form(soil: PDI, integral: Integral) -> ClosedForm | None:
     closed = integral.method == "mualem" and not np.any(integral.lower_limit)
     return ClosedForm(soil._kernels.mualem, integral.tortuosity) if closed else None
 

@@ -1,5 +1,7 @@
 """A retention curve from a pore-size distribution (Fredlund and Xing 1994, eqs. 14 and 18)."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Unpack
@@ -85,7 +87,7 @@ class PoreSizeCurve(Model):
         self._finish(given | water_contents(theta_s, theta_r, porosity), conductivity)
 
     @classmethod
-    def from_suctions(cls, distribution: object, **arguments: Any) -> "PoreSizeCurve":
+    def from_suctions(cls, distribution: object, **arguments: Any) -> PoreSizeCurve:
         """Eq. 18, from a SciPy `distribution` of the suction in kPa at which the pore volume drains.
 
         What lies below zero is cut off. The other `arguments` are those of the class, such as `theta_s`.
@@ -95,7 +97,7 @@ class PoreSizeCurve(Model):
     @classmethod
     def from_air_entry(
         cls, *, air_entry: float, slope: float, theta_s: float, **arguments: Any
-    ) -> "PoreSizeCurve":
+    ) -> PoreSizeCurve:
         """Eq. 20, the curve of a normal distribution, from the tangent at its inflection (eqs. 21 and 22).
 
         On water content against suction, the tangent leaves `theta_s` at the `air_entry`, in kPa, and falls
@@ -116,7 +118,7 @@ class PoreSizeCurve(Model):
         surface_tension: float = 0.0728,
         contact_angle: float = 0.0,
         **arguments: Any,
-    ) -> "PoreSizeCurve":
+    ) -> PoreSizeCurve:
         """Eq. 14, from a SciPy `distribution` of the pore volume over the radius in mm.
 
         A pore drains at 2 T cos(phi) / r. The `surface_tension` is in N/m, the `contact_angle` in degrees.

@@ -1,5 +1,7 @@
 """The stretched exponential, eq. 8 of Fredlund and Xing (1994)."""
 
+from __future__ import annotations
+
 import math
 from typing import Unpack
 

@@ -1,5 +1,7 @@
 """The model of van Genuchten (1980)."""
 
+from __future__ import annotations
+
 import math
 from typing import ClassVar, Unpack
 
@@ -21,21 +23,21 @@ N = Range(0.01, 1e3, "[]")
 M = Range(1e-4, 1e3, "[]")
 
 
-def _has_entry(soil: "VanGenuchten") -> bool:
+def _has_entry(soil: VanGenuchten) -> bool:
     return "entry_suction" in soil._given
 
 
-def _curve(soil: "VanGenuchten") -> Curve:
+def _curve(soil: VanGenuchten) -> Curve:
     kernels = entry_suction if _has_entry(soil) else van_genuchten
     return kernels.FREE if "m" in soil._given else kernels.TIED
 
 
-def _wet_exponent(soil: "VanGenuchten") -> Number:
+def _wet_exponent(soil: VanGenuchten) -> Number:
     n = VanGenuchten.n(soil)
     return np.where(VanGenuchten.entry_suction(soil) > 0, math.inf, n) if _has_entry(soil) else n
 
 
-def _formula(soil: "VanGenuchten") -> str | None:
+def _formula(soil: VanGenuchten) -> str | None:
     if np.any(abs(soil.m - (1 - 1 / soil.n)) > 1e-9):
         return None
     return "van-genuchten-entry" if np.any(soil.entry_suction) else "van-genuchten"
@@ -46,13 +48,13 @@ def _guess(wet: Array, dry: Array) -> dict[str, Array]:
     return {"alpha": (0.7 ** (n / (1 - n)) - 1) ** (1 / n) / wet, "n": n}
 
 
-def _least_tortuosity(soil: "VanGenuchten", method: str) -> Number:
+def _least_tortuosity(soil: VanGenuchten, method: str) -> Number:
     # ln(S) never falls faster than m n ln(suction), so the integrals fall at least as these powers of S.
     index = soil._values["m"] * soil._values["n"]
     return {"mualem": -2 - 2 / index, "burdine": -1 - 2 / index, "fredlund": -2.0}[method]
 
 
-def _closed_form(soil: "VanGenuchten", integral: Integral) -> ClosedForm | None:
+def _closed_form(soil: VanGenuchten, integral: Integral) -> ClosedForm | None:
     closed = integral.method == "mualem" and "m" not in soil._given and not np.any(integral.lower_limit)
     function = entry_suction.mualem if _has_entry(soil) else van_genuchten.mualem
     return ClosedForm(function, integral.tortuosity) if closed else None
@@ -116,7 +118,7 @@ class VanGenuchten(Model):
             self._finish(given, conductivity)
 
     @classmethod
-    def texture_class(cls, name: ArrayLike, **conductivity: Unpack[ConductivityArguments]) -> "VanGenuchten":
+    def texture_class(cls, name: ArrayLike, **conductivity: Unpack[ConductivityArguments]) -> VanGenuchten:
         """The mean soil of a USDA texture class, with its k_sat, from Carsel and Parrish (1988).
 
         Parameters

@@ -1,5 +1,7 @@
 """The model of Williams et al. (1983), which is the curve of Brooks and Corey in other terms."""
 
+from __future__ import annotations
+
 import dataclasses
 from typing import Unpack
 

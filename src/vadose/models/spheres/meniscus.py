@@ -1,5 +1,7 @@
 """The meniscus between two equal spheres (Monnet et al. 2016)."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Retention of packed spheres, after Monnet et al. (2016)."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Collection
 from typing import Any, ClassVar, NamedTuple, Self, Unpack
@@ -52,7 +54,7 @@ class _Landmarks(NamedTuple):
     least_coalescence: Array
 
 
-def _wet_exponent(soil: "SpherePacking") -> Number:
+def _wet_exponent(soil: SpherePacking) -> Number:
     """On wetting, the loosest classes fill only at zero suction, in a step."""
     return (
         np.where(soil._landmarks().least_coalescence == 0, 0.0, math.inf)

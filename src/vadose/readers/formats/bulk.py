@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from vadose.common import limits
 from vadose.common.checks import Array
-from vadose.readers.formats.sheet import Sheet, gather
+from vadose.readers.formats.sheet import ENCODED, Bytes, Sheet, gather
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -44,6 +44,10 @@ class _Long(Sheet):
             found = chunk.to_pylist()
             texts += [text or "" for text in found] if chunk.null_count else found
         return texts
+
+    def encoded(self, column: int, start: int, stop: int) -> Bytes:
+        tail = map(_encoded, self._tail(column, start, stop).chunks)
+        return np.concatenate([super().encoded(column, start, stop), *tail])
 
     def floats(self, column: int, start: int, stop: int, mark: str) -> tuple[Array, NDArray[np.intp]]:
         top = max(start, min(stop, len(self._cells)))
@@ -88,10 +92,10 @@ def read(source: str, data: bytes, separator: str, head: list[str], lines: int) 
         )
     except pa.ArrowException:
         return None
-    if b" " in data or (separator != "\t" and b"\t" in data) or not data.isascii():
-        for k, name in enumerate(names):
+    for k, name in enumerate(names):
+        if any(map(_may_have_spaces, body[k].chunks)):
             body = body.set_column(k, name, pc.utf8_trim_whitespace(body[k]))
-    marked = any(sign in data for sign in (b"#", b"/", b"%", b"!"))
+    marked = any(data.find(sign, offset) >= 0 for sign in (b"#", b"/", b"%", b"!"))
     top = gather(source, rows)
     if body.num_rows != lines - len(head) or top.width > width:
         return None
@@ -100,6 +104,23 @@ def read(source: str, data: bytes, separator: str, head: list[str], lines: int) 
     cells = np.zeros((len(top), width), dtype="T")
     cells[:, : top.width] = top._cells
     return _Long(source, cells, top.comments, body=body)
+
+
+def _may_have_spaces(chunk: "pa.Array") -> bool:
+    """Whether any byte is a space, a control or part of a character outside ASCII."""
+    return bool((np.frombuffer(chunk.buffers()[2] or b"", np.int8) <= ord(" ")).any())
+
+
+def _encoded(chunk: "pa.Array") -> Bytes:
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if not len(chunk):
+        return np.zeros(0, "S1")
+    short = pc.binary_slice(chunk.fill_null("").cast(pa.binary()), 0, ENCODED)
+    width = max(pc.max(pc.binary_length(short)).as_py(), 1)
+    padded = pc.ascii_rpad(short.view(pa.string()), width, "\0")
+    return np.frombuffer(padded.buffers()[2], f"S{width}", len(chunk))
 
 
 def _floats(chunk: "pa.Array", mark: str) -> tuple[Array, NDArray[np.intp]]:

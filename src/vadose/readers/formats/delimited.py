@@ -20,13 +20,14 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": 
 _WORD = re.compile(r'"[^"]*"|[^ \t]+(?: ?[(\[][^()\[\]]{0,40}[)\]])?(?:(?<=\S)[^ \t]+)?')
 _PHRASE = re.compile(r'"[^"]*"|[^ \t]+(?: [^ \t]+)*')
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
+_LONE_AT = re.compile(r"^@( +)")  # crop models mark a line of headings so, and it takes no column
 _DIGIT = re.compile(r"\d")
 
 
 def read(source: str, data: bytes, encoding: str) -> Sheet:
     """Split UTF-8 text with LF line ends into cells."""
     head = list(islice(_lines(source, data), limits.HEAD_ROWS))
-    sample = [line[:2000] for line in head if line.strip()]
+    sample = _sample(head)
     separator = max(SEPARATORS, key=lambda each: _fitness(sample, each))
     if not data.isascii():  # between spaces, a no-break space holds a cell together
         tidy = partial(unicodedata.normalize, "NFC") if separator == " " else plain
@@ -48,6 +49,14 @@ def read(source: str, data: bytes, encoding: str) -> Sheet:
     sheet.separator = separator
     sheet.form = f"separated by {SEPARATORS[separator]}" + ("" if encoding == "UTF-8" else f", {encoding}")
     return sheet
+
+
+def _sample(head: list[str]) -> list[str]:
+    """The lines by which to judge a file: the first, the last, and those where a long legend ends."""
+    lines = [line[:2000] for line in head if line.strip()]
+    worded = [k for k, line in enumerate(lines) if sum(map(str.isalpha, line)) > sum(map(str.isdigit, line))]
+    end = max(worded, default=0)
+    return [line for k, line in enumerate(lines) if k < 40 or k >= len(lines) - 20 or abs(k - end) < 4]
 
 
 def _has_row_names(head: list[str], separator: str) -> bool:
@@ -77,7 +86,7 @@ def _split(line: str, separator: str) -> list[str]:
 def _fitness(lines: list[str], separator: str) -> tuple[bool, int, bool]:
     """How well a separator does: a header as wide as the data, many whole numbers, and even rows."""
     headers, widths, score = set(), set(), 0
-    for line in lines[:40] + lines[40:][-20:]:
+    for line in lines:
         cells = _split(line, separator)
         numbers = sum(map(is_number, cells))
         if not numbers:
@@ -97,7 +106,7 @@ def _fitness(lines: list[str], separator: str) -> tuple[bool, int, bool]:
 def _usual_width(lines: list[str], separator: str) -> int:
     """The commonest number of cells in a row of data."""
     widths: Counter[int] = Counter()
-    for line in lines[:40] + lines[40:][-20:]:
+    for line in lines:
         cells = _split(line, separator)
         if separator == " " and len(phrases := _PHRASE.findall(line.strip())) > 1:
             joined = any(" " in each and all(map(is_number, each.split())) for each in phrases)
@@ -134,7 +143,7 @@ def _at_spaces(lines: Iterable[str], width: int) -> Iterator[list[str]]:
     """Split at runs of spaces. A name may hold single spaces, and a gap in aligned columns is a blank."""
     spans: list[tuple[int, int]] = []
     for line in lines:
-        line = line.rstrip().expandtabs()
+        line = _LONE_AT.sub(r"\1@", line.rstrip().expandtabs())
         marker = COMMENT.match(line.lstrip())
         if marker:
             line = line.lstrip()[marker.end() :].rjust(len(line))

@@ -1,5 +1,7 @@
 """A rectangle of text cells, whichever kind of file it came from."""
 
+from __future__ import annotations
+
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -18,6 +20,8 @@ COMMENT = re.compile(r"#+ +|#+(?=[^\d#])(?!N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)|#(
 _BLOCK = 16_384
 
 Cells = NDArray[np.str_]  # of StringDType, whose texts may have any length
+Bytes = NDArray[np.bytes_]
+ENCODED = 64  # bytes, which is more than any date takes
 
 
 @dataclass
@@ -48,6 +52,10 @@ class Sheet:
     def texts(self, column: int, start: int, stop: int) -> list[str]:
         return self._cells[start:stop, column].tolist()
 
+    def encoded(self, column: int, start: int, stop: int) -> Bytes:
+        """The texts of a column as an array of bytes, in which the very long ones are cut short."""
+        return np.array([text.encode()[:ENCODED] for text in Sheet.texts(self, column, start, stop)], "S")
+
     def floats(self, column: int, start: int, stop: int, mark: str) -> tuple[Array, NDArray[np.intp]]:
         """The plain numbers of a column, with NaN elsewhere, and the places that need a closer look."""
         values = np.full(stop - start, np.nan)
@@ -71,7 +79,7 @@ class Sheet:
     def head(self) -> list[list[str]]:
         return self._cells[: limits.HEAD_ROWS].tolist()
 
-    def turn(self) -> "Sheet":
+    def turn(self) -> Sheet:
         """The same cells with rows for columns, for a short sheet."""
         cells = self._cells.T.copy()
         cells[:, sorted(self.comments)] = ""

@@ -1,5 +1,7 @@
 """The body of a table: which rows are data, the numbers in them, and who is told of a bad one."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -16,13 +18,12 @@ from vadose.readers.layout import cell_text as cells
 from vadose.readers.layout.column_search import Header, has_number
 from vadose.readers.layout.headings import is_unit, parse
 from vadose.readers.layout.vocabulary import DIMENSIONS
-from vadose.readers.reading import Reading, option
+from vadose.readers.reading import Reading
 
 Mask = NDArray[np.bool_]
 
-_SUMMARY = re.compile(
-    r"(grand |sub)?totals?|sum|summe|mean|average|avg|median|st\.? ?d?\.? ?dev\.?|std", re.I
-)
+SUMMARY = re.compile(r"(grand |sub)?totals?|sum|summe|mean|average|avg|median|st\.? ?d?\.? ?dev\.?|std", re.I)
+_SAMPLE = 200
 _SIZES = ("size", "sieve", "mesh")
 _PAN = re.compile(r"(bottom )?pan|receiver|tray|base|f[ou]ndo?|bandeja|cazoleta|(auffang)?schale", re.I)
 
@@ -51,6 +52,8 @@ class Table:
         self.end = len(sheet)
         self.sections: dict[int, str] = {}
         self._parsed: dict[int, _Parsed] = {}
+        self._samples: dict[int, list[str]] = {}
+        self._read: dict[tuple[int, str], tuple[Array, NDArray[np.intp]]] = {}
         self._used, self._keep_blank = list(used), keep_blank
         self.rows = self._data_rows()
         self.bad = np.zeros(len(self.rows), bool)
@@ -75,7 +78,8 @@ class Table:
 
     def peek(self, column: int) -> Array:
         """The numbers of a column as they stand, with NaN for anything else."""
-        return self._parse(column).values[self.rows - self.header.start]
+        values = self._parse(column).values
+        return values.copy() if len(values) == len(self) else values[self.rows - self.header.start]
 
     def numbers(self, column: int, where: Mask | None = None) -> tuple[Array, dict[int, str]]:
         """The numbers of a column and the units typed in its cells. Text in the rows `where` is refused."""
@@ -87,6 +91,11 @@ class Table:
         self.refuse(infinite if where is None else infinite & where, column, "is not a finite number.")
         values[infinite] = np.nan
         return values, self._among_rows(parsed.units)
+
+    def oddities(self, column: int) -> tuple[dict[int, str], dict[int, str]]:
+        """Why each cell that is not a number is none, and the unit typed in each cell that has one."""
+        parsed = self._parse(column)
+        return self._among_rows(parsed.wrong), self._among_rows(parsed.units)
 
     def refuse(self, bad: Mask, column: int, reason: str) -> None:
         """Stop at the first of the `bad` cells, or list them all and mark their rows."""
@@ -107,9 +116,18 @@ class Table:
         return {index: text for index, text, present in kept if present}
 
     def _sample(self, column: int) -> list[str]:
-        start = self.header.start
-        texts = self.sheet.texts(column, start, start + 200)
-        return [text for row, text in enumerate(texts, start) if row not in self.sheet.comments]
+        """Cells that show a column's decimal mark: the first, and the first that points do not explain."""
+        if column not in self._samples:
+            start = self.header.start
+            rows = list(range(start, min(start + _SAMPLE, len(self.sheet))))
+            rows += (start + self._floats(column, ".")[1][:_SAMPLE]).tolist()
+            self._samples[column] = [self.sheet.cell(k, column) for k in rows if k not in self.sheet.comments]
+        return self._samples[column]
+
+    def _floats(self, column: int, mark: str) -> tuple[Array, NDArray[np.intp]]:
+        if (column, mark) not in self._read:
+            self._read[column, mark] = self.sheet.floats(column, self.header.start, len(self.sheet), mark)
+        return self._read[column, mark]
 
     @cached_property
     def _marks(self) -> set[str]:
@@ -131,7 +149,7 @@ class Table:
         if column in self._parsed:
             return self._parsed[column]
         start, mark = self.header.start, self._mark(column)
-        values, odd = self.sheet.floats(column, start, len(self.sheet), mark)
+        values, odd = self._floats(column, mark)
         if mark == ",":
             self.reading.note("decimal commas")
         parsed = self._parsed[column] = _Parsed(values)
@@ -143,7 +161,7 @@ class Table:
         for index in odd.tolist():
             text = texts[index]
             if text not in known:
-                known[text] = _read_cell(text, mark, sized)
+                known[text] = self._read_cell(text, mark, sized)
             if isinstance(cell := known[text], str):
                 parsed.wrong[index] = cell
             else:
@@ -154,7 +172,7 @@ class Table:
             finest = np.fmin.reduce(values[values > 0], initial=np.inf)
             for index in [k for k in parsed.wrong if texts[k].startswith("<")]:
                 if (
-                    isinstance(cell := _read_cell(texts[index][1:].strip(), mark, sized), tuple)
+                    isinstance(cell := self._read_cell(texts[index][1:].strip(), mark, sized), tuple)
                     and cell[0] == finest
                 ):
                     values[index] = 0.0
@@ -221,7 +239,7 @@ class Table:
         count = len(rows)
         while count > 2 and count > len(rows) - 6:
             texts = self.sheet.row(int(rows[count - 1]))
-            if not (word := next((text for text in texts if _SUMMARY.fullmatch(text.rstrip(": "))), "")):
+            if not (word := next((text for text in texts if SUMMARY.fullmatch(text.rstrip(": "))), "")):
                 break
             if word in self.sheet.row(int(rows[count - 2])):  # the name of a curve
                 break
@@ -245,16 +263,15 @@ class Table:
                 self.reading.fault(
                     f"{self.place(index)} has more numbers than headings, so they may have slipped. "
                     "Look for a decimal comma or a name that needs quotation marks, or name every column "
-                    f"with {option('columns')}."
+                    f"with {self.reading.option('columns')}."
                 )
                 self.bad[index] = True
 
-
-def _read_cell(text: str, mark: str, sized: bool) -> tuple[float, str] | str:
-    """The value and unit of a cell, or the reason why it has none."""
-    if sized and (opening := 0.0 if _PAN.fullmatch(text) else cells.sieve(text)) is not None:
-        return opening, "mm"
-    try:
-        return cells.number(text, mark) or "is not a number."
-    except InputError as error:
-        return f"{error}: give the decimal mark with {option('decimal')}."
+    def _read_cell(self, text: str, mark: str, sized: bool) -> tuple[float, str] | str:
+        """The value and unit of a cell, or the reason why it has none."""
+        if sized and (opening := 0.0 if _PAN.fullmatch(text) else cells.sieve(text)) is not None:
+            return opening, "mm"
+        try:
+            return cells.number(text, mark) or "is not a number."
+        except InputError as error:
+            return f"{error}: give the decimal mark with {self.reading.option('decimal')}."

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from vadose.common import limits
 from vadose.errors import InputError, unknown
@@ -11,6 +12,17 @@ from vadose.readers.layout.cell_text import is_blank, is_number, sieve
 from vadose.readers.layout.headings import Heading, branch_of, is_unit, parse, unit_key, units_of
 from vadose.readers.layout.vocabulary import DIMENSIONS
 from vadose.readers.reading import Columns, listed
+
+
+class Vocabulary(NamedTuple):
+    """How the headings of one kind of table are read."""
+
+    parse: Callable[[str], Heading]
+    is_unit: Callable[[str], bool]
+    dimensions: Mapping[str, str]  # the kind of unit of each quantity, which is empty if it takes none
+
+
+SOILS = Vocabulary(parse, is_unit, DIMENSIONS)
 
 
 @dataclass
@@ -62,6 +74,7 @@ def find(
     columns: Columns = None,
     begin: int = 0,
     known: Callable[[str], bool] = _nothing,
+    vocabulary: Vocabulary = SOILS,
 ) -> Header:
     """The row from `begin` on that names the most `wanted` quantities, with its rows of units.
 
@@ -74,9 +87,13 @@ def find(
     named = _references(columns)
     best, best_rank = None, (0.0, False, False)
     for k, row in enumerate(rows):
-        if numeric[k] and (k and numeric[k - 1]) and not any(parse(cell).quantity in wanted for cell in row):
+        if (
+            numeric[k]
+            and (k and numeric[k - 1])
+            and not any(vocabulary.parse(cell).quantity in wanted for cell in row)
+        ):
             continue
-        header = _read(rows, numeric, comments, k)
+        header = _read(rows, numeric, comments, k, vocabulary)
         # "Porosity, 0.4" is a detail of the sample, not a heading.
         values = {j - 1 for j, cell in enumerate(row) if numeric[k] and is_number(cell)}
         cells = [each for j, each in enumerate(header.headings) if j not in values or len(values) > 1]
@@ -94,13 +111,18 @@ def find(
                 break  # a second table
             best, best_rank = header, rank
     if best is None:
-        best = _unnamed(rows, numeric, comments, data, sheet.width)
+        best = _unnamed(rows, numeric, comments, data, sheet.width, vocabulary)
     best.row, best.start = best.row + begin, best.start + begin
-    return choose(sheet, best, columns, known) if columns else best
+    return choose(sheet, best, columns, known, vocabulary) if columns else best
 
 
 def _unnamed(
-    rows: list[list[str]], numeric: list[bool], comments: set[int], data: list[int], width: int
+    rows: list[list[str]],
+    numeric: list[bool],
+    comments: set[int],
+    data: list[int],
+    width: int,
+    vocabulary: Vocabulary,
 ) -> Header:
     """The text above the first full row of numbers, if it covers them, or else no header."""
     counts = [sum(map(is_number, rows[k])) for k in data]
@@ -108,33 +130,36 @@ def _unnamed(
     first = next((k for k, count in zip(data, counts, strict=True) if count >= min(usual, 2)), len(rows))
     near = range(first - 1, max(first - 4, -1), -1)
     wide = [k for k in near if not numeric[k] and sum(map(bool, rows[k])) >= max(usual, 2)]
-    worded = [k for k in wide if not all(is_blank(cell) or is_unit(cell) for cell in rows[k])]
+    worded = [k for k in wide if not all(is_blank(cell) or vocabulary.is_unit(cell) for cell in rows[k])]
     if not wide:
         return Header(first, first, [Heading()] * width)
-    return _read(rows, numeric, comments, (worded or wide)[0])
+    return _read(rows, numeric, comments, (worded or wide)[0], vocabulary)
 
 
-def _read(rows: list[list[str]], numeric: list[bool], comments: set[int], k: int) -> Header:
+def _read(
+    rows: list[list[str]], numeric: list[bool], comments: set[int], k: int, vocabulary: Vocabulary
+) -> Header:
     """Row `k` as a header, with units or second lines below it, and names of groups above it.
 
     A comment is prose, whose commas part no columns. It joins a header only to give bare units below it.
     """
-    headings, start = list(map(parse, rows[k])), k + 1
+    headings, start = list(map(vocabulary.parse, rows[k])), k + 1
     for j in range(k + 1, min(k + 4, len(rows))):
         if numeric[j]:
             break
         if (j in comments) != (k in comments) and not all(
-            is_blank(c.strip("()[]")) or is_unit(c) for c in rows[j]
+            is_blank(c.strip("()[]")) or vocabulary.is_unit(c) for c in rows[j]
         ):
             continue
-        merged = [_join(top, cell) for top, cell in zip(headings, rows[j], strict=True)]
-        if any(_gains(top, both) for top, both in zip(headings, merged, strict=True)):
-            headings = list(map(_better, headings, merged, map(parse, rows[j])))
+        merged = [_join(top, cell, vocabulary) for top, cell in zip(headings, rows[j], strict=True)]
+        if any(_gains(top, both, vocabulary) for top, both in zip(headings, merged, strict=True)):
+            lines = zip(headings, merged, map(vocabulary.parse, rows[j]), strict=True)
+            headings = [_better(*each, vocabulary) for each in lines]
             start = j + 1
         elif (
             start == j
-            and any(map(is_unit, rows[j]))
-            and all(is_blank(c.strip("()[]")) or is_unit(c) for c in rows[j])
+            and any(map(vocabulary.is_unit, rows[j]))
+            and all(is_blank(c.strip("()[]")) or vocabulary.is_unit(c) for c in rows[j])
         ):
             start = j + 1  # the units of columns outside the vocabulary
     above = next((j for j in range(k - 1, max(k - 3, -1), -1) if any(rows[j])), None)
@@ -145,8 +170,12 @@ def _read(rows: list[list[str]], numeric: list[bool], comments: set[int], k: int
         group = ""
         for j, cell in enumerate(rows[above]):
             group, own = cell or group, headings[j]
-            both = parse(f"{cell} {own.text}")
-            if cell and not numeric[above] and (not own.text or (not both.doubt and _gains(own, both))):
+            both = vocabulary.parse(f"{cell} {own.text}")
+            if (
+                cell
+                and not numeric[above]
+                and (not own.text or (not both.doubt and _gains(own, both, vocabulary)))
+            ):
                 headings[j] = both
             elif group and own.quantity and not own.label:
                 label = "" if branch_of(group) and len(group.split()) == 1 else group
@@ -154,23 +183,23 @@ def _read(rows: list[list[str]], numeric: list[bool], comments: set[int], k: int
     return Header(k, start, headings, " ".join(groups))
 
 
-def _join(top: Heading, cell: str) -> Heading:
+def _join(top: Heading, cell: str, vocabulary: Vocabulary) -> Heading:
     if is_blank(cell.strip("()[]")):
         return top
-    bare = top.text and is_unit(cell) and cell[0] not in "(["
-    return parse(f"{top.text} ({cell})" if bare else f"{top.text} {cell}")
+    bare = top.text and vocabulary.is_unit(cell) and cell[0] not in "(["
+    return vocabulary.parse(f"{top.text} ({cell})" if bare else f"{top.text} {cell}")
 
 
-def _better(top: Heading, both: Heading, below: Heading) -> Heading:
+def _better(top: Heading, both: Heading, below: Heading, vocabulary: Vocabulary) -> Heading:
     """The heading of a column with two lines. The upper one may be only the title of a group of columns."""
-    if DIMENSIONS.get(both.quantity) or not top.text:
+    if vocabulary.dimensions.get(both.quantity) or not top.text:
         return both
     return below if below.quantity not in ("", "other") and not top.quantity else top
 
 
-def _gains(old: Heading, new: Heading) -> bool:
+def _gains(old: Heading, new: Heading, vocabulary: Vocabulary) -> bool:
     """Whether more text tells more: a unit, or a quantity."""
-    if not DIMENSIONS.get(new.quantity) or new is old:
+    if not vocabulary.dimensions.get(new.quantity) or new is old:
         return False
     if new.quantity != old.quantity:
         return not new.doubt
@@ -195,27 +224,37 @@ def _references(columns: Columns) -> set[str]:
     return {column.casefold() for _, column in pairs if isinstance(column, str) and len(column) > 1}
 
 
-def choose(sheet: Sheet, header: Header, columns: Columns, known: Callable[[str], bool] = _nothing) -> Header:
+def choose(
+    sheet: Sheet,
+    header: Header,
+    columns: Columns,
+    known: Callable[[str], bool] = _nothing,
+    vocabulary: Vocabulary = SOILS,
+) -> Header:
     """Put the user's headings in place of the file's."""
     own = sheet.row(header.row) if header.start > header.row else [""] * sheet.width
     places = {str(k + 1): k for k in range(sheet.width)} | {letters(k).lower(): k for k in range(sheet.width)}
     for texts in (own, [each.text for each in header.headings]):
         places |= {text.casefold(): k for k, text in reversed(list(enumerate(texts))) if text}
     headings = list(header.headings)
+    ruled_out: list[str] = []
     for text, column in _pairs(columns):
         if (
             text
-            and not (parse(text).quantity or known(text))
+            and not (vocabulary.parse(text).quantity or known(text))
             and isinstance(column, str)
-            and parse(column).quantity
+            and vocabulary.parse(column).quantity
         ):
             text, column = column, text  # written the other way round
-        new = parse(text)
+        new = vocabulary.parse(text)
         if text not in ("", "-") and not (new.quantity or known(text)):
-            quantities = [quantity for quantity in DIMENSIONS if quantity not in ("other", "percentile")]
+            quantities = [
+                quantity for quantity in vocabulary.dimensions if quantity not in ("other", "percentile")
+            ]
             raise InputError(str(unknown("quantity", text, quantities)), "columns")
         if column is None or column == "":
             headings = [Heading(h.text, "other") if h.quantity == new.quantity else h for h in headings]
+            ruled_out.append(text)
             continue
         k = column - 1 if isinstance(column, int) else places.get(str(column).casefold(), -1)
         if not 0 <= k < sheet.width:
@@ -227,7 +266,7 @@ def choose(sheet: Sheet, header: Header, columns: Columns, known: Callable[[str]
         headings[k] = Heading(
             old.text, quantity, unit, label, new.branch or old.branch, log, chosen=True, given=text
         )
-    return replace(header, headings=headings)
+    return replace(header, headings=[replace(each, ruled_out=tuple(ruled_out)) for each in headings])
 
 
 def own_unit(old: Heading, quantity: str) -> str:

@@ -1,5 +1,7 @@
 """Curves of one quantity against another, in every layout: long, side by side, stacked and wide."""
 
+from __future__ import annotations
+
 import re
 from bisect import bisect
 from collections import Counter

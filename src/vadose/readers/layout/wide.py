@@ -1,5 +1,7 @@
 """Wide tables: one sample in each row, and a size or a suction at the head of each column."""
 
+from __future__ import annotations
+
 import re
 from dataclasses import dataclass, replace
 

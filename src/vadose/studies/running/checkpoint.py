@@ -1,5 +1,7 @@
 """Checkpoints, and the test by which a checkpoint or a store resumes only the study that made it."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Callable, Mapping
 from pathlib import Path

@@ -5,6 +5,8 @@ tasks, and that is free to follow their cost. A task of cheap soils is a run of 
 digests. A task of costly ones is a few soils, whose values come back to wait for the rest of their block.
 """
 
+from __future__ import annotations
+
 import itertools
 import time
 from collections import deque

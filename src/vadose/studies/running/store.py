@@ -3,6 +3,8 @@
 A checksum of each chunk proves it whole. Stores of format 1 have none, and are checked as far as they allow.
 """
 
+from __future__ import annotations
+
 import contextlib
 import json
 import math

@@ -1,5 +1,7 @@
 """Where tasks run: our own threads, a `concurrent.futures.Executor` or a Dask client, behind one face."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 import os
