@@ -83,7 +83,7 @@ every_reader = pytest.mark.parametrize("reader", [name for name in READERS if na
 
 def table(reader, count):
     sample = SAMPLES[reader]
-    return [sample.header] + [[sample.key(row), *sample.rows[row % PERIOD]] for row in range(count)]
+    return [list(sample.header)] + [[sample.key(row), *sample.rows[row % PERIOD]] for row in range(count)]
 
 
 def text(rows, separator=",", end="\n"):
@@ -246,15 +246,27 @@ def test_an_odd_cell_reads_alike_early_and_late(reader, cell, read, monkeypatch,
         assert_same(each, found[0])
 
 
+def units_of(header):
+    return [each.partition("(")[2].rstrip(")") for each in header]
+
+
+SECOND_HEADERS = {
+    "headings": lambda header: text([header]),
+    "headings in a comment": lambda header: "# " + text([header]),
+    "units alone": lambda header: text([units_of(header)]),
+}
+
+
 @every_reader
-def test_a_second_table_in_other_units_reads_alike_early_and_late(reader, read, packages, low_thresholds):
+@pytest.mark.parametrize("line", SECOND_HEADERS.values(), ids=SECOND_HEADERS)
+def test_two_tables_in_different_units_as_one_file_and_as_two(reader, line, read, packages, low_thresholds):
     for count in (2 * PERIOD, PAST_HEAD):
         rows = table(reader, count)
         header = [each.replace("(mm)", "(cm)").replace("(kPa)", "(hPa)") for each in rows[0]]
         first = read(reader, text(rows[:-PERIOD]))
+        second = read(reader, text([header, *rows[-PERIOD:]]))
         with or_refused():
-            second = read(reader, text([header, *rows[-PERIOD:]]))
-            both = read(reader, text([*rows[:-PERIOD], header, *rows[-PERIOD:]]))
+            both = read(reader, late(line(header))(rows))
             assert_same(both, {name: np.concatenate([first[name], second[name]]) for name in first})
 
 
