@@ -89,7 +89,7 @@ def command(tmp_path):
     def run(*words):
         output = tmp_path / "output.csv"
         assert main([*map(str, words), "--output", str(output)]) == 0
-        return pd.read_csv(output, float_precision="round_trip")
+        return pd.read_csv(output)
 
     return run
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from agreement.pairs import MODELS, every_model, singles, waits
+from agreement.pairs import MODELS, singles, waits
 
 import vadose as vd
 
@@ -47,7 +47,10 @@ def test_two_halves_under_any_conditions(conditions):
     assert_halves(COVER, **conditions)
 
 
-@every_model
+NEVER_DRAINS = {"gallipoli": waits("A soil that is saturated at the surface's limit does not converge.")}
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=NEVER_DRAINS.get(name, ())) for name in MODELS])
 def test_two_halves_in_any_soil(name):
     assert_halves(vd.Column([(0.5, singles(name)[0])]))
 

@@ -203,8 +203,7 @@ def options_in(message):
 @pytest.mark.parametrize(
     ("lines", "taken", "rain"),
     [
-        (["date,wet (mm)", *daily(1, 2)], ["columns"], 3),
-        (["date,rain A (mm),rain B (mm)", *daily("1,5", "2,5")], ["columns"], 3),
+        (["date,rain A (mm),rain B (mm)", *daily("1,5", "2,5")], ["columns"], 10),
         (["date,rain", *daily(1, 2)], ["unit"], 3),
         (["date,rain,ET0 (mm)", *daily("1,1", "2,1")], ["columns"], 3),
         (["date,rain (mm)", *daily(2, "", 2)], ["gaps"], 6),
@@ -295,3 +294,33 @@ def test_a_series_gives_its_start():
     assert vd.Weather(pd.Series(1.0, pd.period_range("2020-02-03", periods=3))).start == np.datetime64(
         "2020-02-03"
     )
+
+
+def test_hourly_evaporation_that_is_counted_downward_is_no_dew(write):
+    cells = [f"0,{-0.3 if 9 <= hour < 18 else 0.001}" for hour in range(24)]
+    with pytest.raises(vd.InputError, match="counted downward"):
+        vd.read_weather(write("date,rain (mm),pev (mm)", *hourly(*cells)))
+
+
+def test_a_running_total_that_restarts_each_day_gets_a_warning(write):
+    with pytest.warns(vd.RangeWarning, match="running total"):
+        vd.read_weather(write("date,rain (mm),PET (mm)", *hourly(*(f"{k / 10},0" for k in range(24)))))
+
+
+def test_a_legend_overrules_a_symbol_and_hours_may_end_their_intervals(write):
+    legend = [
+        "P   = Air pressure (in 0.1 hPa)",
+        "20-24 RH : precipitation amount in 0.1 mm",
+        "YYYYMMDD,HH,P,RH",
+    ]
+    weather = vd.read_weather(write(*legend, *(f"20210301,{hour},10132,5" for hour in range(1, 25))))
+    assert weather.start == np.datetime64("2021-03-01")
+    assert weather.rain.sum() == pytest.approx(12)
+
+
+def test_columns_that_one_space_parts_keep_their_headings(write):
+    rows = [f"2019010{k}   {k} 0{k}-01-2019   30.5  25    {k}.5  25" for k in (1, 2)]
+    weather = vd.read_weather(
+        write("Date      Day Date2      T.Max Smx Rain Srn", *rows), unit="mm", columns={"date": 1}
+    )
+    assert weather.rain.tolist() == [1.5, 2.5]

@@ -196,7 +196,7 @@ class Model(Batch):
 
     def air_entry(self) -> Array:
         """Where the tangent at the wettest inflection of S against ln(suction) meets saturation, in kPa."""
-        return self._tangent()[..., 0][()]
+        return np.broadcast_to(self._tangent()[..., 0], self.shape).copy()[()]
 
     def wetting(self, *, ratio: ArrayLike | None = None, trapped_air: ArrayLike | None = None) -> Model:
         """An estimate of the main wetting branch of this drying soil, which is itself a model.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from vadose.common import parallel
 from vadose.common.batch import Batch, Value
@@ -15,6 +15,7 @@ from vadose.errors import InputError, unknown, warn
 from vadose.kernels.generic import hysteresis
 from vadose.models.base import Model
 from vadose.models.conductivity import rewetted
+from vadose.models.wetting import WettingBranch
 
 CROSSING = 0.01  # in water content: how far two curves that were fitted apart may cross by chance
 COMPARED_AT = np.concatenate([[0], np.geomspace(1e-3, 1e6, 181)])  # kPa
@@ -106,4 +107,17 @@ class Hysteresis(Batch):
         """
         water = self.follow(suctions, start=start)
         history = np.broadcast_to(numbers("suctions", suctions), water.shape).astype(float)
-        return rewetted(self.drying[..., None], water, history, history, relative=False)
+        least = history
+        if isinstance(self.wetting, WettingBranch):
+            # Where the curve is flat to rounding, only the direction tells which branch the soil is on.
+            branch = self.wetting[..., None]
+            on_branch = _is_falling(history, start) & (water <= branch.water_content(history) * (1 + 1e-14))
+            least = np.where(on_branch, branch.ratio * history, history)
+        return rewetted(self.drying[..., None], water, history, least, relative=False)
+
+
+def _is_falling(history: Array, start: str) -> NDArray[np.bool_]:
+    """Whether the last change of suction up to each step was a fall."""
+    changes = np.diff(history, prepend=STARTS[start])
+    latest = np.maximum.accumulate(np.where(changes != 0, np.arange(history.shape[-1]), 0), axis=-1)
+    return np.take_along_axis(changes, latest, axis=-1) < 0

@@ -205,7 +205,7 @@ def _batches(
 ) -> Iterator[Group]:
     """The rows, split by which of the optional quantities they have, since a blank cell means the default."""
     parts: list[tuple[Rows, tuple[str, ...]]] = [(rows, way.route.needs)]
-    for name in dict.fromkeys([*way.route.optional, "k_sat"]):
+    for name in dict.fromkeys([*way.route.optional, "k_sat", *columns.spelled_out(way)]):
         if name not in request.settings and (known := columns.known(way, name)).any():
             halves = ((some[known[some]], (*names, name), some[~known[some]], names) for some, names in parts)
             parts = [part for each in halves for part in (each[:2], each[2:]) if part[0].size]
@@ -217,7 +217,8 @@ def _batches(
         options["system"] = columns.soils.texture_system
     for some, names in parts:
         values = {way.route.renamed.get(name, name): columns.get(way, name) for name in names}
-        yield from _made(way, some, values, options, unserved)
+        for settings, alike in columns.by_settings(way, some, request.settings):
+            yield from _made(way, alike, values, options | settings, unserved)
 
 
 def _made(

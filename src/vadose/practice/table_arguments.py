@@ -1,23 +1,35 @@
 """The columns of a table of soils, as the arguments that a route to a model needs."""
 
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vadose.common.checks import Array
+from vadose.common.checks import Array, Rows
+from vadose.errors import InputError, warn
 from vadose.models import catalog, declared
 from vadose.models.base import Model
+from vadose.models.conductivity import METHODS
 from vadose.models.declaration import Route
 from vadose.practice import void_ratios
-from vadose.readers.soil_table import QUANTITIES, SoilTable
+from vadose.readers.soil_table import QUANTITIES, SoilTable, is_spelled_out
 from vadose.soil.grading import Grading
-from vadose.soil.texture import class_of
+from vadose.soil.texture import SILT_LIMITS, class_of
 
 Mask = NDArray[np.bool_]
 Column = Array | Grading | NDArray[np.object_]
 
+_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+# The arguments that hold one value for a whole batch, with the spellings of their values.
+_SETTINGS: dict[str, Mapping[str, object]] = {
+    "conductivity_method": {name: name for name in METHODS},
+    "film_flow": _TRUTHS,
+    "path": {name: name for name in ("drying", "wetting")},
+    "system": {name: name for name in SILT_LIMITS},
+}
+_OF_CONDUCTIVITY = ("tortuosity", "lower_limit", "macropores")
 _PROPERTIES = (*QUANTITIES, "grading", "texture_class")
 
 
@@ -104,6 +116,45 @@ class Columns:
         if name == "texture_class":
             return self.classes != ""
         return ~np.isnan(self.numbers(way, name))
+
+    def spelled_out(self, way: Way) -> list[str]:
+        """The parameters of conductivity that head a column by their full names, and not as "l"."""
+        takes = declared.arguments_of(way.constructor)
+        return [name for name in _OF_CONDUCTIVITY if name in takes and is_spelled_out(self.soils, name)]
+
+    def by_settings(
+        self, way: Way, rows: Rows, given: Collection[str]
+    ) -> list[tuple[dict[str, object], Rows]]:
+        """The rows, split by the settings in their columns, but for those `given`. A blank is the default."""
+        parts: list[tuple[dict[str, object], Rows]] = [({}, rows)]
+        for name, values in _SETTINGS.items():
+            if (
+                name in given
+                or name not in declared.arguments_of(way.constructor)
+                or not self.soils.has(name)
+            ):
+                continue
+            texts = self._setting(name)
+            parts = [
+                (settings | ({name: values[text]} if text else {}), some[texts[some] == text])
+                for settings, some in parts
+                for text in np.unique(texts[some]).tolist()
+            ]
+        return parts
+
+    def _setting(self, name: str) -> NDArray[np.str_]:
+        """The column of a setting. It is blank if it holds only other things, such as paths of files."""
+        texts = np.strings.lower(np.array(self.soils.labels(name)))
+        valid = np.isin(texts, list(_SETTINGS[name]))
+        odd = np.flatnonzero(~valid & (texts != ""))
+        choices = ", ".join(_SETTINGS[name])
+        if odd.size and valid.any():
+            raise InputError(
+                f"{self.soils.names[odd[0]]}: {name} is {str(texts[odd[0]])!r}. Choose from: {choices}."
+            )
+        if odd.size:
+            warn(f'The column "{name}" is ignored, since it holds none of: {choices}.')
+        return np.where(valid, texts, "")
 
     def suit(self, way: Way) -> Mask:
         """The rows that have all that a route needs."""

@@ -244,6 +244,10 @@ def _table(reading: Reading, sheet: Sheet, header: Header, used: list[int]) -> T
     return table
 
 
+def _may_be_a_name(text: str) -> bool:
+    return not (is_blank(text) or is_number(text) or text.lower() in ("true", "false"))
+
+
 def _names(table: Table) -> list[str]:
     """From the column of names, else from borehole and depth, else from any text, else by row."""
     header, sheet = table.header, table.sheet
@@ -253,7 +257,7 @@ def _names(table: Table) -> list[str]:
     if not named and len(table):
         first = sheet.row(int(table.rows[0]))
         free = (k for k, each in enumerate(header.headings) if each.quantity in ("", "replicate"))
-        named = [k for k in free if not is_blank(first[k]) and not is_number(first[k])][:1]
+        named = [k for k in free if _may_be_a_name(first[k])][:1]
     if named and header.headings[named[0]].text != "name":
         table.reading.note(f"names from {' and '.join(map(table.label, named))}")
     parts = [table.texts(k) for k in named] or [[""] * len(table)]

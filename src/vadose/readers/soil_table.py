@@ -223,3 +223,10 @@ class SoilTable:
         stated = (unit_under(each.heading, name, unit) for unit in units for each in self._others)
         fitting = [unit for text in stated if text is not None for unit in units if scale(text, unit)]
         return (fitting or units)[0]
+
+
+def is_spelled_out(soils: SoilTable, name: str) -> bool:
+    """Whether a heading starts with `name` itself, and not with a symbol for it."""
+    return any(
+        _key(each.heading).startswith(_key(name)) or each.chosen for each in soils._matches(name, "kPa")
+    )

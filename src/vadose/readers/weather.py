@@ -92,7 +92,7 @@ def read_weather(
 
     reading = Reading(path, sheet=sheet, decimal=decimal, has_flags=False)
     found, header, places = _find(reading, columns or {})
-    table = DatedTable(reading, found, header, places.values(), day_first, date_format)
+    table = DatedTable(reading, found, header, places.values(), WEATHER, day_first, date_format)
     if between is not None and not table.has_calendar:
         raise InputError(f"{found.source} has no dates, so leave out between=.", "between")
     line = timeline(table, timezone, span_of(*(between or (None, None))))
@@ -131,7 +131,7 @@ def _find(reading: Reading, chosen: Chosen) -> tuple[Sheet, Header, dict[str, in
         reasons.append(
             NotFoundError(
                 f"{sheet.source}: found no column of rain. {header} Name it by its heading or its number, as "
-                f"in columns={{'rain': {sheet.width}}}.",
+                "in columns={'rain': HEADING}.",
                 "columns",
             )
         )
@@ -142,29 +142,40 @@ def _with_legend(sheet: Sheet, header: Header, chosen: Chosen) -> Header:
     """`header` with what lines above it say of its codes, as in "RH = Daily precipitation (in 0.1 mm)"."""
     if header.start == header.row:
         return header
-    legend = {}
-    for row in range(header.row):
-        line = (sheet.separator or " ").join(filter(None, sheet.row(row)))
-        if entry := re.fullmatch(r"(\w+)(?: *[=:] *| {2,})(.+)", line):
-            meaning = entry[2].split(" / ")[-1]  # the last of its languages is English
-            units = [each for each in re.finditer(r"\([^()]*\)", meaning) if is_unit(each[0])]
-            legend[entry[1]] = meaning[: units[0].end()] if units else ""
+    legend = dict(filter(None, (_entry(sheet.row(row), sheet.separator) for row in range(header.row))))
     ruled_out = {parse(name).quantity for name in chosen}
     headings = []
     for column, heading in enumerate(header.headings):
         if not (heading.chosen or sheet.cell(header.row, column)):  # it took a word from a title
             heading = Heading()
-        elif meaning := legend.get(heading.text):
-            quantity = heading.quantity or parse(meaning).quantity
-            is_actual = quantity == "evaporation" and not re.search("(?i)potential|reference", meaning)
-            if not heading.quantity and (is_actual or quantity in ruled_out):
-                quantity = ""
-            doubt = heading.doubt if heading.quantity else 2
-            heading = replace(heading, quantity=quantity, label=meaning, doubt=doubt)
-        else:
-            heading = replace(heading, label="")
-        headings.append(heading)
+        headings.append(_explained(heading, legend.get(heading.text, ""), ruled_out))
     return replace(header, headings=headings)
+
+
+def _entry(cells: list[str], separator: str) -> tuple[str, str] | None:
+    """The code on a line of a legend, and its meaning up to any unit."""
+    line = (separator or " ").join(filter(None, cells))
+    entry = re.fullmatch(r"(?:[\d-]+ +)?(\w+)(?: *[=:] *| {2,})(.+)", line)
+    if not entry:
+        return None
+    meaning = entry[2].split(" / ")[-1]  # the last of its languages is English
+    units = [each for each in re.finditer(r"\([^()]*\)", meaning) if is_unit(each[0])]
+    return entry[1], meaning[: units[0].end()] if units else meaning
+
+
+def _explained(heading: Heading, meaning: str, ruled_out: set[str]) -> Heading:
+    """A heading with its `meaning` in the legend as its label, and the quantity that this gives it."""
+    said = parse(f"{heading.text} {meaning}")
+    heading = replace(heading, label=meaning if said.unit else "")
+    if heading.chosen or not meaning:
+        return heading
+    if heading.quantity:  # "P" may be the pressure
+        is_symbol = len(heading.text) <= 2 and heading.quantity in AMOUNTS
+        return replace(heading, quantity="other") if is_symbol and said.quantity == "other" else heading
+    is_actual = said.quantity == "evaporation" and not re.search("(?i)potential|reference", meaning)
+    if not said.unit or is_actual or said.quantity in ruled_out:
+        return heading
+    return replace(heading, quantity=said.quantity, doubt=2)
 
 
 def _refuse_gaps(
@@ -237,7 +248,7 @@ def _warn_of_doubts(table: DatedTable, places: dict[str, int], rain: Array, chos
     if len(places) == 1 and "evaporation" not in chosen:
         warn(f"{source}: found no potential evaporation, so it is 0. Name it with columns=.")
     steps = np.diff(rain)
-    if np.count_nonzero(steps > 0) >= 10 and np.count_nonzero(steps < 0) <= len(rain) / 360:
+    if (steps > 0).sum() >= max(10, 4 * int((steps < 0).sum())):
         warn(f"{source}: the rain grows from row to row. If it is a running total, take differences.")
     heading = table.headings[places["rain"]]
     snow = [

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vadose.common.checks import Array
-from vadose.errors import InputError
+from vadose.errors import InputError, warn
 from vadose.readers.layout.dated import DatedTable
 from vadose.readers.layout.timeline import DAY, Timeline
 from vadose.readers.layout.weather_headings import UnclearError, Unit, unit_in
@@ -17,6 +17,7 @@ Marks = Collection[float | str]
 
 _TRACES = ("t", "tr", "trace")
 _MOST_DEMAND = 50.0  # mm in a day, several times that of any desert
+_MOST_MEAN_DEMAND = 15.0  # mm a day, over a month or more
 _MOST_DEW = 2.0  # mm in a day
 _MOST_TRACE = 0.1  # mm: KNMI writes a trace as -1 in that unit
 
@@ -101,7 +102,7 @@ def _only_mm(
     evaporation = evaporation[~np.isnan(evaporation)]
     if some_known or not evaporation.size or not 0.7 <= evaporation.mean() * DAY / line.step <= 6:
         raise InputError(
-            f"{table.sheet.source}: is {table.label(column)} in mm or in inches, or in another unit? "
+            f"{table.sheet.source}: is {table.label(column)} in mm or in inches, or in '0.1 mm' or 'm'? "
             f"{_how(table, name, column)}",
             "unit",
         )
@@ -147,8 +148,15 @@ def _checked_rain(column: _Column, rain: Array, unit: Unit) -> Array:
 
 def _checked_demand(column: _Column, demand: Array, unit: Unit) -> Array:
     column.refuse(demand > _MOST_DEMAND, demand, "{:g} mm cannot evaporate in a day.")
-    # Reanalyses count evaporation downward. Dew is never the greater part of a record, unless it is slight.
-    if np.mean(demand < 0) > 0.5 and np.nanmean(demand) * DAY / column.line.step < -0.2:
+    days = np.count_nonzero(~np.isnan(demand)) * column.line.step / DAY
+    total = np.nansum(demand)
+    if days >= 30 and total > _MOST_MEAN_DEMAND * days:
+        warn(
+            f"{column.table.sheet.source}: {total / days:.3g} mm a day is very much "
+            f"{column.name}. Is its unit right?"
+        )
+    # Reanalyses count evaporation downward. Dew outweighs it only in a short spell, and only slightly.
+    if total < -0.1 * days or (total < 0 and days > 60):
         place = column.table.headings[column.place].text or column.place + 1
         raise InputError(
             f"{column.table.sheet.source}: {column.table.label(column.place)} is mostly negative. If it is "

@@ -109,11 +109,15 @@ def _usual_width(lines: list[str], separator: str) -> int:
     for line in lines:
         cells = _split(line, separator)
         if separator == " " and len(phrases := _PHRASE.findall(line.strip())) > 1:
-            joined = any(" " in each and all(map(is_number, each.split())) for each in phrases)
+            joined = any(" " in each and all(map(_is_datum, each.split())) for each in phrases)
             cells = cells if joined else phrases
         if any(map(is_number, cells)) and not COMMENT.match(line):
             widths[len(cells)] += 1
     return max(widths, key=lambda width: (widths[width], width), default=1)
+
+
+def _is_datum(word: str) -> bool:
+    return is_number(word) or bool(re.fullmatch(r"\d+([-/.])\d+\1\d+", word))  # a number or a date
 
 
 def _at_separator(source: str, lines: Iterable[str], separator: str) -> Iterator[list[str]]:

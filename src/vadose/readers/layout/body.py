@@ -16,7 +16,7 @@ from vadose.errors import InputError
 from vadose.readers.formats.sheet import Sheet, letters
 from vadose.readers.layout import cell_text as cells
 from vadose.readers.layout.column_search import Header, has_number
-from vadose.readers.layout.headings import is_unit, parse
+from vadose.readers.layout.headings import is_unit, parse, unit_key
 from vadose.readers.layout.vocabulary import DIMENSIONS
 from vadose.readers.reading import Reading
 
@@ -200,6 +200,7 @@ class Table:
             title = "" if keep[index - 1] else title
             filled = [text for text in texts if not cells.is_blank(text)]
             if not filled or all(is_unit(text) or not text.strip("()[]-") for text in filled):
+                self._refuse_other_units(row)
                 gap = True
             elif texts == own and not self._other_units(row):
                 self.sections[row] = title
@@ -219,6 +220,22 @@ class Table:
             else:  # text in place of a number is refused later, cell by cell
                 keep[index] = self._keep_blank or any(index in self._parsed[k].wrong for k in self._used)
         return self._without_summaries(start + np.flatnonzero(keep[: self.end - start]))
+
+    def _refuse_other_units(self, row: int) -> None:
+        """Refuse a row of units below the first data, unless the top of the table states the same."""
+        texts = self.sheet.row(row)
+        for column in self._used:
+            if (
+                not is_unit(texts[column])
+                or np.isnan(self._parse(column).values[: row - self.header.start]).all()
+            ):
+                continue
+            stated = [self.sheet.cell(k, column) for k in range(self.header.row, self.header.start)]
+            if unit_key(texts[column]) not in (self.headings[column].unit, *map(unit_key, stated)):
+                raise InputError(
+                    f"{self.sheet.place(row, column, self.headings[column].text)}: the unit changes to "
+                    f"{texts[column]!r}. Convert the rows below, or put them in a file of their own."
+                )
 
     def _other_units(self, row: int) -> bool:
         """Whether the rows of units under a repeated header differ from those under the first."""

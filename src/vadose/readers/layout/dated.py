@@ -13,7 +13,7 @@ from vadose.errors import InputError
 from vadose.readers.formats.sheet import Bytes, Sheet
 from vadose.readers.layout import dates as calendars
 from vadose.readers.layout.body import SUMMARY, Table
-from vadose.readers.layout.column_search import Header, has_number
+from vadose.readers.layout.column_search import Header, Vocabulary, has_number
 from vadose.readers.layout.dates import NO_DATE, Dates, Moments, after
 from vadose.readers.reading import Reading, listed
 
@@ -36,7 +36,7 @@ def only(sheet: Sheet, header: Header, quantity: str) -> int | None:
         texts = [header.headings[k].text for k in found]
         raise InputError(
             f"{sheet.source}: which of {listed(texts)} is the {quantity}? "
-            f"Say so, as in columns={{{quantity!r}: {found[0] + 1}}}.",
+            "Say so, with " + " or ".join(f"columns={{{quantity!r}: {k + 1}}}" for k in found[:12]) + ".",
             "columns",
         )
     return found[0] if found else None
@@ -54,10 +54,12 @@ class DatedTable(Table):
         sheet: Sheet,
         header: Header,
         used: Iterable[int],
+        vocabulary: Vocabulary,
         day_first: bool | None = None,
         date_format: str | None = None,
     ):
         self.has_calendar = True
+        self._vocabulary = vocabulary
         self._day_first = day_first
         self._date_format = date_format
         super().__init__(reading, sheet, header, used)
@@ -88,10 +90,9 @@ class DatedTable(Table):
         found = self._moments()
         keep = ~np.isnat(found.dates)
         keep[[row - start for row in self.sheet.comments if row >= start]] = False
-        first = int(keep.argmax())
+        self._first = int(keep.argmax())
         for index in np.flatnonzero(~keep).tolist():
-            if start + index not in self.sheet.comments:
-                self._check_undated(index, among_data=index > first and keep[first])
+            self._check_undated(index, among_data=index > self._first and keep[self._first])
         self.dates = found.dates[keep]
         self.offsets = found.offsets[keep]
         return start + np.flatnonzero(keep)
@@ -107,14 +108,16 @@ class DatedTable(Table):
             place = self.sheet.place(row, self.date_column, self.headings[self.date_column].text)
             written = " ".join(texts[k] for k in self._time_columns)
             raise InputError(f"{place}: {written[:40]!r} is not a date. {_HOW}", "date_format")
-        elif among_data and self.header.start > self.header.row:
-            above = [self.sheet.row(k) for k in range(self.header.row, self.header.start)]
-            same_time = texts[self.date_column] in [each[self.date_column] for each in above]
-            if same_time and all(texts[k] for k in self._used) and texts not in above:
+        elif among_data and any(self._is_heading(texts[k]) for k in self._used):
+            top = [self.sheet.row(k) for k in range(self.header.row, self.header.start + self._first)]
+            if not any(all(each[k] == texts[k] for k in self._used) for each in top):
                 raise InputError(
-                    f"{self.sheet.place(row)}: a table with other headings starts here. "
+                    f"{self.sheet.place(row)}: a table with other headings or units starts here. "
                     "Put each table in a file of its own."
                 )
+
+    def _is_heading(self, text: str) -> bool:
+        return self._vocabulary.is_unit(text) or bool(self._vocabulary.parse(text).quantity)
 
     def _column(self, quantity: str) -> int | None:
         return only(self.sheet, self.header, quantity)
@@ -219,7 +222,8 @@ class DatedTable(Table):
                 return after(EPOCH, seconds * self._plain(column))
         raise InputError(
             f"{self.sheet.source}: found no dates. {self.header} Name their column, as in "
-            "columns={'date': 1}, or those of the 'year', the 'month' and the 'day'. If a column only counts "
+            "columns={'date': HEADING}, or those of the 'year', the 'month' and the 'day'. "
+            "If a column only counts "
             "days or hours, name it as the 'day' or the 'hour'.",
             "columns",
         )
@@ -303,4 +307,7 @@ class DatedTable(Table):
             hours = hours + self._plain(minute) / 60
         if dated.sum() > 1 and (hours[dated] == hours[dated][0]).all():  # the nominal hour of daily rows
             return found
+        if (hours[dated] == 24).any() and (least := np.fmin.reduce(hours[dated])) > 0:
+            self.reading.note("the ends of the intervals", self.label(column))
+            hours = hours - least
         return found._replace(dates=after(found.dates, np.where(hours <= 24, 3600 * hours, np.nan)))

@@ -148,7 +148,7 @@ def _step(table: DatedTable, seconds: Whole, rows: NDArray[np.intp]) -> int:
         raise refuse(
             repeated[0],
             f"the date {name(repeated[0])} is repeated, as are many more. Keep the rows of one station only, "
-            "or name the column of the hour, as in columns={'hour': 2}.",
+            "or name the column of the hour, as in columns={'hour': HEADING}.",
         )
     step = _commonest(steps)
     clocks = _LOCAL_TIME if step < DAY else ""

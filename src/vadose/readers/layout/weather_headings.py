@@ -15,7 +15,7 @@ AMOUNTS = ("rain", "evaporation", "transpiration")
 _NAMES = {
     "evaporation": (
         r"\b(evap\w*|verdunstung|verdamping|makkink|penman)|^(p?et|pe|e|ep|epot|et[oprc]|pev)\b",
-        r"\b(p?et|et(ref|pot|sz|os|rs|[opr])|(ref|pot)et|eref|rsoil|potevap\w*)\b|verdunstung",
+        r"\b(p?et|et(ref|pot|sz|os|rs|[opr])|(ref|pot)et|eref|etp(mon|grille)|rsoil|potevap\w*)\b|verdunstung",
     ),
     "transpiration": (r"\btransp\w*|^(pt|tp|tpot)\b", r"^rroot\b"),
     "rain": (
@@ -39,7 +39,7 @@ _NAMES = {
 # With one of these words, a column is about the quantity but does not hold its amounts.
 _ABOUT = re.compile(
     r"\b(flag|qc|quality|attributes?|code|type|duration|days|prob\w*|max\w*|actual|cum\w*|accum\w*|pa|[hk]pa"
-    r"|hours h|period over)\b"
+    r"|hours h|period over|source)\b"
 )
 _PROSE = 12  # more words than a heading has
 
@@ -123,7 +123,7 @@ def parse(text: str) -> Heading:
         for quantity, patterns in _NAMES.items():
             if not re.search(patterns[doubt], words):
                 continue
-            if quantity in AMOUNTS and _ABOUT.search(words):
+            if _ABOUT.search(words) and (quantity in AMOUNTS or quantity == "date"):
                 return Heading(text, "other")
             if quantity == "date" and words.endswith((" end", " ende")):
                 doubt = 1
