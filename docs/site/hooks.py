@@ -14,9 +14,9 @@ import vadose
 SUBJECTS = {
     "Models": ("models", "soil"),
     "Fitting": ("fitting",),
-    "Columns and practice": ("flow", "practice"),
+    "Columns and practice": ("flow", "surface", "quantities", "maps"),
     "Studies": ("studies", "uncertainty"),
-    "Fields and solvers": ("fields", "solvers"),
+    "Fields and solvers": ("fields", "meshes", "solvers"),
     "Files": ("readers", "files"),
     "General": ("plot", "units", "common", "errors"),
 }

@@ -5,6 +5,7 @@ from vadose import plot as plot
 from vadose import units as units
 from vadose._version import __version__ as __version__
 from vadose.common.parallel import set_threads as set_threads
+from vadose.errors import ConvergenceWarning as ConvergenceWarning
 from vadose.errors import InputError as InputError
 from vadose.errors import RangeWarning as RangeWarning
 from vadose.fields import mesh as mesh
@@ -18,6 +19,7 @@ from vadose.fitting.compare import compare as compare
 from vadose.fitting.convert import convert as convert
 from vadose.fitting.fit import fit as fit
 from vadose.flow.column import Column as Column
+from vadose.maps.prediction import predict as predict
 from vadose.models.base import Model as Model
 from vadose.models.descriptive.brooks_corey import BrooksCorey as BrooksCorey
 from vadose.models.descriptive.clapp_hornberger import ClappHornberger as ClappHornberger
@@ -39,8 +41,7 @@ from vadose.models.kovacs.modified_kovacs import ModifiedKovacs as ModifiedKovac
 from vadose.models.kovacs.shrinking_clay import ShrinkingClay as ShrinkingClay
 from vadose.models.spheres import meniscus as meniscus
 from vadose.models.spheres.packing import SpherePacking as SpherePacking
-from vadose.practice import derived as derived
-from vadose.practice.labelled import predict as predict
+from vadose.quantities import derived as derived
 from vadose.readers.index_properties import read_soils as read_soils
 from vadose.readers.retention import read_conductivity as read_conductivity
 from vadose.readers.retention import read_retention as read_retention
@@ -49,7 +50,6 @@ from vadose.readers.weather import read_weather as read_weather
 from vadose.soil import filter_paper as filter_paper
 from vadose.soil import k_sat as k_sat
 from vadose.soil.grading import Grading as Grading
-from vadose.soil.weather import Weather as Weather
 from vadose.solvers import compiled as compiled
 from vadose.solvers import export as export
 from vadose.solvers.tables import tabulate as tabulate
@@ -57,6 +57,7 @@ from vadose.studies.monte_carlo import monte_carlo as monte_carlo
 from vadose.studies.rare_failures import failure_probability as failure_probability
 from vadose.studies.sensitivity import sensitivity as sensitivity
 from vadose.studies.sweep import sweep as sweep
+from vadose.surface.weather import Weather as Weather
 from vadose.uncertainty.distributions import lognormal as lognormal
 from vadose.uncertainty.distributions import normal as normal
 from vadose.uncertainty.marginals import Samples as Samples

@@ -28,6 +28,10 @@ class RangeWarning(UserWarning):
     """A value that is possible, but outside the evidence for a model."""
 
 
+class ConvergenceWarning(UserWarning):
+    """A calculation did not converge, so some results are NaN or less accurate than was asked."""
+
+
 class MissingExtraError(ImportError):
     """An optional package is needed. The message holds the command that installs it."""
 
@@ -37,11 +41,20 @@ def warn(message: str) -> None:
     if (withheld := WITHHELD.get()) is not None:
         withheld.append(message)
         return
+    _issue(message, RangeWarning)
+
+
+def warn_unconverged(message: str) -> None:
+    """Issue a `ConvergenceWarning` that points at the first caller outside vadose."""
+    _issue(message, ConvergenceWarning)
+
+
+def _issue(message: str, category: type[Warning]) -> None:
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "vadose":
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, RangeWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

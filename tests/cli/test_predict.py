@@ -6,7 +6,7 @@ import pytest
 
 import vadose as vd
 from vadose.cli.main import main
-from vadose.practice import tabulation
+from vadose.sites import tabulation
 
 HEADER = "name,d10_mm,cu,d60_mm,void_ratio,porosity,liquid_limit,plastic_limit,specific_gravity,k_sat_m_s\n"
 MIXED = (

@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 import vadose as vd
 from vadose.cli.main import main
-from vadose.fields.sections import cut
 from vadose.files.field_study import read_field_study
+from vadose.meshes.sections import cut
 
 CORNERS = [(x, y, z) for y in (0, 5, 10) for x, z in ((0, 1), (2, 1), (2, 0), (0, 0))]
 NODES = "".join(f"{label}, {x}, {y}, {z}\n" for label, (x, y, z) in enumerate(CORNERS, 1))

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import vadose as vd
-from vadose.fields.geometry import locate
 from vadose.files.field_study import read_field_study
+from vadose.meshes.geometry import locate
 
 MESH = Path(__file__).parents[2] / "docs" / "examples" / "embankment.msh"
 STUDY = f"""version = 1

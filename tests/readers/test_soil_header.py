@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import vadose as vd
-from vadose.practice.serving import Request, serve
+from vadose.sites.serving import Request, serve
 
 PER_CM = 1 / 0.0980665  # in 1/kPa
 CM_PER_DAY = 0.01 / 86400

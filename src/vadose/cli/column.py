@@ -14,7 +14,7 @@ from vadose.files.column_study import read_layers, read_scenario, weather_path
 from vadose.files.study_file import read_study, saved_files
 from vadose.flow.results import Series
 from vadose.plot.column import balance, moisture
-from vadose.soil.weather import Weather
+from vadose.surface.weather import Weather
 from vadose.uncertainty.inputs import Inputs
 
 FLOWS = ("rain", "runoff", "evaporation", "transpiration", "drainage")

@@ -21,9 +21,9 @@ from vadose.common.writing import atomic, check_output
 from vadose.errors import InputError, warn
 from vadose.fields import mesh
 from vadose.fields.binning import Materials, bin_materials
-from vadose.fields.geometry import axis_names, cell_table, level_axes, vertical
 from vadose.fields.layered import cell_values
 from vadose.files.field_study import FieldStudy, read_field_study
+from vadose.meshes.geometry import axis_names, cell_table, level_axes, vertical
 from vadose.solvers import export
 from vadose.solvers.formats.materials import made, materials
 

@@ -14,8 +14,8 @@ from vadose.common.checks import Array
 from vadose.common.table_writers import Labels, check_table, write_table
 from vadose.errors import InputError, warn
 from vadose.models import declared
-from vadose.practice import tabulation
-from vadose.practice.serving import Group, Served
+from vadose.sites import tabulation
+from vadose.sites.serving import Group, Served
 from vadose.units import SUCTION_UNITS, convert
 
 DEFAULT_SUCTIONS = np.array(

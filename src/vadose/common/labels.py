@@ -25,6 +25,7 @@ class Axes(tuple[Axis, ...]):
     """The last axes of a value, as far as they are labelled."""
 
 
+UNLABELLED = Axis(None, None)
 _NONE = Axes()
 _noted: dict[int, Axes] = {}
 
@@ -43,6 +44,8 @@ def axes_of(value: object) -> Axes:
     if package == "xarray":
         indexes = getattr(value, "indexes", {})
         return Axes(Axis(name, indexes.get(name)) for name in getattr(value, "dims", ()))
+    if isinstance(own := getattr(value, "_axes", None), Axes):
+        return own
     if not _noted or id(value) in _noted:
         return _noted.get(id(value), _NONE)
     members = vars(value).get("_values", {}) if package == "vadose" and hasattr(value, "__dict__") else {}
@@ -79,6 +82,52 @@ def check_labels(values: Mapping[str, object]) -> None:
                     "paired by position. Line them up with reindex_like, or pass their .values.",
                     other,
                 )
+
+
+def joint_axes(values: Mapping[str, object]) -> Axes:
+    """The labelled axes that named values broadcast to. Their labels must agree."""
+    check_labels(values)
+    joint: list[Axis] = []
+    for axes in map(axes_of, values.values()):
+        joint = [UNLABELLED] * (len(axes) - len(joint)) + joint
+        for place, axis in enumerate(axes, len(joint) - len(axes)):
+            joint[place] = _merged(joint[place], axis)
+    return Axes(joint)
+
+
+def _merged(one: Axis, two: Axis) -> Axis:
+    dimension = two.dimension if one.dimension is None else one.dimension
+    known = [each.labels for each in (one, two) if each.labels is not None]
+    return Axis(dimension, max(known, key=len, default=None))
+
+
+def indexed(axes: Axes, shape: tuple[int, ...], key: object) -> Axes:
+    """The axes of `batch[key]`, for a batch of this shape. Picking along several axes at once leaves none."""
+    if not axes:
+        return axes
+    parts = [
+        np.asarray(each) if np.ndim(each) else each for each in (key if isinstance(key, tuple) else (key,))
+    ]  # type: ignore[arg-type]
+    arrays = [each for each in parts if isinstance(each, np.ndarray) and each.ndim]
+    numbers = [each for each in parts if isinstance(each, int | np.integer)]
+    if len(arrays) > 1 or (arrays and (arrays[0].ndim > 1 or (len(numbers) > 0 and len(shape) > 2))):
+        return _NONE
+    remaining = [*[UNLABELLED] * len(shape), *axes][len(axes) :]
+    lengths = list(shape)
+    skipped = len(shape) - sum(each is not None and each is not Ellipsis for each in parts)
+    kept: list[Axis] = []
+    for part in parts:
+        if part is None:
+            kept.append(UNLABELLED)
+        elif part is Ellipsis:
+            kept += remaining[:skipped]
+            del remaining[:skipped], lengths[:skipped]
+        else:
+            dimension, labels = remaining.pop(0)
+            fits = lengths.pop(0) == len(() if labels is None else labels)
+            if isinstance(part, slice) or np.ndim(part):
+                kept.append(Axis(dimension, labels[part] if fits and labels is not None else None))  # type: ignore[index]
+    return Axes(kept + remaining)
 
 
 def labelled(made: T, sources: Mapping[str, object]) -> T:

@@ -18,9 +18,9 @@ from vadose.common.checks import POSITIVE, Array, Rows, numbers, refuse
 from vadose.common.labels import check_labels
 from vadose.common.quiet import quiet
 from vadose.errors import InputError, warn
-from vadose.fields.gaussian_field import Covariance, Scores
 from vadose.fields.places import Places, places
 from vadose.models.base import Model
+from vadose.uncertainty.gaussian_field import Covariance, Scores
 from vadose.uncertainty.inputs import Inputs
 
 MOST_MEASUREMENTS = 10_000  # their covariance matrix is dense

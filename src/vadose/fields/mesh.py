@@ -15,9 +15,9 @@ from vadose.common.writing import FilePath, atomic, check_output
 from vadose.errors import InputError, require, warn
 from vadose.fields.binning import Materials
 from vadose.fields.equivalents import COLUMNS, van_genuchten_parameters
-from vadose.fields.geometry import Mesh, checked, labels
 from vadose.fields.layered import Layered, layered, match_labels, per_cell
-from vadose.fields.mesh_files import read
+from vadose.meshes.geometry import Mesh, checked, labels
+from vadose.meshes.mesh_files import read
 from vadose.models.base import Model
 from vadose.soil.k_sat import permeability
 from vadose.units import KPA_PER_M

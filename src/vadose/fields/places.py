@@ -13,8 +13,8 @@ from vadose.common.checks import NON_NEGATIVE, Array, numbers, refuse
 from vadose.common.labels import axes_of
 from vadose.common.memory import check_memory
 from vadose.errors import InputError, require
-from vadose.fields.geometry import CUBE, Mesh
 from vadose.fields.layered import Cells
+from vadose.meshes.geometry import CUBE, Mesh
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,11 @@ from vadose.common.checks import Array, count
 from vadose.common.labels import check_labels, note
 from vadose.errors import InputError, unknown, warn
 from vadose.fields.boreholes import Boreholes
-from vadose.fields.gaussian_field import Covariance, Scores
-from vadose.fields.geometry import Mesh
 from vadose.fields.layered import Cells, Layered
 from vadose.fields.places import Places, grid_places, places
+from vadose.meshes.geometry import Mesh
 from vadose.models.base import Model
+from vadose.uncertainty.gaussian_field import Covariance, Scores
 from vadose.uncertainty.inputs import Correlation, Inputs
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from scipy import sparse
 from vadose.common.checks import Array
 from vadose.common.memory import check_memory
 from vadose.errors import InputError
-from vadose.fields.geometry import CUBE, Mesh, shape_of
+from vadose.meshes.geometry import CUBE, Mesh, shape_of
 
 CHUNK = 2**11  # cells, whose gradients then stay in the cache
 # A wedge and a pyramid are hexahedra with corners that coincide.

@@ -17,9 +17,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.checks import Array, numbers, refuse
 from vadose.errors import InputError, require, warn
-from vadose.fields.geometry import Mesh, checked
 from vadose.fields.layered import Layered, layered, summarise
 from vadose.fields.places import grid_mesh
+from vadose.meshes.geometry import Mesh, checked
 from vadose.models.base import Model
 
 if TYPE_CHECKING:

@@ -18,9 +18,9 @@ from vadose.flow.bases import PONDING
 from vadose.flow.column import Column
 from vadose.flow.results import Run, Series
 from vadose.models.base import Model
-from vadose.practice.derived import oxygen_flux
+from vadose.quantities.derived import oxygen_flux
 from vadose.readers.weather import read_weather
-from vadose.soil.weather import Weather
+from vadose.surface.weather import Weather
 
 TOTALS = ("rain", "runoff", "evaporation", "transpiration", "drainage", "storage_change", "balance_error")
 EXTREMES = {

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.checks import Array
 from vadose.errors import InputError, unknown, warn
-from vadose.fields.geometry import Mesh, axis_names, level_axes, vertical
 from vadose.files.study_file import Section, Soil
+from vadose.meshes.geometry import Mesh, axis_names, level_axes, vertical
 from vadose.models.declared import parameters
 from vadose.readers.index_properties import read_soils
 from vadose.readers.soil_table import POSITIONS, QUANTITIES, SoilTable

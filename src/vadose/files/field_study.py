@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from vadose.common.checks import Array, count
 from vadose.common.writing import FilePath
 from vadose.errors import InputError, require, unknown, warn
-from vadose.fields.geometry import axis_names, files_of, level_axes, locate, vertical
 from vadose.fields.layered import Layered
 from vadose.fields.mesh import Mesh, read
 from vadose.fields.random_fields import Layer, random_layers
 from vadose.files.field_boreholes import BoreholeFile, listed_boreholes, names_a_file
 from vadose.files.saved_models import read_saved
 from vadose.files.study_file import SOIL_KEYS, Section, Soil, read_soil, read_study, saved_files
+from vadose.meshes.geometry import axis_names, files_of, level_axes, locate, vertical
 from vadose.models import catalog
 from vadose.models.base import Model
 from vadose.readers.reading import counted

@@ -21,7 +21,7 @@ from vadose.errors import InputError, unknown
 from vadose.files.saved_models import read_fitted, read_saved
 from vadose.models import catalog, declared
 from vadose.models.base import Model
-from vadose.practice import derived
+from vadose.quantities import derived
 from vadose.soil.grading import Grading
 from vadose.studies.outputs import DEFAULT, UNITS, Output
 from vadose.uncertainty.inputs import Samples, check_names

@@ -28,7 +28,7 @@ from vadose.flow.results import Profile, Run
 from vadose.flow.strata import Layer, Shape, Stack, boundaries, checked_depths, known
 from vadose.kernels.flow.job import WEATHER
 from vadose.models.base import Model
-from vadose.soil.weather import Weather
+from vadose.surface.weather import Weather
 from vadose.units import KPA_PER_M
 
 THICKNESS = Range(1e-4, 1e3, "[]", "m")

@@ -17,7 +17,7 @@ from vadose.flow.results import Profile, Run
 from vadose.flow.steady import Flow
 from vadose.flow.strata import SECONDS_PER_DAY, Layer, Shape, boundaries, known, values_of
 from vadose.kernels.flow import job
-from vadose.soil.weather import Weather
+from vadose.surface.weather import Weather
 from vadose.units import KPA_PER_M
 
 FLUX = Range(-1, 1, "[]", "m/s")

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from vadose.common.checks import Array, numbers
 from vadose.common.labels import check_labels
 from vadose.errors import InputError, require
-from vadose.fields.geometry import Mesh
 from vadose.fields.layered import Layered, cell_values, layered, match_labels, per_cell
 from vadose.fields.places import grid_mesh, places
-from vadose.fields.sections import Cut, cut
+from vadose.meshes.geometry import Mesh
+from vadose.meshes.sections import Cut, cut
 from vadose.models.base import Model
 from vadose.plot import style
 

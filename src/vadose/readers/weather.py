@@ -19,8 +19,8 @@ from vadose.readers.layout.timeline import DAY, Timeline, timeline
 from vadose.readers.layout.weather_headings import AMOUNTS, WEATHER, is_unit, parse
 from vadose.readers.reading import NotFoundError, Reading, Source, counted
 from vadose.readers.weather_columns import amounts_of
-from vadose.soil import gaps as filling
-from vadose.soil.weather import Day, Weather, span_of
+from vadose.surface import gaps as filling
+from vadose.surface.weather import Day, Weather, span_of
 
 Chosen = Mapping[str, str | int | None]
 

@@ -11,7 +11,7 @@ from vadose.readers.layout.dated import DatedTable
 from vadose.readers.layout.timeline import DAY, Timeline
 from vadose.readers.layout.weather_headings import UnclearError, Unit, unit_in
 from vadose.readers.reading import counted
-from vadose.soil.weather import is_mark
+from vadose.surface.weather import is_mark
 
 Marks = Collection[float | str]
 

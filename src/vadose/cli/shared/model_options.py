@@ -13,10 +13,10 @@ from vadose.common.batch import picked
 from vadose.errors import InputError
 from vadose.models import catalog, declared
 from vadose.models.conductivity import METHODS
-from vadose.practice.serving import Group, Request, Served, serve
 from vadose.readers.index_properties import read_soils
 from vadose.readers.reading import counted, listed
 from vadose.readers.soil_table import SoilTable
+from vadose.sites.serving import Group, Request, Served, serve
 
 _SETTINGS = {"method": "conductivity_method"} | {
     each: each for each in ("lower_limit", "tortuosity", "macropores", "film_flow")
@@ -89,7 +89,7 @@ def soils(arguments: argparse.Namespace) -> tuple[Served, dict[str, list[Group]]
     _account(table, served, arguments.skip_invalid)
     if labels is None:
         return served, {}
-    from vadose.practice.design_curves import design  # only this needs the fitting, which is slow to import
+    from vadose.sites.design_curves import design  # only this needs the fitting, which is slow to import
 
     found = design(served, labels, arguments.level)
     sys.stderr.writelines(f"{remark}\n" for remark in found.soils.remarks)

@@ -9,7 +9,6 @@ from numpy import nan
 from numpy.testing import assert_allclose
 
 import vadose as vd
-from vadose.practice import labelled
 
 ALPHA = np.array([0.1, nan, 0.3])
 
@@ -34,7 +33,7 @@ def test_a_frame_keeps_its_index_and_gets_units():
 
 @pytest.mark.parametrize("lazy", [False, True])
 def test_a_dataset_broadcasts_by_name_and_stays_lazy(lazy, monkeypatch):
-    monkeypatch.setattr(labelled, "CELLS_AT_A_TIME", 4)
+    monkeypatch.setattr(prediction, "CELLS_AT_A_TIME", 4)
     variables = {"alpha": ("x", ALPHA / 10, {"units": "hPa-1"}), "theta_s": ("y", [40, 20], {"units": "%"})}
     data = xr.Dataset(variables, {"x": ("x", [5, 6, 7], {"units": "km"}), "y": [1, 2]})
     with dask.config.set(scheduler=lambda *_, **__: pytest.fail("computed")):
@@ -49,7 +48,7 @@ def test_a_dataset_broadcasts_by_name_and_stays_lazy(lazy, monkeypatch):
 
 
 def test_an_unusual_soil_in_any_part_warns_once(monkeypatch):
-    monkeypatch.setattr(labelled, "CELLS_AT_A_TIME", 2)
+    monkeypatch.setattr(prediction, "CELLS_AT_A_TIME", 2)
     data = pd.DataFrame({"d10": [0.1, 0.1, 0.9, 0.1, 0.8], "cu": 3, "void_ratio": 0.6})
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

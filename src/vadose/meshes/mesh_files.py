@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 from vadose.common.writing import FilePath
 from vadose.errors import InputError, MissingExtraError, require
-from vadose.fields.assembly import read_abaqus
-from vadose.fields.geometry import Mesh, axis_names, point_up
-from vadose.fields.gmsh_groups import read_gmsh
-from vadose.fields.gravity import Gravity
+from vadose.meshes.assembly import read_abaqus
+from vadose.meshes.geometry import Mesh, axis_names, point_up
+from vadose.meshes.gmsh_groups import read_gmsh
+from vadose.meshes.gravity import Gravity
 
 if TYPE_CHECKING:
     import meshio

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 from vadose.common.checks import Array, numbers
 from vadose.common.quiet import quiet
 from vadose.errors import InputError, unknown
+from vadose.maps.inputs import Inputs, Settings, groups, inputs_of
 from vadose.models import catalog, declared
 from vadose.models.base import Model
-from vadose.practice import derived
-from vadose.practice.labelled_inputs import Inputs, Settings, groups, inputs_of
+from vadose.quantities import derived
 from vadose.readers.formats.frame import is_frame
 
 if TYPE_CHECKING:

@@ -13,8 +13,8 @@ from vadose.models import catalog, declared
 from vadose.models.base import Model
 from vadose.models.conductivity import METHODS
 from vadose.models.declaration import Route
-from vadose.practice import void_ratios
 from vadose.readers.soil_table import QUANTITIES, SoilTable, is_spelled_out
+from vadose.sites import void_ratios
 from vadose.soil.grading import Grading
 from vadose.soil.texture import SILT_LIMITS, class_of
 

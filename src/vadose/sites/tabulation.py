@@ -9,7 +9,7 @@ from vadose.common.checks import Array
 from vadose.common.table_writers import Labels
 from vadose.models import declared
 from vadose.models.base import Model
-from vadose.practice.serving import Group, Served
+from vadose.sites.serving import Group, Served
 
 Table = dict[str, Labels | Array]
 Part = dict[str, Array | float]

@@ -11,9 +11,9 @@ from vadose.common.quiet import quiet
 from vadose.errors import InputError, unknown
 from vadose.models import catalog, declared
 from vadose.models.base import Model
-from vadose.practice.table_arguments import Column, Columns, Way
 from vadose.readers.reading import listed
 from vadose.readers.soil_table import SoilTable
+from vadose.sites.table_arguments import Column, Columns, Way
 
 DEFAULT = "modified-kovacs"
 LAST_RESORTS = ("texture", "texture-class")  # for the rows that have nothing better

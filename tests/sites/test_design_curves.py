@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import vadose as vd
-from vadose.practice.design_curves import design
-from vadose.practice.serving import Group, Served
+from vadose.sites.design_curves import design
+from vadose.sites.serving import Group, Served
 
 SUCTION = np.append(0, np.logspace(-1, 3, 30))
 

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vadose.common.checks import Array
+from vadose.common.checks import Array, Rows
 from vadose.errors import InputError, unknown
-from vadose.fields.geometry import Mesh, Vertical, simplices
-from vadose.fields.layered import Cells
+from vadose.meshes.geometry import Mesh, Vertical, simplices
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class Cut:
     """
 
     outlines: Array
-    cells: Cells
+    cells: Rows
     axes: list[int]
     names: list[str]
     up: int
@@ -75,7 +74,7 @@ def _padded(groups: list[Array]) -> Array:
     )
 
 
-def _through_solids(mesh: Mesh, axis: int, level: float, at_end: bool) -> tuple[Array, Cells]:
+def _through_solids(mesh: Mesh, axis: int, level: float, at_end: bool) -> tuple[Array, Rows]:
     """The polygons in which a plane cuts the cells' tetrahedra, and the cell of each."""
     # Around the cut of a tetrahedron with 1, 2 or 3 of its sorted corners below the plane, the edges are:
     edges = np.array(

@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vadose.common.checks import Array
+from vadose.common.checks import Array, Rows
 from vadose.errors import InputError, require, unknown
-from vadose.fields.gmsh_groups import PHYSICAL, group_numbers, without_repeats
-from vadose.fields.layered import CHUNK, Cells
+from vadose.meshes.gmsh_groups import PHYSICAL, group_numbers, without_repeats
 
 if TYPE_CHECKING:
     import meshio
 
+CHUNK = 2**16  # cells at a time, which bounds the working memory
 Ids = NDArray[np.int32]
 
 # Each shape as simplices of its corners, which come first among the nodes of a cell of any order.
@@ -54,7 +54,7 @@ def shape_of(block: meshio.CellBlock) -> str:
     """The name of a block's cells, whatever their order."""
     shape = re.sub(r"^vtk_lagrange_|\d+$", "", block.type.lower())
     if (shape := LAGRANGE.get(shape, shape)) not in (*SIMPLICES, "polygon"):
-        raise InputError(f"Cells of the type {block.type} cannot be written back with their data intact.")
+        raise InputError(f"Rows of the type {block.type} cannot be written back with their data intact.")
     return shape
 
 
@@ -145,7 +145,7 @@ class Mesh:
         names = [self._names.get(each, str(each)) for each in ids.tolist()]
         if len(set(names)) < len(names):
             raise InputError(f"Two regions of the mesh share a name: {', '.join(names)}.")
-        self.regions: dict[str, Cells] = dict(zip(names, np.split(order, starts[1:]), strict=True))
+        self.regions: dict[str, Rows] = dict(zip(names, np.split(order, starts[1:]), strict=True))
 
     def __len__(self) -> int:
         return sum(map(len, self._blocks))
@@ -295,7 +295,7 @@ def files_of(mesh: Mesh) -> list[Path]:
     return list(mesh._files)
 
 
-def locate(mesh: Mesh, points: Array) -> Cells:
+def locate(mesh: Mesh, points: Array) -> Rows:
     """The cell that holds each point, or that with the nearest centre if none does."""
     from scipy.spatial import KDTree
 

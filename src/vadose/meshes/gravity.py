@@ -4,7 +4,7 @@ import numpy as np
 
 from vadose.common.checks import Array
 from vadose.errors import InputError, warn
-from vadose.fields.deck import Keyword
+from vadose.meshes.deck import Keyword
 
 _BODY_FORCES = ("BX", "BY", "BZ")
 _REMEDY = 'Say which axis points up, as in up="y".'

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from vadose.common.checks import Array, Rows
 from vadose.errors import InputError, require
-from vadose.fields.deck import Keyword, keywords, words
-from vadose.fields.gravity import Gravity
+from vadose.meshes.deck import Keyword, keywords, words
+from vadose.meshes.gravity import Gravity
 
 if TYPE_CHECKING:
     import meshio

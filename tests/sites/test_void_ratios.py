@@ -3,7 +3,7 @@ from numpy import nan
 from numpy.testing import assert_allclose
 
 import vadose as vd
-from vadose.practice.void_ratios import completed
+from vadose.sites.void_ratios import completed
 
 
 def test_each_soil_takes_the_best_source_that_it_has():

@@ -19,8 +19,8 @@ from vadose.fitting.fit import fit
 from vadose.models import catalog, declared
 from vadose.models.base import Model
 from vadose.models.descriptive.fredlund_xing import FredlundXing
-from vadose.practice.serving import Group, Served
 from vadose.readers.reading import listed
+from vadose.sites.serving import Group, Served
 
 CURVES = ("low", "central", "high")
 UNLABELLED = "unlabelled"

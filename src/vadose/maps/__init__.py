@@ -1,0 +1,1 @@
+"""Prediction on labelled data: DataFrames, and lazy maps of xarray."""
