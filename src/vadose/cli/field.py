@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from vadose.cli.shared.figures import check_plot, panels
 from vadose.common.checks import count
-from vadose.common.progress import progress
+from vadose.common.progress import reporter
 from vadose.common.quiet import quiet
 from vadose.common.table_writers import Labels, write_table
 from vadose.common.writing import atomic, check_output
@@ -74,7 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
         plot = folder / "section.png"
     check_plot(plot, study.inputs)
     reports = list(study.site.accounts)
-    with progress("realisations") as report:
+    with reporter(True, "realisations") as report:
         for done in range(total):
             name = f"realisation_{first + done:04d}"
             check_output(folder / f"{name}.vtu", inputs=study.inputs)

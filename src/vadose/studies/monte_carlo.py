@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.memory import check_memory
+from vadose.common.progress import Report
 from vadose.common.quiet import quiet
 from vadose.common.writing import FilePath
 from vadose.errors import InputError, unknown
@@ -21,7 +22,7 @@ from vadose.studies.results import Study, record_of
 from vadose.studies.running import first_format
 from vadose.studies.running.archive import Arrays, Record, prefixed, section
 from vadose.studies.running.checkpoint import Checkpoint, Probe, probe_of
-from vadose.studies.running.runner import Report, Totals, complete, first_soils, joined
+from vadose.studies.running.runner import Totals, complete, first_soils, joined
 from vadose.studies.running.workers import Executor, Outcome, Task, check_executor, perform
 from vadose.studies.soil_by_soil import soil_by_soil
 from vadose.studies.summaries import GROWTH, LEAST_PILOT, PILOT, Bins, Tally

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from vadose.common.checks import Array, Range, single
+from vadose.common.progress import Report, reporter
 from vadose.common.quiet import quiet
 from vadose.errors import InputError
 from vadose.studies.draws import Batches
 from vadose.studies.outputs import Output, Outputs, System
 from vadose.studies.quantiles import LEVEL, binomial_interval
 from vadose.studies.running.archive import Arrays
-from vadose.studies.running.runner import GRAIN, Report, Totals, complete, reporter
+from vadose.studies.running.runner import GRAIN, Totals, complete
 from vadose.studies.running.workers import Executor, Outcome, check_executor, timed
 from vadose.studies.splitting import SCOUTS, Draws, Margin, Splitting
 from vadose.uncertainty.inputs import Correlation, Inputs
@@ -170,7 +171,7 @@ def failure_probability(
     given, seed = Inputs(model, inputs, correlation), checked_seed(seed)
     if not given.names:
         raise InputError("A probability of failure needs at least one uncertain input.", "inputs")
-    with reporter(progress) as report:
+    with reporter(progress, "soils") as report:
         margins = _Margins(Batches(given, Outputs(Output("margin", margin), None), "drop"), executor, report)
         method = Splitting(margins, len(given.names), np.random.default_rng(seed))
         method.scout()

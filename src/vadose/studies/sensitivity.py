@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from vadose.common.checks import Array
 from vadose.common.memory import check_memory
+from vadose.common.progress import Report
 from vadose.common.quiet import quiet
 from vadose.common.writing import FilePath
 from vadose.errors import InputError
@@ -19,7 +20,7 @@ from vadose.studies.outputs import DEFAULT, Outputs, Piece, Wanted
 from vadose.studies.results import Sensitivity, record_of
 from vadose.studies.running.archive import Arrays, prefixed, section
 from vadose.studies.running.checkpoint import Checkpoint, Probe, probe_of
-from vadose.studies.running.runner import Report, Totals, complete, first_soils, joined
+from vadose.studies.running.runner import Totals, complete, first_soils, joined
 from vadose.studies.running.workers import Executor, Task, check_executor, perform
 from vadose.studies.soil_by_soil import soil_by_soil
 from vadose.studies.summaries import PILOT, survey

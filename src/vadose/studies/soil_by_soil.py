@@ -8,8 +8,8 @@ from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar, overload
 import numpy as np
 
 from vadose.common.batch import Batch
+from vadose.common.progress import Report, reporter
 from vadose.errors import InputError
-from vadose.studies.running.runner import Report, reporter
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -44,7 +44,7 @@ def soil_by_soil(study: Callable[Concatenate[Constructor, Given, P], R]) -> OneO
                     f"The {key} of a batch is a folder, and {folder} cannot be one: {error.strerror}.", key
                 ) from None
         results: list[R] = []
-        with reporter(options.pop("progress", False)) as report:
+        with reporter(options.pop("progress", False), "soils") as report:
             for i, member in enumerate(members):
                 files = {key: folder / FILES[key].format(i) for key, folder in folders.items()}
                 progress = functools.partial(_report_part, report, i, len(members))

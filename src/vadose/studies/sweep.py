@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from vadose.common.checks import Array
 from vadose.common.memory import check_memory
+from vadose.common.progress import Report
 from vadose.common.quiet import quiet
 from vadose.common.writing import FilePath
 from vadose.errors import InputError
@@ -22,7 +23,7 @@ from vadose.studies.running import first_format
 from vadose.studies.running.archive import Arrays, Record, stopped_by
 from vadose.studies.running.checkpoint import Identity, Probe, probe_of
 from vadose.studies.running.locks import owning
-from vadose.studies.running.runner import Report, Totals, complete, first_soils, joined
+from vadose.studies.running.runner import Totals, complete, first_soils, joined
 from vadose.studies.running.store import Store, check_store, open_arrays, partial_name, write_chunk
 from vadose.studies.running.workers import Executor, check_executor, timed
 from vadose.studies.soil_by_soil import soil_by_soil

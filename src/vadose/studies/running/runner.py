@@ -12,12 +12,12 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, wait
-from contextlib import AbstractContextManager, closing, nullcontext
+from contextlib import closing
 from typing import Generic, TypeVar
 
 import numpy as np
 
-from vadose.common.progress import progress as bar
+from vadose.common.progress import Report, reporter
 from vadose.errors import warn
 from vadose.studies.running.archive import Arrays
 from vadose.studies.running.workers import Executor, Job, Outcome, Task, Workers, perform
@@ -32,7 +32,6 @@ COSTLY = 1e-6  # seconds for one value, against which sending it back costs noth
 GRAIN = 16  # soils: kernels take so many at once, and are no faster for fewer
 SMALL_BLOCK = 16 * GRAIN
 
-Report = Callable[[int, int], object]
 Part = TypeVar("Part")
 
 
@@ -160,12 +159,6 @@ class _Schedule:
                 wait(started)
 
 
-def reporter(progress: bool | Report) -> AbstractContextManager[Report]:
-    if callable(progress):
-        return nullcontext(progress)
-    return bar("soils") if progress else nullcontext(lambda done, total: None)
-
-
 def complete(
     totals: Totals[Part],
     trial: Outcome,
@@ -217,7 +210,7 @@ def complete(
                     _warn(outcome)
 
     keep()
-    with reporter(progress) as report:
+    with reporter(progress, "soils") as report:
         report(totals.reached, total)
         try:
             while not totals.enough() and (stage := totals.stage()):
