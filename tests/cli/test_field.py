@@ -14,7 +14,7 @@ import vadose as vd
 from vadose.cli.main import main
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
-MESHES = Path(__file__).parents[1] / "fields" / "meshes"
+MESHES = Path(__file__).parents[1] / "meshes" / "mesh_files"
 # Version 1 of the format, kept as users wrote it.
 STUDY = """version = 1
 model = "granular"

@@ -16,6 +16,7 @@ from vadose.errors import InputError, require, warn
 from vadose.fields.binning import Materials
 from vadose.fields.equivalents import COLUMNS, van_genuchten_parameters
 from vadose.fields.layered import Layered, layered, match_labels, per_cell
+from vadose.meshes import geometry
 from vadose.meshes.geometry import Mesh, checked, labels
 from vadose.meshes.mesh_files import read
 from vadose.models.base import Model
@@ -68,8 +69,8 @@ def properties(
         )
     k_sat = cells.k_sat
     data = {
-        "MaterialIDs": mesh._ids if materials is None else materials.ids,
-        "region": mesh._ids,
+        "MaterialIDs": geometry.region_ids(mesh) if materials is None else materials.ids,
+        "region": geometry.region_ids(mesh),
         "porosity": cells.porosity,
         "k_sat": k_sat,
         "permeability": permeability(k_sat),
@@ -78,7 +79,8 @@ def properties(
     if water_table is not None:
         level = water_table(mesh.centres) if callable(water_table) else water_table
         match_labels(soil, water_table=level)
-        elevation = mesh._vertical.sign * mesh.centres[:, mesh._vertical.axis]
+        up = geometry.vertical(mesh)
+        elevation = up.sign * mesh.centres[:, up.axis]
         suction = KPA_PER_M * (elevation - per_cell("water_table", level, len(mesh)))
         data |= {
             "suction": suction,
@@ -105,16 +107,19 @@ def write(path: FilePath, mesh: Mesh, data: Mapping[str, ArrayLike], *, compress
     compress : bool
         Makes the file smaller, and takes several times longer.
     """
-    meshio, source = require("meshio", "field"), checked(mesh)._source
+    meshio = require("meshio", "field")
+    source = geometry.source_of(checked(mesh))
     if Path(path).suffix.lower() != ".vtu":
         raise InputError(f"Cannot write {path}: only .vtu is sure to keep the cell data intact.", "path")
-    check_output(path, inputs=mesh._files)
+    check_output(path, inputs=geometry.files_of(mesh))
     if not isinstance(data, Mapping):
         raise InputError("data must map names to values for each cell: see vadose.mesh.properties.", "data")
     check_labels({name: values for name, values in data.items() if np.ndim(values) == 1})
     # A file that `properties` filled before holds those of another soil, and none of them may outlive it.
     stale = _OPTIONAL if "air_entry" in data and "air_entry" in source.cell_data else ()
-    arrays = {name: mesh._data(name) for name in source.cell_data if name not in (*data, *stale)}
+    arrays = {
+        name: geometry.cell_data(mesh, name) for name in source.cell_data if name not in (*data, *stale)
+    }
     for name, given in data.items():
         arrays[name] = values = np.asarray(given) if _is_boolean(given) else numbers(name, given)
         if values.shape[:1] != (len(mesh),):
@@ -123,9 +128,10 @@ def write(path: FilePath, mesh: Mesh, data: Mapping[str, ArrayLike], *, compress
             )
     if "MaterialIDs" in arrays:  # OpenGeoSys disregards any other type
         arrays["MaterialIDs"] = labels("MaterialIDs", arrays["MaterialIDs"], len(mesh))
-    ends = np.cumsum([len(block) for block in mesh._blocks])[:-1]
+    blocks = geometry.blocks_of(mesh)
+    ends = np.cumsum([len(block) for block in blocks])[:-1]
     points = np.asarray(source.points, float)
-    cells = [(_LAGRANGE.get(block.type, block.type), block.data) for block in mesh._blocks]
+    cells = [(_LAGRANGE.get(block.type, block.type), block.data) for block in blocks]
     for kind, _ in cells:
         if kind not in meshio._vtk_common.meshio_to_vtk_type:
             raise InputError(f"Cannot write {path}: VTU has no {kind} cells. Mesh with a lower order.")
@@ -137,11 +143,12 @@ def write(path: FilePath, mesh: Mesh, data: Mapping[str, ArrayLike], *, compress
     )
     with atomic(path) as temporary:
         meshio.vtu.write(temporary, result, compression="zlib" if compress else None, header_type="UInt64")
-    if lower := [block for block in source.cells if block.dim < mesh._top and len(block)]:
+    dimension = geometry.dimension_of(mesh)
+    if lower := [block for block in source.cells if block.dim < dimension and len(block)]:
         size, kinds = sum(map(len, lower)), " and ".join(dict.fromkeys(block.type for block in lower))
         warn(
             f"The VTU file leaves out {size:,} {kinds} cell{'s' * (size > 1)} of the mesh. It keeps those in "
-            f"{mesh._top} dimensions, which have a soil, and all the nodes."
+            f"{dimension} dimensions, which have a soil, and all the nodes."
         )
 
 

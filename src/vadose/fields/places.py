@@ -14,7 +14,7 @@ from vadose.common.labels import axes_of
 from vadose.common.memory import check_memory
 from vadose.errors import InputError, require
 from vadose.fields.layered import Cells
-from vadose.meshes.geometry import CUBE, Mesh
+from vadose.meshes.geometry import CUBE, Mesh, vertical
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def places(points: ArrayLike | Mesh, cell_size: ArrayLike | None = None, name: s
     """The centres of a mesh's cells, or bare points."""
     if isinstance(points, Mesh):
         extents = points.extents if cell_size is None else _sizes(cell_size, points.centres)
-        return Places(points.centres, extents, (len(points),), vertical=points._vertical.axis)
+        return Places(points.centres, extents, (len(points),), vertical=vertical(points).axis)
     centres = np.asarray(numbers(name, points), float)
     if centres.ndim not in (1, 2):
         raise InputError(f"{name} must have the shape (n, dimensions), not {centres.shape}.", name)

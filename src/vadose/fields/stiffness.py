@@ -14,7 +14,7 @@ from scipy import sparse
 from vadose.common.checks import Array
 from vadose.common.memory import check_memory
 from vadose.errors import InputError
-from vadose.meshes.geometry import CUBE, Mesh, shape_of
+from vadose.meshes.geometry import CUBE, Mesh, blocks_of, bounds_of, dimension_of, nodes_of, shape_of
 
 CHUNK = 2**11  # cells, whose gradients then stay in the cache
 # A wedge and a pyramid are hexahedra with corners that coincide.
@@ -57,19 +57,22 @@ class Elements:
     """
 
     def __init__(self, mesh: Mesh):
-        dimension, (low, high) = mesh._top, mesh._bounds
-        if len(mesh._axes) != dimension:
+        dimension = dimension_of(mesh)
+        low, high = bounds_of(mesh)
+        coordinates = nodes_of(mesh)
+        if coordinates.shape[1] != dimension:
             raise InputError("The mesh must fill its space: a straight column, a plane or a solid.", "mesh")
-        references = [_reference(shape_of(block), dimension) for block in mesh._blocks]
+        references = [_reference(shape_of(block), dimension) for block in blocks_of(mesh)]
         corners = [
             block.data[:, : slopes.shape[2]]
-            for block, (slopes, _) in zip(mesh._blocks, references, strict=True)
+            for block, (slopes, _) in zip(blocks_of(mesh), references, strict=True)
         ]
         check_memory(sum(40 * each.size * each.shape[1] for each in corners), "Solving flow on this mesh")
-        used = np.zeros(len(mesh._nodes), bool)
+        used = np.zeros(len(coordinates), bool)
         for each in corners:
             used[each] = True
-        points, number = mesh._nodes[used] - low, np.zeros(len(used), np.int32)
+        points = coordinates[used] - low
+        number = np.zeros(len(used), np.int32)
         keys = np.rint(points / (high - low) * 1e9).astype(np.int64)
         order = np.lexsort(keys.T[::-1])
         distinct = np.append(True, np.diff(keys[order], axis=0).any(axis=1))

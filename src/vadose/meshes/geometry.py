@@ -130,14 +130,14 @@ class Mesh:
             used[nodes] = True
         low, high = points[used].min(axis=0), points[used].max(axis=0)
         spans = high - low
-        self._axes = np.flatnonzero(spans > 1e-9 * spans.max())
-        if len(self._axes) < self._top:
+        self._spanned = np.flatnonzero(spans > 1e-9 * spans.max())
+        if len(self._spanned) < self._top:
             raise InputError(
-                f"The mesh's cells have {self._top} dimensions, but its nodes span {len(self._axes)}."
+                f"The mesh's cells have {self._top} dimensions, but its nodes span {len(self._spanned)}."
             )
         point_up(self, up)
-        self._nodes = np.ascontiguousarray(points[:, self._axes])
-        self._bounds = low[self._axes], high[self._axes]
+        self._nodes = np.ascontiguousarray(points[:, self._spanned])
+        self._bounds = low[self._spanned], high[self._spanned]
         self._ids, self._names = self._find_regions(regions)
         self.centres: Array = np.concatenate([sum(nodes) / len(nodes) for _, nodes in self._corners()])
         order = np.argsort(self._ids, kind="stable")
@@ -151,7 +151,7 @@ class Mesh:
         return sum(map(len, self._blocks))
 
     def __repr__(self) -> str:
-        return f"<{len(self._axes)}-D Mesh of {len(self):,} cells, regions {list(self.regions)!r:.200}>"
+        return f"<{len(self._spanned)}-D Mesh of {len(self):,} cells, regions {list(self.regions)!r:.200}>"
 
     @functools.cached_property
     def volumes(self) -> Array:
@@ -162,7 +162,7 @@ class Mesh:
                 np.stack([nodes[i] - nodes[first] for i in rest], 1) for first, *rest in simplices(block)
             ]
             if self._top == 2:  # signed, for polygons that are not convex
-                a, b = np.pad(edges, [(0, 0)] * 3 + [(0, 3 - len(self._axes))]).transpose(2, 0, 1, 3)
+                a, b = np.pad(edges, [(0, 0)] * 3 + [(0, 3 - len(self._spanned))]).transpose(2, 0, 1, 3)
                 parts.append(np.linalg.norm(np.cross(a, b).sum(axis=0), axis=1))
             elif self._top == 3:
                 parts.append(sum(np.abs((np.cross(e[:, 0], e[:, 1]) * e[:, 2]).sum(axis=1)) for e in edges))
@@ -250,7 +250,7 @@ def checked(mesh: object) -> Mesh:
 
 def axis_names(mesh: Mesh) -> list[str]:
     """The name of each column of the centres."""
-    return ["xyz"[axis] for axis in mesh._axes]
+    return ["xyz"[axis] for axis in mesh._spanned]
 
 
 def point_up(mesh: Mesh, up: str | None) -> None:
@@ -272,7 +272,7 @@ def vertical(mesh: Mesh) -> Vertical:
 
 def level_axes(mesh: Mesh) -> list[int]:
     """The columns of the centres that are horizontal."""
-    return [axis for axis in range(len(mesh._axes)) if axis != mesh._vertical.axis]
+    return [axis for axis in range(len(mesh._spanned)) if axis != mesh._vertical.axis]
 
 
 def cell_table(mesh: Mesh) -> dict[str, NDArray[np.generic]]:
@@ -288,6 +288,41 @@ def cell_table(mesh: Mesh) -> dict[str, NDArray[np.generic]]:
     for name, cells in mesh.regions.items():
         table["region"][cells] = name
     return table
+
+
+def dimension_of(mesh: Mesh) -> int:
+    """That of the cells, which for a curved line or surface is less than that of their space."""
+    return mesh._top
+
+
+def bounds_of(mesh: Mesh) -> tuple[Array, Array]:
+    """The least and the greatest coordinates of the cells, in the columns of the centres."""
+    return mesh._bounds
+
+
+def nodes_of(mesh: Mesh) -> Array:
+    """The coordinates of every node, used or not, in the columns of the centres."""
+    return mesh._nodes
+
+
+def blocks_of(mesh: Mesh) -> list[meshio.CellBlock]:
+    """The cells, in blocks of one type."""
+    return mesh._blocks
+
+
+def region_ids(mesh: Mesh) -> Ids:
+    """The number of each cell's region."""
+    return mesh._ids
+
+
+def cell_data(mesh: Mesh, name: str) -> NDArray[np.number]:
+    """The values that the source holds under this name, for the cells of the mesh."""
+    return mesh._data(name)
+
+
+def source_of(mesh: Mesh) -> meshio.Mesh:
+    """What the mesh was made from, with its cells of lower dimension too."""
+    return mesh._source
 
 
 def files_of(mesh: Mesh) -> list[Path]:

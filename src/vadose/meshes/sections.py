@@ -34,7 +34,7 @@ class Cut:
 def cut(mesh: Mesh | Array, normal: str, at: float | None) -> Cut:
     """The section across the axis `normal` at the coordinate `at`, which matter only in three dimensions."""
     centres = mesh.centres if isinstance(mesh, Mesh) else mesh
-    names = ["xyz"[axis] for axis in (mesh._axes if isinstance(mesh, Mesh) else range(centres.shape[1]))]
+    names = ["xyz"[axis] for axis in (mesh._spanned if isinstance(mesh, Mesh) else range(centres.shape[1]))]
     outlines, cells = centres[:, None], np.arange(len(centres))
     up, sign = mesh._vertical if isinstance(mesh, Mesh) else Vertical(len(names) - 1, 1)
     upright = sorted(range(len(names)), key=lambda axis: axis == up)

@@ -10,7 +10,7 @@ import vadose as vd
 from vadose import fields
 
 EMBANKMENT = Path(__file__).parents[2] / "docs" / "examples" / "embankment.msh"
-MESHES = Path(__file__).parent / "meshes"
+MESHES = Path(__file__).parent / "mesh_files"
 LOAM = vd.VanGenuchten(alpha=0.37, n=1.56, theta_s=0.43, theta_r=0.078, k_sat=2.9e-6)
 CUBE = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]]
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import vadose as vd
 
-MESHES = Path(__file__).parent / "meshes"
+MESHES = Path(__file__).parent / "mesh_files"
 NODES = "*NODE\n1,0.,0.\n2,1.,0.\n3,1.,1.\n4,0.,1.\n5,1.,2.\n6,0.,2.\n"
 SQUARES = NODES + "*ELEMENT, TYPE=CPE4P\n10,1,2,3,4\n30,4,3,5,6\n"
 PART = f"*Part, name=P\n{SQUARES}*Elset, elset=low\n10,\n*End Part\n"
