@@ -27,6 +27,7 @@ from vadose.models import catalog, declared
 from vadose.models.base import Model
 from vadose.models.declared import Constructor, arguments_of, kind_of
 from vadose.plot import style
+from vadose.readers.matching import matched
 from vadose.readers.reading import counted
 from vadose.readers.retention import read_conductivity, read_retention
 
@@ -272,20 +273,15 @@ def _conductivities(arguments: argparse.Namespace, curves: Any, options: Any) ->
         read_conductivity, arguments.conductivity, argparse.Namespace(**vars(arguments) | layout)
     )
     k_sat = next(iter(options.values()))["fixed"].get("k_sat")
-    owners = {(curve.sample, curve.branch): curve.name for curve in curves}
-    matched = {}
-    for each in found:
-        own = [name for (sample, _), name in owners.items() if sample == each.sample]
-        name = owners.get((each.sample, each.branch)) or (own[0] if len(own) == 1 else None)
-        name = curves[0].name if len(curves) == len(found) == 1 else name
-        if name is None or name in matched:
-            raise InputError(
-                f"{arguments.conductivity}: {each.name!r} matches no retention curve of its own."
-            )
-        if each.kind != "conductivity" and not isinstance(k_sat, int | float):
+    points = {}
+    for name, each in matched(found, curves, str(arguments.conductivity)).items():
+        if each.kind == "conductivity":
+            points[name] = (each.suction, each.values)
+        elif isinstance(k_sat, int | float):
+            points[name] = (each.suction, each.values * k_sat)
+        else:
             raise InputError(f"{each.name!r} holds relative conductivity: add --fix k_sat=VALUE, in m/s.")
-        matched[name] = (each.suction, each.values * (1.0 if each.kind == "conductivity" else k_sat))
-    return matched
+    return points
 
 
 def _winner(result: Comparison) -> str:

@@ -9,7 +9,8 @@ import numpy as np
 from vadose.common import limits
 from vadose.common.checks import SPECIFIC_GRAVITY, VOID_RATIO, Array, Rows
 from vadose.errors import InputError, unknown
-from vadose.readers import ags, property_columns, sieving, soil_header, texture_columns
+from vadose.readers import property_columns, sieving, soil_header, texture_columns
+from vadose.readers.ags import investigation
 from vadose.readers.amounts import diameters
 from vadose.readers.formats.sheet import Sheet
 from vadose.readers.layout import column_search as headers
@@ -79,7 +80,10 @@ def read_soils(
     if void_ratio is not None:
         void_ratio = float(VOID_RATIO.check("void_ratio", void_ratio))
         reading.note(f"void ratio {void_ratio:g} where there is none")
-    soils = ags.soils(reading, gravity) if reading.is_ags else _from_tables(reading, gravity, amounts)
+    if reading.is_ags:
+        soils = investigation.soils(reading, gravity)
+    else:
+        soils = _from_tables(reading, gravity, amounts)
     if void_ratio is None:
         return soils
     filled = soils._columns | {"void_ratio": np.nan_to_num(soils["void_ratio"], nan=void_ratio)}

@@ -11,7 +11,8 @@ import numpy as np
 
 from vadose.common.checks import Array, Range
 from vadose.errors import InputError
-from vadose.readers import ags, branches
+from vadose.readers import branches
+from vadose.readers.ags import investigation
 from vadose.readers.layout import series
 from vadose.readers.layout.body import Table
 from vadose.readers.layout.headings import tokens
@@ -190,7 +191,7 @@ def read_conductivity(
 
 def _from_ags(reading: Reading, dry_density: float | None) -> Iterator[RetentionCurve]:
     """A curve for each sample, with a point for each specimen. AGS gives water content by mass."""
-    for name, tests in ags.suction_tests(reading):
+    for name, tests in investigation.suction_tests(reading):
         suction = np.array([test["suction"] for test in tests])
         by_mass = np.array([test["moisture"] / 100 for test in tests])
         density = np.array([dry_density or test["dry_density"] for test in tests])

@@ -7,8 +7,8 @@ import numpy as np
 
 from vadose.common.checks import Array, Range
 from vadose.errors import InputError, unknown
-from vadose.readers import ags
 from vadose.readers import amounts as cumulating
+from vadose.readers.ags import investigation
 from vadose.readers.layout import series
 from vadose.readers.layout.body import Table
 from vadose.readers.layout.measures import measure
@@ -49,7 +49,7 @@ def read_gradings(
         Named, with sizes in mm and fractions passing. The list has a `description` and `skipped` too.
     """
     reading = Reading(path, sheet, columns, decimal, skip_invalid, {"size": size_unit})
-    gradings = ags.gradings(reading) if reading.is_ags else list(from_tables(reading, amounts))
+    gradings = investigation.gradings(reading) if reading.is_ags else list(from_tables(reading, amounts))
     if not gradings:
         raise InputError(f"{reading.source} has no valid grading. {''.join(reading.skipped[:1])}".strip())
     points = counted(sum(each.size.size for each in gradings), "point")

@@ -10,8 +10,8 @@ import numpy as np
 from vadose.common import limits
 from vadose.common.checks import VOID_RATIO
 from vadose.errors import InputError
-from vadose.readers import ags_holes
-from vadose.readers.ags_results import File, Result, Row, Sample, name_of
+from vadose.readers.ags.holes import courses, offset
+from vadose.readers.ags.results import File, Result, Row, Sample, name_of
 from vadose.readers.layout.series import unique
 from vadose.readers.reading import Reading, counted
 from vadose.readers.soil_table import USUAL_GRAVITY, Column, SoilTable
@@ -250,13 +250,13 @@ def _locate(file: File, found: list[_Soil]) -> None:
     levelled = any(not math.isnan(row.length("GL")) for row in used)
     headings = {"easting": "NATE" if national else "LOCX", "northing": "NATN" if national else "LOCY"}
     headings["ground_level"] = "GL" if levelled else "LOCZ"
-    courses = ags_holes.courses(file)
+    legs_of = courses(file)
     for soil in found:
         soil.values["depth"] = soil.depth
         if row := holes.get(soil.sample.hole):
             soil.values |= {quantity: row.length(heading) for quantity, heading in headings.items()}
-        if legs := courses.get(soil.sample.hole):
-            east, north, down = ags_holes.offset(legs, soil.depth)
+        if legs := legs_of.get(soil.sample.hole):
+            east, north, down = offset(legs, soil.depth)
             soil.values["easting"] = soil.values.get("easting", math.nan) + east
             soil.values["northing"] = soil.values.get("northing", math.nan) + north
             soil.values["depth"] = down

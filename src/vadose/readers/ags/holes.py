@@ -9,7 +9,7 @@ import numpy as np
 
 from vadose.common.checks import Array, Range
 from vadose.errors import warn
-from vadose.readers.ags_results import File, Row
+from vadose.readers.ags.results import File, Row
 from vadose.readers.layout import cell_text as cells
 
 _INCLINATION = Range(-90, 90, "[]", "degrees")  # down from the horizontal

@@ -15,7 +15,7 @@ import numpy as np
 
 from vadose.common import limits
 from vadose.common.checks import ATTERBERG_LIMIT, GRAIN_SIZE, SPECIFIC_GRAVITY, VOID_RATIO, Array, Range
-from vadose.errors import InputError, warn
+from vadose.errors import InputError, LeftOutWarning, warn
 from vadose.readers import amounts
 from vadose.readers.formats import ags_groups
 from vadose.readers.layout import cell_text as cells
@@ -153,7 +153,7 @@ class File:
         if message not in self._left_out:
             self._left_out.add(message)
             self.reading.skipped.append(message)
-            warn(f"Left out {message}")
+            warn(f"Left out {message}", LeftOutWarning)
 
     def rows(self, *groups: str) -> Iterator[Row]:
         """The rows of these groups, but not those of treated soil."""
