@@ -1,6 +1,6 @@
 """From a table of soils to batches of models: each row takes the first route that it has the columns for."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -59,14 +59,27 @@ class Served:
         return dict(sorted(places.items()))
 
 
+def _keyword(name: str, value: str | None) -> str:
+    if value is None:
+        return f"{name}="
+    return f"{name}={value!r}"
+
+
 @dataclass(frozen=True)
 class Request:
-    """What the user asks for. `settings` go to every constructor, and `calibration` where it can."""
+    """What the user asks for. `settings` go to every constructor, and `calibration` where it can.
+
+    Advice names a choice as the user would make it: `spelling` words its name, and its value if it has one.
+    """
 
     model: str | None = None
     calibrated: bool = False
     calibration: str | None = None
     settings: Mapping[str, object] = field(default_factory=dict)
+    spelling: Callable[[str, str | None], str] = _keyword
+
+    def spell(self, name: str, value: str | None = None) -> str:
+        return self.spelling(name, value)
 
 
 def serve(soils: SoilTable, request: Request) -> Served:
@@ -80,7 +93,7 @@ def serve(soils: SoilTable, request: Request) -> Served:
             groups = list(_batches(columns, way, rows, request, served.unserved))
             served.groups += groups
             served.remarks += _second_opinions(columns, way, groups, ways, request)
-    served.unserved += [_why_not(columns, ways, row) for row in np.flatnonzero(left).tolist()]
+    served.unserved += [_why_not(columns, ways, row, request) for row in np.flatnonzero(left).tolist()]
     served.unserved.sort(key=lambda each: each.row)
     if soils.is_site:
         served.columns["stratum"] = soils.labels("stratum")
@@ -117,15 +130,17 @@ def _cautions(soils: SoilTable, groups: list[Group], request: Request) -> Iterat
     used = dict.fromkeys(each.name for each in groups)
     if not np.isnan(soils["clay"]).all() and request.model is None:
         if not all(each.predicted for each in groups):
-            yield "Parameters come before a texture. To predict from the texture, add --model texture."
+            texture = request.spell("model", "texture")
+            yield f"Parameters come before a texture. To predict from the texture, add {texture}."
         if LAST_RESORTS[-1] in used:
             yield "A texture without a dry density gets only the mean soil of its class."
     corrected = any("calibration" in declared.arguments(each.soil) for each in groups)
     if (request.calibrated or request.calibration) and groups and not corrected:
+        asked = request.spell("calibrated" if request.calibrated else "calibration")
         yield (
-            f"{'--calibrated' if request.calibrated else '--calibration'} changed nothing: it is for soils "
+            f"{asked} changed nothing: it is for soils "
             f"that are known by their grain sizes, and these are all {' or '.join(used)}. "
-            "With --model calibrated, a plastic soil's grading is used if it has one."
+            f"With {request.spell('model', 'calibrated')}, a plastic soil's grading is used if it has one."
         )
 
 
@@ -143,13 +158,15 @@ def _ways(columns: Columns, request: Request, remarks: list[str]) -> list[Way]:
         raise unknown("model", request.model, choices)
     kind, choice = choices[name]
     if request.calibrated and not choice.calibrated:
-        raise InputError(f"--calibrated corrects the granular Modified Kovács model, not {name}.")
+        raise InputError(
+            f"{request.spell('calibrated')} corrects the granular Modified Kovács model, not {name}."
+        )
     if "path" in request.settings and not declared.extras(kind).branches:
-        raise InputError(f"--path is for sphere packings: {name} has only a drying curve.")
+        raise InputError(f"{request.spell('path')} is for sphere packings: {name} has only a drying curve.")
     calibrated = request.calibrated or (request.calibration and name != "calibrated")
     ways = [Way(kind, route) for route in (calibrated and choice.calibrated) or choice.routes]
     if request.model is None:
-        ways += _for_parameters(columns, remarks)
+        ways += _for_parameters(columns, request, remarks)
     if name == DEFAULT:
         last = [
             Way(choices[each][0], route)
@@ -161,7 +178,7 @@ def _ways(columns: Columns, request: Request, remarks: list[str]) -> list[Way]:
     return ways
 
 
-def _for_parameters(columns: Columns, remarks: list[str]) -> list[Way]:
+def _for_parameters(columns: Columns, request: Request, remarks: list[str]) -> list[Way]:
     """The model whose parameters the table holds: by its column "model", or else by its headings."""
     ways = {
         name: way
@@ -179,12 +196,12 @@ def _for_parameters(columns: Columns, remarks: list[str]) -> list[Way]:
     most = max((len(way.route.needs) for way in complete.values()), default=0)
     best = [name for name, way in complete.items() if len(way.route.needs) == most]
     if len(best) > 1 and USUAL not in best:
-        raise InputError(
-            f"The table could hold the parameters of {' or '.join(best)}. Say which with --model."
-        )
+        advice = f"Say which with {request.spell('model')}."
+        raise InputError(f"The table could hold the parameters of {' or '.join(best)}. {advice}")
     if len(best) > 1:
         others = " or ".join(name for name in best if name != USUAL)
-        remarks.append(f"Parameters are taken as those of {USUAL}. For {others}, say so with --model.")
+        advice = f"For {others}, say so with {request.spell('model')}."
+        remarks.append(f"Parameters are taken as those of {USUAL}. {advice}")
     if best:
         return [complete[USUAL if USUAL in best else best[0]]]
     # The nearest model serves no row, but the refusal can then say what it lacks.
@@ -195,7 +212,7 @@ def _for_parameters(columns: Columns, remarks: list[str]) -> list[Way]:
     lacking = [each for each in ways[nearest].route.needs if not columns.has(ways[nearest], each)]
     remarks.append(
         f"The parameters of {nearest} are not used, since no column is {' or '.join(lacking)}. "
-        "Name it with --columns."
+        f"Name it with {request.spell('columns')}."
     )
     return [ways[nearest]]
 
@@ -218,7 +235,7 @@ def _batches(
     for some, names in parts:
         values = {way.route.renamed.get(name, name): columns.get(way, name) for name in names}
         for settings, alike in columns.by_settings(way, some, request.settings):
-            yield from _made(way, alike, values, options | settings, unserved)
+            yield from _made(way, alike, values, options | settings, request, unserved)
 
 
 def _made(
@@ -226,6 +243,7 @@ def _made(
     rows: Rows,
     values: Mapping[str, Column],
     options: Mapping[str, object],
+    request: Request,
     unserved: list[Unserved],
 ) -> Iterator[Group]:
     def make(part: Rows | int) -> Model:
@@ -244,17 +262,17 @@ def _made(
                 make(row)
             except InputError as error:
                 quantity = error.argument if error.argument in values else None
-                unserved.append(Unserved(row, quantity, f"{error}{_if_logarithms(way, quantity)}"))
+                unserved.append(Unserved(row, quantity, f"{error}{_if_logarithms(way, quantity, request)}"))
     if (rows := np.setdiff1d(rows, refused)).size:
         yield Group(way.name, rows, make(rows), way.predicts)
 
 
-def _if_logarithms(way: Way, quantity: str | None) -> str:
+def _if_logarithms(way: Way, quantity: str | None, request: Request) -> str:
     """Advice for a refused parameter that may be a logarithm, as Rosetta writes alpha, n and k_sat."""
     if way.predicts or quantity not in ("alpha", "n"):
         return ""
     return (
-        " If the table holds logarithms, say so for each such column with --columns, as in "
+        f" If the table holds logarithms, say so for each such column with {request.spell('columns')}, as in "
         '"log10 alpha (1/cm)=D,log10 n=E,log10 k_sat (cm/day)=F".'
     )
 
@@ -283,8 +301,8 @@ def _second_opinions(
             count += apart.size
             remarks += [
                 f"{columns.soils.names[second.rows[k]]}: k_sat is {estimates[second.rows[k]]:.1e} m/s as "
-                f"{way.name}, which is used, but {second.soil.k_sat[k]:.1e} with --model {other.name}. "
-                f"Measure it if it matters."
+                f"{way.name}, which is used, but {second.soil.k_sat[k]:.1e} with "
+                f"{request.spell('model', other.name)}. Measure it if it matters."
                 for k in apart[: max(_MOST_NAMED - len(remarks), 0)].tolist()
             ]
         estimates[rows] = np.nan
@@ -296,7 +314,7 @@ def _second_opinions(
     )
 
 
-def _why_not(columns: Columns, ways: list[Way], row: int) -> Unserved:
+def _why_not(columns: Columns, ways: list[Way], row: int, request: Request) -> Unserved:
     """What a row lacks for the route that it comes nearest to."""
     lacking = [[name for name in way.route.needs if not columns.known(way, name)[row]] for way in ways]
 
@@ -316,7 +334,8 @@ def _why_not(columns: Columns, ways: list[Way], row: int) -> Unserved:
         )
         return Unserved(row, None, short or f"it has too little for a model, which needs ({wanted}).")
     if absent == ["void_ratio"]:
-        return Unserved(row, "void_ratio", "there is no void_ratio. Assume one with --void-ratio.")
+        advice = f"Assume one with {request.spell('void_ratio')}."
+        return Unserved(row, "void_ratio", f"there is no void_ratio. {advice}")
     absent = [name for name in absent if name != "void_ratio"]
     graded = columns.known(ways[nearest], "grading")[row] and {"d10", "cu"} & set(absent)
     cause = " Its grading does not reach from 10 % to 60 % passing." if graded else ""

@@ -85,7 +85,8 @@ def soils(arguments: argparse.Namespace) -> tuple[Served, dict[str, list[Group]]
             f"{arguments.soils} gives no {arguments.by} for any soil. Choose from {listed(table.headings)}."
         )
     settings |= {"path": arguments.path} if arguments.path else {}
-    served = serve(table, Request(arguments.model, arguments.calibrated, arguments.calibration, settings))
+    request = Request(arguments.model, arguments.calibrated, arguments.calibration, settings, _as_flag)
+    served = serve(table, request)
     _account(table, served, arguments.skip_invalid)
     if labels is None:
         return served, {}
@@ -94,6 +95,14 @@ def soils(arguments: argparse.Namespace) -> tuple[Served, dict[str, list[Group]]
     found = design(served, labels, arguments.level)
     sys.stderr.writelines(f"{remark}\n" for remark in found.soils.remarks)
     return found
+
+
+def _as_flag(name: str, value: str | None) -> str:
+    """A choice, as it is typed on the command line."""
+    flag = "--" + name.replace("_", "-")
+    if value is None:
+        return flag
+    return f"{flag} {value}"
 
 
 def _account(table: SoilTable, served: Served, skip_invalid: bool) -> None:
