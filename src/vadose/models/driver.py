@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from vadose.common import parallel
 from vadose.common.checks import Array, numbers
 from vadose.errors import InputError
+from vadose.kernels.generic.curve import SHARING
 from vadose.kernels.simd.lanes import WIDTH
 
 Shape = tuple[int, ...]
@@ -34,7 +35,7 @@ def apply(
     """The result of a kernel with `curve.SIGNATURE`, for a batch of soils at the points called `name`.
 
     `rows` are the kernel's parameters, each a number or an array that broadcasts to the shape `batch`.
-    `cost` is the work per soil and per point.
+    `cost` is the work per soil and per point. The row `curve.SHARING` is added here.
     """
     x = numbers(name, points)
     if outer and batch:
@@ -45,9 +46,10 @@ def apply(
     if out is not None and np.may_share_memory(x, out):
         x = x.copy()
     if not batch and 0 < x.size * cost[1] <= CHUNK:  # spare one soil the planning below
-        kernel(np.array(rows, float, ndmin=2).T, table, _floats(x.reshape(1, -1)), result.reshape(1, -1))
+        parameters = np.array([*rows, True], float, ndmin=2).T
+        kernel(parameters, table, _floats(x.reshape(1, -1)), result.reshape(1, -1))
     elif result.size:
-        _in_chunks(kernel, rows, table, (1,) * (len(shape) - len(batch)) + batch, x, result, cost)
+        _in_chunks(kernel, rows, table, batch, x, result, cost)
     return result if shape or out is not None else result[()]
 
 
@@ -110,6 +112,14 @@ def _row(row: Array, shape: Shape) -> Callable[[slice], Array | float]:
     return lambda soils: block(slice(1), soils)
 
 
+def _is_one_row_of_many(batch: Shape, points: Shape) -> bool:
+    """Whether soils of the shape (n, 1) have points of the shape (n, m), where n happens to be 1.
+
+    Those points are the soil's own, as they are for any other n. Any further axes count as the second.
+    """
+    return len(batch) == len(points) > 1 and math.prod(batch) == points[0] == 1
+
+
 def _in_chunks(
     kernel: Callable[..., None],
     rows: Sequence[ArrayLike],
@@ -119,8 +129,11 @@ def _in_chunks(
     result: Array,
     cost: tuple[float, float],
 ) -> None:
+    own_row = _is_one_row_of_many(batch, x.shape)
+
     # Arrange the axes as (soils, points), in the one of two ways that leaves the result a plain matrix.
     shape = result.shape
+    batch = (1,) * (len(shape) - len(batch)) + batch
     varying = [axis for axis, size in enumerate(batch) if size > 1]
     first, split = (varying[0], varying[-1] + 1) if varying else (0, 0)
     x = x.reshape((1,) * (len(shape) - x.ndim) + x.shape)
@@ -134,7 +147,7 @@ def _in_chunks(
         out = result.reshape(math.prod(soil_shape), -1)
         padded = soil_shape + (1,) * len(point_shape)
     depth = len(soil_shape)
-    shared = math.prod(x.shape[:depth]) == 1
+    shared = math.prod(x.shape[:depth]) == 1 and not own_row
     x_block = _matrix(x if shared else np.broadcast_to(x, soil_shape + point_shape), depth)
     row_blocks = [_row(np.asarray(row), padded) for row in rows]
 
@@ -147,9 +160,10 @@ def _in_chunks(
         top, left = number // across * height, number % across * width
         these, those = slice(top, top + height), slice(left, left + width)
         target = out[these, those]
-        parameters = np.empty((len(rows), len(target)))
+        parameters = np.empty((len(rows) + 1, len(target)))
         for i, block in enumerate(row_blocks):
             parameters[i] = block(these)
+        parameters[SHARING] = shared
         kernel(parameters, table, _floats(x_block(slice(1) if shared else these, those)), target)
 
     parallel.run(work, range(-(-soils // height) * across))

@@ -44,12 +44,12 @@ class _ByWaterContent(Conduction):
             raise InputError("The drying soil has no k_sat: pass one, in m/s.", "k_sat")
         axes = (..., *[None] * (np.ndim(suction) if outer else 0))
         water, wettest = soil.water_content(suction, outer=outer), np.asarray(soil.theta_s)[axes]
-        # The suctions differ from soil to soil, so none may be taken as shared, as those of a lone soil are.
-        # Each member gets a drying soil of its own, and a lone one gets a twin.
-        drying, twins = _conducting(soil), (1 if math.prod(soil.shape) > 1 else 2,)
+        # The suctions differ from soil to soil, so each member gets a drying soil of its own. A first axis
+        # for the soils makes the suctions its own even where it is alone.
+        drying = _conducting(soil)
         members = np.broadcast_to(np.arange(math.prod(drying.shape)).reshape(drying.shape), soil.shape)[axes]
         members = members.reshape((1,) * (np.ndim(water) - members.ndim) + members.shape)
-        drying = picked(drying, np.broadcast_to(members, twins + members.shape))
+        drying = picked(drying, members[None])
         points = np.asarray(numbers("suction", suction), float)
         least = points * np.broadcast_to(WettingBranch.ratio(soil), soil.shape)[axes]
         flooded = np.zeros(wettest.shape)

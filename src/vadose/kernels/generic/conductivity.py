@@ -11,7 +11,7 @@ M is a moment of the water that drains beyond psi (`moments.py`). For WIDTH soil
      links each to the next by a short rule, whose nodes the soils share too. Elsewhere it takes a panel.
 
 So the answer at one suction depends on the others by less than the error of either way, and never on the
-other soils.
+other soils. The caller says whether suctions are shared, since a lone soil has a single row either way.
 """
 
 import functools
@@ -23,7 +23,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from vadose.common.checks import Array
-from vadose.kernels.generic.curve import SIGNATURE, At, Curve, Soil, bounded, unknown
+from vadose.kernels.generic.curve import SHARING, SIGNATURE, At, Curve, Soil, bounded, unknown
 from vadose.kernels.generic.march import (
     EVERY_LANE,
     Table,
@@ -83,6 +83,7 @@ class Scaling(NamedTuple):
     """What turns a moment into a conductivity."""
 
     method: float
+    sharing: float  # as in the row SHARING
     start: Lanes  # the ln(suction) beyond which the soil is dry
     inverse_whole: Lanes  # 1 / M(0)
     tortuosity: Lanes
@@ -130,7 +131,7 @@ def _by_panels(curve: Curve[Soil, At]) -> Filler[Soil]:
             above, row = edge_above(table, EVERY_LANE, row, t)
             here, _ = panel(soils, scaling.method, above, within, t)
             # Shared suctions are in order. Where k_r is flat, not even the rule's error may make it rise.
-            least = moment if len(x) == 1 else splat(0.0)
+            least = moment if scaling.sharing else splat(0.0)
             moment = maximum(least, where(t > scaling.start, 0.0, here.moment))
             store(out.T, j, first, _conductivity(suction, here.level, moment, scaling))
 
@@ -215,7 +216,7 @@ class Conductivity:
     kernel: Kernel[[Array, Array, Array, Array, Array], bool]
 
     def __call__(self, parameters: Array, table: Array, x: Array, out: Array) -> None:
-        if len(x) > 1 or (x[0, :-1] < x[0, 1:]).all():
+        if not parameters[SHARING, 0] or (x[0, :-1] < x[0, 1:]).all():
             with_room(self.kernel)(parameters, table, x, out)
         else:
             distinct, places = np.unique(x[0], return_inverse=True)
@@ -236,7 +237,9 @@ def conductivity(curve: Curve[Soil, At]) -> Conductivity:
 
     @kernel(*SIGNATURE, writes(2, layout="C"))
     def conduct(parameters: Array, shared: Array, x: Array, out: Array, memory: Array) -> bool:
-        method, room = parameters[count, 0], empty_table(memory)
+        method = parameters[count, 0]
+        sharing = parameters[SHARING, 0]
+        room = empty_table(memory)
         for first in range(0, len(out), WIDTH):
             values, settings = (
                 load_rows(parameters, 0, count, first),
@@ -254,8 +257,9 @@ def conductivity(curve: Curve[Soil, At]) -> Conductivity:
             if not length:
                 return False
 
-            scaling = Scaling(method, driest.t, 1.0 / whole, tortuosity, where(missing, math.nan, scale))
-            if len(x) == 1 and x.shape[1] > FEW:
+            scale = where(missing, math.nan, scale)
+            scaling = Scaling(method, sharing, driest.t, 1.0 / whole, tortuosity, scale)
+            if sharing and x.shape[1] > FEW:
                 by_links(soils, scaling, Table(room.rows, length), x, out, first)
             else:
                 by_panels(soils, scaling, Table(room.rows, length), x, out, first)

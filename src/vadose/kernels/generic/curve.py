@@ -17,9 +17,11 @@ LEAST_SUCTION, GREATEST_SUCTION = 1e-300, 1e300
 SIGNATURE = (reads(2), reads(1), reads(2), writes(2))
 """The arguments of every generic kernel: (parameters, table, x, out).
 
-`parameters` has a column per soil: the curve's own rows, then those that the kernel names. `table` is
-contiguous and shared by all soils. `out` has a row per soil, and so has `x` unless all share one row.
+`parameters` has a column per soil: the curve's own rows, then those that the kernel names, and last the row
+`SHARING`. `table` is contiguous and shared by all soils. `out` has a row per soil, and so has `x` unless all
+share one row.
 """
+SHARING = -1  # the row that is 1 if the soils share their points, and 0 if each has its own, even a lone one
 GenericKernel: TypeAlias = Callable[[Array, Array, Array, Array], None]
 
 Soil = TypeVar("Soil")  # what a curve prepares from a soil's parameters
