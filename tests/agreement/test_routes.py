@@ -15,7 +15,6 @@ from agreement.pairs import (
     every_model,
     maker,
     takes,
-    waits,
 )
 
 import vadose as vd
@@ -228,7 +227,6 @@ def test_the_command_that_fits(command, tmp_path):
     np.testing.assert_allclose(table["water_content"], expected, rtol=1e-6)
 
 
-@waits("Studies do not take all the models and outputs that predict takes.")
 @pytest.mark.parametrize(
     ("model", "output"),
     [(vd.VanGenuchten, "available_water"), (vd.VanGenuchten, "k_sat"), ("van-genuchten", "air_entry")],

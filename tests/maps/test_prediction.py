@@ -9,6 +9,7 @@ from numpy import nan
 from numpy.testing import assert_allclose
 
 import vadose as vd
+from vadose.maps import prediction
 
 ALPHA = np.array([0.1, nan, 0.3])
 

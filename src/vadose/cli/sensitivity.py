@@ -9,8 +9,7 @@ from vadose.cli.shared import study_options as studies
 from vadose.common.checks import Array
 from vadose.files.study_file import read_study
 from vadose.plot.studies import indices
-from vadose.studies.outputs import LOGARITHMIC
-from vadose.studies.results import Sensitivity
+from vadose.studies.results import Sensitivity, layout
 from vadose.studies.sensitivity import sensitivity
 
 
@@ -37,7 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
     for name, found in result.items():
         totals = dict(zip(result.factors, found.total, strict=True))
         totals["within"] = (found.total_interval()[1] - found.total).max(axis=0)
-        scale = "log10 " if options["log_conductivity"] and name in LOGARITHMIC else ""
+        scale = "log10 " if options["log_conductivity"] and layout(result, name).logarithmic else ""
         studies.show(f"Total indices of {scale}{name}", studies.suction_of(result, name), totals)
 
 

@@ -21,9 +21,9 @@ from vadose.errors import InputError, unknown
 from vadose.files.saved_models import read_fitted, read_saved
 from vadose.models import catalog, declared
 from vadose.models.base import Model
-from vadose.quantities import derived
+from vadose.quantities import table as quantities
 from vadose.soil.grading import Grading
-from vadose.studies.outputs import DEFAULT, UNITS, Output
+from vadose.studies.outputs import DEFAULT, Output
 from vadose.uncertainty.inputs import Samples, check_names
 
 VERSION = 1
@@ -33,14 +33,6 @@ SOIL_KEYS = ("model", "soil", "model_error", "inputs", "correlation")
 COMMANDS = ("simulate", "sweep", "sensitivity", "field", "column")
 DISTRIBUTIONS = ("normal", "lognormal", "uniform", "loguniform", "triangular")
 REQUIRED: Any = object()
-DERIVED = {
-    name: Output(name, getattr(derived, name), {name: unit}, curve)
-    for name, unit, curve in (
-        ("available_water", "m3/m3", False),
-        ("suction_stress", "kPa", True),
-        ("oxygen_diffusivity", "m2/s", True),
-    )
-}
 _KINDS = {
     float: "a number",
     int: "a whole number",
@@ -62,8 +54,11 @@ class Section:
     def __contains__(self, key: str) -> bool:
         return key in self.values
 
+    def __str__(self) -> str:
+        return f"{self.path}, [{self.name}]" if self.name else str(self.path)
+
     def error(self, message: object) -> InputError:
-        return InputError(f"{self.path}{f', [{self.name}]' if self.name else ''}: {message}")
+        return InputError(str(message), within=(self,))
 
     @contextmanager
     def blame(self) -> Iterator[None]:
@@ -71,7 +66,7 @@ class Section:
         try:
             yield
         except InputError as error:
-            if str(error).startswith(str(self.path)):
+            if any(isinstance(place, Section) for place in error.within):
                 raise
             raise self.error(error) from None
 
@@ -236,14 +231,13 @@ def _named_model(section: Section) -> tuple[Soil, bool]:
 
 
 def read_outputs(top: Section) -> list[Output]:
-    """The `outputs`: the models' own quantities, their extra curves, and the derived ones."""
-    kinds = catalog.constructors().values()
-    known = [*UNITS, *DERIVED, *(name for make in kinds for name in declared.extras(make).curves)]
+    """The `outputs`, each the name of a quantity that some model has."""
+    known = quantities.names()
     names = top.items("outputs", str, list(DEFAULT))
     for name in names:
         if name not in known:
             raise top.error(unknown("output", name, known))
-    return [DERIVED.get(name, Output(name, name)) for name in names]
+    return [Output.of(name, name) for name in names]
 
 
 def _model_error(section: Section, constructor: Any) -> dict[str, Any]:

@@ -74,7 +74,7 @@ def constructor(model: Any, named: Collection[str], offered: Collection[str] = (
 
     The `offered` arguments are at hand too, but need not be taken.
     """
-    make: Any = catalog.constructor(model) if isinstance(model, str) else model
+    make: Any = catalog.constructor(model)
     kind = kind_of(make)
     if kind is None or kind is not getattr(make, "__self__", make):
         examples = "vadose.VanGenuchten or vadose.ModifiedKovacs.granular"

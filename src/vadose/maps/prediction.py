@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-import inspect
-import re
 import sys
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, TypeVar, cast
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.checks import Array, numbers
 from vadose.common.quiet import quiet
-from vadose.errors import InputError, unknown
+from vadose.errors import InputError, amended, with_remark, without_index
 from vadose.maps.inputs import Inputs, Settings, groups, inputs_of
 from vadose.models import catalog, declared
 from vadose.models.base import Model
-from vadose.quantities import derived
+from vadose.quantities import table
+from vadose.quantities.table import Quantity
 from vadose.readers.formats.frame import is_frame
 
 if TYPE_CHECKING:
@@ -29,22 +28,6 @@ Data = TypeVar("Data", "DataFrame", "Dataset")
 Function = Callable[..., ArrayLike]
 
 CELLS_AT_A_TIME = 2**16  # so that memory does not grow with the size of a map's chunks
-_UNITS = {
-    **dict.fromkeys(("water_content", "theta_s", "theta_r", "porosity", "available_water"), "m3/m3"),
-    **dict.fromkeys(("saturation", "effective_saturation", "relative_conductivity"), "1"),
-    **dict.fromkeys(("air_entry", "suction_stress"), "kPa"),
-    "capacity": "1/kPa",
-    "conductivity": "m/s",
-    "oxygen_diffusivity": "m2/s",
-}
-_CURVES = (
-    "water_content",
-    "saturation",
-    "effective_saturation",
-    "capacity",
-    "conductivity",
-    "relative_conductivity",
-)
 
 
 def predict(
@@ -85,9 +68,7 @@ def predict(
     >>> data = pandas.DataFrame({"d10": [0.1, 0.02], "cu": [3, 8], "void_ratio": 0.6})
     >>> vd.predict(vd.ModifiedKovacs.granular, data, suction=[33, 1500])["water_content"][33]
     """
-    make = _constructor(model) if isinstance(model, str) else model
-    if isinstance(make, Model) or not callable(make):
-        raise InputError(f"predict takes a constructor such as vd.VanGenuchten, not {model!r:.60}.", "model")
+    make = catalog.constructor(model)
     points = None if suction is None else numbers("suction", suction)
     if points is not None and points.ndim > 1:
         raise InputError("suction must be one number or a list of them.", "suction")
@@ -107,63 +88,20 @@ def predict(
     )
 
 
-def _constructor(name: str) -> declared.Constructor:
-    """The constructor of this name, or the only one that `--model` means by it."""
-    try:
-        return catalog.constructor(name)
-    except InputError:
-        kind, choice = catalog.choices().get(
-            re.sub("[_ ]", "-", name.rpartition(".")[2].lower()), (None, None)
-        )
-        if choice is None or len(choice.routes) > 1 or not choice.routes[0].constructor:
-            raise
-        return getattr(kind, choice.routes[0].constructor)
-
-
-class _Output(NamedTuple):
-    source: str | Function  # an attribute of the soils, or a function of them
-    of_suction: bool
-    unit: str
-
-    def __call__(self, soils: Model, suction: Array) -> ArrayLike:
-        """For soils of the shape (n, 1), which broadcast against the suctions."""
-        given = (suction,) if self.of_suction else ()
-        if not isinstance(self.source, str):
-            return self.source(soils, *given)
-        if (member := getattr(soils, self.source, None)) is None:
-            raise InputError(f"These soils have no {self.source}.", "outputs")
-        return member(*given) if callable(member) else member
-
-
-def _outputs(make: declared.Constructor, outputs: object) -> dict[str, _Output]:
+def _outputs(make: declared.Constructor, outputs: object) -> dict[str, Quantity]:
     if not isinstance(outputs, Mapping):
         given = list(outputs) if isinstance(outputs, Iterable) and not isinstance(outputs, str) else [outputs]
         outputs = {getattr(each, "__name__", each): each for each in given}
         if len(outputs) < len(given) or not given:
             raise InputError("Give at least one output, and a mapping if two have the same name.", "outputs")
-    units, extras = _UNITS | declared.units(make), declared.extras(make).curves
-    known = {
-        name: _Output(name, False, units.get(name, "1")) for name in ("air_entry", *declared.parameters(make))
-    }
-    known |= {name: _Output(name, True, units[name]) for name in _CURVES}
-    known |= {name: _Output(each.method, True, each.unit or "1") for name, each in extras.items()}
-    functions = {name: getattr(derived, name) for name in derived.__all__ if name in _UNITS}
-    found = {}
-    for name, each in outputs.items():
-        source = functions.get(each, each) if isinstance(each, str) else each
-        if callable(source):
-            required = [
-                p
-                for p in inspect.signature(source).parameters.values()
-                if p.default is p.empty and p.kind <= p.POSITIONAL_OR_KEYWORD
-            ]
-            found[str(name)] = _Output(
-                source, len(required) > 1, _UNITS.get(getattr(source, "__name__", ""), "")
-            )
-        elif isinstance(source, str) and source in known:
-            found[str(name)] = known[source]
-        else:
-            raise unknown("output", each, [*known, *functions])
+    return {str(name): _quantity(make, each) for name, each in outputs.items()}
+
+
+def _quantity(make: declared.Constructor, wanted: object) -> Quantity:
+    """A function that has the name of a common quantity, as `derived.available_water` has, takes its unit."""
+    found = table.quantity(wanted, make)
+    if callable(wanted) and found.name in table.COMMON:
+        return replace(found, unit=table.COMMON[found.name].unit)
     return found
 
 
@@ -174,7 +112,7 @@ class _Job:
     make: declared.Constructor
     inputs: Inputs
     arguments: Mapping[str, object]
-    outputs: dict[str, _Output]
+    outputs: dict[str, Quantity]
     suction: Array | None
 
     def __call__(self, *inputs: np.ndarray) -> Array | tuple[Array, ...]:
@@ -196,7 +134,8 @@ class _Job:
                 with quiet():
                     soils = self._soils(part, settings, start + cells)
                     for result, output in zip(results, outputs, strict=True):
-                        result[start + cells] = output(soils, suction)
+                        at = [suction] if output.of_suction else []  # against soils of the shape (n, 1)
+                        result[start + cells] = output.function(soils, *at)
                 unusual = np.append(part.argmin(axis=1), part.argmax(axis=1))
                 extremes.setdefault(settings, []).append(part[:, unusual])
         for settings, parts in extremes.items():  # the most unusual soils raise any warning once, for all
@@ -221,17 +160,15 @@ class _Job:
             if not error.index:
                 raise InputError(str(error), error.argument, (int(cells[0]),)) from None
             soil = ", ".join(f"{name} = {column[error.index[0], 0]:g}" for name, column in values.items())
-            message = re.sub(r" at index \(.*?\)", "", str(error))
-            raise InputError(
-                f"{message} The soil has {soil}.", error.argument, (int(cells[error.index[0]]),)
-            ) from None
+            in_cell = amended(without_index(error), index=(int(cells[error.index[0]]),))
+            raise with_remark(in_cell, f"The soil has {soil}.") from None
 
 
 def _frame(
     make: declared.Constructor,
     data: DataFrame,
     arguments: Mapping[str, object],
-    outputs: dict[str, _Output],
+    outputs: dict[str, Quantity],
     suction: Array | None,
 ) -> DataFrame:
     import pandas as pd
@@ -273,7 +210,7 @@ def _dataset(
     make: declared.Constructor,
     data: Dataset,
     arguments: Mapping[str, object],
-    outputs: dict[str, _Output],
+    outputs: dict[str, Quantity],
     suction: Array | None,
 ) -> Dataset:
     import xarray as xr

@@ -1,4 +1,4 @@
-"""Models by name, for commands and files. A model joins by being defined in this package."""
+"""Models by name, for functions, commands and files. A model joins by being defined in this package."""
 
 import functools
 import importlib
@@ -6,9 +6,10 @@ import inspect
 import pkgutil
 import re
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from vadose import models
-from vadose.errors import unknown
+from vadose.errors import InputError, unknown
 from vadose.models.base import Model
 from vadose.models.declaration import Choice, Route
 from vadose.models.declared import arguments_of, kind_of, parameters
@@ -63,14 +64,34 @@ def choices() -> dict[str, tuple[type[Model], Choice]]:
     return found
 
 
-def constructor(name: str) -> Callable[..., Model]:
-    """The constructor with this name. Case and hyphens do not matter, and "granular" is enough."""
+def constructor(model: object, argument: str = "model") -> Callable[..., Any]:
+    """The constructor that a user means: the one given as this `argument`, or the one of that name.
 
-    def bare(text: str) -> str:
-        return re.sub(r"[-_ ]", "", text).lower().replace("á", "a")
+    Case and hyphens do not matter in a name, and "granular" is enough.
+    """
+    if isinstance(model, str):
+        return _named(model)
+    if isinstance(model, Model) or not callable(model):
+        raise InputError(
+            f'{argument} must be a kind of model, such as vadose.VanGenuchten or "van-genuchten", or another '
+            f"constructor, not {model!r:.60}.",
+            argument,
+        )
+    return model
 
+
+def _bare(text: str) -> str:
+    return re.sub(r"[-_ ]", "", text).lower().replace("á", "a")
+
+
+def _named(name: str) -> Callable[..., Model]:
+    """The constructor of this name, or else the only one that a command's choice of this name stands for."""
     known = constructors()
-    matches = [full for full in known if bare(str(name)) in (bare(full), bare(full.rpartition(".")[2]))]
-    if len(matches) != 1:
-        raise unknown("model", name, known)
-    return known[matches[0]]
+    matches = [full for full in known if _bare(name) in (_bare(full), _bare(full.rpartition(".")[2]))]
+    if len(matches) == 1:
+        return known[matches[0]]
+    for chosen, (kind, choice) in choices().items():
+        first, *others = choice.routes
+        if _bare(chosen) == _bare(name.rpartition(".")[2]) and first.constructor and not others:
+            return getattr(kind, first.constructor)
+    raise unknown("model", name, known)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.checks import DRY_DENSITY, Array
-from vadose.errors import InputError, unknown
+from vadose.errors import InputError
 from vadose.models import declared
 from vadose.models.base import Model
 from vadose.plot import style
@@ -27,6 +27,7 @@ from vadose.plot.drawing import (
     stacked,
     suction_axis,
 )
+from vadose.quantities import table
 from vadose.soil.grading import Grading
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def retention(
     *,
     ax: Axes | None = None,
     names: Sequence[str] | None = None,
-    quantity: str = "water_content",
+    quantity: str | table.Function = "water_content",
     measured: Points | None = None,
     components: bool = False,
     air_entry: bool = True,
@@ -61,7 +62,8 @@ def retention(
     ax, names
         The matplotlib axes to draw on, and a name for each soil.
     quantity
-        "water_content", "saturation", "effective_saturation" or "gravimetric_water_content".
+        "water_content", "saturation", "gravimetric_water_content", any other output of `predict` that
+        depends on suction, or a function of `(soils, suction)`.
     measured
         Suctions, and values of the quantity.
     components
@@ -73,23 +75,31 @@ def retention(
     dry_density
         In g/cm3, one or one for each soil. Gravimetric water content needs it, except of a `ShrinkingClay`.
     """
-    if quantity not in (*RETAINED, GRAVIMETRIC):
-        raise unknown("quantity", quantity, (*RETAINED, GRAVIMETRIC))
     batches = batches_of(soil)
     per_density = _per_density(batches, quantity, dry_density)
-    method = quantity if dry_density is None else "water_content"
+    wanted = quantity if dry_density is None else "water_content"
+    meanings = [table.quantity(wanted, each, "quantity") for each in batches]
+    if not all(each.of_suction for each in meanings):
+        raise InputError(f"{meanings[0].name} does not depend on suction, so it has no curve.", "quantity")
+    retained = quantity in (*RETAINED, GRAVIMETRIC)
+    if not retained and (components or level is not None):
+        raise InputError("components and level go with a water content or a saturation.", "quantity")
 
     def values(at: Callable[[Model], ArrayLike], outer: bool) -> Array:
         """A row for each soil."""
-        found = (getattr(each, method)(at(each), outer=outer) for each in batches)
-        return per_density * stacked(each if outer else np.asarray(each)[..., None] for each in found)
+        rows = [
+            _rows(meaning, each, at(each), outer) for meaning, each in zip(meanings, batches, strict=True)
+        ]
+        return per_density * stacked(rows)
 
-    ax, psi = style.axes(ax, "suction", quantity), suction_axis(batches, suction, measured)
-    curves, wet = values(lambda _: psi, True), values(lambda _: 0.0, False)
+    ax = style.axes(ax, "suction", GRAVIMETRIC if quantity == GRAVIMETRIC else meanings[0])
+    psi = suction_axis(batches, suction, measured)
+    curves = values(lambda _: psi, True)
     colours = draw_lines(ax, psi, curves, names, air_entries(batches), "Air-entry suction (kPa)")
     if components:
-        _components(ax, batches, psi, wet, colours)
+        _components(ax, batches, psi, values(lambda _: 0.0, False), colours)
     if level is not None:
+        wet = values(lambda _: 0.0, False)
         scales = wet / stacked(np.asarray(each.theta_s)[..., None] for each in batches)
         _bands(ax, psi, batches, "water_content", scales, colours, level)
     if air_entry:
@@ -99,7 +109,8 @@ def retention(
         )
         ax.scatter([], [], 22, "0.3", marker="v", lw=0, label="air entry")
     finish(ax, psi, measured)
-    ax.set_ylim(bottom=0)
+    if retained:
+        ax.set_ylim(bottom=0)
     return ax
 
 
@@ -180,7 +191,14 @@ def gradings(
     return ax
 
 
-def _per_density(batches: list[Model], quantity: str, dry_density: ArrayLike | None) -> Array | float:
+def _rows(quantity: table.Quantity, soils: Model, suction: ArrayLike, outer: bool) -> Array:
+    """Each soil's values along a last axis: at all the suctions if `outer`, and otherwise at its own one."""
+    at = np.asarray(suction) if outer else np.asarray(suction)[..., None]
+    found = quantity.function(soils[..., None], at)
+    return np.broadcast_to(np.asarray(found, dtype=float), (*soils.shape, at.shape[-1]))
+
+
+def _per_density(batches: list[Model], quantity: object, dry_density: ArrayLike | None) -> Array | float:
     """What turns the models' own values into the quantity, with a row for each soil."""
     if dry_density is None:
         if quantity == GRAVIMETRIC and not all(quantity in declared.extras(each).curves for each in batches):

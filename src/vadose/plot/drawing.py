@@ -11,6 +11,7 @@ from vadose.common.checks import Array, numbers
 from vadose.errors import InputError
 from vadose.models.base import Model
 from vadose.plot import style
+from vadose.quantities import table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +22,7 @@ Points = tuple[ArrayLike, ArrayLike]
 
 MOST_CURVES = 2000
 MARKS = ("", "o", "s", "^", "D")
-RETAINED = ("water_content", "saturation", "effective_saturation")
+RETAINED = tuple(name for name, each in table.COMMON.items() if each.of_suction and each.fraction)
 
 
 def batches_of(soil: Plotted) -> list[Model]:

@@ -17,24 +17,22 @@ from vadose.meshes.geometry import Mesh
 from vadose.meshes.sections import Cut, cut
 from vadose.models.base import Model
 from vadose.plot import style
+from vadose.quantities import table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.collections import Collection
 
-LABELS = {
-    "d10": "D10 (mm)",
-    "d60": "D60 (mm)",
-    "cu": "Coefficient of uniformity (–)",
-    "liquid_limit": "Liquid limit (%)",
-    "alpha": "α (1/kPa)",
-    "vg_alpha": "van Genuchten α (1/kPa)",
-    "vg_n": "van Genuchten n (–)",
-    "vg_log_k_error": "Error of the van Genuchten relative conductivity (decades)",
-    "MaterialIDs": "Material",
+# The arrays of a mesh that are no quantities of its soils.
+ARRAYS = style.OTHERS | {
+    "d60": style.Scale("D60 (mm)", log=True),
+    "vg_alpha": style.Scale("van Genuchten α (1/kPa)", log=True),
+    "vg_n": style.Scale("van Genuchten n (–)"),
+    "vg_log_k_error": style.Scale("Error of the van Genuchten relative conductivity (decades)"),
+    "MaterialIDs": style.Scale("Material"),
+    "suction": style.Scale(style.label("suction")),
 }
-LOGARITHMIC = {*style.LOGARITHMIC, "d10", "d60", "alpha", "vg_alpha"} - {"suction"}
 WATER, LACKING = "#0050FF", "0.85"
 
 
@@ -78,10 +76,12 @@ def section(
     matplotlib axes
     """
     where, shown = _cells(mesh, values, quantity)
+    scale = ARRAYS.get(quantity) or style.scale(table.described(quantity))
     centres, plane = where.centres if isinstance(where, Mesh) else where, cut(where, normal, at)
     if log is None:
-        log = quantity in LOGARITHMIC and not (shown <= 0).any()
-    label, shown = LABELS.get(quantity) or style.label(quantity), shown[plane.cells]
+        log = scale.log and not (shown <= 0).any()
+    label = scale.label
+    shown = shown[plane.cells]
     axes: Axes = style.axes(ax)
     patches = None
     if len(plane.axes) == 1:
@@ -133,12 +133,23 @@ def _cells(mesh: object, values: ArrayLike | Model | Layered, quantity: str) -> 
         given = layered(given) if isinstance(given, Model | Layered) else given.ravel()
     else:
         points = places(mesh, name="mesh")  # type: ignore[arg-type]
-        match_labels(given, points=points.rows)
+        match_labels(values, points=points.rows)
         if not (len(where := points.centres) and 1 <= where.shape[1] <= 3):
             raise InputError(f"The points must have the shape (n, dimensions), not {where.shape}.", "mesh")
     if isinstance(given, Model | Layered):
-        return where, cell_values(layered(given, len(where)), quantity)
+        return where, _property(layered(given, len(where)), quantity)
     return where, per_cell("values", given, len(where))
+
+
+def _property(site: Layered, name: str) -> Array:
+    """An input, a property or a derived quantity of each cell's soil."""
+    derived = {key: each for key, each in table.DERIVED.items() if not each.of_suction}
+    if name not in derived:
+        return cell_values(site, name, derived)
+    values = np.empty(site.shape)
+    for region, cells in site.cells.items():
+        values[cells] = derived[name].function(site[region])
+    return values
 
 
 def _colour(ax: Axes, plane: Cut, shown: Array, quantity: str) -> Collection:

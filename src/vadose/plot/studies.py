@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from vadose.common.checks import Array, Range, Rows
 from vadose.errors import InputError, unknown
 from vadose.plot import style
+from vadose.quantities import table
+from vadose.quantities.table import Quantity
 from vadose.studies.results import Result, Sensitivity, Study, Sweep, contents, layout
 
 if TYPE_CHECKING:
@@ -20,7 +23,9 @@ MOST_CURVES = 60
 MORE_COLOURS = ("#882255", "#999933", "#332288", "#8C510A")
 
 
-def _chosen(result: object, kind: type[Result[object]], output: str | None) -> tuple[str, str, Rows | None]:
+def _chosen(
+    result: object, kind: type[Result[object]], output: str | None
+) -> tuple[str, str | Quantity, Rows | None]:
     """The output's name, its quantity, and the order of its suctions on a logarithmic axis, if it has any."""
     if not isinstance(result, kind):
         raise InputError(f"This plot takes the result of {kind.kind}, not {result!r:.60}.")
@@ -33,10 +38,10 @@ def _chosen(result: object, kind: type[Result[object]], output: str | None) -> t
     order = None
     if found.shape:
         order = np.argsort(suction)[(np.sort(suction) > 0) & (np.sort(suction) < np.inf)]
-    quantity = found.quantity or name
-    if quantity not in style.LABELS and found.unit:  # the axis then takes these words as its label
-        quantity = f"{name.replace('_', ' ').capitalize()} ({'–' if found.unit == '1' else found.unit})"
-    return name, quantity, order
+    if not (found.quantity or found.unit):  # a user's function, of which only the name is known
+        return name, name, order
+    known = table.described(found.quantity or name)
+    return name, replace(known, name=name, unit=found.unit, of_suction=found.curve), order
 
 
 def _trim(ax: "Axes") -> None:
@@ -46,9 +51,9 @@ def _trim(ax: "Axes") -> None:
         ax.set_ylim(top * 10.0**-DECADES, top * 3)
 
 
-def _masked(values: Array, quantity: str) -> Array:
+def _masked(values: Array, quantity: str | Quantity) -> Array:
     """Zeros go far below a logarithmic axis, which cannot show them."""
-    return np.maximum(values, 1e-300) if quantity in style.LOGARITHMIC else values
+    return np.maximum(values, 1e-300) if style.scale(quantity).log else values
 
 
 def bands(
@@ -141,7 +146,7 @@ def indices(
         ax.set_xticks(places, labels, **slanted)
     else:
         ax, suction = style.axes(ax, "suction"), result.suction[order]
-        least = 0 if quantity in style.LOGARITHMIC else 1e-3 * np.nan_to_num(found.std).max()
+        least = 0 if style.scale(quantity).log else 1e-3 * np.nan_to_num(found.std).max()
         varies = (found.std > least) & (found.total.max(axis=0) > 0)
         for (words, values), line in zip(kinds.items(), ("-", "--"), strict=True):
             for i, colour in enumerate(colours):
@@ -149,7 +154,8 @@ def indices(
                 ax.fill_between(suction, low, high, color=colour, alpha=0.15, lw=0)
                 ax.plot(suction, value, line, color=colour, label=labels[i] if line == "-" else None)
             ax.plot([], [], line, color="0.4", label=words)
-    scale = "log of " if contents(result)[0]["log_conductivity"] and "conductivity" in quantity else ""
+    logarithms = contents(result)[0]["log_conductivity"] and layout(result, name).logarithmic
+    scale = "log of " if logarithms else ""
     ax.set(ylabel="Sobol index (–)", ylim=(-0.02, 1.02), title=style.text(scale + name.replace("_", " ")))
     ax.legend(frameon=False, **({"fontsize": "x-small", "ncols": 3} if count > 5 else {}))
     return ax

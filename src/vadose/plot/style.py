@@ -1,44 +1,50 @@
 """What all plots share: axes, labels with units, and colours."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vadose.common.table_writers import NOT_XML
 from vadose.errors import require
+from vadose.quantities import table
+from vadose.quantities.table import Quantity
 
-LABELS = {
-    "suction": "Suction (kPa)",
-    "water_content": "Volumetric water content (m³/m³)",
-    "gravimetric_water_content": "Gravimetric water content (kg/kg)",
-    "saturation": "Degree of saturation (–)",
-    "effective_saturation": "Effective saturation (–)",
-    "capacity": "Water capacity (1/kPa)",
-    "relative_conductivity": "Relative conductivity (–)",
-    "conductivity": "Hydraulic conductivity (m/s)",
-    "k_sat": "Saturated conductivity (m/s)",
-    "permeability": "Permeability (m²)",
-    "air_entry": "Air-entry suction (kPa)",
-    "porosity": "Porosity (–)",
-    "void_ratio": "Void ratio (–)",
-    "size": "Grain size (mm)",
-    "passing": "Passing (% by mass)",
-}
-LOGARITHMIC = {
-    "suction",
-    "relative_conductivity",
-    "conductivity",
-    "k_sat",
-    "permeability",
-    "air_entry",
-    "size",
+
+class Scale(NamedTuple):
+    """How an axis or a colour bar shows something."""
+
+    label: str
+    log: bool = False
+
+
+# What plots show besides the quantities of soils.
+OTHERS = {
+    "suction": Scale("Suction (kPa)", log=True),
+    "permeability": Scale("Permeability (m²)", log=True),
+    "size": Scale("Grain size (mm)", log=True),
+    "passing": Scale("Passing (% by mass)"),
 }
 # Okabe and Ito's colours, which stay distinct with any kind of colour vision.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 
 
+def scale(shown: str | Quantity) -> Scale:
+    """That of a quantity, or of a name. A name that means nothing here is its own label."""
+    if isinstance(shown, str):
+        if shown in table.FAMILIAR:
+            return scale(table.FAMILIAR[shown])
+        return OTHERS.get(shown, Scale(text(shown)))
+    if shown.label or not shown.unit:
+        return Scale(shown.label or text(shown.name), shown.log_axis)
+    words = shown.name
+    if shown.of_suction or words not in table.parameters():
+        words = words.replace("_", " ").capitalize()
+    unit = "–" if shown.unit == "1" else shown.unit
+    return Scale(text(f"{words} ({unit})"), shown.log_axis)
+
+
 def label(quantity: str) -> str:
-    return LABELS.get(quantity, text(quantity))
+    return scale(quantity).label
 
 
 def text(name: object) -> str:
@@ -58,20 +64,20 @@ def colour_bar(ax: Any, values: Any, title: str) -> Any:
     """A colour for each positive value, on a logarithmic scale that is drawn beside `ax`."""
     matplotlib = require("matplotlib", "plot")
     known = values[values > 0] if np.any(values > 0) else np.ones(1)
-    scale = matplotlib.colors.LogNorm(known.min() / 1.1, known.max() * 1.1)
-    ramp = matplotlib.cm.ScalarMappable(scale, matplotlib.colors.ListedColormap(colours(256)))
+    norm = matplotlib.colors.LogNorm(known.min() / 1.1, known.max() * 1.1)
+    ramp = matplotlib.cm.ScalarMappable(norm, matplotlib.colors.ListedColormap(colours(256)))
     ax.figure.colorbar(ramp, ax=ax, label=title, pad=0.02)
     return ramp.to_rgba(values)
 
 
-def axes(ax: Any, x: str | None = None, y: str | None = None) -> Any:
+def axes(ax: Any, x: str | Quantity | None = None, y: str | Quantity | None = None) -> Any:
     """`ax`, or the axes of a new pyplot figure, scaled and labelled for the quantities `x` and `y`."""
     if ax is None:
         ax = require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
     if x is not None:
-        ax.set(xlabel=label(x), xscale="log" if x in LOGARITHMIC else "linear")
+        ax.set(xlabel=scale(x).label, xscale="log" if scale(x).log else "linear")
     if y is not None:
-        ax.set(ylabel=label(y), yscale="log" if y in LOGARITHMIC else "linear")
+        ax.set(ylabel=scale(y).label, yscale="log" if scale(y).log else "linear")
     if x or y:
         ax.grid(color="0.9", linewidth=0.6)
         ax.set_axisbelow(True)

@@ -12,27 +12,17 @@ from numpy.typing import ArrayLike
 
 from vadose.common.checks import Array, numbers
 from vadose.common.progress import hidden
-from vadose.errors import InputError, unknown
-from vadose.models import declared
+from vadose.errors import InputError
 from vadose.models.base import Model
+from vadose.quantities import table
+from vadose.quantities.table import Quantity
 
-UNITS = {
-    "saturation": "1",
-    "effective_saturation": "1",
-    "water_content": "m3/m3",
-    "capacity": "1/kPa",
-    "relative_conductivity": "1",
-    "conductivity": "m/s",
-    "air_entry": "kPa",
-}
-LOGARITHMIC = ("relative_conductivity", "conductivity")
-FRACTIONS = ("saturation", "effective_saturation", "water_content")
 DEFAULT = ("saturation", "water_content")
 ROWS = 128  # suctions at a time, so that working space does not grow with their number
 MOST_SUCTIONS = 10**6
 
 System = Any  # whatever a constructor returns: a batch of soils or of columns, or an object of the user's
-Function = Callable[[System], ArrayLike | Mapping[str, ArrayLike]]
+Function = Callable[..., ArrayLike | Mapping[str, ArrayLike]]  # of a system, and perhaps of suctions
 Wanted: TypeAlias = "str | Function | Output | Mapping[str, str | Function] | Sequence[Wanted]"
 
 
@@ -48,29 +38,28 @@ class Output:
     units: Mapping[str, str] = field(default_factory=dict)
     curve: bool = False
 
+    @staticmethod
+    def of(name: str, wanted: str | Function) -> Output:
+        """The entry for the name of a quantity, or for a user's function."""
+        if not isinstance(wanted, str):
+            return Output(name, wanted, curve=table.quantity(wanted).of_suction)
+        if derived := table.DERIVED.get(wanted):  # checkpoints know these by their functions
+            return Output(name, derived.function, {name: derived.unit}, derived.of_suction)
+        return Output(name, wanted, curve=table.described(wanted).of_suction)
+
     @property
     def quantity(self) -> str | None:
         return self.source if isinstance(self.source, str) else None
 
-    @property
-    def is_curve(self) -> bool:
-        return self.curve or self.quantity not in (None, "air_entry")
+    def meaning(self, system: System) -> Quantity:
+        """What the entry is for this batch. A void ratio is a curve of one model, and a number of another."""
+        if isinstance(self.source, str):
+            return table.quantity(self.source, system)
+        return Quantity(self.name, self.source, of_suction=self.curve)
 
-    def bound(self, system: System) -> tuple[Callable[..., Any], Mapping[str, str]]:
-        """The function with the batch filled in, and the units of what it gives."""
-        if not isinstance(source := self.source, str):
-            return lambda *suction: source(system, *suction), self.units
-        if source not in UNITS:
-            if source not in (extras := declared.extras(system).curves):
-                raise unknown("output", source, [*UNITS, *extras])
-            return getattr(system, extras[source].method), {self.name: extras[source].unit}
-        if not hasattr(system, source):
-            raise InputError(
-                f"The constructor returned a {type(system).__name__}, which has no {source}. "
-                "Give outputs= functions of it.",
-                "outputs",
-            )
-        return getattr(system, source), {self.name: UNITS[source]}
+    def unit(self, system: System, name: str) -> str:
+        """That of the result of this name."""
+        return self.units.get(name, self.meaning(system).unit)
 
 
 class Layout(NamedTuple):
@@ -88,7 +77,11 @@ class Layout(NamedTuple):
 
     @property
     def logarithmic(self) -> bool:
-        return self.quantity in LOGARITHMIC
+        return self.quantity is not None and table.described(self.quantity).logarithmic
+
+    @property
+    def fraction(self) -> bool:
+        return self.quantity is not None and table.described(self.quantity).fraction
 
 
 class Piece(NamedTuple):
@@ -124,8 +117,8 @@ class Outputs:
 
     @property
     def curve_rows(self) -> int:
-        """How many values of curves each soil gives, which is known before any is computed."""
-        return self.suction.size * sum(each.is_curve for each in self.all)
+        """How many values of curves each soil gives, as far as that is known before any is computed."""
+        return self.suction.size * sum(each.curve for each in self.all)
 
     @property
     def rows(self) -> int:
@@ -135,12 +128,15 @@ class Outputs:
     def curve(self, number: int, system: System, suction: Array, out: Array) -> None:
         """Fill `out`, whose last axis is for the soils, with a curve at a column of suctions."""
         output = self.all[number]
-        function, units = output.bound(system)
-        self._expect(number, {output.name: self.suction.shape}, units)
+        function = output.meaning(system).function
+        shapes = {output.name: self.suction.shape}
         if _fills(output, system, out.shape[1]):
-            function(suction, out=out)
+            self._expect(number, system, shapes, set())
+            function(system, suction, out=out)
             return
-        values = numbers(f"The output {output.name}", function(suction))
+        given = function(system, suction)
+        self._expect(number, system, shapes, _events({output.name: given}))
+        values = _values(output.name, given)
         if values.ndim != 2 or values.shape[1] not in (1, out.shape[1]):
             raise _wrong_shape(output.name, values.shape[1:], out.shape[1])
         out[:] = values
@@ -148,31 +144,25 @@ class Outputs:
     def per_soil(self, number: int, system: System, count: int) -> dict[str, Array]:
         """The results of an output that is not a curve, for `count` soils, with the soils first."""
         output = self.all[number]
-        function, units = output.bound(system)
         with hidden():
-            given = function()
+            given = output.meaning(system).function(system)
         if not isinstance(given, Mapping) and sum(each.name == output.name for each in self.all) > 1:
             raise _unfit_name(output.name)
-        results, events = {}, set()
-        for name, value in (given if isinstance(given, Mapping) else {output.name: given}).items():
-            if isinstance(value, bool) or getattr(value, "dtype", None) == np.dtype(bool):
-                events.add(name)
-                value = value.astype(float) if hasattr(value, "astype") else float(value)
-            values = np.asarray(numbers(f"The output {name}", value), dtype=float)
+        named = given if isinstance(given, Mapping) else {output.name: given}
+        results = {}
+        for name, value in named.items():
+            values = _values(name, value)
             if not values.ndim and output.quantity:
                 values = np.broadcast_to(values, count)
             if values.shape[:1] != (count,) or not values.size:
                 raise _wrong_shape(name, values.shape, count)
             results[name] = values
-        self._expect(number, {name: each.shape[1:] for name, each in results.items()}, units, events)
+        shapes = {name: each.shape[1:] for name, each in results.items()}
+        self._expect(number, system, shapes, _events(named))
         return results
 
     def _expect(
-        self,
-        number: int,
-        shapes: dict[str, tuple[int, ...]],
-        units: Mapping[str, str],
-        events: set[str] | None = None,
+        self, number: int, system: System, shapes: dict[str, tuple[int, ...]], events: set[str]
     ) -> None:
         """Note the results that an output gives the first time, and refuse any others later."""
         output = self.all[number]
@@ -186,11 +176,13 @@ class Outputs:
             return
         if not shapes:
             raise InputError(f"The output {output.name} returned an empty mapping.", "outputs")
+        curve = output.meaning(system).of_suction
         for name, shape in shapes.items():
             if not isinstance(name, str) or name in ("", "suction", *self.layout):
                 raise _unfit_name(name)
-            event = name in (events or ())
-            self.layout[name] = Layout(output.quantity, output.is_curve, shape, units.get(name, ""), event)
+            self.layout[name] = Layout(
+                output.quantity, curve, shape, output.unit(system, name), name in events
+            )
         self._shapes[number] = shapes
 
     def pieces(self, system: System, count: int, *, lasting: bool = False) -> Iterator[Piece]:
@@ -199,7 +191,7 @@ class Outputs:
         height = len(suction) if lasting else min(ROWS, len(suction))
         space = np.empty((0, count))
         for number, output in enumerate(self.all):
-            if not output.is_curve:
+            if not output.meaning(system).of_suction:
                 for name, values in self.per_soil(number, system, count).items():
                     rows = values.reshape(count, -1).T
                     yield Piece(name, 0, rows.copy() if lasting else rows)  # a function may reuse its array
@@ -214,15 +206,31 @@ class Outputs:
     def tables(self, system: System, count: int, room: Mapping[str, Array]) -> Iterator[tuple[str, Array]]:
         """Every result by name, with the soils first. A model's curve is made in its `room`, if any."""
         for number, output in enumerate(self.all):
-            if not output.is_curve:
+            if not output.meaning(system).of_suction:
                 yield from self.per_soil(number, system, count).items()
             elif output.name in room and _fills(output, system, count):
-                output.bound(system)[0](self.suction, outer=True, out=room[output.name])
+                output.meaning(system).function(system, self.suction, outer=True, out=room[output.name])
                 yield output.name, room[output.name]
             else:
                 values = np.empty((self.suction.size, count))
                 self.curve(number, system, self.suction.reshape(-1, 1), values)
                 yield output.name, values.T.reshape(count, *self.suction.shape)
+
+
+def _is_event(value: object) -> bool:
+    return isinstance(value, bool) or getattr(value, "dtype", None) == np.dtype(bool)
+
+
+def _events(results: Mapping[str, object]) -> set[str]:
+    """The names of the results that are true or false."""
+    return {name for name, value in results.items() if _is_event(value)}
+
+
+def _values(name: str, value: Any) -> Array:
+    """What a function gave, as numbers. An event counts as 1 or 0."""
+    if _is_event(value):
+        value = value.astype(float) if hasattr(value, "astype") else float(value)
+    return np.asarray(numbers(f"The output {name}", value), dtype=float)
 
 
 def _fills(output: Output, system: System, count: int) -> bool:
@@ -256,11 +264,11 @@ def _listed(outputs: object) -> Iterator[Output]:
                 raise InputError(
                     f"The output {name} must be a function, or the name of a quantity.", "outputs"
                 )
-            yield Output(name, source)
+            yield Output.of(name, source)
     elif isinstance(outputs, str):
-        yield Output(outputs, outputs)
+        yield Output.of(outputs, outputs)
     elif callable(outputs):
-        yield Output(getattr(outputs, "__name__", "function").strip("<>"), outputs)
+        yield Output.of(table.quantity(outputs).name, outputs)
     elif isinstance(outputs, list | tuple):
         for each in outputs:
             yield from _listed(each)

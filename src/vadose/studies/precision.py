@@ -10,7 +10,7 @@ import numpy as np
 
 from vadose.common.checks import POSITIVE
 from vadose.errors import InputError, unknown
-from vadose.studies.outputs import FRACTIONS, Outputs
+from vadose.studies.outputs import Outputs
 from vadose.studies.results import Study
 
 UNSEEN = 3
@@ -49,7 +49,7 @@ class Precision:
             with np.errstate(invalid="ignore"):
                 spread = np.where(np.isfinite(found.mean), found.maximum - found.minimum, np.nan)
             allowed = limit * (found.mean if layout.logarithmic else 1)
-            if layout.event or layout.quantity in FRACTIONS:
+            if layout.event or layout.fraction:
                 size = np.maximum(spread, 1)
             elif layout.logarithmic:
                 size = np.maximum(spread, found.mean)

@@ -10,6 +10,7 @@ import numpy as np
 from vadose.common.batch import Batch
 from vadose.common.progress import Report, reporter
 from vadose.errors import InputError
+from vadose.models import catalog
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -20,19 +21,27 @@ FILES = {"checkpoint": "{}.npz", "store": "{}.zarr"}  # within the folder that t
 
 class OneOrMany(Protocol[P, R]):
     @overload
-    def __call__(self, constructor: Constructor, inputs: Given, *_: P.args, **options: P.kwargs) -> R: ...
+    def __call__(
+        self, constructor: Constructor | str, inputs: Given, *_: P.args, **options: P.kwargs
+    ) -> R: ...
     @overload
     def __call__(
-        self, constructor: Constructor, inputs: Sequence[Given], *_: P.args, **options: P.kwargs
+        self, constructor: Constructor | str, inputs: Sequence[Given], *_: P.args, **options: P.kwargs
     ) -> list[R]: ...
 
 
 def soil_by_soil(study: Callable[Concatenate[Constructor, Given, P], R]) -> OneOrMany[P, R]:
-    """Let a study take a list of inputs, or the `replace` of a batch, and then return a list of results."""
+    """Let a study take a list of inputs, or the `replace` of a batch, and then return a list of results.
+
+    The study itself always gets a constructor, also where the user named a model.
+    """
     run: Callable[..., R] = study
 
     @functools.wraps(study)
-    def one_or_many(constructor: Constructor, inputs: Given | Sequence[Given], **options: Any) -> R | list[R]:
+    def one_or_many(
+        constructor: Constructor | str, inputs: Given | Sequence[Given], **options: Any
+    ) -> R | list[R]:
+        constructor = catalog.constructor(constructor, "constructor")
         if (members := _members(constructor, inputs)) is None:
             return run(constructor, inputs, **options)
         folders = {key: Path(options[key]) for key in FILES if options.get(key) is not None}

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from vadose.common.batch import Batch, constructor_of
 from vadose.common.checks import Array, numbers, refuse
 from vadose.errors import InputError, unknown
+from vadose.models import catalog
 from vadose.uncertainty.correlation import Correlation, copula_factor, rank_matrix
 from vadose.uncertainty.marginals import Chain, Distribution, Joint, Member, Resampled, Samples, describe
 
@@ -35,10 +36,6 @@ def repeated(soil: T, count: int) -> T:
 
 def check_names(constructor: Callable[..., object], inputs: Mapping[str, object]) -> None:
     """Refuse inputs that the constructor does not take, or that leave out one which it needs."""
-    if not callable(constructor):
-        raise InputError(
-            f"The model must be a constructor, such as ModifiedKovacs.granular, not {constructor!r:.60}."
-        )
     if not isinstance(inputs, Mapping):
         raise InputError("The inputs must map the names of the constructor's arguments to values.", "inputs")
     try:
@@ -57,7 +54,7 @@ def check_names(constructor: Callable[..., object], inputs: Mapping[str, object]
 
 
 class Inputs:
-    """The checked inputs of a constructor.
+    """The checked inputs of a constructor, which may be given as a model's name.
 
     `names` lists the uncertain ones in the order given, which is that of the rows of scores. `constants`
     holds the rest. `correlation` is Spearman's: {(name, name): coefficient}, or a matrix in the order of
@@ -66,12 +63,13 @@ class Inputs:
 
     def __init__(
         self,
-        constructor: Callable[..., object],
+        constructor: Callable[..., object] | str,
         inputs: Mapping[str, object],
         correlation: Correlation = None,
     ):
-        check_names(constructor, inputs)
-        self.constructor, self.given = constructor, dict(inputs)
+        self.constructor = catalog.constructor(constructor, "constructor")
+        check_names(self.constructor, inputs)
+        self.given = dict(inputs)
         self.descriptions = {name: describe(value) for name, value in inputs.items()}
         self.names = tuple(name for name, value in inputs.items() if is_uncertain(value))
         self.constants = {name: value for name, value in inputs.items() if name not in self.names}
