@@ -39,6 +39,31 @@ def test_a_result_comes_back_whole(tmp_path, kind):
     loaded.to_xarray().to_netcdf(tmp_path / "result.nc", engine="scipy")
 
 
+def uniform_failure(threshold):
+    """Its probability is the threshold, or 0."""
+    inputs = {"d10": stats.uniform(0.1, 1), "cu": 4, "void_ratio": 0.7}
+    return vd.failure_probability(GRANULAR, inputs, lambda soils: soils.d10 - 0.1 - threshold, seed=7)
+
+
+@pytest.mark.parametrize("threshold", [1e-4, -1])
+def test_a_failure_comes_back_whole(tmp_path, threshold):
+    found = uniform_failure(threshold)
+    vd.save_study(found, tmp_path / "failure.npz")
+    loaded = vd.load_study(tmp_path / "failure.npz")
+    assert isinstance(loaded, vd.Failure)
+    assert loaded.interval(0.8) == found.interval(0.8)
+    assert loaded.to_xarray().identical(found.to_xarray())
+    loaded.to_xarray().to_netcdf(tmp_path / "failure.nc", engine="scipy")
+
+
+def test_a_stored_failure_still_loads():
+    """The file holds `uniform_failure(1e-4)`."""
+    found = vd.load_study(SAMPLES.with_name("studies_2") / "failure.npz").to_xarray()
+    assert found.probability_low < 1e-4 < found.probability_high
+    assert 0.1 < found.likeliest_d10 < 0.1001
+    assert found.likeliest_d10.units == "mm"
+
+
 def test_files_of_format_1_still_load():
     study = vd.load_study(SAMPLES / "monte_carlo.npz")
     k = GRANULAR(cu=9.8, **study.draws).conductivity([30, 100], outer=True)

@@ -17,8 +17,8 @@ from vadose.common.checks import count
 from vadose.common.progress import reporter
 from vadose.common.quiet import quiet
 from vadose.common.table_writers import Labels, write_table
-from vadose.common.writing import atomic, check_output
-from vadose.errors import InputError, warn
+from vadose.common.writing import Unwritable, atomic, check_output
+from vadose.errors import InputError, amended, warn
 from vadose.fields import mesh
 from vadose.fields.binning import Materials, bin_materials
 from vadose.fields.layered import cell_values
@@ -120,7 +120,8 @@ def _together(folder: Path, inputs: list[Path]) -> Iterator[Path]:
         try:
             yield Path(stage)
         except InputError as error:
-            raise InputError(str(error).replace(stage, str(folder))) from None
+            places = tuple(_unstaged(place, Path(stage), folder) for place in error.within)
+            raise amended(error, within=places) from None
         with ExitStack() as stack:
             for file in sorted(filter(Path.is_file, Path(stage).rglob("*"))):
                 target = made(folder / file.parent.relative_to(stage)) / file.name
@@ -128,6 +129,13 @@ def _together(folder: Path, inputs: list[Path]) -> Iterator[Path]:
                 temporary = stack.enter_context(atomic(target))
                 shutil.copymode(temporary, file)
                 shutil.move(file, temporary)
+
+
+def _unstaged(place: object, stage: Path, folder: Path) -> object:
+    """The place of an error, with a staged file under the name that it was to get."""
+    if isinstance(place, Unwritable) and Path(place.path).is_relative_to(stage):
+        return Unwritable(folder / Path(place.path).relative_to(stage), place.action)
+    return place
 
 
 def _export(folder: Path, solver: str, cells: mesh.Mesh, binned: Materials) -> None:

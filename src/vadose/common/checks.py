@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vadose.common.labels import axes_of, check_labels, note
+from vadose.common.labels import axes_of, check_labels
 from vadose.errors import InputError, warn
 
 Array = NDArray[np.float64]
@@ -30,8 +30,6 @@ def numbers(name: str, value: ArrayLike) -> NDArray[Any]:
         array = np.asarray(None)
     if array.dtype.kind not in "fiu":
         raise InputError(f"{name} must be a number or an array of numbers, not {value!r:.60}.", name)
-    if array.ndim and axes_of(value):
-        note(array := array.view(), value)
     return array
 
 
@@ -62,10 +60,9 @@ def refuse(bad: ArrayLike, name: str, values: ArrayLike, reason: str) -> None:
     if not bad.any():
         return
     index = tuple(int(i) for i in np.unravel_index(bad.argmax(), bad.shape))
-    place = f" at index {index[0] if len(index) == 1 else index}" if index else ""
     value = np.broadcast_to(values, bad.shape)[index]
-    error = InputError(f"{name} = {value:.10g}{place} {reason}", name, index)
-    vars(error)["_places"] = bad  # for `refused_rows`
+    error = InputError(reason, name, index, subject=f"{name} = {value:.10g}")
+    error._marked = bad  # for `refused_rows`
     raise error
 
 
@@ -81,7 +78,7 @@ def refused_rows(use: Callable[[Rows], object], rows: Rows) -> Rows:
         try:
             use(some)
         except InputError as error:
-            marked = np.asarray(vars(error).get("_places"))
+            marked = np.asarray(error._marked)
             if some.size == 1:
                 refused.append(some)
             elif marked.shape == some.shape:
@@ -117,8 +114,7 @@ class Range:
 
     def check(self, name: str, value: ArrayLike) -> Array:
         """A read-only float64 copy of `value`, verified."""
-        given = numbers(name, value)
-        note(values := np.array(given, dtype=float, order="C"), given)
+        values = np.array(numbers(name, value), dtype=float, order="C")
         self.verify(name, values)
         values.flags.writeable = False
         return values
@@ -148,10 +144,8 @@ ATTERBERG_LIMIT = Range(1, 2000, "(]", "percent")
 
 
 def common_shape(arrays: Mapping[str, Any]) -> tuple[int, ...]:
-    """The shape that named arrays (or anything with a `shape`, or None) broadcast to. Labels must agree."""
+    """The shape that named arrays (or anything with a `shape`, or None) broadcast to."""
     shapes = {name: array.shape for name, array in arrays.items() if array is not None and array.shape}
-    if len(shapes) > 1:
-        check_labels(arrays)
     if len(distinct := set(shapes.values())) <= 1:
         return distinct.pop() if distinct else ()
     try:

@@ -1,4 +1,4 @@
-"""Silence for the `RangeWarning`s of chunks, so that a study warns once, about its first look at the soils.
+"""Holds back the warnings of chunks, so that a study warns once.
 
 `warnings.catch_warnings` would silence every thread, and breaks when two use it at once. This is one filter
 instead, whose category takes in `RangeWarning` only on threads that have asked.
@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from vadose.errors import WITHHELD, RangeWarning
+from vadose.errors import UNCONVERGED, WITHHELD, RangeWarning
 
 _local = threading.local()
 
@@ -36,3 +36,14 @@ def quiet() -> Iterator[list[str]]:
     finally:
         WITHHELD.reset(token)
         _local.quiet = before
+
+
+@contextmanager
+def gathering_unconverged() -> Iterator[list[str]]:
+    """Yield a list that takes this thread's `ConvergenceWarning`s, for the caller to pass on as one."""
+    gathered: list[str] = []
+    token = UNCONVERGED.set(gathered)
+    try:
+        yield gathered
+    finally:
+        UNCONVERGED.reset(token)

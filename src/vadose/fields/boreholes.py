@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from vadose.common.checks import POSITIVE, Array, Rows, numbers, refuse
 from vadose.common.labels import check_labels
 from vadose.common.quiet import quiet
-from vadose.errors import InputError, warn
+from vadose.errors import InputError, warn, with_remark
 from vadose.fields.places import Places, places
 from vadose.models.base import Model
 from vadose.uncertainty.gaussian_field import Covariance, Scores
@@ -55,9 +55,7 @@ class Boreholes:
             if not error.index:
                 raise
             where = f"{names[error.index]} at {at.centres[error.index].round(6).tolist()}".strip()
-            raise InputError(
-                f"{error} It is from the borehole {where}.", error.argument, error.index
-            ) from None
+            raise with_remark(error, f"It is from the borehole {where}.") from None
         sites, first, site = np.unique(at.centres, axis=0, return_index=True, return_inverse=True)
         table = np.full((len(inputs.names) + 1, len(sites)), np.nan)
         for name, column in values.items():

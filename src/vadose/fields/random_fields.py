@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.batch import one_of
+from vadose.common.batch import one_of, with_labels
 from vadose.common.checks import Array, count
-from vadose.common.labels import check_labels, note
-from vadose.errors import InputError, unknown, warn
+from vadose.common.labels import check_labels
+from vadose.errors import InputError, unknown, warn, with_remark
 from vadose.fields.boreholes import Boreholes
 from vadose.fields.layered import Cells, Layered
 from vadose.fields.places import Places, grid_places, places
@@ -40,7 +40,7 @@ class Layer:
 
     def __init__(
         self,
-        constructor: Callable[..., Model],
+        constructor: Callable[..., Model] | str,
         inputs: Mapping[str, object],
         *,
         covariance: Covariances,
@@ -92,21 +92,21 @@ class Layer:
         arguments = inputs.arguments(scores(at.centres))
         for each in inputs.names:
             arguments[each] = arguments[each].reshape(at.shape)
-            note(arguments[each], at.rows)
         try:
             soil = inputs.constructor(**arguments)
         except InputError as error:
             if error.argument not in inputs.names or not error.index:
                 raise
-            raise InputError(
-                f"{error} It was drawn at {at.centres.reshape(*at.shape, -1)[error.index].tolist()} from "
+            raise with_remark(
+                error,
+                f"It was drawn at {at.centres.reshape(*at.shape, -1)[error.index].tolist()} from "
                 f"{inputs.descriptions[error.argument]}: give that distribution bounds, or choose another.",
-                error.argument,
-                error.index,
             ) from None
         if not isinstance(soil, Model):
             raise InputError(f"The constructor must return a model, not {soil!r:.60}.", "constructor")
-        return soil if soil.shape else soil[None][np.zeros(at.shape, np.intp)]
+        if not soil.shape:
+            soil = soil[None][np.zeros(at.shape, np.intp)]
+        return with_labels(soil, {"points": at.rows}) if soil.shape[-1:] == at.shape else soil
 
 
 def _covariances(given: Covariances, inputs: Inputs) -> list[Covariance]:
@@ -135,7 +135,7 @@ def _covariances(given: Covariances, inputs: Inputs) -> list[Covariance]:
 
 
 def random_soil(
-    constructor: Callable[..., Model],
+    constructor: Callable[..., Model] | str,
     inputs: Mapping[str, object],
     *,
     covariance: Covariances,

@@ -15,7 +15,7 @@ import numpy as np
 from vadose._version import __version__
 from vadose.common import limits
 from vadose.common.writing import FilePath, atomic
-from vadose.errors import InputError, unknown
+from vadose.errors import InputError, inside, unknown
 from vadose.models import catalog, declared
 from vadose.models.base import Model
 from vadose.soil.grading import Grading, lognormal_arguments
@@ -165,7 +165,7 @@ def _reading(path: FilePath) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}", error.argument, error.index) from None
+        raise inside(path, error) from None
     except KeyError as error:
         raise InputError(f"{path} is damaged: it lacks {error}.") from None
     except (TypeError, ValueError, IndexError, AttributeError, OverflowError, RecursionError) as error:

@@ -1,25 +1,31 @@
-"""Saving and loading what a Monte Carlo study, a sweep or a sensitivity study returns."""
+"""Saving and loading what a study returns."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from vadose.common.memory import check_memory
 from vadose.common.writing import FilePath
 from vadose.errors import InputError
+from vadose.studies import rare_failures
+from vadose.studies.rare_failures import Failure
 from vadose.studies.results import KINDS, Result, Sweep, contents
 from vadose.studies.running import archive, first_format, store
+from vadose.studies.running.records import FailureRecord
 
 
-def save_study(study: Result[object], path: FilePath) -> None:
+def save_study(study: Result[object] | Failure, path: FilePath) -> None:
     """Write a result to one file, from which every statistic can be had again.
 
     Parameters
     ----------
-    study : Study, Sweep or Sensitivity
-        What `monte_carlo`, `sweep` or `sensitivity` returned.
+    study : Study, Sweep, Sensitivity or Failure
+        What `monte_carlo`, `sweep`, `sensitivity` or `failure_probability` returned.
     path : path
         The file, in NumPy's .npz format with nothing pickled. It is replaced atomically.
     """
+    if isinstance(study, Failure):
+        archive.write(path, *rare_failures.failure_contents(study))
+        return
     if not isinstance(study, Result):
         raise InputError(
             f"save_study takes the result of a study and then a path, not {study!r:.60}.", "study"
@@ -40,15 +46,16 @@ def load_study(path: FilePath) -> Any:
 
     Returns
     -------
-    Study, Sweep or Sensitivity
+    Study, Sweep, Sensitivity or Failure
     """
     if Path(path).is_dir() or (not Path(path).exists() and store.partial_name(path).is_dir()):
         return store.open_sweep(path)
-    record, arrays = archive.read(path)
-    if (kind := str(record.get("kind"))) not in KINDS:
+    record, arrays = first_format.read(path)
+    if (kind := str(record.get("kind"))) not in (*KINDS, rare_failures.KIND):
         raise InputError(f"{path} is a {kind}, not a result. Run the study with it as checkpoint to get one.")
-    first_format.check_arrays(path, record, arrays)
     try:
+        if kind == rare_failures.KIND:
+            return rare_failures.restored_failure(cast(FailureRecord, record), arrays)
         result = KINDS[kind](record, arrays)
         list(result.values())
     except (KeyError, TypeError, ValueError) as error:

@@ -15,7 +15,7 @@ from vadose.common import parallel
 from vadose.common.batch import picked
 from vadose.common.checks import NON_NEGATIVE, POSITIVE, Array, numbers, single
 from vadose.common.quiet import quiet
-from vadose.errors import InputError
+from vadose.errors import InputError, warn_unconverged
 from vadose.fitting import unknowns
 from vadose.fitting.minimise import Minimum, descend, search
 from vadose.fitting.points import Flags, Indices, Points, is_batch
@@ -230,6 +230,8 @@ def convert(
     arguments = {
         name: take(value, places) for name, value in (given | dict(zip(names, values, strict=True))).items()
     }
+    if failed := np.count_nonzero(~converged):
+        warn_unconverged(f"The conversion did not converge for {failed:,} of {count:,} soils.")
     return Conversion(soil, make(**arguments), converged.reshape(soil.shape)[()], listed)
 
 

@@ -13,7 +13,7 @@ from vadose.common.batch import one_of
 from vadose.common.checks import DRY_DENSITY, POSITIVE, Array, refuse, single
 from vadose.common.labels import check_labels
 from vadose.common.quiet import quiet
-from vadose.errors import InputError
+from vadose.errors import InputError, warn_unconverged
 from vadose.fitting import unknowns
 from vadose.fitting.fitted import Fit
 from vadose.fitting.minimise import minimise
@@ -121,7 +121,17 @@ def fit(
         for i in np.flatnonzero(np.isnan(found.x[0]) & (flaws == "")).tolist():
             flaws[i] = str(problem.refusal(i) or "The model gives no values: is a fixed argument NaN?")
     _refuse_all(flaws, curves)
-    return Fit(parted(problem, found.x), found, curves, flaws)
+    fitted = Fit(parted(problem, found.x), found, curves, flaws)
+    _warn_if_unconverged(fitted)
+    return fitted
+
+
+def _warn_if_unconverged(fitted: Fit) -> None:
+    failed = ~np.ravel(fitted.converged)
+    if failed.size == 1 and failed[0]:
+        warn_unconverged(f"The fit did not converge. {np.ravel(fitted.message)[0]}")
+    elif failed.any():
+        warn_unconverged(f"{failed.sum():,} of {failed.size:,} fits did not converge: see their messages.")
 
 
 def _refuse_all(flaws: NDArray[Any], curves: Groups) -> None:

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from vadose.common.checks import FRACTION, POSITIVE, SUCTION_SCALE, Array, Range, common_shape, refuse, single
 from vadose.common.labels import check_labels
-from vadose.errors import InputError, unknown
+from vadose.errors import InputError, unknown, warn_unconverged
 
 __all__ = [
     "averjanov",
@@ -74,6 +74,7 @@ class Law:
         if set(parameters) != set(self.parameters):
             raise InputError(f"{self.name} takes the parameters {', '.join(self.parameters)}.")
         given = {self.variable: x, **parameters}
+        check_labels(given)
         values = {name: RANGES.get(name, POSITIVE).check(name, value) for name, value in given.items()}
         common_shape(values)
         if "psi_1" in values:
@@ -155,6 +156,7 @@ def vanapalli_gamma(*, clay: ArrayLike, silt: ArrayLike, porosity: ArrayLike) ->
     porosity
         A fraction.
     """
+    check_labels({"clay": clay, "silt": silt, "porosity": porosity})
     values = {"clay": FRACTION.check("clay", clay), "silt": FRACTION.check("silt", silt)}
     values["porosity"] = Range(0, 1).check("porosity", porosity)
     common_shape(values)
@@ -242,15 +244,16 @@ def fit(
     variance = 2 * best.cost / (len(x) - len(free)) if len(x) > len(free) and determined else math.nan
     relative = np.sqrt(variance * np.sum((directions / np.maximum(singular, 1e-6)[:, None]) ** 2, axis=0))
     errors = {name: float(abs(values[name]) * error) for name, error in zip(free, relative, strict=True)}
-    return LawFit(
-        law, values, errors, math.sqrt(2 * best.cost / len(x)), bool(best.success and determined), skipped
-    )
+    converged = bool(best.success and determined)
+    if not converged:
+        warn_unconverged(f"The fit of {law.name} did not converge. Fix a parameter, or give more points.")
+    return LawFit(law, values, errors, math.sqrt(2 * best.cost / len(x)), converged, skipped)
 
 
 def _points(law: Law, x: ArrayLike, conductivity: ArrayLike) -> tuple[Array, Array, int]:
+    check_labels({law.variable: x, "conductivity": conductivity})
     x = (Range(0, ends="[)", unit="kPa") if law.variable == "suction" else FRACTION).check(law.variable, x)
     k = Range(0, unit="m/s").check("conductivity", conductivity)
-    check_labels({law.variable: x, "conductivity": k})
     if x.ndim != 1 or x.shape != k.shape:
         raise InputError(f"{law.variable} {x.shape} and conductivity {k.shape} must be lists of one length.")
     with np.errstate(divide="ignore"):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.checks import FRACTION, GRAIN_SIZE, UNIFORMITY, Array, Range, common_shape, numbers, refuse
-from vadose.common.labels import check_labels, leading, note
+from vadose.common.labels import Axes, check_labels, indexed, joint_axes, leading
 from vadose.errors import InputError, warn
 
 _PERCENT = Range(0, 100, "(]", "percent")
@@ -43,11 +43,11 @@ class Grading:
     size: Array
     passing: Array
     name: str
+    _axes = Axes()
 
     def __init__(self, size: ArrayLike, passing: ArrayLike, *, name: str = ""):
+        axes = leading(joint_axes({"size": size, "passing": passing}))
         size = GRAIN_SIZE.check("size", size)
-        check_labels({"size": size, "passing": passing})
-        note(self, leading(size), leading(passing))
         passing = np.asarray(numbers("passing", passing), dtype=float)
         nearest = passing.clip(0, 1)
         passing = FRACTION.check(
@@ -61,7 +61,7 @@ class Grading:
         order = np.lexsort((passing, size), axis=-1)
         size, passing = (np.where(unknown, np.nan, np.take_along_axis(a, order, -1)) for a in (size, passing))
         _refuse_falls(size, passing)
-        self._keep(size=size, passing=np.maximum.accumulate(passing, axis=-1), name=name)
+        self._keep(size=size, passing=np.maximum.accumulate(passing, axis=-1), name=name, _axes=axes)
 
     @staticmethod
     def lognormal(*, d50: ArrayLike, cu: ArrayLike) -> Grading:
@@ -77,11 +77,12 @@ class Grading:
         cu
             The coefficient of uniformity, D60 / D10.
         """
+        axes = joint_axes({"d50": d50, "cu": cu})
         median, ratio = GRAIN_SIZE.check("d50", d50), UNIFORMITY.check("cu", cu)
         shape = common_shape({"d50": median, "cu": ratio})
-        made = _make(_Lognormal, _d50=np.broadcast_to(median, shape), _cu=np.broadcast_to(ratio, shape))
-        note(made, median, ratio)
-        return made
+        return _make(
+            _Lognormal, _d50=np.broadcast_to(median, shape), _cu=np.broadcast_to(ratio, shape), _axes=axes
+        )
 
     @staticmethod
     def stack(gradings: Iterable[Grading | None]) -> Grading:
@@ -148,6 +149,7 @@ class Grading:
             that was not measured raises `InputError`.
         """
         percents = _PERCENT.check("percent", percent)
+        check_labels({"grading": self, "percent": percent})
         common_shape({"grading": self, "percent": percents})
         target = percents[..., None] / 100
         first, last = self.passing[..., :1], self.passing[..., -1:]
@@ -158,13 +160,13 @@ class Grading:
             x, low, high = (
                 100 * np.broadcast_to(a, beyond.shape)[index].item() for a in (target, first, last)
             )
-            place = f" at index {index[0] if len(index) == 1 else index}" if index else ""
+            named = f" {self.name!r}" if self.name else ""
             raise InputError(
-                f"D{x:g} was not measured: the grading {repr(self.name) + ' ' if self.name else ''}"
-                f"covers only {low:.4g} % to {high:.4g} % passing{place}. Measure more sizes, or "
+                f"covers only {low:.4g} % to {high:.4g} % passing. Measure more sizes, or "
                 f"accept an estimate with diameter({x:g}, extrapolate=True).",
                 "grading",
                 index,
+                subject=f"D{x:g} was not measured: the grading{named}",
             )
         inside = np.clip(target, first, last)
         reached = np.where(below, self.passing <= first, self.passing < inside).sum(axis=-1, keepdims=True)
@@ -178,6 +180,7 @@ class Grading:
     def passing_at(self, size: ArrayLike) -> Any:
         """The fraction finer than `size` (mm). Beyond the points it is known only after 0 or 1 is reached."""
         sizes = _SIEVE.check("size", size)
+        check_labels({"grading": self, "size": size})
         common_shape({"grading": self, "size": sizes})
         finest, coarsest = self.size[..., 0], self.size[..., -1]
         beyond = (sizes < finest) & (self.passing[..., 0] > 0) | (sizes > coarsest) & (
@@ -191,13 +194,15 @@ class Grading:
         return np.where(target >= d1, p1, p0 + share * (p1 - p0))[..., 0][()]
 
     def __getitem__(self, key: Any) -> Grading:
-        key = (*(key if isinstance(key, tuple) else (key,)), slice(None))
-        size, passing = self.size[key], self.passing[key]
+        rows = (*(key if isinstance(key, tuple) else (key,)), slice(None))
+        size = self.size[rows]
+        passing = self.passing[rows]
+        axes = indexed(self._axes, self.shape, key)
         if size.ndim == 1:  # drop the padding of `stack`
             padding = (size == size[-1]) & (passing == passing[-1])
             count = max(2, size.size + 1 - int(padding.sum()))
             size, passing = size[:count], passing[:count]
-        return _make(Grading, size=size, passing=passing, name=self.name)
+        return _make(Grading, size=size, passing=passing, name=self.name, _axes=axes)
 
     def __repr__(self) -> str:
         if self.shape:
@@ -214,11 +219,13 @@ class Grading:
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._keep(**state)
 
-    def _keep(self, **attributes: Any) -> None:
+    def _keep(self, _axes: Axes | None = None, **attributes: Any) -> None:
         for value in attributes.values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
         self.__dict__.update({"name": "", **attributes})
+        if _axes:  # checkpoints hash a grading's attributes, so one without labels must not gain any
+            self.__dict__["_axes"] = _axes
 
 
 _NORMAL = NormalDist()
@@ -263,6 +270,7 @@ class _Lognormal(Grading):
 
     def diameter(self, percent: ArrayLike, *, extrapolate: bool = False) -> Any:
         percents = Range(0, 100, "()", "percent").check("percent", percent)
+        check_labels({"grading": self, "percent": percent})
         common_shape({"grading": self, "percent": percents})
         with np.errstate(invalid="ignore"):
             z = np.vectorize(_NORMAL.inv_cdf, otypes=[float])(percents / 100)
@@ -272,13 +280,16 @@ class _Lognormal(Grading):
         from scipy.special import ndtr
 
         sizes = _SIEVE.check("size", size)
+        check_labels({"grading": self, "size": size})
         common_shape({"grading": self, "size": sizes})
         with np.errstate(divide="ignore", invalid="ignore"):
             passing = ndtr(np.log(sizes / self._d50) / self._sigma)
         return np.where((self._cu == 1) & (sizes == self._d50), 1.0, passing)[()]
 
     def __getitem__(self, key: Any) -> Grading:
-        return _make(_Lognormal, _d50=np.asarray(self._d50[key]), _cu=np.asarray(self._cu[key]))
+        median = np.asarray(self._d50[key])
+        ratio = np.asarray(self._cu[key])
+        return _make(_Lognormal, _d50=median, _cu=ratio, _axes=indexed(self._axes, self.shape, key))
 
     def __repr__(self) -> str:
         inside = f"shape={self.shape}" if self.shape else f"d50={self._d50:.6g}, cu={self._cu:.6g}"
@@ -326,11 +337,11 @@ def _refuse_falls(size: Array, passing: Array) -> None:
     if falls.any():
         *batch, k = (int(i) for i in np.argwhere(falls)[0])
         d, p = size[tuple(batch)], passing[tuple(batch)]
-        place = f" at index {batch[0] if len(batch) == 1 else tuple(batch)}" if batch else ""
         hint = " It looks like the fraction retained, not passing." if p[0] > p[-1] else ""
         raise InputError(
-            f"The grading{place} falls: {p[k]:.4g} passes {d[k]:.4g} mm, but only {p[k + 1]:.4g} passes "
+            f"falls: {p[k]:.4g} passes {d[k]:.4g} mm, but only {p[k + 1]:.4g} passes "
             f"{d[k + 1]:.4g} mm.{hint}",
             "passing",
             tuple(batch),
+            subject="The grading",
         )

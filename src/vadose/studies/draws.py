@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,16 +10,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from vadose.common.checks import Array, Rows, refused_rows
-from vadose.common.quiet import quiet
-from vadose.errors import InputError
+from vadose.common.quiet import gathering_unconverged, quiet
+from vadose.errors import InputError, without_index
 from vadose.studies.outputs import Outputs, Piece, System
 from vadose.studies.running.archive import Arrays, section
 from vadose.uncertainty.inputs import Inputs, repeated
-
-
-def without_index(error: InputError) -> str:
-    """The message less its index, which counts within a chunk that the user never sees."""
-    return re.sub(r" at index (\d+|\([\d, ]+\))", "", str(error))
 
 
 def pieces_of(values: Arrays) -> Iterator[Piece]:
@@ -120,5 +114,5 @@ class Batches:
         if self.invalid != "drop" and samples > 10**5 and self.inputs.names:
             directions = self.inputs.factor.T  # in which each input's own score grows fastest
             drawn = self._drawn(ndtri(10 / samples) * np.hstack([directions, -directions]))
-            with quiet(), self._explaining(drawn):
+            with quiet(), gathering_unconverged(), self._explaining(drawn):
                 self._construct(drawn, 2 * len(directions))

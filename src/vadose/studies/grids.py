@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from vadose.common.checks import Rows, numbers
-from vadose.errors import InputError
-from vadose.studies.draws import without_index
+from vadose.errors import InputError, amended, with_remark, without_index
 from vadose.studies.outputs import System
 from vadose.uncertainty.inputs import Inputs, check_names, is_array, is_uncertain, repeated
 
@@ -93,7 +92,7 @@ class Grid:
                 f"{name} = {labels[i]}" for (name, labels), i in zip(self.labels.items(), point, strict=True)
             )
             place = f"This is at index {tuple(point)} of the sweep, where {', '.join(values)}."
-            raise InputError(f"{without_index(error)} {place}", error.argument, tuple(point)) from None
+            raise with_remark(amended(without_index(error), index=tuple(point)), place) from None
 
     def probe(self) -> Places:
         """A few places, spread over the grid, among which each axis has its least and its greatest value."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -11,17 +10,16 @@ from numpy.typing import ArrayLike
 
 from vadose.common.memory import check_memory
 from vadose.common.progress import Report
-from vadose.common.quiet import quiet
 from vadose.common.writing import FilePath
-from vadose.errors import InputError, unknown
+from vadose.errors import InputError, unknown, warn_unconverged
 from vadose.studies import summaries
 from vadose.studies.draws import Batches, kept_of, pieces_of
 from vadose.studies.outputs import DEFAULT, Outputs, Piece, Wanted
 from vadose.studies.precision import Precision, next_check
 from vadose.studies.results import Study, record_of
-from vadose.studies.running import first_format
-from vadose.studies.running.archive import Arrays, Record, prefixed, section
-from vadose.studies.running.checkpoint import Checkpoint, Probe, probe_of
+from vadose.studies.running.archive import Arrays, prefixed, section
+from vadose.studies.running.checkpoint import Checkpoint, probe_of
+from vadose.studies.running.records import Record
 from vadose.studies.running.runner import Totals, complete, first_soils, joined
 from vadose.studies.running.workers import Executor, Outcome, Task, check_executor, perform
 from vadose.studies.soil_by_soil import soil_by_soil
@@ -64,9 +62,9 @@ def monte_carlo(
 
     Parameters
     ----------
-    constructor : callable
+    constructor : callable or str
         Makes a batch from arrays of the inputs. It may return soils, columns, or any object that the
-        functions among the outputs understand.
+        functions among the outputs understand. A model's name, such as "van-genuchten", serves too.
     inputs : mapping
         Its arguments: constants, SciPy distributions, `Samples`, or the inputs of a fit. A list of such
         mappings gives a list of studies, and so does the `replace` of a batch as the constructor.
@@ -75,9 +73,9 @@ def monte_carlo(
     samples, seed : int
         The number of draws, and their seed. Without one a seed is chosen, and kept in the result.
     outputs : str, callable, or a list or mapping of them
-        "saturation", "effective_saturation", "water_content", "capacity", "relative_conductivity",
-        "conductivity", "air_entry", or a model's own extra curve. A function takes a batch and returns a
-        value or a row for each member, or a mapping of several such outputs by name.
+        Names as for `predict`, such as "saturation", "conductivity", "k_sat" or "available_water". A function
+        of a batch returns a value or a row for each member, or a mapping of several such outputs by name.
+        One of `(soils, suction)` gives a curve.
     correlation : mapping or array_like
         Spearman's, as {("d10", "cu"): -0.5} or a matrix over the uncertain inputs.
     sampler : str
@@ -122,7 +120,7 @@ def monte_carlo(
     if checkpoint is not None:
         stored = Checkpoint(checkpoint, given, wanted, trust_checkpoint)
         given = Inputs(constructor, stored.inputs, correlation)
-        seed = stored.record.get("seed") if seed is None else seed
+        seed = stored.seed if seed is None else seed
     plan = Sampler.plan(sampler, checked_seed(seed), samples, len(given.names), BLOCK)
     job = _Job(Batches(tabulated(given, samples), wanted, invalid), plan, bool(keep_draws))
     trial = _trial(job)
@@ -132,19 +130,20 @@ def monte_carlo(
         job.batches.foresee(samples)
 
     record = record_of(Study.kind, given, wanted)
-    record |= {"seed": plan.seed, "sampler": plan.method, "samples": samples, "precision": goal.limits}
-    record |= {"invalid": invalid}
+    record["seed"] = plan.seed
+    record["sampler"] = plan.method
+    record["samples"] = samples
+    record["precision"] = goal.limits
+    record["invalid"] = invalid
     totals = _Totals(job, record, goal)
     if stored:
-        stored.claim(record, probe_of(section(trial.result, "output")), lambda: _old_probe(job))
+        stored.claim(record, probe_of(section(trial.result, "output")), job)
         totals.restore(stored.arrays)
     complete(totals, trial, executor, progress, (lambda: stored.save(totals.arrays())) if stored else None)
     study = totals.study()
     if study.converged is False:
-        warnings.warn(
-            f"The precision was not reached in {study.samples:,} samples: {goal.shortfall(study)}.",
-            stacklevel=3,
-        )
+        shortfall = goal.shortfall(study)
+        warn_unconverged(f"The precision was not reached in {study.samples:,} samples: {shortfall}.")
     return study
 
 
@@ -166,22 +165,6 @@ def _trial(job: _Job) -> Outcome:
             raise _too_few(0, soils.stop)
         soils = range(soils.stop, min(2 * soils.stop, most))
     return outcome
-
-
-def _old_probe(job: _Job) -> Probe:
-    """The means of the first draws, as format 1 kept them."""
-    parts: list[Arrays] = []
-    with quiet():
-        for start in range(0, job.plan.samples, first_format.PILOT):
-            parts.append(kept_of(job.values(range(start, min(start + first_format.PILOT, job.plan.samples)))))
-            if sum(part["kept"].size for part in parts) >= first_format.PILOT:
-                break
-    layout = job.batches.outputs.layout
-    return [
-        mean
-        for name, _, values in pieces_of(joined(parts))
-        for mean in summaries.survey(np.sort(values[:, : first_format.PILOT]), layout[name].logarithmic)[:, 0]
-    ]
 
 
 @dataclass
@@ -329,7 +312,7 @@ class _Totals(Totals[_Part]):
         self.done, self.kept = int(arrays.get("done", 0)), int(arrays.get("kept", 0))
         for i, name in enumerate(self.layout):
             if self.done and (summary := section(arrays, i)):
-                self.summaries[name] = summaries.no_cuts(summary["frame"]) | summary
+                self.summaries[name] = summary
         pilot, ends = section(arrays, "pilot"), np.cumsum([0, *arrays.get("pilot_sizes", ())])
         self.pilot = [
             {key: each[..., span] for key, each in pilot.items()} for span in map(slice, ends, ends[1:])
@@ -337,13 +320,16 @@ class _Totals(Totals[_Part]):
         self.waiting = [waiting] if (waiting := section(arrays, "waiting")) else []
 
     def _study(self, summarised: dict[str, Arrays], converged: bool | None = None) -> Study:
-        record = self.record | {"samples": self.kept, "dropped": self.soils(self.done) - self.kept}
+        record = self.record.copy()
+        record["samples"] = self.kept
+        record["dropped"] = self.soils(self.done) - self.kept
+        record["converged"] = converged
         arrays = {key: each[: self.kept] for key, each in self.draws.items() if key.startswith("input.")}
         for i, (name, summary) in enumerate(summarised.items()):
             arrays |= prefixed(i, summary)
             if self.draws:
                 arrays[f"{i}.draws"] = self.draws[f"output.{name}"][: self.kept]
-        return Study(record | {"converged": converged}, arrays)
+        return Study(record, arrays)
 
     def study(self) -> Study:
         final = self.summaries

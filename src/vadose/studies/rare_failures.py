@@ -3,28 +3,35 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from vadose._version import __version__
 from vadose.common.checks import Array, Range, single
 from vadose.common.progress import Report, reporter
-from vadose.common.quiet import quiet
-from vadose.errors import InputError
+from vadose.common.quiet import gathering_unconverged, quiet
+from vadose.errors import InputError, require, warn_unconverged
 from vadose.studies.draws import Batches
 from vadose.studies.outputs import Output, Outputs, System
 from vadose.studies.quantiles import LEVEL, binomial_interval
+from vadose.studies.results import as_attributes, input_units
 from vadose.studies.running.archive import Arrays
+from vadose.studies.running.records import FailureRecord
 from vadose.studies.running.runner import GRAIN, Totals, complete
 from vadose.studies.running.workers import Executor, Outcome, check_executor, timed
 from vadose.studies.splitting import SCOUTS, Draws, Margin, Splitting
 from vadose.uncertainty.inputs import Correlation, Inputs
 from vadose.uncertainty.sampling import MOST_SAMPLES, checked_seed, whole_number
 
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+KIND = "failure_probability"  # in a file
 BLOCK = 2**13
 MOST_SCORES = 2**21  # in one batch of first draws
 LEAST_ROOTS = 50  # first draws with failing descendants, below which their scatter is not trusted
@@ -75,11 +82,64 @@ class Failure:
             return low, high
         return 0.0, high * float(binomial_interval(np.array(0.0), found.independent, level)[1])
 
+    def to_xarray(self, level: float = 0.95) -> Dataset:
+        """A Dataset with probability, its _low and _high, cv, failed, converged and evaluations.
+
+        Each input of `likeliest` is a variable such as likeliest_d10, with its unit if the models agree on
+        one. `level` is the confidence of the interval, from 0 to 1.
+        """
+        low, high = self.interval(level)
+        variables: dict[str, object] = {
+            "probability": ((), self.probability, {"units": "1"}),
+            "probability_low": ((), low, {"units": "1", "level": level}),
+            "probability_high": ((), high, {"units": "1", "level": level}),
+            "cv": ((), self.cv, {"units": "1"}),
+            "failed": ((), self.failed),
+            "converged": ((), self.converged),
+            "evaluations": ((), self.evaluations, {"units": "1"}),
+        }
+        units = input_units()
+        for name, value in (self.likeliest or {}).items():
+            variables[f"likeliest_{name}"] = ((), value, {"units": units[name]} if name in units else {})
+        notes = as_attributes({"kind": KIND, "seed": self.seed})
+        return require("xarray", "cluster").Dataset(variables, attrs=notes)
+
     def __repr__(self) -> str:
         (low, high), cost = self.interval(), f"{self.evaluations:,} evaluations"
         if not self.failed:
             return f"<No failure in {cost}: the probability is below {high:.2g}>"
         return f"<Failure probability {self.probability:.2g} ({low:.2g} to {high:.2g} at 95 %), from {cost}>"
+
+
+def failure_contents(found: Failure) -> tuple[FailureRecord, Arrays]:
+    """All that a file must hold of a result."""
+    record = FailureRecord(
+        kind=KIND,
+        version=__version__,
+        failed=found.failed,
+        converged=found.converged,
+        likeliest=found.likeliest,
+        evaluations=found.evaluations,
+        seed=found.seed,
+        weight=float(found._estimate.weight),
+        roots=found._estimate.roots,
+    )
+    return record, {"powers": found._estimate.powers}
+
+
+def restored_failure(record: FailureRecord, arrays: Arrays) -> Failure:
+    """The reverse of `failure_contents`."""
+    estimate = _Estimate(record["weight"])
+    estimate.powers = arrays["powers"]
+    estimate.roots = record["roots"]
+    return Failure(
+        record["failed"],
+        record["converged"],
+        record["likeliest"],
+        record["evaluations"],
+        record["seed"],
+        estimate,
+    )
 
 
 class _Estimate:
@@ -121,7 +181,7 @@ class _Estimate:
 
 
 def failure_probability(
-    model: Callable[..., System],
+    model: Callable[..., System] | str,
     inputs: Mapping[str, object],
     margin: Callable[[System], ArrayLike],
     *,
@@ -171,7 +231,7 @@ def failure_probability(
     given, seed = Inputs(model, inputs, correlation), checked_seed(seed)
     if not given.names:
         raise InputError("A probability of failure needs at least one uncertain input.", "inputs")
-    with reporter(progress, "soils") as report:
+    with reporter(progress, "soils") as report, gathering_unconverged() as unconverged:
         margins = _Margins(Batches(given, Outputs(Output("margin", margin), None), "drop"), executor, report)
         method = Splitting(margins, len(given.names), np.random.default_rng(seed))
         method.scout()
@@ -179,13 +239,16 @@ def failure_probability(
         if nearest is not None:
             nearest = _design_point(margins, nearest)
         report(margins.count, margins.count)
+    if unconverged:
+        warn_unconverged(unconverged[0])
     likeliest = None
     if nearest is not None:
-        values = margins.batches.values(nearest[:, None])  # the only draw that may give a RangeWarning
+        with gathering_unconverged():  # this draw has been evaluated before
+            values = margins.batches.values(nearest[:, None])  # the only draw that may give a RangeWarning
         likeliest = {name: float(values[f"input.{name}"][0]) for name in given.names}
     failed, converged = bool(fails.roots), fails.reached(precision)
     if failed and not converged:
-        warnings.warn(f"The precision was not reached in {margins.count:,} evaluations.", stacklevel=2)
+        warn_unconverged(f"The precision was not reached in {margins.count:,} evaluations.")
     return Failure(failed, converged, likeliest, margins.count + failed, seed, fails if failed else ends)
 
 

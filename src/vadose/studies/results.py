@@ -13,9 +13,10 @@ from vadose._version import __version__
 from vadose.errors import require, unknown
 from vadose.models import catalog, declared
 from vadose.studies.indices import Indices
-from vadose.studies.outputs import UNITS, Layout, Outputs
+from vadose.studies.outputs import Layout, Outputs
 from vadose.studies.quantiles import Statistics
-from vadose.studies.running.archive import MARKS, Arrays, Record, section
+from vadose.studies.running.archive import Arrays, section
+from vadose.studies.running.records import MARKS, OutputRecord, Record
 from vadose.uncertainty.inputs import Inputs
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ Found = TypeVar("Found", covariant=True)  # what a study finds of one output
 
 
 @functools.cache
-def _input_units() -> dict[str, str]:
+def input_units() -> dict[str, str]:
     """The units on which all models agree. A user's constructor may hand such an input to any of them."""
     found: dict[str, set[str]] = {}
     for kind in set(map(declared.kind_of, catalog.constructors().values())):
@@ -51,15 +52,24 @@ def record_of(kind: str, inputs: Inputs, outputs: Outputs) -> Record:
         "version": __version__,
         "model": _name(inputs.constructor),
         "inputs": inputs.descriptions,
-        "correlation": [[names[i], names[j], float(ranks[i, j])] for i, j in np.argwhere(np.triu(ranks, 1))],
+        "correlation": [(names[i], names[j], float(ranks[i, j])) for i, j in np.argwhere(np.triu(ranks, 1))],
         "suction": outputs.suction.tolist(),
-        "outputs": {name: each._asdict() for name, each in outputs.layout.items()},
+        "outputs": {name: _entry(each) for name, each in outputs.layout.items()},
     }
 
 
-def _layout(entry: Record) -> Layout:
-    unit = entry.get("unit", UNITS.get(entry["quantity"], ""))  # format 1 has neither units nor events
-    return Layout(entry["quantity"], entry["curve"], tuple(entry["shape"]), unit, entry.get("event", False))
+def _entry(output: Layout) -> OutputRecord:
+    return OutputRecord(
+        quantity=output.quantity,
+        curve=output.curve,
+        shape=list(output.shape),
+        unit=output.unit,
+        event=output.event,
+    )
+
+
+def _layout(entry: OutputRecord) -> Layout:
+    return Layout(entry["quantity"], entry["curve"], tuple(entry["shape"]), entry["unit"], entry["event"])
 
 
 class Result(Mapping[str, Found]):
@@ -69,7 +79,8 @@ class Result(Mapping[str, Found]):
     __eq__, __hash__ = object.__eq__, object.__hash__
 
     def __init__(self, record: Record, arrays: Arrays):
-        self._record, self._arrays = {k: v for k, v in record.items() if k not in MARKS}, dict(arrays)
+        self._record = {key: value for key, value in record.items() if key not in MARKS}
+        self._arrays = dict(arrays)
         self._outputs = {name: _layout(entry) for name, entry in record["outputs"].items()}
         self.model: str = record["model"]
         self.version: str = record["version"]
@@ -100,7 +111,7 @@ class Result(Mapping[str, Found]):
         return require("xarray", "cluster").Dataset(variables, coordinates, attributes(self))
 
 
-def contents(result: Result[object]) -> tuple[Record, Arrays]:
+def contents(result: Result[object]) -> tuple[Mapping[str, object], Arrays]:
     """All that a file must hold of a result."""
     return result._record, result._arrays
 
@@ -118,10 +129,15 @@ def dimensions(result: Result[object], name: str) -> tuple[str, ...]:
 
 
 def attributes(result: Result[object]) -> dict[str, object]:
-    """The record as text and as integers of 32 bits, which every kind of NetCDF can hold."""
-    plain = {k: v for k, v in result._record.items() if k not in ("suction", "outputs", "axes")}
+    """The settings in the record, for a Dataset or a store."""
+    return as_attributes({k: v for k, v in result._record.items() if k not in ("suction", "outputs", "axes")})
+
+
+def as_attributes(entries: Mapping[str, object]) -> dict[str, object]:
+    """The entries as text and as integers of 32 bits, which every kind of NetCDF can hold."""
     return {
-        k: v if type(v) is str or (type(v) is int and v < 2**31) else json.dumps(v) for k, v in plain.items()
+        k: v if type(v) is str or (type(v) is int and v < 2**31) else json.dumps(v)
+        for k, v in entries.items()
     }
 
 
@@ -213,7 +229,7 @@ class Sweep(Result[Any]):
         super().__init__(record, arrays)
         self.axes = {name: np.asarray(arrays[f"axis.{name}"][...]) for name in record["axes"]}
         self.shape = tuple(map(len, self.axes.values()))
-        self.units |= {name: unit for name, unit in _input_units().items() if name in self.axes}
+        self.units |= {name: unit for name, unit in input_units().items() if name in self.axes}
 
     def _output(self, number: int, name: str) -> Any:
         return self._arrays[f"{number}.values"]

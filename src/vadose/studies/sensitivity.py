@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from vadose.common.checks import Array
 from vadose.common.memory import check_memory
 from vadose.common.progress import Report
-from vadose.common.quiet import quiet
 from vadose.common.writing import FilePath
 from vadose.errors import InputError
 from vadose.studies.draws import Batches, pieces_of
@@ -19,7 +18,7 @@ from vadose.studies.indices import FACTORS, sums_of
 from vadose.studies.outputs import DEFAULT, Outputs, Piece, Wanted
 from vadose.studies.results import Sensitivity, record_of
 from vadose.studies.running.archive import Arrays, prefixed, section
-from vadose.studies.running.checkpoint import Checkpoint, Probe, probe_of
+from vadose.studies.running.checkpoint import Checkpoint, probe_of
 from vadose.studies.running.runner import Totals, complete, first_soils, joined
 from vadose.studies.running.workers import Executor, Task, check_executor, perform
 from vadose.studies.soil_by_soil import soil_by_soil
@@ -90,7 +89,7 @@ def sensitivity(
     if checkpoint is not None:
         stored = Checkpoint(checkpoint, given, wanted, trust_checkpoint)
         given = Inputs(constructor, stored.inputs, correlation)
-        seed = stored.record.get("seed") if seed is None else seed
+        seed = stored.seed if seed is None else seed
     groups = given.groups()
     _check_room(wanted.curve_rows, len(groups))
     plan = Sampler.plan(sampler, checked_seed(seed), samples, 2 * len(given.names), BLOCK, True)
@@ -100,12 +99,14 @@ def sensitivity(
     job.batches.foresee(2 * samples)
 
     record = record_of(Sensitivity.kind, given, wanted)
-    record |= {"seed": plan.seed, "sampler": plan.method, "samples": samples}
-    record |= {"log_conductivity": job.logarithms}
+    record["seed"] = plan.seed
+    record["sampler"] = plan.method
+    record["samples"] = samples
+    record["log_conductivity"] = job.logarithms
     record["factors"] = [" + ".join(given.names[row] for row in rows) for rows in groups]
     totals = _Totals(replace(job, shifts=job.means(trial.result)))
     if stored:
-        stored.claim(record, probe_of(section(trial.result, "output")), lambda: _old_probe(job))
+        stored.claim(record, probe_of(section(trial.result, "output")), job)
         totals.restore(stored.arrays)
     complete(totals, trial, executor, progress, (lambda: stored.save(totals.arrays())) if stored else None)
     return Sensitivity(record, totals.arrays())
@@ -114,14 +115,6 @@ def sensitivity(
 def _check_room(rows: int, factors: int) -> None:
     """The totals, as many again in tasks, and the copies that an interval takes."""
     check_memory(3 * 8 * REPLICATES * (FACTORS + 3 * factors) * rows, "The sums", "Ask for fewer suctions.")
-
-
-def _old_probe(job: _Job) -> Probe:
-    """The means of the first draws, as format 1 kept them."""
-    scores = job.plan.some_scores(range(min(BLOCK, job.plan.samples)))
-    with quiet():
-        means = job.means(job.batches.values(np.split(scores, 2)[0]))
-    return np.concatenate(list(means.values())).tolist()
 
 
 @dataclass(frozen=True)

@@ -13,18 +13,24 @@ from numpy.typing import ArrayLike
 from vadose.common.checks import Array
 from vadose.common.memory import check_memory
 from vadose.common.progress import Report
-from vadose.common.quiet import quiet
 from vadose.common.writing import FilePath
 from vadose.errors import InputError
-from vadose.studies.grids import PROBE, Box, Chunks, Grid, Places
+from vadose.studies.grids import Box, Chunks, Grid, Places
 from vadose.studies.outputs import DEFAULT, Outputs, Wanted
 from vadose.studies.results import Sweep, record_of
-from vadose.studies.running import first_format
-from vadose.studies.running.archive import Arrays, Record, stopped_by
-from vadose.studies.running.checkpoint import Identity, Probe, probe_of
+from vadose.studies.running.archive import Arrays, StoppedError, stopped_by
+from vadose.studies.running.checkpoint import Identity, probe_of
 from vadose.studies.running.locks import owning
+from vadose.studies.running.records import Record
 from vadose.studies.running.runner import Totals, complete, first_soils, joined
-from vadose.studies.running.store import Store, check_store, open_arrays, partial_name, write_chunk
+from vadose.studies.running.store import (
+    Store,
+    check_store,
+    inputs_to_resume,
+    open_arrays,
+    partial_name,
+    write_chunk,
+)
 from vadose.studies.running.workers import Executor, check_executor, timed
 from vadose.studies.soil_by_soil import soil_by_soil
 
@@ -71,9 +77,8 @@ def sweep(
     """
     check_executor(executor)
     wanted, grid = Outputs(outputs, suction), Grid(constructor, inputs)
-    if store is not None and "error_k_sat" in grid.fixed.constants:
-        for folder in filter(Path.exists, (Path(store), partial_name(store))):
-            grid = Grid(constructor, first_format.inputs_then(folder, Store(folder).record, grid.given))
+    if store is not None:
+        grid = Grid(constructor, inputs_to_resume(store, inputs))
     soils = math.prod(grid.shape)
     what, remedy = (
         f"This sweep of {soils:,} soils",
@@ -84,9 +89,8 @@ def sweep(
     trial = timed(lambda: _evaluate(grid, wanted, [each[:count] for each in grid.probe()]), count)
     if clash := [name for name in wanted.layout if name in grid.axes]:
         raise InputError(f"{clash[0]} names both an axis and an output. Rename the output.", "outputs")
-    record = record_of(Sweep.kind, grid.fixed, wanted) | {
-        "axes": dict(zip(grid.axes, grid.shape, strict=True))
-    }
+    record = record_of(Sweep.kind, grid.fixed, wanted)
+    record["axes"] = dict(zip(grid.axes, grid.shape, strict=True))
     longest = max(each.rows for each in wanted.layout.values())
     job = _Job(grid, wanted, Chunks.of(grid.shape, min(max(CHUNK_VALUES // longest, 1), CHUNK_SOILS)))
 
@@ -108,14 +112,13 @@ def sweep(
         raise InputError(f"{what} is too large for any store.")
     check_store(store, list(wanted.layout))
     empty = result(lambda shape: np.broadcast_to(np.nan, shape))
-    record |= identity.marks(
-        probe_of({name: each.reshape(count, -1).T for name, each in trial.result.items()})
-    )
+    probe = probe_of({name: each.reshape(count, -1).T for name, each in trial.result.items()})
+    record = identity.marked(record, probe)
     try:
         return _fill(Path(store), job, empty, record, identity, run)
+    except (ConnectionError, StoppedError):
+        raise  # the terminal's trouble or the cluster's, or one that is explained already
     except OSError as error:
-        if isinstance(error, ConnectionError) or "run again to resume" in str(error):
-            raise  # the terminal's trouble or the cluster's, or one that is explained already
         raise stopped_by(error, store) from error
 
 
@@ -126,7 +129,7 @@ def _fill(
 
     def opened(folder: Path) -> Store:
         store = Store(folder)
-        identity.refuse_other(folder, store.record, record, lambda: _old_probe(job))
+        identity.refuse_other(folder, store.record, record, job)
         store.verify()
         return store
 
@@ -150,15 +153,6 @@ def _fill(
         if not whole:
             store.finish(path)
     return Store(path).sweep()
-
-
-def _old_probe(job: _Job) -> Probe:
-    """The sums at a few places of the grid, as format 1 kept them."""
-    with quiet():
-        values = [
-            each.reshape(PROBE, -1) for each in _evaluate(job.grid, job.outputs, job.grid.probe()).values()
-        ]
-    return [float(total) for each in values for total in each.sum(axis=1, where=np.isfinite(each))]
 
 
 def _evaluate(
@@ -191,12 +185,13 @@ class _Job:
     chunks: Chunks
     target: Path | dict[str, Array] | None = None
 
+    def at(self, places: Places) -> dict[str, Array]:
+        """Each output, with a row for each place."""
+        return _evaluate(self.grid, self.outputs, places)
+
     def values(self, soils: range) -> Arrays:
         places = list(np.unravel_index(np.arange(soils.start, soils.stop), self.grid.shape))
-        return {
-            name: np.moveaxis(each, 0, -1)
-            for name, each in _evaluate(self.grid, self.outputs, places).items()
-        }
+        return {name: np.moveaxis(each, 0, -1) for name, each in self.at(places).items()}
 
     def digest(self, block: int, values: Arrays) -> _Part:
         def copy(box: Box, rows: dict[str, Array]) -> None:

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol, TypedDict, TypeVar
 
+from vadose.errors import LeftOutWarning
+
 
 class _Account(Protocol):
     """What every reader's result says of itself."""
@@ -81,7 +83,7 @@ def keywords(arguments: argparse.Namespace, reader: Callable[..., object]) -> di
 def read(reader: Callable[..., Result], path: Path, arguments: argparse.Namespace) -> Result:
     """Read `path`, and say on the standard error how it was read and what was left out."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Left out ")  # it is listed below
+        warnings.simplefilter("ignore", LeftOutWarning)  # it is listed below
         result = reader(path, **keywords(arguments, reader))
     print(f"Read {result.description}", file=sys.stderr)
     # Whoever asks for bad rows to be skipped gets them all; other lists are only of titles and blanks.

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from vadose.common.checks import Array, extremes, warn_outside
-from vadose.errors import InputError, unknown
+from vadose.errors import InputError, unknown, with_remark
 from vadose.kernels.kovacs.modified_kovacs import ADHESION_UNITS, DRY_SUCTION
 from vadose.models.declaration import Number
 from vadose.models.kovacs.predictors import Grains, of_grading, of_sizes, of_texture, standardise
@@ -82,8 +82,7 @@ def regression(values: Values) -> Regression:
         return name
     if not isinstance(name, str) or name not in CALIBRATIONS:
         error = unknown("calibration", name, CALIBRATIONS)
-        error.args = (f"{error} A later release of vadose may know it.",)
-        raise error
+        raise with_remark(error, "A later release of vadose may know it.")
     if _kind(values) not in stored(name):
         raise InputError(f"The calibration {name} takes no texture: use {BROAD}.", "calibration")
     return stored(name)[_kind(values)]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from vadose.common.checks import VOID_RATIO, Array, Range
 from vadose.common.labels import check_labels
-from vadose.errors import InputError, warn
+from vadose.errors import InputError, warn, warn_unconverged
 
 T = TypeVar("T")
 
@@ -88,7 +88,10 @@ def fit_shape(
         void_ratio=values[0], final_void_ratio=values[1], **dict(zip(shape.names, fitted, strict=True))
     )
     bounded = np.isclose(best.x, low, 0, 1e-6) | np.isclose(best.x, high, 0, 1e-6)
-    return Fit(model, float(np.sqrt(np.mean(best.fun**2))), bool(best.success and not bounded.any()), skipped)
+    converged = bool(best.success and not bounded.any())
+    if not converged:
+        warn_unconverged("The shrinkage fit did not converge. Give more points, or what you know.")
+    return Fit(model, float(np.sqrt(np.mean(best.fun**2))), converged, skipped)
 
 
 def _level(name: str, value: Any) -> float:
@@ -101,7 +104,7 @@ def _level(name: str, value: Any) -> float:
 def _points(suction: ArrayLike, measured: ArrayLike, unknowns: int) -> tuple[Array, Array, int]:
     """The complete rows in order of suction, and the number of the others."""
     psi, e = Range(0, 1e12, "[]", "kPa").check("suction", suction), VOID_RATIO.check("measured", measured)
-    check_labels({"suction": psi, "measured": e})
+    check_labels({"suction": suction, "measured": measured})
     if psi.ndim != 1 or psi.shape != e.shape:
         raise InputError(f"suction and measured must be lists of one length, not {psi.shape} and {e.shape}.")
     complete = ~np.isnan(psi + e)

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from vadose.common.checks import Array
-from vadose.common.writing import FilePath, atomic
+from vadose.common.writing import FilePath, Unwritable, atomic
 from vadose.errors import InputError, warn
 from vadose.models import declared
 from vadose.models.base import Model
@@ -144,7 +144,8 @@ def made(folder: FilePath) -> Path:
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"Cannot make the folder {folder}: {error.strerror or error}.") from None
+        place = Unwritable(folder, "make the folder")
+        raise InputError(f"{error.strerror or error}.", within=(place,)) from None
     return Path(folder)
 
 

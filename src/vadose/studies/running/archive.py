@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,13 +17,11 @@ from numpy.typing import NDArray
 from vadose.common.memory import check_memory
 from vadose.common.writing import FilePath, atomic
 from vadose.errors import InputError
+from vadose.studies.running.records import Record
 
 FORMAT, VERSION = "vadose study", 2
-# Entries of a record that describe its file, or only tell studies apart. They are no part of a result.
-MARKS = ("format", "format_version", "arrays", "fingerprint", "identity", "probe", "label_checksums")
 
 Arrays = dict[str, NDArray[Any]]
-Record = dict[str, Any]
 
 
 def section(arrays: Mapping[str, NDArray[Any]], prefix: object) -> Arrays:
@@ -37,19 +35,19 @@ def prefixed(prefix: object, arrays: Arrays) -> Arrays:
     return {f"{prefix}.{name}": array for name, array in arrays.items()}
 
 
-def record_text(record: Record) -> str:
-    return json.dumps(record | {"format": FORMAT, "format_version": VERSION})
+def record_text(record: Mapping[str, object]) -> str:
+    return json.dumps({**record, "format": FORMAT, "format_version": VERSION})
 
 
-def write(path: FilePath, record: Record, arrays: Arrays, *, compressed: bool = False) -> None:
+def write(path: FilePath, record: Mapping[str, object], arrays: Arrays, *, compressed: bool = False) -> None:
     """Replace the file atomically."""
-    text = record_text(record | {"arrays": list(arrays)})
+    text = record_text({**record, "arrays": list(arrays)})
     save: Any = np.savez_compressed if compressed else np.savez
     with atomic(path) as temporary, temporary.open("wb") as file:
         save(file, record=np.frombuffer(text.encode(), "u1"), **arrays)
 
 
-def write_progress(path: FilePath, record: Record, arrays: Arrays) -> None:
+def write_progress(path: FilePath, record: Mapping[str, object], arrays: Arrays) -> None:
     """As `write`, in mid-run, when a full disk is no mistake of the user's and stays an `OSError`."""
     try:
         write(path, record, arrays)
@@ -58,8 +56,12 @@ def write_progress(path: FilePath, record: Record, arrays: Arrays) -> None:
         raise (stopped_by(cause, path) if isinstance(cause, OSError) else OSError(str(error))) from cause
 
 
-def stopped_by(error: OSError, path: FilePath) -> OSError:
-    return OSError(
+class StoppedError(OSError):
+    """A study could not write its file, and can be resumed once it can."""
+
+
+def stopped_by(error: OSError, path: FilePath) -> StoppedError:
+    return StoppedError(
         error.errno, f"Cannot write {path}: {error.strerror or error}. Mend that, and run again to resume."
     )
 
@@ -72,7 +74,7 @@ def checked_record(record: object, path: FilePath) -> Record:
         raise InputError(
             f"{path} has format version {version}, and this vadose reads up to {VERSION}. Upgrade vadose."
         )
-    return record
+    return cast(Record, record)
 
 
 def read(path: FilePath) -> tuple[Record, Arrays]:

@@ -12,11 +12,10 @@ from vadose.common.writing import FilePath
 from vadose.errors import InputError
 from vadose.studies.outputs import Outputs
 from vadose.studies.running import archive, first_format
-from vadose.studies.running.archive import MARKS, Arrays, Record
+from vadose.studies.running.archive import Arrays
 from vadose.studies.running.fingerprint import fingerprint
+from vadose.studies.running.records import ACROSS_RELEASES, MARKS, WITHIN_A_RELEASE, Probe, Record, agree
 from vadose.uncertainty.inputs import Inputs
-
-Probe = list[float]
 
 
 def probe_of(values: Arrays) -> Probe:
@@ -43,24 +42,18 @@ class Identity:
         self.parts, self.trusted = (constructor, inputs, sources), bool(trusted)
         self.digest, self.doubt = fingerprint(*self.parts)
 
-    def marks(self, probe: Probe) -> Record:
-        """The entries that it adds to a record."""
-        return {"identity": self.digest, "probe": probe}
+    def marked(self, record: Record, probe: Probe) -> Record:
+        """The record with the entries by which this study is known."""
+        return {**record, "identity": self.digest, "probe": probe}
 
-    def refuse_other(
-        self, path: FilePath, stored: Record, wanted: Record, old_probe: Callable[[], Probe]
-    ) -> None:
-        """Refuse to go on with what another study left, or may have left, and name what differs.
-
-        `old_probe` computes the numbers that format 1 kept of the study.
-        """
-        old = stored["format_version"] == 1
-        wanted = json.loads(json.dumps(first_format.record(wanted, self.parts[1]) if old else wanted))
+    def refuse_other(self, path: FilePath, stored: Record, wanted: Record, job: object) -> None:
+        """Refuse to go on with what another study left, or may have left, and name what differs."""
+        stored = first_format.comparable(stored, wanted, self.parts, job)
         settings = [key for key in wanted if key not in (*MARKS, "version")]
         # As text, since order matters and NaN equals itself.
-        differing = [key for key in settings if json.dumps(stored.get(key)) != json.dumps(wanted[key])]
-        comparable = not old and stored.get("version") == wanted["version"]
-        if not differing and comparable and not _agree(stored["probe"], wanted["probe"], 1e-7):
+        differing = [key for key in settings if json.dumps(stored.get(key)) != json.dumps(wanted.get(key))]
+        same_release = stored.get("version") == wanted["version"]
+        if not differing and same_release and not agree(stored["probe"], wanted["probe"], WITHIN_A_RELEASE):
             differing = ["functions or data, which give other values"]
         if differing:
             raise InputError(
@@ -69,18 +62,14 @@ class Identity:
             )
         if self.trusted:
             return
-        unsure, changed = f"{path} may have been made by another study:", "functions or data"
-        if old and not first_format.is_built_in(*self.parts):
-            problem = (
-                f"{unsure} vadose {stored['version']} kept too little of your functions and distributions"
-            )
-        elif not old and self.doubt:
+        unsure = f"{path} may have been made by another study:"
+        if "doubt" in stored:
+            problem = f"{unsure} {stored['doubt']}"
+        elif self.doubt:
             problem = f"{unsure} there is no telling, since this one uses {self.doubt}"
-        elif stored.get("fingerprint" if old else "identity") != (
-            first_format.digest(*self.parts) if old else self.digest
-        ):
-            problem = f"{path} was made by another study, which differs in: {changed}"
-        elif not comparable and not _agree(stored["probe"], old_probe() if old else wanted["probe"], 1e-4):
+        elif stored.get("identity") != self.digest:
+            problem = f"{path} was made by another study, which differs in: functions or data"
+        elif not agree(stored["probe"], wanted["probe"], ACROSS_RELEASES):
             problem = f"{path} holds other values than this release computes, from vadose {stored['version']}"
         else:
             return
@@ -91,27 +80,29 @@ class Identity:
         )
 
 
-def _agree(stored: Probe, wanted: Probe, tolerance: float) -> bool:
-    return len(stored) == len(wanted) and bool(np.allclose(stored, wanted, tolerance, 0, equal_nan=True))
-
-
 class Checkpoint:
     """The file in which a study keeps its totals. `arrays` holds those of any earlier run."""
 
     def __init__(self, path: FilePath, given: Inputs, outputs: Outputs, trusted: bool):
         self.path = Path(path)
-        self.record, self.arrays = archive.read(self.path) if self.path.exists() else ({}, {})
-        self.inputs = first_format.inputs_then(path, self.record, given.given)
+        self.record: Record | None = None
+        self.arrays: Arrays = {}
+        self.inputs: Mapping[str, object] = given.given
+        self.seed: int | None = None
+        if self.path.exists():
+            self.record, self.arrays = first_format.read(self.path)
+            self.inputs = first_format.inputs_then(path, self.record, given.given)
+            self.seed = self.record.get("seed")
         self.identity = Identity(given.constructor, self.inputs, outputs, trusted)
 
-    def claim(self, record: Record, probe: Probe, old_probe: Callable[[], Probe]) -> None:
+    def claim(self, record: Record, probe: Probe, job: object) -> None:
         """Make the file this study's, unless it is another's."""
-        wanted = record | {"kind": f"checkpoint of {record['kind']}"} | self.identity.marks(probe)
+        wanted = self.identity.marked(record, probe)
+        wanted["kind"] = f"checkpoint of {record['kind']}"
         if self.record:
-            self.identity.refuse_other(self.path, self.record, wanted, old_probe)
-            if self.record["format_version"] == 1:
-                first_format.check_arrays(self.path, self.record, self.arrays)
+            self.identity.refuse_other(self.path, self.record, wanted, job)
         self.record = wanted
 
     def save(self, arrays: Arrays) -> None:
+        assert self.record, "claim comes first"
         archive.write_progress(self.path, self.record, arrays)

@@ -18,7 +18,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from vadose.common.progress import Report, reporter
-from vadose.errors import warn
+from vadose.errors import warn, warn_unconverged
 from vadose.studies.running.archive import Arrays
 from vadose.studies.running.workers import Executor, Job, Outcome, Task, Workers, perform
 
@@ -168,11 +168,12 @@ def complete(
 ) -> float:
     """Add the remaining soils to `totals`, of which a few were evaluated as a `trial`.
 
-    `save` is called at the start, now and then, and at any end. Only one task's warnings are passed on.
-    Returns the seconds that a soil took.
+    `save` is called at the start, now and then, and at any end. Only one task's `RangeWarning`s are
+    passed on, and one `ConvergenceWarning` stands for all. Returns the seconds that a soil took.
     """
     schedule, total = _Schedule(totals, trial.pace), totals.soils(totals.blocks)
     saved, due, whole, warned = totals.reached or -1, 0.0, True, False
+    unconverged = trial.unconverged
 
     def keep() -> None:
         nonlocal saved, due
@@ -192,11 +193,12 @@ def complete(
             add(job.digest(totals.done, split[0]), 1, split[1])
 
     def run_stage(job: Job[Part], end: int) -> None:
-        nonlocal warned
+        nonlocal warned, unconverged
         digest_waiting(job)
         with closing(schedule.outcomes(job, end, executor)) as outcomes:
             while not totals.enough() and (finished := next(outcomes, None)):
                 task, outcome = finished
+                unconverged = unconverged or outcome.unconverged
                 if task.blocks:
                     add(outcome.result, len(task.blocks), [])
                 else:
@@ -220,6 +222,8 @@ def complete(
                 keep()
     if not warned:
         _warn(trial)
+    if unconverged:
+        warn_unconverged(f"Part of this study did not converge. In the first such batch: {unconverged}")
     return schedule.pace
 
 

@@ -1,6 +1,6 @@
 """A sweep in a Zarr store. It grows under the name NAME.partial, and gets its own only once it is whole.
 
-A checksum of each chunk proves it whole. Stores of format 1 have none, and are checked as far as they allow.
+A checksum of each chunk proves it whole.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import shutil
 import tempfile
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -23,15 +23,15 @@ from vadose.common import memory
 from vadose.common.checks import Array
 from vadose.common.writing import FilePath
 from vadose.errors import InputError, require
-from vadose.studies.grids import Box, Chunks, probe_places
+from vadose.studies.grids import Box, Chunks
 from vadose.studies.results import Sweep, attributes, dimensions
-from vadose.studies.running import archive
-from vadose.studies.running.archive import Arrays, Record
+from vadose.studies.running import archive, first_format
+from vadose.studies.running.archive import Arrays
+from vadose.studies.running.records import Record
 
 # Within an array's folder, since Zarr warns of a stranger's file in a group's.
 CHECKSUMS = "suction/checksums.npz"
-OLD_PROGRESS = "progress.json"  # in format 1: how many chunks are written
-UNWRITTEN, BLANK = -1, -2  # in place of a checksum. A blank chunk of format 1 may or may not be right.
+UNWRITTEN, BLANK = -1, -2  # in place of a checksum. A blank chunk without one may or may not be right.
 
 ZarrArray = Any
 
@@ -84,7 +84,7 @@ class Store:
             record = json.loads(notes["vadose"])
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError(f"{folder} exists, and is not the store of a vadose sweep.") from None
-        self.record = archive.checked_record(record, folder)
+        self.record = first_format.adapted(archive.checked_record(record, folder))
         self.finished = notes.get("complete") == "yes"
         self.arrays = {name: self._open(name) for name in (*record["outputs"], *record["axes"], "suction")}
         grid = tuple(self.arrays[name].shape[0] for name in record["axes"])
@@ -136,36 +136,31 @@ class Store:
 
     def verify(self) -> None:
         """Read every chunk that should be there, and keep the `checksums` of those that are whole."""
-        expected, written = None, self.chunks.count * (self.record["format_version"] == 1)
+        expected = None
         with contextlib.suppress(InputError):  # then nothing is proven
             _, kept = archive.read(self.folder / CHECKSUMS)
-            expected, self.waiting = kept["checksums"], archive.section(kept, "waiting")
-        if written and not self.finished:
-            written = 0
-            with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-                written = int(json.loads((self.folder / OLD_PROGRESS).read_bytes())["done"])
-        numbers = range(written) if expected is None else np.flatnonzero(expected.min(axis=1) >= 0).tolist()
+            expected = kept["checksums"]
+            self.waiting = archive.section(kept, "waiting")
+        numbers: Iterable[int]
+        if expected is None:
+            numbers = first_format.chunks_without_checksums(
+                self.folder, self.record, self.chunks, self.finished
+            )
+        else:
+            numbers = np.flatnonzero(expected.min(axis=1) >= 0).tolist()
         for number in numbers:
             for i, name in enumerate(self.record["outputs"]):
                 if (values := _read(self.arrays[name], self.chunks.box(number))) is None:
                     continue
                 checksum = zlib.crc32(np.ascontiguousarray(values).data)
                 if expected is None:
-                    self.checksums[number, i] = self._judge(i, number, values, checksum)
-                elif checksum == expected[number, i]:
+                    whole = first_format.is_whole(self.record, self.chunks, number, i, values)
+                else:
+                    whole = checksum == expected[number, i]
+                if whole:
                     self.checksums[number, i] = checksum
-
-    def _judge(self, output: int, number: int, values: Array, checksum: int) -> int:
-        """A chunk of format 1, by the few values that its record holds, and by whether it is blank."""
-        places, box = probe_places(self.chunks.grid), self.chunks.box(number)
-        places = places[:, 2:]  # the first two depend on the axes' values
-        sums = np.reshape(self.record["probe"], (len(self.record["outputs"]), -1))[output, 2:]
-        within = places - np.array([[side.start] for side in box])
-        inside = ((within >= 0) & (within < np.array(values.shape[: len(box)])[:, None])).all(axis=0)
-        found = values[tuple(within[:, inside])].reshape(inside.sum(), math.prod(values.shape[len(box) :]))
-        if not np.allclose(found.sum(axis=1, where=np.isfinite(found)), sums[inside], 1e-6, 0):
-            return UNWRITTEN
-        return checksum if inside.any() or np.nan_to_num(values).any() else BLANK
+                elif whole is None:
+                    self.checksums[number, i] = BLANK
 
     def missing(self) -> Iterator[range]:
         """The runs of chunks that are not known to be whole."""
@@ -194,7 +189,7 @@ class Store:
 
     def finish(self, path: FilePath) -> None:
         zarr = _zarr()
-        (self.folder / OLD_PROGRESS).unlink(missing_ok=True)
+        (self.folder / first_format.PROGRESS).unlink(missing_ok=True)
         zarr.open_group(self.folder, mode="r+").attrs["complete"] = "yes"
         # Without consolidated metadata xarray warns. With it Zarr does, that the standard lacks it so far.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -212,7 +207,7 @@ class Store:
             elif "label_checksums" in record:
                 whole = _label_checksum(labels) == record["label_checksums"][name]
             else:
-                whole = name == "suction" or record["inputs"][name].endswith(f"{labels[0]} to {labels[-1]}")
+                whole = first_format.labels_fit(record, name, labels)
             if not whole:
                 raise InputError(
                     f"The store {self.folder} has lost its {name}. Run the sweep again to mend it."
@@ -227,8 +222,15 @@ def _labels(empty: Sweep) -> Arrays:
 
 def _notes(empty: Sweep, record: Record) -> dict[str, object]:
     checksums = {name: _label_checksum(labels) for name, labels in _labels(empty).items()}
-    text = archive.record_text(record | {"label_checksums": checksums})
+    text = archive.record_text({**record, "label_checksums": checksums})
     return attributes(empty) | {"vadose": text, "complete": "no"}
+
+
+def inputs_to_resume(path: FilePath, inputs: Mapping[str, object]) -> Mapping[str, object]:
+    """The inputs with which the store was begun, if there is one."""
+    for folder in filter(Path.exists, (Path(path), partial_name(path))):
+        inputs = first_format.inputs_then(folder, Store(folder).record, inputs)
+    return inputs
 
 
 def check_store(path: FilePath, names: list[str]) -> None:

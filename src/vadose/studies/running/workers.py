@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from vadose._version import __version__
 from vadose.common import memory, parallel
-from vadose.common.quiet import quiet
+from vadose.common.quiet import gathering_unconverged, quiet
 from vadose.errors import InputError
 from vadose.studies.running.archive import Arrays
 
@@ -51,14 +51,16 @@ class Outcome(NamedTuple):
     result: Any
     pace: float  # seconds a soil
     warnings: list[str]
+    unconverged: str | None = None  # the first warning of a calculation that did not converge
 
 
 def timed(work: Callable[[], object], soils: int) -> Outcome:
     """The outcome of work on so many soils, with its warnings held back."""
     start = time.perf_counter()
-    with quiet() as warnings:
+    with quiet() as warnings, gathering_unconverged() as unconverged:
         result = work()
-    return Outcome(result, max(time.perf_counter() - start, 1e-6) / soils, list(dict.fromkeys(warnings)))
+    pace = max(time.perf_counter() - start, 1e-6) / soils
+    return Outcome(result, pace, list(dict.fromkeys(warnings)), next(iter(unconverged), None))
 
 
 def perform(job: Job[object], task: Task, stop: threading.Event | None = None) -> Outcome:
