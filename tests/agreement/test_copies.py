@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from agreement.pairs import SUCTION, answers, assert_same, batch, drawn, every_model, maker, or_refused, waits
+from agreement.pairs import SUCTION, answers, assert_same, batch, drawn, every_model, maker, or_refused
 
 import vadose as vd
 
@@ -58,7 +58,6 @@ def test_a_replaced_argument_and_a_new_model(name):
             assert_same(answers(found.replace(k_sat=1e-6)), answers(expected.replace(k_sat=1e-6)))
 
 
-@waits("A model forgets the labels of its Series when it is indexed or pickled.")
 @pytest.mark.parametrize("again", [indexed, pickled])
 def test_labels_outlive_a_copy(again):
     soils = vd.VanGenuchten(alpha=pd.Series({"a": 0.1, "b": 1.0}), n=2, theta_s=0.4)

@@ -1,5 +1,8 @@
 """Labels that disagree are refused, and what a mask hides is NaN."""
 
+import inspect
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,6 +67,85 @@ def test_labels_that_agree_give_plain_arrays():
 def test_labels_that_disagree_are_refused(call):
     with pytest.raises(vd.InputError, match="paired by position"):
         call()
+
+
+CLAYS = vd.ShrinkingClay(liquid_limit=60 + N, plastic_limit=25, void_ratio=2)
+GRADINGS = vd.Grading([0.01, 1], pd.DataFrame({0: N / 100, 1: 1.0}))
+TANGENT = {"theta_i": 0.2, "psi_p": 100, "theta_s": 0.4, "psi_r": None}
+
+
+@pytest.mark.parametrize(
+    "mix",
+    [
+        lambda x: vd.k_sat.mbonimpa(d10=ALPHA, cu=x, void_ratio=0.7),
+        lambda x: vd.k_sat.kozeny_carman(specific_surface=ALPHA, void_ratio=x),
+        lambda x: vd.meniscus.force(1, diameter=ALPHA, wetting_angle=x),
+        lambda x: vd.meniscus.suction(1e-7 * x, diameter=ALPHA),
+        lambda x: vd.derived.available_water(SOILS, x),
+        lambda x: vd.derived.available_water(SOILS[0], N, 100 * x),
+        lambda x: vd.derived.suction_stress(SOILS, x),
+        lambda x: vd.derived.oxygen_diffusivity(SOILS, x),
+        lambda x: vd.laws.campbell(N / 10, k_sat=1, theta_s=0.4, n=x),
+        lambda x: vd.laws.vanapalli_gamma(clay=N / 10, silt=x / 10, porosity=0.4),
+        lambda x: vd.shrinkage.shrinkage_limit(liquid_limit=60 + N, plastic_limit=25 + x),
+        lambda x: vd.shrinkage.segment_estimates(liquid_limit=60 + N, plastic_limit=25, void_ratio=x),
+        lambda x: vd.FredlundXing.graphical(psi_i=N, **TANGENT | {"psi_p": 100 * x}),
+        lambda x: vd.FredlundXing.graphical(psi_i=N, **TANGENT).water_content(x),
+        lambda x: vd.SpherePacking.uniform(diameter=ALPHA, void_ratio=0.7).domain(x),
+        lambda x: vd.SpherePacking.uniform(diameter=1, void_ratio=0.7).domain(N, x / 4),
+        lambda x: vd.VanGenuchten.texture_class(N.index.to_series()).water_content(x),
+        lambda x: vd.VanGenuchten.texture_class(N.index.to_series()).replace(theta_r=x / 100),
+        lambda x: vd.ModifiedKovacs.from_texture(sand=40 + N, clay=20, dry_density=1.4).interval(x),
+        lambda x: vd.Hysteresis(SOILS, SOILS.replace(alpha=2 * ALPHA[x.index], n=x)),
+        lambda x: SOILS[0].conductivity(x, k_sat=N),
+        lambda x: SOILS[0].relative_conductivity(1, lower_limit=N, tortuosity=x),
+        lambda x: SOILS.with_estimated_conductivity().conductivity_interval(x),
+        lambda x: SOILS.wetting().with_estimated_conductivity().conductivity(x),
+        lambda x: SOILS.replace(alpha=1).water_content(x),
+        lambda x: CLAYS.conductivity(x),
+        lambda x: CLAYS.shrinkage.void_ratio_at(x),
+        lambda x: GRADINGS.diameter(10 * x),
+        lambda x: GRADINGS.passing_at(x / 10),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::vadose.RangeWarning")
+def test_every_pairing_heeds_labels(mix):
+    mix(N)
+    with pytest.raises(vd.InputError, match="different labels"):
+        mix(SWAPPED)
+
+
+@pytest.mark.parametrize(
+    ("batch", "use"),
+    [
+        (SOILS, lambda soils, x: soils.water_content(x)),
+        (SOILS, lambda soils, x: soils.replace(theta_r=x / 100)),
+        (SOILS.wetting(), lambda soils, x: soils.conductivity(x)),
+        (vd.Hysteresis(SOILS), lambda soils, x: soils.follow(x.to_frame())),
+        (CLAYS.shrinkage, lambda curves, x: curves.void_ratio_at(x)),
+        (GRADINGS, lambda gradings, x: gradings.diameter(10 * x)),
+        (vd.Grading.lognormal(d50=ALPHA, cu=3), lambda gradings, x: gradings.diameter(x)),
+    ],
+)
+def test_labels_follow_the_members(batch, use):
+    for key in (slice(None, None, -1), [1, 0]):
+        turned = pickle.loads(pickle.dumps(batch[key]))
+        use(turned, SWAPPED)
+        with pytest.raises(vd.InputError, match="different labels"):
+            use(turned, N)
+    use(batch[0], SWAPPED)
+    assert batch[[]].shape == (0,)
+
+
+def test_a_replaced_argument_takes_its_labels_away():
+    turned = SOILS[:].replace(alpha=ALPHA[::-1], n=SWAPPED)
+    assert_array_equal(turned.water_content(SWAPPED), SOILS.water_content(N)[::-1])
+    assert SOILS.replace(alpha=ALPHA.values, n=2).water_content(SWAPPED).shape == (2,)
+
+
+def test_constructors_show_their_own_arguments():
+    assert list(inspect.signature(vd.Hysteresis).parameters) == ["drying", "wetting"]
+    assert {"d10", "k_sat"} <= inspect.signature(vd.ModifiedKovacs.granular).parameters.keys()
 
 
 def test_hidden_and_missing_values_are_nan():

@@ -1,12 +1,16 @@
 """An immutable batch of named values that broadcast against each other."""
 
+import copy
+import functools
+import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Generic, Self, TypeVar, overload
+from typing import Any, ClassVar, Generic, Self, TypeVar, overload
 
 import numpy as np
 
 from vadose.common.checks import Rows, common_shape
+from vadose.common.labels import Axes, axes_of, check_labels, indexed, joint_axes
 from vadose.errors import InputError
 
 T = TypeVar("T")
@@ -35,18 +39,72 @@ class Value(Generic[T]):
         return self if batch is None else batch._spread(self(batch))
 
 
+def _reading_labels(make: Callable[..., Any]) -> Callable[..., Any]:
+    """The same constructor, which checks the labels of its arguments and gives them to the batch."""
+    positional = list(inspect.signature(make).parameters)[1:]
+
+    @functools.wraps(make)
+    def construct(owner: Any, /, *values: Any, **named: Any) -> Any:
+        sources = owner._labels_among(dict(zip(positional, values, strict=False), **named))
+        if not sources:
+            return make(owner, *values, **named)
+        check_labels(sources)
+        made = make(owner, *values, **named)
+        if made is not None:
+            return with_labels(made, sources)
+        owner._hold_labels(sources)
+        return None
+
+    return construct
+
+
+def _is_constructor(name: str, member: object, kind: type) -> bool:
+    """Whether a member of a class is a public class method that is declared to return one of its kind."""
+    if name.startswith("_") or not isinstance(member, classmethod):
+        return False
+    return member.__func__.__annotations__.get("return") in (Self, "Self", kind.__name__)
+
+
 class Batch:
     """Values that are indexed, pickled and shown together.
 
     A value is an array, anything else with a `shape` (a grading), or a plain setting. Those that the
     class declares as a `Value` read back as attributes. `_given` names the arguments that the caller passed
     to `_constructor`, which is enough to make the batch again.
+
+    The arguments of every constructor broadcast against the batch, so their pandas or xarray labels must
+    agree, and become its `_axes`. A class names those that do not in `_unpaired`.
     """
 
     shape: tuple[int, ...]
     _values: dict[str, Any]
     _given: tuple[str, ...]
     _constructor: str  # the name of a class method, or "" for the class itself
+    _axes = Axes()
+    _sources: Mapping[str, Axes] = {}  # what each argument gave to `_axes`, for `replace` to take away
+    _unpaired: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        for name, member in list(vars(cls).items()):
+            if name == "__init__":
+                setattr(cls, name, _reading_labels(member))
+            elif _is_constructor(name, member, cls):
+                setattr(cls, name, classmethod(_reading_labels(member.__func__)))
+
+    @classmethod
+    def _labels_among(cls, given: Mapping[str, object]) -> dict[str, Axes]:
+        """The axes of those arguments that have labels, and are paired with the members of the batch."""
+        return {
+            name: axes
+            for name, value in given.items()
+            if (axes := axes_of(value)) and name not in cls._unpaired
+        }
+
+    def _hold_labels(self, sources: Mapping[str, Axes]) -> None:
+        """Add labels to a batch that nobody else holds yet. They must agree with those that it has."""
+        known = {**self._sources, **sources}
+        fitting = {name: axes for name, axes in known.items() if 0 < len(axes) <= len(self.shape)}
+        self.__dict__.update(_axes=joint_axes(fitting), _sources=fitting)
 
     def _keep(self, given: Mapping[str, Any], constructor: str = "", /, **derived: Any) -> Self:
         """Finish construction from checked arguments, of which None means left out, and what follows."""
@@ -68,7 +126,10 @@ class Batch:
 
     def replace(self, **changes: Any) -> Self:
         """The same constructor's result, with `changes` to its keywords. None restores a default."""
-        return constructor_of(self)(**{**self._arguments(), **changes})
+        kept = {name: axes for name, axes in self._sources.items() if name not in changes}
+        if kept:
+            check_labels(kept | self._labels_among(changes))
+        return with_labels(constructor_of(self)(**{**self._arguments(), **changes}), kept)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A {type(self).__name__} cannot be changed: use replace({name}=...).")
@@ -87,6 +148,9 @@ class Batch:
         values = {name: select(value) for name, value in self._values.items()}
         part = object.__new__(type(self))
         part.__dict__.update(self.__dict__, shape=shape, _values=values)
+        if self._axes:
+            sources = {name: indexed(axes, self.shape, key) for name, axes in self._sources.items()}
+            part.__dict__.update(_axes=indexed(self._axes, self.shape, key), _sources=sources)
         return part
 
     def __len__(self) -> int:
@@ -127,6 +191,16 @@ def constructor_of(batch: B) -> Callable[..., B]:
 def arguments(batch: Batch) -> dict[str, Any]:
     """What was passed to the constructor of a batch, not broadcast."""
     return batch._arguments()
+
+
+def with_labels(batch: B, sources: Mapping[str, object]) -> B:
+    """The same batch, which also has the labels of the named values that it was worked out from."""
+    found = batch._labels_among(sources)
+    if not found:
+        return batch
+    same = copy.copy(batch)
+    same._hold_labels(found)
+    return same
 
 
 def picked(batch: B, members: Rows) -> B:

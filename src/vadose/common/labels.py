@@ -1,13 +1,12 @@
 """The labels of pandas and xarray arguments. Arrays are paired by position, so their labels must agree.
 
-`checks.numbers` turns every argument into a plain array, and notes here the labels that it came with. They
-last as long as that array does, so a model remembers those of its arguments.
+`checks.numbers` turns every argument into a plain array, which has none. So labels are read and checked on
+the arguments as the caller gave them. What is made from them holds its own, as `_axes`.
 """
 
-import weakref
 from collections.abc import Collection, Mapping, Sized
 from itertools import combinations
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -27,13 +26,12 @@ class Axes(tuple[Axis, ...]):
 
 UNLABELLED = Axis(None, None)
 _NONE = Axes()
-_noted: dict[int, Axes] = {}
 
 
 def axes_of(value: object) -> Axes:
     """The labelled axes of a pandas or xarray object, of rows of them, or of what was made from one."""
-    if value is None or isinstance(value, np.ndarray | float):
-        return _noted.get(id(value), _NONE)
+    if value is None or isinstance(value, (np.ndarray, float, int, str)):
+        return _NONE
     if isinstance(value, Axes):
         return value
     if isinstance(value, list | tuple):
@@ -44,24 +42,13 @@ def axes_of(value: object) -> Axes:
     if package == "xarray":
         indexes = getattr(value, "indexes", {})
         return Axes(Axis(name, indexes.get(name)) for name in getattr(value, "dims", ()))
-    if isinstance(own := getattr(value, "_axes", None), Axes):
-        return own
-    if not _noted or id(value) in _noted:
-        return _noted.get(id(value), _NONE)
-    members = vars(value).get("_values", {}) if package == "vadose" and hasattr(value, "__dict__") else {}
-    return max(map(axes_of, members.values()), key=len, default=_NONE)
+    own = getattr(value, "_axes", None)
+    return own if isinstance(own, Axes) else _NONE
 
 
 def leading(value: object) -> Axes:
     """All axes but the last, for a value that has a row of points for each member of a batch."""
     return Axes(axes_of(value)[:-1])
-
-
-def note(made: object, *sources: object) -> None:
-    """Remember that `made`, which nobody else holds yet, has the labels that its `sources` broadcast to."""
-    if axes := max(map(axes_of, sources), key=len):
-        _noted[id(made)] = axes
-        weakref.finalize(made, _noted.pop, id(made), None)
 
 
 def check_labels(values: Mapping[str, object]) -> None:
@@ -105,9 +92,7 @@ def indexed(axes: Axes, shape: tuple[int, ...], key: object) -> Axes:
     """The axes of `batch[key]`, for a batch of this shape. Picking along several axes at once leaves none."""
     if not axes:
         return axes
-    parts = [
-        np.asarray(each) if np.ndim(each) else each for each in (key if isinstance(key, tuple) else (key,))
-    ]  # type: ignore[arg-type]
+    parts = [_as_index(each) for each in (key if isinstance(key, tuple) else (key,))]
     arrays = [each for each in parts if isinstance(each, np.ndarray) and each.ndim]
     numbers = [each for each in parts if isinstance(each, int | np.integer)]
     if len(arrays) > 1 or (arrays and (arrays[0].ndim > 1 or (len(numbers) > 0 and len(shape) > 2))):
@@ -130,10 +115,16 @@ def indexed(axes: Axes, shape: tuple[int, ...], key: object) -> Axes:
     return Axes(kept + remaining)
 
 
+def _as_index(part: Any) -> Any:
+    """One part of a key, with a list of any kind as an array. An empty list would make an array of floats."""
+    if not np.ndim(part):
+        return part
+    return np.asarray(part, dtype=None if np.size(part) else np.intp)
+
+
 def labelled(made: T, sources: Mapping[str, object]) -> T:
     """`made`, with the labels of its named `sources`, which must agree."""
-    check_labels(sources)
-    note(made, *sources.values())
+    object.__setattr__(made, "_axes", joint_axes(sources))
     return made
 
 

@@ -213,7 +213,7 @@ def columns(suction: Any, name: str, value: Any, weights: Any = None) -> list[Ar
     """Suctions, values and weights in one shape: that of one curve, or a row for each."""
     x, y = numbers("suction", suction), numbers(name, value)
     w = NON_NEGATIVE.check("weights", np.ones(y.shape[-1:]) if weights is None else weights)
-    check_labels({"suction": x, name: y, "weights": w})
+    check_labels({"suction": suction, name: value, "weights": weights})
     if y.ndim not in (1, 2):
         raise InputError(f"{name} must be a list of points, or a row of them for each curve.", name)
     if not y.size:

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Self, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.batch import Batch, Value, one_of
+from vadose.common.batch import Batch, Value, one_of, with_labels
 from vadose.common.checks import (
     FRACTION,
     GRAIN_SIZE,
@@ -111,6 +111,7 @@ class Model(Batch):
         for name, member in vars(cls).items():
             if name == "__init__" or isinstance(member, classmethod):
                 _spell_out(getattr(member, "__func__", member))
+        super().__init_subclass__()
 
     def __init__(self, **arguments: object):
         kind = type(self)
@@ -186,6 +187,8 @@ class Model(Batch):
         if name == "conductivity":
             return suction_at(self, value, outer)
         FRACTION.verify(name, target := numbers(name, value))
+        if not outer:
+            check_labels({"the soil": self, name: value})
         rows: tuple[Number, ...] = ()
         curve, span = self._curve, self._span(name)
         if name == "saturation" and self._retention.pores:
@@ -235,7 +238,7 @@ class Model(Batch):
         wetting = math.cos(math.radians(single("contact_angle", contact_angle, WETTING_ANGLE)))
         suction = 2 * single("surface_tension", surface_tension, SURFACE_TENSION) * wetting / r
         if not outer:
-            check_labels({"the soil": self, "radius": r})
+            check_labels({"the soil": self, "radius": radius})
         return self.capacity(suction, outer=outer) * (suction / r)
 
     def relative_conductivity(
@@ -390,8 +393,10 @@ class Model(Batch):
         """The same soil with the keywords that are not None changed. Unlike `replace`, it derives nothing."""
         if all(value is None for value in conductivity.values()):
             return self
+        check_labels({"the soil": self, **conductivity})
         checked = checked_arguments(conductivity)
-        return self._changed({name: value for name, value in checked.items() if value is not None})
+        soil = self._changed({name: value for name, value in checked.items() if value is not None})
+        return with_labels(soil, conductivity)
 
     def _changed(self, changes: Mapping[str, Array | str | bool | None]) -> Self:
         """The same soil with these checked keywords of its conductivity. None takes one away."""

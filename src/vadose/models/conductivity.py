@@ -208,6 +208,8 @@ class Conduction:
         k_sat, scale, film, share = self.flows(soil, integral, relative)
         if self.shrinkage is None and scale is k_sat and not np.any(share):
             return self._matrix(soil, integral, scale, suction, outer, out)
+        if not outer:
+            check_labels({"the soil": soil, "suction": suction})
         x = numbers("suction", suction)
         x = x.copy() if out is not None and np.may_share_memory(x, out) else x
         k = np.asarray(self._matrix(soil, integral, 1.0 if self.shrinkage else scale, x, outer, out))
@@ -287,7 +289,7 @@ def suction_at(soil: Model, wanted: ArrayLike, outer: bool) -> Array:
     from scipy.optimize.elementwise import find_root
 
     target = NON_NEGATIVE.check("conductivity", wanted)
-    check_labels({} if outer else {"the soil": soil, "conductivity": target})
+    check_labels({} if outer else {"the soil": soil, "conductivity": wanted})
     wet = soil.conductivity(target * 0, outer=outer)  # k_sat, in the shape of the result
     soils = np.arange(math.prod(soil.shape)).reshape(soil.shape + (1,) * (target.ndim if outer else 0))
 

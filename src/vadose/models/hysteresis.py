@@ -83,7 +83,7 @@ class Hysteresis(Batch):
             raise InputError("suctions must be a history, with time on its last axis.", "suctions")
         ends = [np.full((*given.shape[:-1], 1), each) for each in (0.0, STARTS[start], math.inf)]
         history = np.concatenate([*ends[:2], given, ends[2]], axis=-1)
-        check_labels({"the soil": self, "suctions": leading(given)})
+        check_labels({"the soil": self, "suctions": leading(suctions)})
         soils = self[..., None]
         shape = common_shape({"the soils, with an axis for time": soils, "suctions": given})
         drying, wetting = (each.water_content(history) for each in (soils.drying, soils.wetting))

@@ -53,6 +53,7 @@ def available_water(
     >>> print(f"{vd.derived.available_water(loam):.3f}")
     0.076
     """
+    check_labels({"soil": soil, "field_capacity": field_capacity, "wilting_point": wilting_point})
     wet, dry = numbers("field_capacity", field_capacity), numbers("wilting_point", wilting_point)
     common_shape({"soil": _checked(soil), "field_capacity": wet, "wilting_point": dry})
     refuse(wet < 0, "field_capacity", wet, "kPa is negative. A suction is positive.")
@@ -81,7 +82,7 @@ def suction_stress(soil: Model, suction: ArrayLike, *, outer: bool = False) -> A
     """
     psi, parts = numbers("suction", suction), declared.extras(_checked(soil)).parts
     whole = "saturation" if declared.shrinks(soil) else "effective_saturation"
-    share = getattr(soil, parts.get("capillary", whole))(psi, outer=outer)
+    share = getattr(soil, parts.get("capillary", whole))(suction, outer=outer)
     return share * np.where(share == 0, 0, psi)  # a dry soil has none, even at an infinite suction
 
 

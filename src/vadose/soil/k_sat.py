@@ -20,6 +20,7 @@ from vadose.common.checks import (
     common_shape,
     warn_outside,
 )
+from vadose.common.labels import check_labels
 from vadose.units import KPA_PER_M
 
 __all__ = ["chapuis", "kozeny_carman", "mbonimpa"]
@@ -41,6 +42,7 @@ def mbonimpa(*, d10: ArrayLike, cu: ArrayLike, void_ratio: ArrayLike) -> Any:
     void_ratio
         The volume of the voids over that of the solids.
     """
+    check_labels({"d10": d10, "cu": cu, "void_ratio": void_ratio})
     size, ratio = GRAIN_SIZE.check("d10", d10), UNIFORMITY.check("cu", cu)
     e = VOID_RATIO.check("void_ratio", void_ratio)
     common_shape({"d10": size, "cu": ratio, "void_ratio": e})
@@ -57,6 +59,7 @@ def chapuis(*, d10: ArrayLike, void_ratio: ArrayLike) -> Any:
     void_ratio
         The volume of the voids over that of the solids.
     """
+    check_labels({"d10": d10, "void_ratio": void_ratio})
     size, e = GRAIN_SIZE.check("d10", d10), VOID_RATIO.check("void_ratio", void_ratio)
     common_shape({"d10": size, "void_ratio": e})
     warn_outside("Chapuis's relation", d10=(size, 0.13, 2))
@@ -77,6 +80,9 @@ def kozeny_carman(
     specific_gravity
         Of the solids.
     """
+    check_labels(
+        {"specific_surface": specific_surface, "void_ratio": void_ratio, "specific_gravity": specific_gravity}
+    )
     surface = SPECIFIC_SURFACE.check("specific_surface", specific_surface)
     e, gravity = (
         VOID_RATIO.check("void_ratio", void_ratio),

@@ -8,7 +8,9 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vadose.common.batch import with_labels
 from vadose.common.checks import FRACTION, SUCTION_SCALE, Array, Range, common_shape, refuse
+from vadose.common.labels import check_labels
 from vadose.kernels.descriptive import fredlund_xing
 from vadose.kernels.descriptive.fredlund_xing import DRY_SUCTION
 from vadose.models.base import Model, water_contents
@@ -67,6 +69,8 @@ class FredlundXing(Model):
         The tangent reaches zero water content at `psi_p`. With `psi_r=None` it is drawn against suction
         (eqs. 32 to 35), and otherwise against the logarithm of suction (eqs. 37 to 40).
         """
+        given = {"psi_i": psi_i, "theta_i": theta_i, "psi_p": psi_p, "theta_s": theta_s, "psi_r": psi_r}
+        check_labels(given)
         a, foot = SUCTION_SCALE.check("psi_i", psi_i), SUCTION_SCALE.check("psi_p", psi_p)
         theta, wet = Range(0, 1).check("theta_i", theta_i), Range(0, 1, "(]").check("theta_s", theta_s)
         residual = SUCTION_SCALE.optional("psi_r", psi_r)
@@ -82,7 +86,7 @@ class FredlundXing(Model):
         m = 3.67 * np.log(wet * correction / theta)
         n = 1.31 ** (m + 1) / (m * correction) * 3.72 * (slope / wet - its_slope / 1.31**m)
         refuse(n <= 0, "psi_p", foot, "makes the tangent flatter than the correction alone.")
-        return FredlundXing(a=a, n=n, m=m, psi_r=residual, theta_s=wet)
+        return with_labels(FredlundXing(a=a, n=n, m=m, psi_r=residual, theta_s=wet), given)
 
     def residual_point(self) -> tuple[Array, Array]:
         """The suction (kPa) and water content at which the tangent at the inflection meets the dry branch.

@@ -60,6 +60,7 @@ class PoreSizeCurve(Model):
     scale = Parameter(Range(1e-15, 1e15, "[]"), (0.01, 100), Search(1e-6, 1e6, (1, 0.1, 10, 0.01, 100)))
     table = Value[tuple[float, ...]]()
     _knots: Array
+    _unpaired = ("table",)
 
     _retention = Retention(
         pore_size.CURVE,

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.checks import Array, Range, refuse
-from vadose.common.labels import note
 from vadose.kernels.descriptive import entry_suction, van_genuchten
 from vadose.kernels.generic.curve import Curve
 from vadose.models.base import Model, water_contents
@@ -132,7 +131,6 @@ class VanGenuchten(Model):
         1.41
         """
         theta_r, theta_s, per_metre, n, per_day = map(np.array, class_means(name))
-        note(n, name)
         if conductivity.get("k_sat") is None:
             conductivity["k_sat"] = per_day / 86400
         return cls(alpha=per_metre / KPA_PER_M, n=n, theta_s=theta_s, theta_r=theta_r, **conductivity)

@@ -65,6 +65,7 @@ class _Calibrated(Model):
             calibration.conduction(soil._values)["macropores"] if soil.has_interval else 0.0
         ),
     )
+    _unpaired = ("posterior",)
     _implied: ClassVar = dict.fromkeys((*ERRORS, "macropores"), "calibrated")
     _extras = Extras(bands=lambda soil: BANDS if soil.has_interval else {})
 

@@ -95,7 +95,7 @@ def band(
     ranks = np.array([int(below), int(below) + 1])
 
     x = numbers("suction", suction)
-    check_labels({} if outer else {"the soil": soil, "suction": x})
+    check_labels({} if outer else {"the soil": soil, "suction": suction})
     batch = soil.shape + (1,) * x.ndim if outer else soil.shape
     try:
         shape = np.broadcast_shapes(batch, x.shape)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.batch import Batch, Value
+from vadose.common.batch import Batch, Value, with_labels
 from vadose.common.checks import (
     ATTERBERG_LIMIT,
     SPECIFIC_GRAVITY,
@@ -22,7 +22,7 @@ from vadose.common.checks import (
     numbers,
     refuse,
 )
-from vadose.common.labels import note
+from vadose.common.labels import check_labels
 from vadose.errors import InputError
 from vadose.models.declaration import Evidence
 from vadose.models.kovacs.presets import GRAVITY
@@ -64,6 +64,8 @@ class _Shrinkage(Batch):
         """The void ratio at a `suction` in kPa. With `outer=True`, that of every curve at every suction."""
         psi = numbers("suction", suction)
         curves = self[(..., *[None] * psi.ndim)] if outer else self
+        if not outer:
+            check_labels({"the curves": self, "suction": suction})
         common_shape({"curves": curves, "suction": psi})
         e_0, e_s, *others = curves._arguments().values()
         remaining = self._shape.remaining(psi.astype(float), *others)
@@ -215,8 +217,14 @@ def predict(
     e_s = final_void_ratio(given)
     _check_evidence(given, e_s)
     curve = Smooth(void_ratio=given["void_ratio"], final_void_ratio=e_s, **smooth_shape(given, e_s))
-    note(curve, *given.values())
-    return curve
+    sources = {
+        "liquid_limit": liquid_limit,
+        "plastic_limit": plastic_limit,
+        "shrinkage_limit": shrinkage_limit,
+        "void_ratio": void_ratio,
+        "specific_gravity": specific_gravity,
+    }
+    return with_labels(curve, sources)
 
 
 def segment_estimates(
@@ -308,6 +316,7 @@ def _liquid_void_ratio(given: dict[str, Any]) -> Array:
 
 
 def _checked_limits(required: dict[str, Any], **optional: Any) -> dict[str, Any]:
+    check_labels(required | optional)
     given = {name: RANGES[name].check(name, value) for name, value in required.items()}
     given |= {name: RANGES[name].optional(name, value) for name, value in optional.items()}
     common_shape(given)

@@ -9,7 +9,7 @@ from typing import ClassVar, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.batch import Value
+from vadose.common.batch import Value, with_labels
 from vadose.common.checks import (
     ATTERBERG_LIMIT,
     SUCTION_SCALE,
@@ -149,7 +149,8 @@ class ShrinkingClay(Model):
     def shrinkage(self) -> shrinkage.Smooth:
         """The curve of void ratio against suction."""
         names = ("void_ratio", "final_void_ratio", "half_suction", "beta")
-        return shrinkage.Smooth(**{name: getattr(self, name) for name in names})
+        curve = shrinkage.Smooth(**{name: getattr(self, name) for name in names})
+        return with_labels(curve, {"the soil": self})
 
     def void_ratio_at(self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None) -> Array:
         """The void ratio at a `suction` in kPa."""

@@ -18,6 +18,7 @@ from vadose.common.checks import (
     numbers,
     refuse,
 )
+from vadose.common.labels import check_labels
 from vadose.errors import warn
 from vadose.kernels.spheres import meniscus as kernels
 from vadose.models.driver import apply
@@ -64,7 +65,7 @@ def volume(
     --------
     >>> water = volume([1, 10, 100], diameter=0.08, wetting_angle=20)
     """
-    grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio)
+    grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio, suction=suction)
     return _at_suction(kernels.VOLUME, suction, grains)
 
 
@@ -90,7 +91,7 @@ def filling_angle(
     young_modulus, poisson_ratio
         Of the grains. The modulus is in kPa, and infinite for rigid grains.
     """
-    grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio)
+    grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio, suction=suction)
     return _at_suction(kernels.FILLING_ANGLE, suction, grains)
 
 
@@ -116,7 +117,7 @@ def neck_radius(
     young_modulus, poisson_ratio
         Of the grains. The modulus is in kPa, and infinite for rigid grains.
     """
-    grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio)
+    grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio, suction=suction)
     return _at_suction(kernels.NECK_RADIUS, suction, grains)
 
 
@@ -142,7 +143,7 @@ def overlap(
     young_modulus, poisson_ratio
         Of the grains. The modulus is in kPa, and infinite for rigid grains.
     """
-    grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio)
+    grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio, suction=suction)
     return _at_suction(kernels.OVERLAP, suction, grains)
 
 
@@ -171,7 +172,7 @@ def force(
     young_modulus, poisson_ratio
         Of the grains. The modulus is in kPa, and infinite for rigid grains.
     """
-    grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio)
+    grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio, suction=suction)
     result = _at_suction(kernels.FORCE, suction, grains)
     if np.isfinite(grains["young_modulus"]).any():
         pressed = _at_suction(kernels.OVERLAP, suction, grains)
@@ -203,7 +204,7 @@ def suction(
     young_modulus, poisson_ratio
         Of the grains. The modulus is in kPa, and infinite for rigid grains.
     """
-    grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio)
+    grains = _checked(diameter, wetting_angle, surface_tension, young_modulus, poisson_ratio, volume=volume)
     water = numbers("volume", volume)
     Range(0, ends="[)", unit="mm3").verify("volume", water)
     result = _run(kernels.of_volume, kernels.VOLUME, "volume", water, grains, 20)
@@ -216,8 +217,11 @@ def suction(
     return result
 
 
-def _checked(*values: ArrayLike) -> dict[str, Any]:
-    return {name: _GRAINS[name].check(name, value) for name, value in zip(_GRAINS, values, strict=True)}
+def _checked(*values: ArrayLike, **points: ArrayLike) -> dict[str, Any]:
+    """The arguments that describe the grains. Their labels must also agree with those of the `points`."""
+    given = dict(zip(_GRAINS, values, strict=True))
+    check_labels(points | given)
+    return {name: _GRAINS[name].check(name, value) for name, value in given.items()}
 
 
 def _run(kernel: Any, quantity: float, name: str, x: Any, grains: dict[str, Any], cost: float) -> Any:

@@ -19,6 +19,7 @@ from vadose.common.checks import (
     numbers,
     refuse,
 )
+from vadose.common.labels import check_labels
 from vadose.errors import InputError, unknown, warn
 from vadose.kernels.spheres import meniscus
 from vadose.kernels.spheres.mixture import COARSEST, FINEST
@@ -312,6 +313,7 @@ class SpherePacking(Model):
         saturation
             A measured one, as a fraction. The default is the curve's.
         """
+        check_labels({"the soil": self, "suction": suction, "saturation": saturation})
         psi = numbers("suction", suction)
         filled = np.asarray(self.saturation(psi) if saturation is None else saturation)
         filled = FRACTION.check("saturation", filled)
