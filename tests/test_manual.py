@@ -61,7 +61,7 @@ def test_every_public_docstring_names_its_arguments():
     found = {}
     for thing in [*public.names().values(), *public.results()]:
         if inspect.isclass(thing):
-            called = thing not in public.results() and not issubclass(thing, BaseException)
+            called = not public.is_result(thing) and not issubclass(thing, BaseException)
             found[thing.__name__] = undocumented(
                 thing if called else lambda: 0, thing.__doc__, *thing.__mro__
             )

@@ -38,7 +38,7 @@ def on_config(config):
 def on_files(files, config):
     pages = {_address(name): _page(name, value) for name, value in public.members(vadose).items()}
     pages[RESULTS] = (
-        "# Results\n\nFunctions return these. Their members are public, but the classes are not.\n\n"
+        "# Results\n\nFunctions also return these. Their members are public, but the classes are not.\n\n"
     )
     pages[RESULTS] += "".join(_entry(kind, _title(kind), 2) for kind in sorted(public.results(), key=_title))
     for address, text in pages.items():
@@ -87,7 +87,7 @@ def _entry(value, title, level):
             for n, f in public.members(value).items()
             if not shared or f is not public.members(vadose.Model).get(n)
         ]
-        options |= {"inherited_members": own, "merge_init_into_class": value not in public.results()}
+        options |= {"inherited_members": own, "merge_init_into_class": not public.is_result(value)}
     text = f"::: {defined.__module__}.{defined.__qualname__}\n    options: {options}\n\n"
     if inspect.isclass(value) and shared:
         text += "It also has the methods of every [`Model`](Model.md).\n\n"

@@ -7,6 +7,14 @@ import sys
 
 import vadose
 
+# Public types whose constructors are private, since only our functions make them
+EXPORTED_RESULTS = (
+    *("Run", "Series", "Extremes", "Profile"),
+    *("Fit", "Comparison", "Conversion"),
+    *("Study", "Statistics", "Sensitivity", "Indices", "Sweep", "Failure"),
+    *("SoilTable", "RetentionCurve", "ConductivityCurve"),
+)
+
 
 def is_ours(thing):
     return str(getattr(thing, "__module__", "")).startswith("vadose.")
@@ -47,6 +55,11 @@ def results():
                 found.append(kind)
                 waiting.append(kind)
     return found
+
+
+def is_result(kind):
+    """Whether users get this class only from functions, and never call it."""
+    return kind in results() or kind in [names()[name] for name in EXPORTED_RESULTS]
 
 
 def _returned(thing):
