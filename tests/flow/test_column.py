@@ -35,7 +35,7 @@ def test_a_stack_is_its_thin_layers():
 
 
 def test_a_study_of_columns_shows_no_bar_of_their_own(capsys, monkeypatch):
-    monkeypatch.setattr("vadose.flow.transient.QUIET_SECONDS", 0.0)
+    monkeypatch.setattr("vadose.common.progress.QUIET_SECONDS", 0.0)
 
     def cover(thickness):
         return vd.Column([(thickness, LOAM)])

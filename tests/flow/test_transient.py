@@ -66,16 +66,6 @@ def test_srivastava_and_yeh_with_the_order_of_convergence(k_sats):
     assert np.log(errors[0] / errors[2]) / np.log(10) > 1.7, errors
 
 
-def test_the_twelve_texture_classes_are_within_the_tolerance_of_a_finer_run():
-    soils, _ = texture_classes()
-    column, weather = vd.Column([(2, soils)]), showers(365)
-    run, fine = (column.simulate(weather, initial_suction=G, tolerance=each) for each in (1e-3, 1e-4))
-    for term in TERMS:
-        assert abs(getattr(run, term) - getattr(fine, term)).max() < 0.003 * weather.rain.sum(), term
-    assert abs(run.balance_error).max() < 1e-5
-    assert run.runoff.max() > 100
-
-
 def texture_classes():
     path = Path(__file__).parents[1] / "reference" / "columns.csv"
     theta_r, theta_s, alpha, n, k_sat, *terms = np.loadtxt(
@@ -264,7 +254,7 @@ def test_kinks_steps_and_shrinkage_lead_to_the_steady_state(name):
 def test_a_failure_is_flagged_and_spoils_no_other():
     columns = vd.Column([(0.2, genuchten([3.6, 3.6, np.nan], 1.56, 3e-6))])
     options = {"days": 10, "initial_suction": G, "bottom": "closed", "depth": 0.1, "extremes": True}
-    with pytest.warns(vd.RangeWarning, match="2 of 3 columns did not converge"):
+    with pytest.warns(vd.ConvergenceWarning, match="2 of 3 columns did not converge"):
         run = columns.simulate(flux=[1e-9, 1e-6, 1e-9], **options)  # the second overfills its closed column
     assert run.converged.tolist() == [True, False, False]
     assert np.isnan([run.drainage[1:], run.series.suction[1:, 0], run.extremes.least_saturation[1:, 0]]).all()

@@ -12,12 +12,11 @@ from vadose.common.checks import Array
 from vadose.common.table_writers import check_table, write_table
 from vadose.files.column_study import read_layers, read_scenario, weather_path
 from vadose.files.study_file import read_study, saved_files
-from vadose.flow.results import Series
+from vadose.flow.results import FLOWS, Series
 from vadose.plot.column import balance, moisture
 from vadose.surface.weather import Weather
 from vadose.uncertainty.inputs import Inputs
 
-FLOWS = ("rain", "runoff", "evaporation", "transpiration", "drainage")
 PLOTTED_DEPTHS = 120
 
 

@@ -166,6 +166,13 @@ def warn_outside(evidence: str, advice: str = "", /, **ranges: tuple[Array, floa
         warn(f"Outside the range of {evidence}: {'; '.join(found)}. {advice}".rstrip())
 
 
+def known(name: str, value: ArrayLike, allowed: Range) -> Array:
+    """`value` within its range, and not NaN."""
+    values = allowed.check(name, value)
+    refuse(np.isnan(values), name, values, "is not a number.")
+    return values
+
+
 def single(name: str, value: Any, allowed: Range) -> float:
     """`value` as one number within its range."""
     checked = allowed.check(name, value)

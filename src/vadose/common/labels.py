@@ -6,13 +6,11 @@ the arguments as the caller gave them. What is made from them holds its own, as 
 
 from collections.abc import Collection, Mapping, Sized
 from itertools import combinations
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from vadose.errors import InputError
-
-T = TypeVar("T")
 
 
 class Axis(NamedTuple):
@@ -120,12 +118,6 @@ def _as_index(part: Any) -> Any:
     if not np.ndim(part):
         return part
     return np.asarray(part, dtype=None if np.size(part) else np.intp)
-
-
-def labelled(made: T, sources: Mapping[str, object]) -> T:
-    """`made`, with the labels of its named `sources`, which must agree."""
-    object.__setattr__(made, "_axes", joint_axes(sources))
-    return made
 
 
 def _differ(one: Sized | None, two: Sized | None) -> bool:

@@ -68,6 +68,3 @@ def _bar(unit: str, delay: float) -> Iterator[Report]:
     finally:
         if bar is not None:
             bar.close()
-
-
-progress = _bar

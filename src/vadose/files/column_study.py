@@ -3,69 +3,24 @@
 The layers' inputs are named flat, as in `tailings_thickness` and `tailings_d10`, so any study can vary them.
 """
 
-import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from vadose.common.checks import Array
-from vadose.errors import InputError, unknown
+from vadose.errors import unknown
 from vadose.files.study_file import SOIL_KEYS, Section, read_input, read_soil
-from vadose.flow.bases import PONDING
 from vadose.flow.column import Column
-from vadose.flow.results import Run, Series
-from vadose.models.base import Model
+from vadose.flow.results import Series
+from vadose.flow.scenario import DEFAULT_OUTPUTS, Layers, Scenario
 from vadose.quantities.derived import oxygen_flux
 from vadose.readers.weather import read_weather
-from vadose.surface.weather import Weather
 
-TOTALS = ("rain", "runoff", "evaporation", "transpiration", "drainage", "storage_change", "balance_error")
-EXTREMES = {
-    "least_saturation": "1",
-    "greatest_saturation": "1",
-    "least_suction": "kPa",
-    "greatest_suction": "kPa",
-}
-DEFAULT_OUTPUTS = ("drainage", "evaporation", "runoff")
-OXYGEN_TIMES, OXYGEN_DEPTHS = 200, 101  # at which a run is sampled for its mean oxygen flux
 _NUMBERS = ("initial_suction", "water_table", "surface_limit", "ponding", "root_depth", "tolerance")
 _WEATHER_OPTIONS = {"columns": dict, "unit": str, "day_first": bool, "decimal": str}
 _WEATHER_OPTIONS |= {"date_format": str, "timezone": str, "between": list, "missing": list, "gaps": str}
-
-
-@dataclass(frozen=True)
-class Layers:
-    """Makes a batch of columns from flat inputs. `places` gives each input's layer and its name there."""
-
-    constructors: Mapping[str, Callable[..., Model]]  # by the name of the layer, from the top down
-    places: Mapping[str, tuple[str, str]]
-
-    @property
-    def __name__(self) -> str:
-        return f"Column of {', '.join(self.constructors)}"
-
-    @property
-    def __signature__(self) -> inspect.Signature:
-        return inspect.Signature(
-            [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in self.places]
-        )
-
-    def __call__(self, **inputs: ArrayLike) -> Column:
-        layers: list[tuple[ArrayLike, Model]] = []
-        for name, constructor in self.constructors.items():
-            own = {key: inputs[flat] for flat, (layer, key) in self.places.items() if layer == name}
-            try:
-                thickness = own.pop("thickness")
-                layers += Column([(thickness, constructor(**own))]).layers
-            except InputError as error:
-                reason = str(error).removeprefix("In layer 1, ").replace(" of layer 1", "")
-                error.args = (f"In the layer {name!r}: {reason}",)
-                error.argument = error.argument and f"{name}_{error.argument}"
-                raise
-        return Column(layers)
 
 
 @dataclass(frozen=True)
@@ -75,49 +30,6 @@ class Layering:
     constructor: Layers
     inputs: dict[str, object]
     correlation: dict[tuple[str, str], float] | None
-
-
-@dataclass(frozen=True)
-class Scenario:
-    """The weather and conditions of a run. As an output of a study, it gives the results `wanted`."""
-
-    weather: Weather
-    conditions: Mapping[str, object]
-    initial_flux: float | None  # m/s, for a steady start
-    layers: tuple[str, ...]
-    wanted: tuple[str, ...] = DEFAULT_OUTPUTS
-
-    @property
-    def units(self) -> dict[str, str]:
-        """Of every output that it can give."""
-        by_layer = {f"{layer}_{name}": unit for layer in self.layers for name, unit in EXTREMES.items()}
-        return dict.fromkeys(TOTALS, "mm") | by_layer | {"oxygen_flux": "kg/m2/s"}
-
-    def simulate(self, column: Column, **more: object) -> Run:
-        """A run of the column, with `more` arguments that say what to keep."""
-        options = {**self.conditions, **more}
-        if self.initial_flux is not None:
-            base: dict[str, object] = {
-                key: options[key] for key in ("bottom", "water_table") if key in options
-            }
-            base["ponding"] = PONDING.high  # a draw that is too tight for the flux starts saturated
-            options["initial"] = column.steady(self.initial_flux, **base)  # type: ignore[arg-type]
-        return column.simulate(self.weather, **options)  # type: ignore[arg-type]
-
-    def __call__(self, column: Column) -> dict[str, Array]:
-        kept: dict[str, object] = {"extremes": any(name.endswith(tuple(EXTREMES)) for name in self.wanted)}
-        if "oxygen_flux" in self.wanted:
-            ends = self.weather.times
-            kept["times"] = ends[np.unique(np.linspace(0, len(ends) - 1, OXYGEN_TIMES).round().astype(int))]
-            kept["depth"] = np.linspace(0, column.thickness, OXYGEN_DEPTHS, axis=-1)
-        run = self.simulate(column, progress=False, **kept)
-        found = {name: getattr(run, name) for name in TOTALS}
-        if run.series:
-            found["oxygen_flux"] = _mean_oxygen_flux(column, run.series)
-        for name in EXTREMES if run.extremes else ():
-            values = np.moveaxis(getattr(run.extremes, name), -1, 0)
-            found |= {f"{layer}_{name}": each for layer, each in zip(self.layers, values, strict=True)}
-        return {name: found[name] for name in self.wanted}
 
 
 def _mean_oxygen_flux(column: Column, series: Series) -> Array:
@@ -203,7 +115,12 @@ def read_scenario(top: Section) -> Scenario:
     with table.blame():
         weather = read_weather(weather_path(top), **options)
     scenario = Scenario(
-        weather, conditions, table.get("initial_flux", float, None), tuple(_names(top)), wanted
+        weather,
+        conditions,
+        table.get("initial_flux", float, None),
+        tuple(_names(top)),
+        _mean_oxygen_flux,
+        wanted,
     )
     for name in wanted:
         if name not in scenario.units:

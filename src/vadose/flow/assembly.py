@@ -4,20 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vadose.common.checks import Array, Rows
-from vadose.flow.strata import SECONDS_PER_DAY, Layer, Shape, curves_at, member_values, strata_at
-from vadose.kernels.flow import newton
-from vadose.kernels.flow.job import Integers
+from vadose.flow.batches import Chunk
+from vadose.flow.strata import SECONDS_PER_DAY, Layer, curves_at, member_values, strata_at
+from vadose.kernels.flow.job import Integers, Place, Probe, Records
 from vadose.kernels.flow.nodes import place_nodes
 from vadose.kernels.flow.walk import HEAD, walk
+from vadose.kernels.simd.state import record_dtype
 from vadose.models.base import Model
 
+Mask = NDArray[np.bool_]
+
 PIECES = 640  # in a table, at the default tolerance
-LEAST_HEAD, GREATEST_HEAD = 1e-7, 1.1e5  # m; the greatest is past oven dry
+LEAST_HEAD = 1e-7  # m
+GREATEST_HEAD = 1.1e5  # m, which is past oven dry
 ROUNDS = 3  # each puts its samples where the last saw the curves change, and narrows a step about 30 times
 
 
@@ -36,20 +43,33 @@ def tables_of(soil: Model, members: Rows, fineness: float) -> Array:
     return tables
 
 
-def all_tables(
-    layers: Sequence[Layer], shape: Shape, columns: Rows, fineness: float
-) -> tuple[Array, Integers]:
+class Tables(NamedTuple):
     """A table for each distinct soil of some columns, and the number of each stratum's table."""
-    tables: list[Array] = []
-    numbers = []
-    for layer in layers:
-        distinct, places = np.unique(layer.members(shape, columns), return_inverse=True)
-        numbers.append(sum(map(len, tables)) + places.reshape(len(columns), -1))
-        tables.append(tables_of(layer.soil, distinct, fineness))
-    return np.concatenate(tables), np.hstack(numbers)
+
+    values: Array
+    numbers: Integers
+
+    @classmethod
+    def of(cls, layers: Sequence[Layer], chunk: Chunk, fineness: float) -> Tables:
+        tables: list[Array] = []
+        numbers = []
+        for layer in layers:
+            distinct, places = np.unique(layer.members(chunk), return_inverse=True)
+            numbers.append(sum(map(len, tables)) + places.reshape(len(chunk), -1))
+            tables.append(tables_of(layer.soil, distinct, fineness))
+        return cls(np.concatenate(tables), np.hstack(numbers))
+
+    @property
+    def known(self) -> Mask:
+        """Whether all the soils of each column are."""
+        return np.isfinite(self.values.sum(axis=(1, 2)))[self.numbers].all(axis=1)
+
+    def only(self, some: Mask) -> Tables:
+        return Tables(self.values, self.numbers[some])
 
 
-class Grid(NamedTuple):
+@dataclass(frozen=True)
+class Grid:
     """The nodes of some columns. Shorter columns repeat their last node."""
 
     faces: Array  # the depths that bound the strata
@@ -68,29 +88,43 @@ class Grid(NamedTuple):
         place_nodes(faces, bounds, roots, fineness, depth, firsts)
         return cls(faces, starts, firsts, depth)
 
-    def nodes(self, head: Array, origins: Integers, root_depth: Array) -> Array:
-        """The fields that describe each node, given its head and the flat row of u = 0 for each stratum."""
-        strata = strata_at(self.firsts.astype(float), np.broadcast_to(np.arange(head.shape[1]), head.shape))
-        edges = np.hstack(
-            [self.faces[:, :1], (self.depth[:, 1:] + self.depth[:, :-1]) / 2, self.faces[:, -1:]]
-        )
-        contact = np.diff(strata) > 0
-        edges[:, 1:-1][contact] = self.faces[:, 1:-1].ravel()
-        lengths = np.diff(self.depth) * np.where(contact, -1.0, 1.0)
-        nodes = np.zeros((*head.shape, newton.ROOTS + 1))
-        nodes[..., newton.U], nodes[..., newton.VOLUME] = head, np.diff(edges)
-        nodes[..., newton.ORIGIN] = np.take_along_axis(origins, strata, axis=1)
-        np.divide(1.0, lengths, out=nodes[:, :-1, newton.PER_LENGTH], where=lengths != 0)
-        nodes[..., newton.ROOTS] = np.diff(np.minimum(edges / root_depth[:, None], 1.0))
-        return nodes
+    def only(self, some: Mask) -> Grid:
+        return Grid(self.faces[some], self.layers, self.firsts[some], self.depth[some])
 
-    def probes(self, depths: Array) -> Array:
-        """For each of the columns' `depths`: the node above, the share of its cell, and the stratum."""
-        probes = np.empty((*depths.shape, 3))
+    @property
+    def thickness(self) -> Array:
+        return self.faces[:, -1]
+
+    @cached_property
+    def strata(self) -> Rows:
+        """That of each node."""
+        numbers = np.broadcast_to(np.arange(self.depth.shape[1], dtype=float), self.depth.shape)
+        return strata_at(self.firsts.astype(float), numbers)
+
+    @cached_property
+    def edges(self) -> Array:
+        """The depths that bound the nodes' volumes: halfway between the nodes, or at a contact."""
+        halfway = (self.depth[:, 1:] + self.depth[:, :-1]) / 2
+        halfway[np.diff(self.strata) > 0] = self.faces[:, 1:-1].ravel()
+        return np.hstack([self.faces[:, :1], halfway, self.faces[:, -1:]])
+
+    def places(self, head: Array, tables: Tables) -> Records:
+        """The nodes as the kernel takes them, with their first heads."""
+        lengths = np.diff(self.depth) * np.where(np.diff(self.strata) > 0, -1.0, 1.0)
+        places = np.zeros(head.shape, record_dtype(Place))
+        places["head"] = head
+        places["table"] = np.take_along_axis(tables.numbers, self.strata, axis=1)
+        places["volume"] = np.diff(self.edges)
+        np.divide(1.0, lengths, out=places["per_length"][:, :-1], where=lengths != 0)
+        return places
+
+    def probes(self, depths: Array) -> Records:
+        """Where each of the columns' `depths` lies among their nodes."""
+        probes = np.empty(depths.shape, record_dtype(Probe))
         for column in range(len(depths) if depths.size else 0):
             nodes = self.depth[column, : self.firsts[column, -1]]
             above = np.minimum(np.searchsorted(nodes, depths[column], "right"), len(nodes) - 1) - 1
-            probes[column, :, 0] = above
-            probes[column, :, 1] = (depths[column] - nodes[above]) / (nodes[above + 1] - nodes[above])
-        probes[..., 2] = strata_at(self.faces, depths)
+            probes["node"][column] = above
+            probes["share"][column] = (depths[column] - nodes[above]) / (nodes[above + 1] - nodes[above])
+        probes["stratum"] = strata_at(self.faces, depths)
         return probes

@@ -5,56 +5,31 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.batch import picked
-from vadose.common.checks import Array, Range, common_shape, single
-from vadose.common.labels import check_labels, labelled, leading
+from vadose.common.checks import Array, Range, known, single
+from vadose.common.labels import Axes, axes_of, indexed, leading
+from vadose.common.progress import Report
 from vadose.errors import InputError
 from vadose.flow import steady, transient
-from vadose.flow.bases import PONDING, SURFACE_LIMIT, checked_base
-from vadose.flow.conditions import (
-    FLUX,
-    Initial,
-    checked_roots,
-    checked_start,
-    checked_times,
-    checked_top,
-    in_time,
-)
+from vadose.flow.bases import Base
+from vadose.flow.batches import Chunk, Extent, Shape, extent_of, joint_extent
+from vadose.flow.keeping import Kept
+from vadose.flow.problem import TOLERANCE, Problem
 from vadose.flow.results import Profile, Run
-from vadose.flow.strata import Layer, Shape, Stack, boundaries, checked_depths, known
-from vadose.kernels.flow.job import WEATHER
+from vadose.flow.sinks import USUAL_FEDDES, roots_of
+from vadose.flow.start import Initial, Start
+from vadose.flow.strata import THICKNESS, Layer, Stack, boundaries, checked_depths, checked_layer
+from vadose.flow.surface import FLUX, PONDING, SURFACE_LIMIT, USUAL_LIMIT, Surface
 from vadose.models.base import Model
 from vadose.surface.weather import Weather
 from vadose.units import KPA_PER_M
 
-THICKNESS = Range(1e-4, 1e3, "[]", "m")
-TOLERANCE = Range(1e-7, 1e-2, "[]")
-
-
-def _checked_layer(number: int, layer: object) -> Layer:
-    if not (isinstance(layer, tuple | list) and len(layer) == 2 and isinstance(layer[1], Model)):
-        raise InputError(
-            f"Layer {number} must be a pair (thickness in m, soil), not {layer!r:.60}.", "layers"
-        )
-    try:
-        thickness = known("thickness", layer[0], THICKNESS)
-    except InputError as error:
-        error.args = (f"In layer {number}, {error}",)
-        raise
-    soil = layer[1]
-    if soil.k_sat is None or (not soil.shape and math.isnan(soil.k_sat)):
-        raise InputError(
-            f"The {type(soil).__name__} of layer {number} has no k_sat: give it one, in m/s.", "k_sat"
-        )
-    return Stack(thickness, soil) if isinstance(layer, Stack) else Layer(thickness, soil)
-
-
-def _batch(shapes: dict[str, Shape]) -> Shape:
-    return common_shape({name: np.broadcast_to(0, shape) for name, shape in shapes.items()})
+TOLERANCES = Range(1e-7, 1e-2, "[]")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -85,6 +60,7 @@ class Column:
 
     layers: tuple[Layer, ...]
     shape: Shape
+    _axes: Axes
 
     def __init__(self, layers: Iterable[tuple[ArrayLike, Model]]):
         given = list(layers) if isinstance(layers, Iterable) and not isinstance(layers, Model) else []
@@ -92,14 +68,20 @@ class Column:
             raise InputError(
                 "layers must be a list of pairs (thickness in m, soil), from the top down.", "layers"
             )
-        checked = tuple(_checked_layer(number, layer) for number, layer in enumerate(given, 1))
-        shapes: dict[str, Shape] = {}
-        parts: dict[str, object] = {}
-        for number, layer in enumerate(checked, 1):
-            shapes |= {f"thickness {number}": layer.thickness.shape, f"soil {number}": layer.shape}
-            soil = leading(layer.soil) if isinstance(layer, Stack) else layer.soil
-            parts |= {f"thickness {number}": layer.thickness, f"soil {number}": soil}
-        vars(labelled(self, parts)).update(layers=checked, shape=_batch(shapes))
+        checked = []
+        extents = {}
+        for number, pair in enumerate(given, 1):
+            layer = checked_layer(pair, f"layer {number}")
+            checked.append(layer)
+            labels = leading(layer.soil) if isinstance(layer, Stack) else axes_of(layer.soil)
+            extents[f"thickness {number}"] = extent_of(layer.thickness, pair[0])
+            extents[f"soil {number}"] = Extent(layer.shape, labels)
+        extent = joint_extent(extents)
+        vars(self).update(layers=tuple(checked), shape=extent.shape, _axes=axes_of(extent))
+
+    @property
+    def _extent(self) -> Extent:
+        return Extent(self.shape, self._axes)
 
     @staticmethod
     def stack(thickness: ArrayLike, soils: Model) -> Layer:
@@ -118,7 +100,8 @@ class Column:
         """
         if not isinstance(soils, Model) or not soils.shape or not soils.shape[-1]:
             raise InputError("A stack needs a batch of soils, whose last axis runs down the layer.", "soils")
-        return Stack(known("thickness", thickness, THICKNESS), soils)
+        checked = known("thickness", thickness, THICKNESS)
+        return Stack(thickness if axes_of(thickness) else checked, soils)  # type: ignore[arg-type]
 
     @property
     def boundaries(self) -> Array:
@@ -136,8 +119,10 @@ class Column:
         strata: list[Layer] = []
         for layer in self.layers:
             thin = layer.thickness / layer.parts
-            stacked = isinstance(layer, Stack)
-            strata += [Layer(thin, layer.soil[..., i]) for i in range(layer.parts)] if stacked else [layer]
+            if isinstance(layer, Stack):
+                strata += [Layer(thin, layer.soil[..., i]) for i in range(layer.parts)]
+            else:
+                strata.append(layer)
         return tuple(strata)
 
     def steady(
@@ -170,23 +155,18 @@ class Column:
             `suction` (kPa), `water_content` and `saturation` with depth as their last axis, and each column's
             `storage` (mm) and `travel_time` (days).
         """
-        bottom, level = checked_base(bottom, water_table)
-        q, depths, pond = (
-            known("flux", flux, FLUX),
-            checked_depths(self.layers, depth),
-            known("ponding", ponding, PONDING),
-        )
-        shapes = {
-            "flux": q.shape,
-            "water_table": () if level is None else level.shape,
-            "depth": depths.shape[:-1],
-            "ponding": pond.shape,
+        base = Base.of(bottom, water_table)
+        downward = known("flux", flux, FLUX)
+        depths = checked_depths(self.layers, depth)
+        pond = known("ponding", ponding, PONDING)
+        extents = {
+            "the columns": self._extent,
+            "flux": extent_of(downward, flux),
+            **base.extents,
+            "depth": extent_of(depths, depth, trailing=1),
+            "ponding": extent_of(pond, ponding),
         }
-        flow = steady.Flow(self.layers, _batch({"the columns": self.shape, **shapes}), q, bottom, level)
-        sources: dict[str, object] = {"the columns": self, "flux": flux, "water_table": water_table}
-        sources |= {"ponding": ponding, "depth": leading(depth)}
-        check_labels(sources)
-        return labelled(steady.profile(flow, depths, pond), sources)
+        return steady.profile(steady.Flow(self.layers, downward, base), joint_extent(extents), depths, pond)
 
     def greatest_evaporation(
         self, *, water_table: ArrayLike | None = None, surface_limit: ArrayLike = 1e6
@@ -206,10 +186,13 @@ class Column:
             In m/s, for each column. It is positive: the flux is its negative.
         """
         driest = known("surface_limit", surface_limit, SURFACE_LIMIT) / KPA_PER_M
-        check_labels({"the columns": self, "water_table": water_table, "surface_limit": surface_limit})
-        return steady.greatest_lift(
-            self.layers, self.shape, checked_base("water-table", water_table)[1], driest
-        )
+        base = Base.of("water-table", water_table)
+        extents = {
+            "the columns": self._extent,
+            **base.extents,
+            "surface_limit": extent_of(driest, surface_limit),
+        }
+        return steady.greatest_lift(self.layers, joint_extent(extents).shape, base, driest)
 
     def simulate(
         self,
@@ -222,15 +205,15 @@ class Column:
         initial: Initial | None = None,
         bottom: str | None = None,
         water_table: ArrayLike | None = None,
-        surface_limit: ArrayLike = 1471.0,
+        surface_limit: ArrayLike = USUAL_LIMIT,
         ponding: ArrayLike = 0.0,
         root_depth: ArrayLike | None = None,
-        feddes: Sequence[float] = (1.0, 2.5, 50.0, 800.0),
-        tolerance: float = transient.TOLERANCE,
+        feddes: Sequence[float] = USUAL_FEDDES,
+        tolerance: float = TOLERANCE,
         times: ArrayLike | None = None,
         depth: ArrayLike | None = None,
         extremes: bool = False,
-        progress: bool | transient.Report | None = None,
+        progress: bool | Report | None = None,
     ) -> Run:
         """Flow through time, under weather or under a given flux or head.
 
@@ -278,69 +261,34 @@ class Column:
             Each column's `rain`, `runoff`, `evaporation`, `transpiration`, `drainage`, `storage_change` and
             `balance_error` in mm, whether it `converged`, and the `series` and `extremes` asked for.
         """
-        top, (bottom, level) = checked_top(weather, flux, head, days), checked_base(bottom, water_table)
-        forcings = {"rain": top.rain, "evaporation": top.evaporation, "transpiration": top.transpiration}
-        shapes = {"the columns": self.shape} | {name: each.shape[:-1] for name, each in forcings.items()}
-        sources: dict[str, object] = {"the columns": self, "the surface": leading(top.labels)}
-        if level is None:
-            level = boundaries(self.layers)[..., -1:]
-        else:
-            level = in_time(level, _batch(shapes), len(top.clock.days))
-            timed = level.ndim == np.ndim(water_table)  # type: ignore[arg-type]
-            check_labels({"the surface": top.labels, "water_table": water_table} if timed else {})
-            sources["water_table"] = leading(water_table) if timed else water_table
-        sources |= {"initial_suction": initial_suction, "surface_limit": surface_limit, "ponding": ponding}
-        sources |= {"root_depth": root_depth, "depth": leading(depth)}
-        sources["initial"] = leading(initial[1:]) if isinstance(initial, tuple | list) else initial
-        check_labels(sources)
-        start = checked_start(
-            self.layers, initial_suction, initial, level if bottom == "water-table" else None
-        )
-        driest, pond = (
-            known("surface_limit", surface_limit, SURFACE_LIMIT),
-            known("ponding", ponding, PONDING),
-        )
-        if top.kind != WEATHER and pond.any():
-            raise InputError(
-                "ponding applies to weather. A given flux or head sets the surface itself.", "ponding"
-            )
-        roots, limits = checked_roots(self.layers, top, root_depth, feddes)
-        depths = checked_depths(self.layers, depth)
-        kept = (
-            None
-            if times is None and depth is None
-            else checked_times(top.clock, top.clock.times if times is None else times)
-        )
-        shapes |= {"water_table": level.shape[:-1], "the start": start.shape, "surface_limit": driest.shape}
-        shapes |= {"ponding": pond.shape, "root_depth": roots.shape, "depth": depths.shape[:-1]}
-        problem = transient.Problem(
+        surface = Surface.of(weather, flux, head, days, surface_limit, ponding)
+        batch = joint_extent({"the columns": self._extent, "the surface": surface.forcing})
+        base = Base.in_time(bottom, water_table, surface, batch.shape)
+        problem = Problem(
             layers=self.layers,
-            shape=_batch(shapes),
-            top=top,
-            start=start,
-            bottom=bottom,
-            water_table=level,
-            driest=driest / KPA_PER_M,
-            ponding=pond / 1e3,
-            root_depth=roots,
-            feddes=limits,
-            tolerance=single("tolerance", tolerance, TOLERANCE),
-            times=kept,
-            depth=depths,
-            extremes=bool(extremes),
+            columns=self._extent,
+            surface=surface,
+            base=base,
+            start=Start.of(self.layers, base, initial_suction, initial),
+            kept=Kept.of(self.layers, surface.weather, times, depth, extremes),
+            sinks=roots_of(self.layers, surface, root_depth, feddes),
+            tolerance=single("tolerance", tolerance, TOLERANCES),
         )
-        return labelled(transient.simulate(problem, progress), sources)
+        return transient.solve(problem, progress).as_run()
 
-    def __getitem__(self, key: object) -> Column:
-        columns = np.arange(math.prod(self.shape)).reshape(self.shape)[key]  # type: ignore[call-overload]
+    def __getitem__(self, key: Any) -> Column:
+        columns = np.arange(math.prod(self.shape)).reshape(self.shape)[key]
+        chunk = Chunk(self.shape, columns.ravel())
         layers = []
         for layer in self.layers:
-            members = layer.members(self.shape, columns.ravel()).reshape(*columns.shape, layer.parts)
-            members = members if isinstance(layer, Stack) else members[..., 0]
+            members = layer.members(chunk).reshape(*columns.shape, layer.parts)
+            if not isinstance(layer, Stack):
+                members = members[..., 0]
             soil = picked(layer.soil, members) if layer.shape else layer.soil
-            thickness = np.broadcast_to(layer.thickness, self.shape)[key]  # type: ignore[call-overload]
-            layers.append(type(layer)(thickness, soil))
-        return Column(layers)
+            layers.append(type(layer)(np.broadcast_to(layer.thickness, self.shape)[key], soil))
+        part = Column(layers)
+        vars(part)["_axes"] = indexed(self._axes, self.shape, key)
+        return part
 
     def __len__(self) -> int:
         if not self.shape:
@@ -355,13 +303,11 @@ class Column:
 
     def __repr__(self) -> str:
         def show(layer: Layer) -> str:
-            least, most = (
-                f"{each:.4g}" for each in (layer.thickness.min(initial=1e9), layer.thickness.max(initial=0))
-            )
+            least = f"{layer.thickness.min(initial=1e9):.4g}"
+            most = f"{layer.thickness.max(initial=0):.4g}"
+            thickness = least if least == most else f"{least} to {most}"
             parts = f" in {layer.parts} strata" if isinstance(layer, Stack) else ""
-            return (
-                f"{least if least == most else f'{least} to {most}'} m of {type(layer.soil).__name__}{parts}"
-            )
+            return f"{thickness} m of {type(layer.soil).__name__}{parts}"
 
         batch = f" of shape {self.shape}" if self.shape else ""
         return f"<Column{batch}: {' over '.join(map(show, self.layers))}>"

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import TypedDict
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vadose.common.checks import Array
-from vadose.flow.bases import PONDING
+from vadose.common.checks import Array, Rows
+from vadose.flow.bases import Base
+from vadose.flow.batches import Extent
+from vadose.flow.labelled import Result, each
+from vadose.flow.surface import PONDING
+
+FLOWS = ("rain", "runoff", "evaporation", "transpiration", "drainage")
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
+class Profile(Result):
     """Steady flow through a batch of columns.
 
     Attributes
@@ -30,29 +36,32 @@ class Profile:
     """
 
     depth: Array
-    suction: Array
-    water_content: Array
-    saturation: Array
-    storage: Array
-    travel_time: Array
-    _conditions: tuple[Array, str, Array | None] = field(repr=False)  # the flux, bottom and water table
+    suction: Array = field(metadata=each("kPa", "depth"))
+    water_content: Array = field(metadata=each("m3/m3", "depth"))
+    saturation: Array = field(metadata=each("1", "depth"))
+    storage: Array = field(metadata=each("mm"))
+    travel_time: Array = field(metadata=each("days"))
+    _flux: Array = field(repr=False)
+    _base: Base = field(repr=False)
+    _extent: Extent = field(repr=False)
+
+    def _others(self, columns: Rows) -> dict[str, object]:
+        level = self._base.level
+        if level is not None:
+            level = self._pick(level, columns, trailing=1)
+        flux = np.asarray(self._pick(self._flux, columns, trailing=0))
+        return super()._others(columns) | {"_flux": flux, "_base": Base(self._base.bottom, level, {})}
 
 
-class Conditions(TypedDict):
-    flux: Array
-    bottom: str
-    water_table: Array | None
-    ponding: float
-
-
-def conditions_of(profile: Profile) -> Conditions:
+def conditions_of(profile: Profile) -> dict[str, Any]:
     """The arguments of `Column.steady` that give the same flow, under as much ponding as it needs."""
-    flux, bottom, level = profile._conditions
-    return {"flux": flux, "bottom": bottom, "water_table": level, "ponding": PONDING.high}
+    base = profile._base
+    level = None if base.level is None else base.level[..., 0]
+    return {"flux": profile._flux, "bottom": base.bottom, "water_table": level, "ponding": PONDING.high}
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class Series(Result):
     """A run's state at chosen times. Time is the last axis, or the last but one where there is depth.
 
     Attributes
@@ -71,20 +80,30 @@ class Series:
 
     times: Array
     depth: Array
-    suction: Array
-    water_content: Array
-    saturation: Array
-    rain: Array
-    runoff: Array
-    evaporation: Array
-    transpiration: Array
-    drainage: Array
-    storage: Array
-    ponding: Array
+    suction: Array = field(metadata=each("kPa", "time", "depth"))
+    water_content: Array = field(metadata=each("m3/m3", "time", "depth"))
+    saturation: Array = field(metadata=each("1", "time", "depth"))
+    rain: Array = field(metadata=each("mm", "time", name="cumulative_rain"))
+    runoff: Array = field(metadata=each("mm", "time", name="cumulative_runoff"))
+    evaporation: Array = field(metadata=each("mm", "time", name="cumulative_evaporation"))
+    transpiration: Array = field(metadata=each("mm", "time", name="cumulative_transpiration"))
+    drainage: Array = field(metadata=each("mm", "time", name="cumulative_drainage"))
+    storage: Array = field(metadata=each("mm", "time"))
+    ponding: Array = field(metadata=each("mm", "time"))
+    _start: np.datetime64 | None = field(repr=False)
+    _extent: Extent = field(repr=False)
+
+    def _coordinates(self, batch: Sequence[Hashable]) -> dict[str, tuple[Any, ...]]:
+        axis = ("time",)[: np.ndim(self.times)]
+        days = (axis, self.times, {"units": "days"})
+        if self._start is None:
+            return super()._coordinates(batch) | {"time": days}
+        dates = self._start + np.rint(self.times * 86400).astype("timedelta64[s]")
+        return super()._coordinates(batch) | {"time": (axis, dates), "days": days}
 
 
 @dataclass(frozen=True, eq=False)
-class Extremes:
+class Extremes(Result):
     """The extremes over the start and every step of a run. The layer is the last axis.
 
     Attributes
@@ -95,14 +114,15 @@ class Extremes:
         Anywhere in the layer, in kPa.
     """
 
-    least_saturation: Array
-    greatest_saturation: Array
-    least_suction: Array
-    greatest_suction: Array
+    least_saturation: Array = field(metadata=each("1", "layer"))
+    greatest_saturation: Array = field(metadata=each("1", "layer"))
+    least_suction: Array = field(metadata=each("kPa", "layer"))
+    greatest_suction: Array = field(metadata=each("kPa", "layer"))
+    _extent: Extent = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Run(Result):
     """The water balance of a batch of columns, in mm, with one value for each column.
 
     Attributes
@@ -126,15 +146,19 @@ class Run:
         If they were asked for.
     """
 
-    rain: Array
-    runoff: Array
-    evaporation: Array
-    transpiration: Array
-    drainage: Array
-    storage_change: Array
-    balance_error: Array
-    converged: NDArray[np.bool_]
-    iterations: NDArray[np.int64]
+    rain: Array = field(metadata=each("mm"))
+    runoff: Array = field(metadata=each("mm"))
+    evaporation: Array = field(metadata=each("mm"))
+    transpiration: Array = field(metadata=each("mm"))
+    drainage: Array = field(metadata=each("mm"))
+    storage_change: Array = field(metadata=each("mm"))
+    balance_error: Array = field(metadata=each("mm"))
+    converged: NDArray[np.bool_] = field(metadata=each(""))
+    iterations: NDArray[np.int64] = field(metadata=each(""))
     series: Series | None = field(repr=False)
     extremes: Extremes | None = field(repr=False)
     _end: tuple[Array, Array] = field(repr=False)  # the depths of the nodes, and their heads
+    _extent: Extent = field(repr=False)
+
+    def _others(self, columns: Rows) -> dict[str, object]:
+        return {"_end": tuple(self._pick(each, columns, trailing=1) for each in self._end)}

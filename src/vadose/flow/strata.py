@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.batch import picked
-from vadose.common.checks import Array, Range, Rows, refuse
-from vadose.errors import InputError
+from vadose.common.checks import Array, Range, Rows, known, refuse
+from vadose.errors import InputError, amended
+from vadose.flow.batches import Chunk, Shape
 from vadose.models.base import Model
 from vadose.units import KPA_PER_M
 
 SECONDS_PER_DAY = 86400.0
+THICKNESS = Range(1e-4, 1e3, "[]", "m")
 ON_CONTACT = 1e-9  # m: a depth this close to a contact is on it, whatever rounding did to the sum
-
-Shape = tuple[int, ...]
 
 
 class Layer(NamedTuple):
@@ -37,9 +37,9 @@ class Layer(NamedTuple):
         """The number of strata, which are the equally thick parts that each hold one soil."""
         return 1
 
-    def members(self, shape: Shape, columns: Rows) -> Rows:
-        """The flat index in `soil` of each stratum of these `columns` of a batch of this `shape`."""
-        return rows_of(self.shape, shape, columns)[:, None] * self.parts + np.arange(self.parts)
+    def members(self, chunk: Chunk) -> Rows:
+        """The flat index in `soil` of each stratum of some columns."""
+        return chunk.rows(self.shape)[:, None] * self.parts + np.arange(self.parts)
 
 
 class Stack(Layer):
@@ -56,51 +56,38 @@ class Stack(Layer):
         return self.soil.shape[-1]
 
 
-def known(name: str, value: ArrayLike, allowed: Range) -> Array:
-    """`value` within its range, and not NaN."""
-    values = allowed.check(name, value)
-    refuse(np.isnan(values), name, values, "is not a number.")
-    return values
-
-
-def rows_of(own: Shape, shape: Shape, columns: Rows) -> Rows:
-    """The flat indices in an array of the shape `own` that broadcasting gives to some flat `columns`."""
-    if own == shape:
-        return columns
-    if math.prod(own) == 1:
-        return np.zeros_like(columns)
-    return np.ravel_multi_index(np.unravel_index(columns, shape)[len(shape) - len(own) :], own, mode="clip")
-
-
-def values_of(values: ArrayLike, shape: Shape, columns: Rows, trailing: int = 0) -> Array:
-    """The values of some flat `columns`, from an array that broadcasts to `shape` but for its last axes."""
-    array = np.asarray(values)
-    own = array.shape[: array.ndim - trailing]
-    if not own:
-        return np.broadcast_to(array, (len(columns), *array.shape))
-    return array[np.unravel_index(rows_of(own, shape, columns), own)]
+def checked_layer(layer: object, name: str) -> Layer:
+    """A pair of a thickness and a soil, with a `name` such as "layer 2" for its errors."""
+    if not (isinstance(layer, tuple | list) and len(layer) == 2 and isinstance(layer[1], Model)):
+        raise InputError(
+            f"{name.capitalize()} must be a pair (thickness in m, soil), not {layer!r:.60}.", "layers"
+        )
+    try:
+        thickness = known("thickness", layer[0], THICKNESS)
+    except InputError as error:
+        raise amended(error, subject=f"In {name}, {error.subject}".strip()) from None
+    soil = layer[1]
+    if soil.k_sat is None or (not soil.shape and math.isnan(soil.k_sat)):
+        raise InputError(f"The {type(soil).__name__} of {name} has no k_sat: give it one, in m/s.", "k_sat")
+    return Stack(thickness, soil) if isinstance(layer, Stack) else Layer(thickness, soil)
 
 
 def curves_at(soil: Model, members: Rows, head: Array, *, water: bool = True) -> tuple[Array, Array]:
-    """k_r and water content of some members of a batch, each at its own row of heads in m.
-
-    A model takes a short cut for a lone soil, which moves k_r in its seventh digit. An even number of soils
-    is never split so as to leave one alone, so each has the same bits in any company.
-    """
-    count, suction = len(members), head * KPA_PER_M
-    if count % 2:
-        members, suction = np.append(members, members[-1]), np.vstack([suction, suction[-1]])
+    """k_r and water content of some members of a batch, each at its own row of heads in m."""
+    suction = head * KPA_PER_M
     some = picked(soil, members[:, None])
-    k = some.relative_conductivity(suction)[:count]
-    return k, some.water_content(suction)[:count] if water else k[:0]
+    k = some.relative_conductivity(suction)
+    if not water:
+        return k, k[:0]
+    return k, some.water_content(suction)
 
 
-def faces_of(layers: Sequence[Layer], shape: Shape, columns: Rows) -> Array:
+def faces_of(layers: Sequence[Layer], chunk: Chunk) -> Array:
     """The depths that bound the strata of some columns, from 0 down."""
-    faces = [np.zeros((len(columns), 1))]
+    faces = [np.zeros((len(chunk), 1))]
     for layer in layers:
         shares = np.arange(1, layer.parts + 1) / layer.parts
-        faces.append(faces[-1][:, -1:] + values_of(layer.thickness, shape, columns)[:, None] * shares)
+        faces.append(faces[-1][:, -1:] + chunk.values(layer.thickness)[:, None] * shares)
     return np.hstack(faces)
 
 
@@ -115,16 +102,17 @@ def checked_depths(layers: Sequence[Layer], depth: ArrayLike | None) -> Array:
     if depth is None:
         return bounds
     depths = known("depth", depth, Range(0, ends="[)", unit="m"))
+    deepest = np.atleast_1d(depths).max(axis=-1, initial=0.0)
     try:
-        below = np.atleast_1d(depths).max(axis=-1, initial=0.0) > bounds[..., -1] + ON_CONTACT
+        below = deepest > bounds[..., -1] + ON_CONTACT
     except ValueError:
         raise InputError(
             f"depth has the shape {depths.shape}. Its last axis runs down a column, and the others must "
             f"broadcast against the thicknesses, of shape {bounds.shape[:-1]}.",
             "depth",
         ) from None
-    reason = f"m is below the base of the column{f', at {bounds[-1]:g} m' if bounds.ndim == 1 else ''}."
-    refuse(below, "depth", np.atleast_1d(depths).max(axis=-1, initial=0.0), reason)
+    where = f", at {bounds[-1]:g} m" if bounds.ndim == 1 else ""
+    refuse(below, "depth", deepest, f"m is below the base of the column{where}.")
     return depths
 
 
@@ -136,9 +124,9 @@ def strata_at(faces: Array, depths: Array) -> Rows:
     return strata
 
 
-def porosities(layers: Sequence[Layer], shape: Shape, columns: Rows) -> Array:
+def porosities(layers: Sequence[Layer], chunk: Chunk) -> Array:
     """Of each stratum of some columns."""
-    return np.hstack([member_values(layer.soil.porosity, layer.members(shape, columns)) for layer in layers])
+    return np.hstack([member_values(layer.soil.porosity, layer.members(chunk)) for layer in layers])
 
 
 def member_values(values: ArrayLike, members: Rows) -> Array:

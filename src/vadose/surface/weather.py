@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import copy
 import datetime
+import math
 import re
 import sys
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.checks import Array, Range, common_shape, numbers, refuse
-from vadose.common.labels import axes_of, labelled
+from vadose.common.labels import Axes, axes_of, indexed, joint_axes
 from vadose.errors import InputError
 
 Day: TypeAlias = str | datetime.date | np.datetime64
 
+_AMOUNTS = ("rain", "evaporation", "transpiration")
 ROUNDING = 1e-9  # mm: a negative amount no larger than this counts as 0
 DAYS = Range(1e-9, 1e7, "[]", "days")
 # Files mark a missing value with numbers such as these. 99 and 999 mm can fall, so they are not here.
@@ -123,7 +127,7 @@ class Weather:
     """Rain, potential evaporation and potential transpiration over consecutive intervals.
 
     Each amount falls evenly over its interval. Time is the last axis. Any axes before it make a batch of
-    weathers, which broadcasts against a batch of columns.
+    weathers, which can be indexed, and broadcasts against a batch of columns.
 
     Parameters
     ----------
@@ -165,7 +169,9 @@ class Weather:
             raise InputError("The weather is empty: give the rain of at least one interval.", "rain")
         self.shape: tuple[int, ...] = shape[:-1]
         self.days: Array = np.broadcast_to(lengths, shape[-1:])
-        labelled(self, given | {"days": days})
+        axes = joint_axes(given | {"days": days})
+        self._axes = Axes(axes[:-1])
+        self._time_axes = Axes(axes[-1:])
         firsts = [_first_date(name, value, self.days) for name, value in given.items()]
         if start is None:
             start = next((each for each in firsts if each is not None), None)
@@ -191,9 +197,46 @@ class Weather:
         seconds = np.rint((self.times - self.days) * 86400).astype("timedelta64[s]")
         return None if self.start is None else self.start + seconds
 
+    def __getitem__(self, key: Any) -> Weather:
+        """Some weathers of a batch, each over the whole time."""
+        members = np.arange(math.prod(self.shape)).reshape(self.shape)[key]
+        part = copy.copy(self)
+        for name in _AMOUNTS:
+            values = getattr(self, name)
+            if values.ndim > 1:
+                places = np.unravel_index(members, self.shape)
+                setattr(part, name, np.broadcast_to(values, self.shape + self.days.shape)[places])
+        part.shape = np.shape(members)
+        part._axes = indexed(self._axes, self.shape, key)
+        return part
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError("A single Weather has no length. len(weather.days) counts its intervals.")
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator[Weather]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __bool__(self) -> bool:
+        return True
+
     def __repr__(self) -> str:
         batch = f" of shape {self.shape}" if self.shape else ""
         rain = self.rain.sum(axis=-1).mean()
         return (
             f"<Weather{batch}: {len(self.days):,} intervals, {self.duration:g} days, {rain:.6g} mm of rain>"
         )
+
+
+def time_axes(weather: Weather) -> Axes:
+    """The labels of a weather's intervals, if its amounts had any."""
+    return weather._time_axes
+
+
+def with_amounts(weather: Weather, **amounts: Array) -> Weather:
+    """The same intervals with other amounts, which were computed, and so are not checked."""
+    other = copy.copy(weather)
+    vars(other).update(amounts)
+    other.shape = np.broadcast_shapes(*(getattr(other, name).shape[:-1] for name in _AMOUNTS))
+    return other

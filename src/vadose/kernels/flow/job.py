@@ -1,97 +1,116 @@
-"""What the transient kernel is given, what it fills in, and what it remembers between calls."""
+"""What the transient kernel is given, and what it fills in. Lengths are in m, and times in days."""
 
-from typing import NamedTuple, TypeAlias
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from numba import from_dtype, types
+from numba import types
 from numpy.typing import NDArray
 
 from vadose.common.checks import Array
-from vadose.kernels.simd.jit import reads, writes
+from vadose.kernels.simd.jit import writes
+from vadose.kernels.simd.state import records_type
 
 Integers = NDArray[np.int64]
-Record: TypeAlias = np.record  # in a kernel, its fields are attributes
-Records: TypeAlias = np.ndarray
+Records = NDArray[Any]  # in a kernel, the fields of each are attributes
+
+Int = Annotated[int, types.int64]
+Floats1 = Annotated[Array, writes(1, layout="C")]
+Floats2 = Annotated[Array, writes(2, layout="C")]
+Floats3 = Annotated[Array, writes(3, layout="C")]
+Integers1 = Annotated[Integers, writes(1, types.int64, "C")]
+Integers2 = Annotated[Integers, writes(2, types.int64, "C")]
 
 WEATHER, GIVEN_FLUX, GIVEN_HEAD = range(3)
 FREE_DRAINAGE, WATER_TABLE, SEEPAGE_FACE, CLOSED = range(4)
-# The terms of a water balance, in m. The first five are sums since the start.
-TERMS = ("rain", "runoff", "evaporation", "transpiration", "drainage", "storage", "ponding")
-RAINED, RAN_OFF, EVAPORATED, TRANSPIRED, DRAINED, STORED, PONDED = range(len(TERMS))
-LEAST_WATER, MOST_WATER, LEAST_HEAD, GREATEST_HEAD = range(4)
+# The terms of every water balance. Each sink adds one after them.
+TERMS = ("rain", "runoff", "evaporation", "drainage")
+RAIN, RUNOFF, EVAPORATION, DRAINAGE, FIRST_SINK = range(len(TERMS) + 1)
+
+
+class Limits:
+    """What holds for one column throughout a run."""
+
+    wettest: float  # the least head at the surface
+    driest: float  # and the greatest
+    ponds: bool  # whether water can stand on it
+    allowed: float  # the error of a step, in m of water
+
+
+class Place:
+    """A node of a column's grid."""
+
+    head: float  # at the start
+    table: int  # the number of its soil's
+    volume: float
+    per_length: float  # of the cell below, in 1/m, and negative across a contact
 
 
 class Columns(NamedTuple):
-    """Some columns, with their grids and soils."""
+    """Some columns, with their grids and soils. All but `tables` and `groups` run over them first."""
 
-    nodes: Array  # [column, node] holds the first five node fields, with the initial head in place of u
-    firsts: Integers  # [column] holds each stratum's first node, and then the number of nodes
-    layers: Integers  # [layer] is its first stratum, and then comes the number of strata
-    tables: Array  # see walk.py
-    table_numbers: Integers  # [column, stratum]
-    limits: Array  # [column] holds the least and the greatest head at the surface, and the error of a step
+    limits: Annotated[Records, records_type(Limits, 1)]
+    places: Annotated[Records, records_type(Place, 2)]
+    weights: Floats3  # of each sink at each node
+    firsts: Integers2  # each stratum's first node, and then the number of nodes
+    table_numbers: Integers2  # of each stratum
+    tables: Floats3  # see walk.py
+    groups: (
+        Integers1  # the first stratum of each group whose extremes are kept, and then the number of strata
+    )
 
 
 class Forcing(NamedTuple):
-    """What acts on the columns. A step never passes a stop: the end of an interval, or a time of output."""
+    """What acts on the columns. A step never passes a stop: the end of an interval, or a time of output.
 
-    top: int
-    bottom: int
-    rain: Array  # [row, interval] in mm, or the given head in m of pressure; one interval stands for all
-    evaporation: Array
-    transpiration: Array
-    water_table: Array  # m below the surface
-    rows: Integers  # [column] holds its row in each of those four
-    days: Array  # the length of each interval
-    spans: Array  # days from each stop to the next; the first stop is the start
-    intervals: Integers  # that each span lies in
-    slots: Integers  # of each stop in the series, or -1
-    feddes: Array  # four heads
-    thickness: Array  # of each column
+    The inputs are the fields of `Given` and of the sinks' settings, and then the strength of each sink.
+    """
+
+    top: Int
+    bottom: Int
+    values: Floats1
+    starts: Integers2  # in `values`, for each column and input
+    strides: Integers1  # of each input: 1 if it has a value for each interval, and else 0
+    spans: Floats1  # from each stop to the next; the first stop is the start
+    intervals: Integers1  # that each span lies in
+    slots: Integers1  # of each stop in the series, or -1
+
+
+class Held:
+    """The water that a column holds."""
+
+    storage: float
+    pond: float  # the part of it that stands on the surface
+
+
+class Probe:
+    """A depth at which a column is watched."""
+
+    node: int  # the one above it
+    share: float  # of the way from there to the next
+    stratum: int
+
+
+class Reading:
+    head: float
+    theta: float
+
+
+class Extreme:
+    least_water: float
+    most_water: float
+    least_head: float
+    greatest_head: float
 
 
 class Results(NamedTuple):
-    """What is kept. A column that fails keeps the NaN that `totals` starts with."""
+    """What is kept of each column. One that fails keeps the NaN that its `totals` start with."""
 
-    totals: Array  # [column, term], with the change of storage for the storage
-    heads: Array  # [column, node], at the end
-    series: Array  # [column, slot, term]
-    probes: Array  # [column, depth] holds the node above it, its share of the cell, and its stratum
-    profiles: Array  # [column, slot, depth] holds the head and the water content
-    extremes: Array  # [column, layer, kind], or no layers if they are not wanted
-    iterations: Integers  # [column]
-
-
-CLOCK = np.dtype(
-    [
-        ("column", np.int64),  # -1 in an idle lane
-        ("stop", np.int64),  # the last one reached
-        ("iterations", np.int64),  # in this step
-        ("effort", np.int64),  # iterations since the last stop
-        ("left", float),  # days to the next stop
-        ("step", float),  # days
-        ("old_step", float),
-        ("wanted", float),  # the step that the error allows
-        ("room", float),  # how much of the step before can be built on
-        ("allowed", float),  # m of water: the error of a step
-        ("careful", np.bool_),  # whether Newton's method has had trouble with this column
-        ("final", np.bool_),  # whether the step ends the run
-        ("start", float),  # the storage at the start
-        ("sums", float, STORED),
-        ("added", float, STORED),  # to the sums by the step before
-    ],
-    align=True,
-)
-
-
-def _plain(dimensions: int, dtype: types.Type = types.float64) -> types.Array:
-    return writes(dimensions, dtype, "C")
-
-
-# The kernel's types of the records above, field by field.
-_F1, _F2, _F3, _F4 = map(_plain, (1, 2, 3, 4))
-_INT, _I1, _I2, _GIVEN = types.int64, _plain(1, types.int64), _plain(2, types.int64), reads(2, layout="C")
-WORKSPACE = (_F3, _F2, _plain(1, from_dtype(CLOCK)), _I1)  # the nodes, lanes, clocks and queue
-COLUMNS = types.NamedTuple([_F3, _I2, _I1, _F3, _I2, _F2], Columns)
-FORCING = types.NamedTuple([_INT, _INT, *[_GIVEN] * 4, _I2, _F1, _F1, _I1, _I1, _F1, _F1], Forcing)
-RESULTS = types.NamedTuple([_F2, _F2, _F3, _F3, _F4, _F3, _I1], Results)
+    totals: Floats2  # of each term
+    storage_change: Floats1
+    iterations: Integers1
+    heads: Floats2  # of each node, at the end
+    sums: Floats3  # of each term, up to each slot
+    held: Annotated[Records, records_type(Held, 2)]  # at each slot
+    probes: Annotated[Records, records_type(Probe, 2)]
+    readings: Annotated[Records, records_type(Reading, 3)]  # at each slot and probe
+    extremes: Annotated[Records, records_type(Extreme, 2)]  # of each group of strata

@@ -11,8 +11,7 @@ from numba import types
 
 from vadose.common.checks import Array
 from vadose.kernels.flow.job import Integers
-from vadose.kernels.flow.walk import uncounted
-from vadose.kernels.simd.jit import kernel, reads, writes
+from vadose.kernels.simd.jit import kernel, reads, uncounted, writes
 
 # Sizes in m at the default tolerance, and how much they grow with each m of distance.
 SURFACE_CELL, SURFACE_GROWTH = 2e-4, 0.14
@@ -42,16 +41,20 @@ def place_nodes(
     Spare nodes repeat the last.
     """
     for column in range(len(faces)):
-        face, node = faces[column], 0
+        face = faces[column]
+        node = 0
         for s in range(len(layers)):
-            top, bottom = face[layers[s, 0]], face[layers[s, 1]]
+            top = face[layers[s, 0]]
+            bottom = face[layers[s, 1]]
             gap = min(CONTACT_GAP * fineness**2, 0.01 * (face[s + 1] - face[s]))
-            start = face[s] + (gap if s > 0 else 0.0)
-            end = face[s + 1] - (gap if s < len(layers) - 1 else 0.0)
+            start = face[s] + gap * (s > 0)
+            end = face[s + 1] - gap * (s < len(layers) - 1)
             # The first walk measures the stratum in cells, and the second drops nodes at even shares of that.
-            cells, measure, placed = 0, 0.0, 0
+            cells = placed = 0
+            measure = 0.0
             for dropping in (False, True):
-                z, walked = start, 0.0
+                z = start
+                walked = 0.0
                 while z < end:
                     size = fineness * _cell(z, top, bottom, face[-1], roots[column])
                     reached = walked + min(1.0 / STRIDES, (end - z) / size)
@@ -59,8 +62,10 @@ def place_nodes(
                         if node + placed < depth.shape[1]:
                             depth[column, node + placed] = z + (measure * placed / cells - walked) * size
                         placed += 1
-                    z, walked = z + size / STRIDES, reached
-                cells, measure = math.ceil(max(walked, 2.0 / fineness)), walked
+                    z += size / STRIDES
+                    walked = reached
+                cells = math.ceil(max(walked, 2.0 / fineness))
+                measure = walked
             firsts[column, s] = node
             depth[column, node + cells :] = end
             node += cells + 1

@@ -14,16 +14,16 @@ takes the curves at each column's panel, keeps or shrinks the panel, and asks fo
 import math
 
 import numpy as np
-from numba import from_dtype, types
+from numba import types
 from numpy.polynomial import chebyshev
 
 from vadose.common.checks import Array
-from vadose.kernels.flow.job import Integers, Record, Records
-from vadose.kernels.flow.walk import uncounted
+from vadose.kernels.flow.job import Integers, Records
 from vadose.kernels.simd.access import load, store
 from vadose.kernels.simd.elementary import exp
-from vadose.kernels.simd.jit import inline, kernel, reads, writes
+from vadose.kernels.simd.jit import inline, kernel, reads, uncounted, writes
 from vadose.kernels.simd.lanes import WIDTH, Lanes, fma, maximum, splat, total
+from vadose.kernels.simd.state import records_type
 
 POINTS = 16
 NODES = -np.cos(np.linspace(0.0, np.pi, POINTS))
@@ -38,42 +38,57 @@ LEAST_HEAD = 1e-9  # m; below it the soil counts as saturated
 AS_SATURATED = 1e-6  # m; so it does up to here, on the way to a goal that is far drier
 NEAR = 4e-6  # relative to the goal; from there on the approach is exponential
 BRACKET = 2e-6  # in ln(h), around the goal
-FIRST_WIDTH, GREATEST_WIDTH, LEAST_WIDTH = 3.0, 8.0, 1e-9
+FIRST_WIDTH = 3.0
+GREATEST_WIDTH = 8.0
+LEAST_WIDTH = 1e-9
 MOST_PANELS = 20_000
 
-MARCH = np.dtype(
-    [
-        ("flux", float),  # relative to k_sat
-        ("thickness", float),
-        ("goal", float),
-        ("driest", float),  # the head that an upward flux may not pass
-        ("wet_theta", float),  # at saturation
-        ("goal_theta", float),
-        ("head", float),  # reached so far, and NaN if the flux cannot be lifted
-        ("height", float),
-        ("water", float),
-        ("x", float),
-        ("width", float),  # of the panel, and 0 once the top is reached
-        ("panels", np.int64),  # tried
-        ("rising", np.bool_),
-    ],
-    align=True,
-)
+
+class March:
+    """The way up through one stratum of one column."""
+
+    flux: float  # relative to k_sat
+    thickness: float
+    goal: float
+    driest: float  # the head that an upward flux may not pass
+    wet_theta: float  # at saturation
+    goal_theta: float
+    head: float  # reached so far, and NaN if the flux cannot be lifted
+    height: float
+    water: float
+    x: float
+    width: float  # of the panel, and 0 once the top is reached
+    panels: int  # tried
+    rising: bool
+
+
+class Bracket:
+    """Heads on both sides of the one at which k equals the flux, with k at each."""
+
+    wet: float
+    dry: float
+    wet_k: float
+    dry_k: float
+    guess: float
 
 
 @uncounted
-def _head(march: Record, x: float) -> float:
-    return 1.0 / (math.exp(-x) + 1.0 / march.goal) if march.rising else march.goal + math.exp(-x)
+def _head(march: March, x: float) -> float:
+    if march.rising:
+        return 1.0 / (math.exp(-x) + 1.0 / march.goal)
+    return march.goal + math.exp(-x)
 
 
 @inline
-def _head_slope(march: Record, head: Lanes) -> Lanes:
+def _head_slope(march: March, head: Lanes) -> Lanes:
     """dh/dx."""
-    return head * (1.0 - head * (1.0 / march.goal)) if march.rising else march.goal - head
+    if march.rising:
+        return head * (1.0 - head * (1.0 / march.goal))
+    return march.goal - head
 
 
 @uncounted
-def _end(march: Record) -> float:
+def _end(march: March) -> float:
     """The x beyond which no panel is needed."""
     if not march.rising:
         return -math.log(max(NEAR * march.goal, LEAST_HEAD))
@@ -83,7 +98,7 @@ def _end(march: Record) -> float:
 
 
 @uncounted
-def _glide(march: Record, slope: float, rise: float, theta: float, heights: Array, heads: Array) -> None:
+def _glide(march: March, slope: float, rise: float, theta: float, heights: Array, heads: Array) -> None:
     """Go up by `rise`, with dh/dz = `slope` and this water content."""
     for j in range(len(heights)):
         if heights[j] >= march.height:
@@ -94,9 +109,11 @@ def _glide(march: Record, slope: float, rise: float, theta: float, heights: Arra
 
 
 @uncounted
-def _finish(march: Record, slope: float, heights: Array, heads: Array) -> None:
+def _finish(march: March, slope: float, heights: Array, heads: Array) -> None:
     """Go on to the top from where the panels end, and the head has this slope."""
-    rest, gap, march.width = march.thickness - march.height, march.goal - march.head, 0.0
+    rest = march.thickness - march.height
+    gap = march.goal - march.head
+    march.width = 0.0
     if march.goal == math.inf:
         march.head = math.nan
     elif march.flux >= 1.0:
@@ -111,9 +128,10 @@ def _finish(march: Record, slope: float, heights: Array, heads: Array) -> None:
 
 
 @uncounted
-def _begin(march: Record, heights: Array, heads: Array) -> None:
+def _begin(march: March, heights: Array, heads: Array) -> None:
     """Cross the saturated soil at the base, and place the first panel."""
-    slope, wet = 1.0 - march.flux, min(max(1e-5 * march.goal, LEAST_HEAD), AS_SATURATED)
+    slope = 1.0 - march.flux
+    wet = min(max(1e-5 * march.goal, LEAST_HEAD), AS_SATURATED)
     if march.head < wet:
         rise = (wet - march.head) / slope if slope > 0.0 else math.inf
         _glide(march, slope, min(rise, march.thickness), march.wet_theta, heights, heads)
@@ -121,10 +139,13 @@ def _begin(march: Record, heights: Array, heads: Array) -> None:
             return
         march.head = wet
     march.rising = march.head < march.goal
-    march.x = -math.log(1.0 / march.head - 1.0 / march.goal if march.rising else march.head - march.goal)
-    if march.x < _end(march):
-        march.width = FIRST_WIDTH + (max(-7.0 - march.x, 0.0) if march.rising else 0.0)
+    if march.rising:
+        march.x = -math.log(1.0 / march.head - 1.0 / march.goal)
+        march.width = FIRST_WIDTH + max(-7.0 - march.x, 0.0)
     else:
+        march.x = -math.log(march.head - march.goal)
+        march.width = FIRST_WIDTH
+    if not march.x < _end(march):
         _finish(march, 0.0, heights, heads)
 
 
@@ -133,21 +154,29 @@ def _series_at(series: Array, t: float) -> tuple[float, float]:
     """A Chebyshev series and its slope, by Clenshaw's recurrence."""
     b1 = b2 = d1 = d2 = 0.0
     for k in range(len(series) - 1, 0, -1):
-        b1, b2, d1, d2 = (series[k] - b2) + 2.0 * t * b1, b1, (2.0 * b1 - d2) + 2.0 * t * d1, d1
+        d1, d2 = (2.0 * b1 - d2) + 2.0 * t * d1, d1
+        b1, b2 = (series[k] - b2) + 2.0 * t * b1, b1
     return series[0] + t * b1 - b2, b1 + t * d1 - d2
 
 
 @uncounted
 def _solve(series: Array, goal: float, whole: float) -> float:
     """Where a series that rises from 0 to `whole` reaches `goal`, by Newton's method within a bracket."""
-    low, high, t = -1.0, 1.0, 2.0 * goal / whole - 1.0
+    low = -1.0
+    high = 1.0
+    t = 2.0 * goal / whole - 1.0
     for _ in range(60):
         value, slope = _series_at(series, t)
-        low, high = (t, high) if value < goal else (low, t)
+        if value < goal:
+            low = t
+        else:
+            high = t
         change = (goal - value) / slope
         if abs(change) < 1e-6:
             return t + change
-        t = t + change if low < t + change < high else 0.5 * (low + high)
+        t += change
+        if not low < t < high:
+            t = 0.5 * (low + high)
     return t
 
 
@@ -168,13 +197,15 @@ def _summed(weights: int, slopes: Array, row: int) -> float:
 
 
 @uncounted
-def _panel(march: Record, slope: float, slopes: Array, series: Array, heights: Array, heads: Array) -> float:
+def _panel(march: March, slope: float, slopes: Array, series: Array, heights: Array, heads: Array) -> float:
     """Take a panel if it is accurate, and return its error over the allowed one.
 
     The rows of `slopes` are those of height and of water against the panel's own coordinate. Where
     the `slope` of the head at its start is small, an error in height hardly matters.
     """
-    rise, water, error = _summed(0, slopes, 0), _summed(0, slopes, 1), 0.0
+    rise = _summed(0, slopes, 0)
+    water = _summed(0, slopes, 1)
+    error = 0.0
     for row in range(1, len(SUMS)):
         error += abs(_summed(row, slopes, 0)) + abs(_summed(row, slopes, 1))
     error *= min(abs(slope), 1.0) / (TOLERANCE * min(max(march.height + abs(rise), 1e-2), march.thickness))
@@ -189,21 +220,25 @@ def _panel(march: Record, slope: float, slopes: Array, series: Array, heights: A
             continue
         if not solved:
             _integrate(slopes[0], series)
-        t, solved = _solve(series, height - march.height, rise), True
+            solved = True
+        t = _solve(series, height - march.height, rise)
         march.head = _head(march, march.x + 0.5 * (t + 1.0) * march.width)
         if j < len(heights):
             heads[j] = march.head
         else:
             _integrate(slopes[1], series)
-            march.water, march.width = march.water + _series_at(series, t)[0], 0.0
+            march.water += _series_at(series, t)[0]
+            march.width = 0.0
             return 0.0
-    march.x, march.height, march.water = march.x + march.width, top, march.water + water
+    march.x += march.width
+    march.height = top
+    march.water += water
     march.head = _head(march, march.x)
     return min(error, 1.0)
 
 
 @kernel(
-    writes(1, from_dtype(MARCH), "C"),
+    records_type(March, 1),
     reads(1, types.int64),
     reads(2),
     reads(2),
@@ -219,28 +254,30 @@ def climb(
     `k` (relative) and `theta` are the curves at the heads that the last call left in `asked`, in the
     order of `active`. `heads` gets the head at those `heights` above the base that lie in the soil.
     """
-    slopes, series = np.empty((2, POINTS)), np.empty(POINTS + 1)
+    slopes = np.empty((2, POINTS))
+    series = np.empty(POINTS + 1)
     for row, i in enumerate(active):
         march = marches[i]
         if len(k) == 0:
             _begin(march, heights[i], heads[i])
         else:
             for j in range(0, POINTS, WIDTH):
-                conducts, head = maximum(load(k, row, j), 1e-300), load(asked, i, j)
+                conducts = maximum(load(k, row, j), 1e-300)
+                head = load(asked, i, j)
                 rate = 0.5 * march.width * _head_slope(march, head) * conducts / (conducts - march.flux)
                 store(slopes, 0, j, rate)
                 store(slopes, 1, j, rate * load(theta, row, j))
-            error = _panel(
-                march, 1.0 - march.flux / max(k[row, 0], 1e-300), slopes, series, heights[i], heads[i]
-            )
+            slope = 1.0 - march.flux / max(k[row, 0], 1e-300)
+            error = _panel(march, slope, slopes, series, heights[i], heads[i])
             if march.width > 0.0 and march.x >= _end(march) - 1e-12:
                 _finish(march, 1.0 - march.flux / k[row, POINTS - 1], heights[i], heads[i])
             march.panels += 1
             if march.panels > MOST_PANELS:
-                march.head, march.width = math.nan, 0.0
-            factor = (
-                min(max(0.9 / math.sqrt(math.sqrt(math.sqrt(error))), 0.2), 2.5) if error == error else 0.2
-            )
+                march.head = math.nan
+                march.width = 0.0
+            factor = 0.2
+            if not math.isnan(error):
+                factor = min(max(0.9 / math.sqrt(math.sqrt(math.sqrt(error))), 0.2), 2.5)
             march.width = min(march.width * factor, GREATEST_WIDTH)
         if march.width > 0.0:
             march.width = min(march.width, _end(march) - march.x)
@@ -249,28 +286,30 @@ def climb(
                 store(asked, i, j, 1.0 / (w + 1.0 / march.goal) if march.rising else march.goal + w)
 
 
-@kernel(reads(1), reads(1, types.int64), reads(2), writes(2), writes(2))
-def narrow(flux: Array, active: Integers, k: Array, brackets: Array, asked: Array) -> None:
+@kernel(reads(1), reads(1, types.int64), reads(2), records_type(Bracket, 1), writes(2))
+def narrow(flux: Array, active: Integers, k: Array, brackets: Records, asked: Array) -> None:
     """Narrow the `active` brackets around the head at which k = flux, and ask for k at heads within them.
 
-    A bracket holds its wet and dry heads, k at both, and the best guess of the goal. `k` is at the heads in
-    `asked`. The next lie on both sides of the guess, at distances that shrink tenfold.
+    `k` is at the heads in `asked`. The next lie on both sides of the guess, at distances that shrink tenfold.
     """
-    half = asked.shape[1] // 2
     for row, i in enumerate(active):
-        wet, dry, wet_k, dry_k = brackets[i, 0], brackets[i, 1], brackets[i, 2], brackets[i, 3]
+        bracket = brackets[i]
         for j in range(asked.shape[1]):
-            if wet < asked[i, j] < dry:
-                if k[row, j] > flux[i]:
-                    wet, wet_k = asked[i, j], k[row, j]
-                else:
-                    dry, dry_k = asked[i, j], max(k[row, j], 1e-300)
-        width = math.log(dry / wet)
-        share = math.log(wet_k / flux[i]) / math.log(wet_k / dry_k)
-        guess = wet * math.exp(share * width)
-        for j, value in enumerate((wet, dry, wet_k, dry_k, guess)):
-            brackets[i, j] = value
-        asked[i, 0], asked[i, -1], distance = math.sqrt(wet * dry), guess, 0.1 * width
-        for j in range(1, half):
-            asked[i, j], asked[i, -1 - j] = guess / (1.0 + distance), guess * (1.0 + distance)
+            if not bracket.wet < asked[i, j] < bracket.dry:
+                continue
+            if k[row, j] > flux[i]:
+                bracket.wet = asked[i, j]
+                bracket.wet_k = k[row, j]
+            else:
+                bracket.dry = asked[i, j]
+                bracket.dry_k = max(k[row, j], 1e-300)
+        width = math.log(bracket.dry / bracket.wet)
+        share = math.log(bracket.wet_k / flux[i]) / math.log(bracket.wet_k / bracket.dry_k)
+        bracket.guess = bracket.wet * math.exp(share * width)
+        asked[i, 0] = math.sqrt(bracket.wet * bracket.dry)
+        asked[i, -1] = bracket.guess
+        distance = 0.1 * width
+        for j in range(1, asked.shape[1] // 2):
+            asked[i, j] = bracket.guess / (1.0 + distance)
+            asked[i, -1 - j] = bracket.guess * (1.0 + distance)
             distance *= 0.1

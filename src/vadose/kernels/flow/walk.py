@@ -12,46 +12,51 @@ the soil is saturated, and stores only elastic water. Straight pieces keep every
 """
 
 import math
-from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from vadose.common.checks import Array
 from vadose.kernels.simd.access import Pointer
 from vadose.kernels.simd.blocks import gather_run
-from vadose.kernels.simd.cache import QuickCompiler
-from vadose.kernels.simd.jit import inline, kernel, reads, writes
+from vadose.kernels.simd.jit import inline, kernel, reads, uncounted, writes
 from vadose.kernels.simd.lanes import Lanes, floor, fma, maximum, minimum
 
-HEAD, THETA, ROOT_K = range(3)
+HEAD, THETA, CBRT_K = range(3)
 LENGTH = 20.0  # of a whole walk, roughly
 HEAD_SCALE = 0.01  # m
 COMPRESSIBILITY = 4.5e-6  # of water, for each m of head
 # Two floors keep the equations regular where a soil is utterly dry, and move no visible water.
 LEAST_DRAINED = 1e-9  # water content lost over a whole walk
-LEAST_ROOT_K = 1e-9  # k = 1e-27 m/day
-
-P = ParamSpec("P")
-R = TypeVar("R")
+LEAST_CBRT_K = 1e-9  # k = 1e-27 m/day
 
 
-def uncounted(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile a part of a kernel that allocates nothing, so that its arrays need no reference counts."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": QuickCompiler}
-    return numba.njit(function, error_model="numpy", _nrt=False, **options)
+class Soil(NamedTuple):
+    """The soil at a node, and how much each of its values changes as u grows by 1."""
+
+    head: Lanes  # of suction, in m
+    theta: Lanes
+    cbrt_k: Lanes  # the cube root of k, which is in m/day
+    d_head: Lanes
+    d_theta: Lanes
+    d_cbrt_k: Lanes
 
 
 @kernel(reads(2), reads(2), reads(2), reads(1), writes(3, layout="C"))
 def walk(head: Array, theta: Array, relative_k: Array, k_sat: Array, tables: Array) -> None:
     """Fill each soil's table from its curves at ascending heads, the first of which is 0."""
-    points, pieces = head.shape[1], tables.shape[1] - 2
-    length, water, k = np.empty(points), np.empty(points), np.empty(points)
+    points = head.shape[1]
+    pieces = tables.shape[1] - 2
+    length = np.empty(points)
+    water = np.empty(points)
+    k = np.empty(points)
     for soil in range(len(tables)):
-        h, table = head[soil], tables[soil]
+        h = head[soil]
+        table = tables[soil]
         span = max(theta[soil, 0] - theta[soil, -1], 1e-3)
-        water[0], k[0], first = theta[soil, 0], 1.0, 0
+        water[0] = theta[soil, 0]
+        k[0] = 1.0
+        first = 0  # the last point at which the soil is still saturated
         for i in range(points):
             water[i] = min(theta[soil, i], water[max(i - 1, 0)])
             k[i] = min(relative_k[soil, i], k[max(i - 1, 0)])
@@ -59,7 +64,8 @@ def walk(head: Array, theta: Array, relative_k: Array, k_sat: Array, tables: Arr
             length[i] = math.log(HEAD_SCALE + h[i]) + drained
             if drained < 1e-9 and i < points - 2:
                 first = i
-        stride, i = (length[-1] - length[first]) / pieces, first
+        stride = (length[-1] - length[first]) / pieces
+        i = first
         for j in range(pieces + 1):
             goal = length[first] + j * stride
             while i < points - 2 and length[i + 1] <= goal:
@@ -67,34 +73,54 @@ def walk(head: Array, theta: Array, relative_k: Array, k_sat: Array, tables: Arr
             share = min((goal - length[i]) / max(length[i + 1] - length[i], 1e-300), 1.0)
             table[j + 1, HEAD] = h[i] + share * (h[i + 1] - h[i])
             table[j + 1, THETA] = water[i] + share * (water[i + 1] - water[i]) - LEAST_DRAINED * j / pieces
-            table[j + 1, ROOT_K] = np.cbrt(k_sat[soil] * (k[i] + share * (k[i + 1] - k[i]))) + LEAST_ROOT_K
+            table[j + 1, CBRT_K] = np.cbrt(k_sat[soil] * (k[i] + share * (k[i + 1] - k[i]))) + LEAST_CBRT_K
         rise = (HEAD_SCALE + h[first]) * LENGTH / pieces
         table[0, HEAD] = table[1, HEAD] - rise
         table[0, THETA] = table[1, THETA] * (1.0 + COMPRESSIBILITY * rise)
-        table[0, ROOT_K] = table[1, ROOT_K]
+        table[0, CBRT_K] = table[1, CBRT_K]
 
 
 @inline
-def look_up(tables: Pointer[float], origin: Lanes, u: Lanes, pieces: float) -> tuple[Lanes, ...]:
-    """Head, water content and the cube root of k, then their slopes. `origin` is the flat row of u = 0."""
+def look_up(tables: Pointer[float], origin: Lanes, u: Lanes, pieces: float) -> Soil:
+    """The soil at u, in the table whose flat row of u = 0 is `origin`."""
     piece = minimum(maximum(floor(u), -1.0), pieces - 1.0)
-    h, theta, root, next_h, next_theta, next_root = gather_run(tables, 3.0 * (origin + piece), 6)
-    share, dh, dtheta, droot = u - piece, next_h - h, next_theta - theta, next_root - root
-    return fma(share, dh, h), fma(share, dtheta, theta), fma(share, droot, root), dh, dtheta, droot
+    head, theta, cbrt_k, next_head, next_theta, next_cbrt_k = gather_run(tables, 3.0 * (origin + piece), 6)
+    share = u - piece
+    d_head = next_head - head
+    d_theta = next_theta - theta
+    d_cbrt_k = next_cbrt_k - cbrt_k
+    return Soil(
+        fma(share, d_head, head),
+        fma(share, d_theta, theta),
+        fma(share, d_cbrt_k, cbrt_k),
+        d_head,
+        d_theta,
+        d_cbrt_k,
+    )
+
+
+@uncounted
+def row_of(table: Array, u: float) -> int:
+    """The row that starts the piece in which u lies."""
+    return int(min(max(u + 1.0, 0.0), len(table) - 2.0))
 
 
 @uncounted
 def value_at(table: Array, curve: int, u: float) -> float:
     """One curve of one table at u."""
-    row = int(min(max(u + 1.0, 0.0), len(table) - 2.0))
+    row = row_of(table, u)
     return table[row, curve] + (u + 1.0 - row) * (table[row + 1, curve] - table[row, curve])
 
 
 @uncounted
 def position(table: Array, head: float) -> float:
     """The u of a head, or the end of the table if that is wetter."""
-    low, high = 0, len(table) - 1
+    low = 0
+    high = len(table) - 1
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if table[middle, HEAD] <= head else (low, middle)
+        if table[middle, HEAD] <= head:
+            low = middle
+        else:
+            high = middle
     return low - 1.0 + min((head - table[low, HEAD]) / (table[high, HEAD] - table[low, HEAD]), 1.0)

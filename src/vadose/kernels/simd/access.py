@@ -6,9 +6,9 @@ from typing import Generic, TypeAlias, TypeVar
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
 from vadose.common.checks import Array
+from vadose.kernels.simd.internals import cgutils
 from vadose.kernels.simd.lanes import (
     BITS,
     FLOATS,

@@ -1,37 +1,13 @@
-"""Memory that is laid out for lanes: arrays of whole vectors, and runs of floats fetched for each lane."""
+"""Runs of floats, fetched for each lane."""
 
-import math
-
-import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.base import BaseContext
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
-from vadose.kernels.simd.lanes import FLOATS, INTEGERS, LANES, WIDTH
+from vadose.kernels.simd.internals import BaseContext, cgutils
+from vadose.kernels.simd.lanes import INTEGERS, LANES, WIDTH
 
 _PAIR = ir.VectorType(ir.DoubleType(), 2)
-
-
-def vector_zeros(*shape: int) -> NDArray[np.float64]:
-    """Zeros of the shape (*shape, WIDTH), aligned as `vectors` needs them."""
-    size = math.prod(shape) * WIDTH
-    buffer = np.zeros(size + WIDTH)
-    start = -(buffer.ctypes.data // 8) % WIDTH
-    return buffer[start : start + size].reshape(*shape, WIDTH)
-
-
-@intrinsic
-def vectors(typing: object, array: types.Array) -> object:
-    """An array from `vector_zeros`, or a part of one, as a flat run of lanes. Index it as an array."""
-
-    def codegen(context: BaseContext, builder: ir.IRBuilder, _: object, values: list[ir.Value]) -> ir.Value:
-        data = context.make_array(array)(context, builder, values[0]).data
-        return builder.bitcast(data, FLOATS.as_pointer())
-
-    return types.CPointer(LANES)(array), codegen
 
 
 def _shuffled(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, places: list[int]) -> ir.Value:

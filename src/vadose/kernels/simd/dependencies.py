@@ -14,6 +14,8 @@ from types import CodeType, EllipsisType, FunctionType, ModuleType
 import numpy as np
 from numba.extending import is_jitted
 
+from vadose.kernels.simd.internals import options_of
+
 # Numba implements what these hold, so its own version stands for them.
 _KNOWN_TO_NUMBA = ("builtins", "math", "cmath", "operator", "_operator", "numpy", "numba")
 _FOLDER = __name__.rpartition(".")[0] + "."
@@ -78,7 +80,7 @@ def _value(value: object, names: Collection[str], seen: dict[FunctionType, str])
     if isinstance(value, np.ndarray):
         return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest()
     if is_jitted(value):
-        options = sorted((key, str(option)) for key, option in vars(value)["targetoptions"].items())
+        options = sorted((key, str(option)) for key, option in options_of(value).items())
         return options, _function(vars(value)["py_func"], seen)
     if isinstance(value, type) and issubclass(value, tuple):
         return value.__module__, value.__qualname__, getattr(value, "_fields", ())

@@ -14,8 +14,9 @@ import numba
 from numba import types
 
 from vadose.errors import InputError
-from vadose.kernels.simd.cache import QuickCompiler, keep_on_disk
+from vadose.kernels.simd.cache import keep_on_disk
 from vadose.kernels.simd.dependencies import digest
+from vadose.kernels.simd.internals import UNCOUNTED, QuickCompiler
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -55,6 +56,11 @@ def inline(function: Callable[P, R]) -> Callable[P, R]:
 def routine(function: Callable[P, R]) -> Callable[P, R]:
     """Like `inline`, with one copy for all of a kernel's calls. A long function compiles sooner so."""
     return numba.njit(_identified(function), forceinline=False, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def uncounted(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a part of a kernel that allocates nothing, so that its arrays need no reference counts."""
+    return numba.njit(_identified(function), no_cpython_wrapper=True, **UNCOUNTED, **_OPTIONS)
 
 
 class Kernel(Generic[P, R]):

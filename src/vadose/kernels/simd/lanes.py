@@ -17,16 +17,16 @@ from typing import Concatenate, NamedTuple, ParamSpec, Protocol, TypeAlias, Type
 import numba
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
+
+from vadose.kernels.simd.internals import BaseContext, Signature, cgutils
 
 P = ParamSpec("P")
 R = TypeVar("R")
 Several = TypeVar("Several", bound=tuple[object, ...])
 Builder: TypeAlias = ir.IRBuilder
 Value: TypeAlias = ir.Value
-Context: TypeAlias = "numba.core.base.BaseContext"
-Signature: TypeAlias = "numba.core.typing.Signature"
+Context: TypeAlias = BaseContext
 
 
 class Mask(ABC):

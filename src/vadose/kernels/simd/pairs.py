@@ -8,10 +8,9 @@ from collections.abc import Callable
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.base import BaseContext
-from numba.core.typing import Signature
 from numba.extending import intrinsic
+
+from vadose.kernels.simd.internals import BaseContext, Signature, cgutils
 
 _PAIR = ir.VectorType(ir.DoubleType(), 2)
 

@@ -21,6 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vadose.common.checks import Array
+from vadose.kernels.simd.internals import UNCOUNTED
 from vadose.kernels.simd.pairs import both_cubics
 
 FIRST_OCTAVE, OCTAVES = -30, 54
@@ -52,7 +53,7 @@ class Packed(NamedTuple):
 
 def scalar(function: Function) -> Function:
     """Compile a function that allocates nothing, without reference counts, which would cost more than it."""
-    return numba.njit(function, nogil=True, error_model="numpy", forceinline=True, _nrt=False)
+    return numba.njit(function, nogil=True, error_model="numpy", forceinline=True, **UNCOUNTED)
 
 
 @scalar

@@ -12,12 +12,12 @@ import math
 
 import numpy as np
 from numba import types
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from vadose.common.checks import Array, Rows
 from vadose.kernels.simd.access import element, gather, load, pointer, store
 from vadose.kernels.simd.elementary import BITS_OF_2_TO_52, log
+from vadose.kernels.simd.internals import trailing_zeros
 from vadose.kernels.simd.jit import inline, kernel, reads, writes
 from vadose.kernels.simd.lanes import (
     WIDTH,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from vadose.common.batch import Value, one_of
 from vadose.common.checks import Array, Range, common_shape
+from vadose.common.labels import check_labels, leading
 from vadose.errors import InputError
 from vadose.models.base import Model
 from vadose.models.conductivity import USUAL_TORTUOSITY, Conduction, ConductivityArguments
@@ -235,6 +236,8 @@ class _Calibrated(Model):
         comes near them and not through them.
         """
         self._need_calibration("Updating")
+        check_labels({"suction": suction, "water_content": water_content})
+        check_labels({"the soil": self, "suction": leading(suction), "water_content": leading(water_content)})
         soil = self.replace(posterior=updating.posterior(self, suction, water_content))
         updating.check_agreement(soil, suction, water_content)
         return soil

@@ -1,0 +1,117 @@
+"""What acts on the surface of a column: weather, or a given flux or head."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vadose.common.batch import one_of
+from vadose.common.checks import Array, Range, common_shape, known
+from vadose.common.labels import Axes, axes_of
+from vadose.errors import InputError
+from vadose.flow.batches import Chunk, Course, Extent, Extents, extent_of
+from vadose.flow.strata import SECONDS_PER_DAY
+from vadose.kernels.flow import job
+from vadose.surface.weather import Weather, time_axes, with_amounts
+from vadose.units import KPA_PER_M
+
+FLUX = Range(-1, 1, "[]", "m/s")
+HEAD = Range(-1e5, 1e3, "[]", "m")
+PONDING = Range(0, 1e5, "[]", "mm")
+SURFACE_LIMIT = Range(0, 1e6, "(]", "kPa")
+USUAL_LIMIT = 1471.0  # kPa, which is 150 m of head
+GREATEST_PRESSURE = 1e3  # m of head: a given flux that needs more has nowhere to go
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The conditions at the surface. A given flux is held as the weather that would bring it."""
+
+    kind: int
+    weather: Weather
+    head: Array  # of suction in m, in each interval, if that is given
+    wettest: Array  # the least suction head
+    driest: Array
+    time_axes: Axes  # the labels of the intervals
+    extents: Extents
+
+    @classmethod
+    def of(
+        cls,
+        weather: Weather | None = None,
+        flux: ArrayLike | None = None,
+        head: ArrayLike | None = None,
+        days: ArrayLike | None = None,
+        surface_limit: ArrayLike = USUAL_LIMIT,
+        ponding: ArrayLike = 0.0,
+    ) -> Surface:
+        """From the arguments of `Column.simulate`."""
+        name, given = one_of(weather=weather, flux=flux, head=head)
+        driest = known("surface_limit", surface_limit, SURFACE_LIMIT) / KPA_PER_M
+        pond = known("ponding", ponding, PONDING) / 1e3
+        extents = {"surface_limit": extent_of(driest, surface_limit), "ponding": extent_of(pond, ponding)}
+        unused = np.zeros(1)
+        if name == "weather":
+            weather = _checked_weather(given, days)
+            extents["the weather"] = Extent(weather.shape, axes_of(weather))
+            return cls(job.WEATHER, weather, unused, -pond, driest, time_axes(weather), extents)
+        if pond.any():
+            raise InputError(
+                "ponding applies to weather. A given flux or head sets the surface itself.", "ponding"
+            )
+        if days is None:
+            raise InputError(f"Give the days for which the {name} acts.", "days")
+        intervals = Weather(0, days=days)
+        values = known(name, given, FLUX if name == "flux" else HEAD)
+        in_time = int(np.ndim(days) > 0)
+        extents[name] = extent_of(values, given, trailing=in_time)
+        labels = Axes(axes_of(given)[-1:] * in_time)
+        values = _in_each_interval(name, values if in_time else values[..., None], intervals)
+        if name == "head":
+            return cls(job.GIVEN_HEAD, intervals, -values, -pond, driest, labels, extents)
+        amounts = values * intervals.days * (1e3 * SECONDS_PER_DAY)
+        weather = with_amounts(intervals, rain=np.maximum(amounts, 0), evaporation=np.maximum(-amounts, 0))
+        return cls(job.GIVEN_FLUX, weather, unused, np.asarray(-GREATEST_PRESSURE), driest, labels, extents)
+
+    @property
+    def forcing(self) -> Extent:
+        """That of the weather, the flux or the head."""
+        return list(self.extents.values())[-1]
+
+    def rate(self, amounts: Array, chunk: Chunk) -> Course:
+        """The course in m/day of `amounts` in mm."""
+        course = chunk.course(amounts)
+        return Course(course.values * (1e-3 / self.weather.days), course.rows)
+
+    def inputs(self, chunk: Chunk) -> dict[str, Course]:
+        """Its fields of the kernel's `Given`."""
+        return {
+            "rain": self.rate(self.weather.rain, chunk),
+            "evaporation": self.rate(self.weather.evaporation, chunk),
+            "surface_head": chunk.course(self.head),
+        }
+
+    def supplied(self, chunk: Chunk) -> Array:
+        """The mm of water that the weather brings to each column or asks of it."""
+        amounts = (self.weather.rain, self.weather.evaporation, self.weather.transpiration)
+        courses = map(chunk.course, amounts)
+        return np.sum([each.values.sum(axis=-1)[each.rows] for each in courses], axis=0)
+
+
+def _checked_weather(weather: object, days: ArrayLike | None) -> Weather:
+    if not isinstance(weather, Weather):
+        raise InputError(f"weather must be a vadose.Weather, not {weather!r:.60}.", "weather")
+    if days is not None:
+        raise InputError("The weather sets the length of the run: leave out days.", "days")
+    return weather
+
+
+def _in_each_interval(name: str, values: Array, intervals: Weather) -> Array:
+    values = np.broadcast_to(values, common_shape({name: values, "days": intervals.days}) or (1,))
+    if values.shape[-1] != len(intervals.days):
+        raise InputError(
+            f"{name} has {values.shape[-1]} intervals, but days has {len(intervals.days)}.", name
+        )
+    return values

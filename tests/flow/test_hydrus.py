@@ -1,0 +1,33 @@
+"""Two years of made-up weather against HYDRUS-1D. tests/reference/README.md describes its runs."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+from column_soils import G
+
+import vadose as vd
+
+ROWS = list(csv.DictReader((Path(__file__).parents[1] / "reference" / "roots.csv").read_text().splitlines()))
+DAY = np.arange(730)
+RAIN = 20 * np.maximum(np.sin(0.9 * DAY) * np.sin(0.23 * DAY + 1), 0) ** 3
+DEMAND = 0.3 + 3.5 * np.sin(np.pi * DAY / 365) ** 2
+
+
+def can_run(row):
+    return row["roots"] in ("", "uniform") and not float(row["seepage_suction_kpa"] or 0)
+
+
+@pytest.mark.parametrize("row", list(filter(can_run, ROWS)), ids=lambda row: " ".join(list(row.values())[:5]))
+def test_the_balance(row):
+    column = vd.Column([(1.5, vd.VanGenuchten.texture_class(row["soil"]))])
+    conditions = {"initial_suction": G, "bottom": row["bottom"], "tolerance": 1e-4}
+    weather = vd.Weather(RAIN, DEMAND)
+    if row["roots"]:
+        weather = vd.Weather(RAIN, 0.3 * DEMAND, 0.7 * DEMAND)
+        conditions["root_depth"] = 0.8
+    run = column.simulate(weather, **conditions)
+    for term in ("rain", "evaporation", "transpiration", "drainage"):
+        assert getattr(run, term) == pytest.approx(float(row[f"{term}_mm"]), abs=0.002 * RAIN.sum()), term
+    assert abs(run.balance_error) < 1e-5
