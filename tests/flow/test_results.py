@@ -80,3 +80,16 @@ def test_silencing_range_warnings_does_not_hide_a_failed_column():
             seed=1,
         )
     assert [each.category for each in caught] == [vd.ConvergenceWarning]
+
+
+def test_a_mask_must_have_the_labels_of_its_batch(run):
+    for batch in (run, COLUMNS, WEATHER, LOAM.replace(n=1 + THICKNESS)):
+        assert len(batch[THICKNESS > 0.25]) == 2
+        with pytest.raises(vd.InputError, match="its mask"):
+            batch[SHUFFLED > 1.5]
+
+
+def test_an_open_mesh_keeps_the_labels_of_both_axes():
+    thickness = pd.DataFrame([[0.2, 0.3], [0.4, 0.5], [0.6, 0.7]], SITES, pd.Index(["a", "b"], name="design"))
+    storage = vd.Column([(thickness, LOAM)]).steady(1e-8)[np.ix_([2, 0], [1])].to_xarray().storage
+    assert storage.sel(site="south", design="b") == vd.Column([(0.7, LOAM)]).steady(1e-8).storage

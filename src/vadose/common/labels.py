@@ -87,30 +87,58 @@ def _merged(one: Axis, two: Axis) -> Axis:
 
 
 def indexed(axes: Axes, shape: tuple[int, ...], key: object) -> Axes:
-    """The axes of `batch[key]`, for a batch of this shape. Picking along several axes at once leaves none."""
+    """The axes of `batch[key]`, for a batch of this shape. A mask must have the labels of what it masks.
+
+    Picking single members along several axes at once leaves no labels.
+    """
     if not axes:
         return axes
-    parts = [_as_index(each) for each in (key if isinstance(key, tuple) else (key,))]
-    arrays = [each for each in parts if isinstance(each, np.ndarray) and each.ndim]
-    numbers = [each for each in parts if isinstance(each, int | np.integer)]
-    if len(arrays) > 1 or (arrays and (arrays[0].ndim > 1 or (len(numbers) > 0 and len(shape) > 2))):
-        return _NONE
+    given = key if isinstance(key, tuple) else (key,)
+    parts = _unmeshed([_as_index(each) for each in given])
     remaining = [*[UNLABELLED] * len(shape), *axes][len(axes) :]
-    lengths = list(shape)
-    skipped = len(shape) - sum(each is not None and each is not Ellipsis for each in parts)
+    for place, (axis, length) in enumerate(zip(remaining, shape, strict=True)):
+        if axis.labels is not None and len(axis.labels) != length:  # it was broadcast
+            remaining[place] = Axis(axis.dimension, None)
+    skipped = len(shape) - sum(map(_axes_taken, parts))
     kept: list[Axis] = []
-    for part in parts:
-        if part is None:
+    for part, raw in zip(parts, given, strict=True):
+        count = skipped if part is Ellipsis else _axes_taken(part)
+        taken = remaining[:count]
+        del remaining[:count]
+        if _is_mask(part):
+            check_labels({"the batch": Axes(taken), "its mask": raw})
+        if part is None or (count > 1 and part is not Ellipsis):
             kept.append(UNLABELLED)
         elif part is Ellipsis:
-            kept += remaining[:skipped]
-            del remaining[:skipped], lengths[:skipped]
-        else:
-            dimension, labels = remaining.pop(0)
-            fits = lengths.pop(0) == len(() if labels is None else labels)
-            if isinstance(part, slice) or np.ndim(part):
-                kept.append(Axis(dimension, labels[part] if fits and labels is not None else None))  # type: ignore[index]
+            kept += taken
+        elif isinstance(part, slice) or np.ndim(part) == 1:
+            dimension, labels = taken[0]
+            kept.append(Axis(dimension, None if labels is None else labels[part]))  # type: ignore[index]
+    arrays = [each for each in map(_as_index, given) if np.ndim(each)]
+    is_mesh = len(arrays) > 1 and all(np.ndim(each) == len(given) for each in arrays)
+    moves_first = any(isinstance(each, int | np.integer) for each in parts) and len(shape) > 2
+    flat = all(np.ndim(each) < 2 or _is_mask(each) for each in parts)
+    if arrays and not (flat and (is_mesh or (len(arrays) == 1 and not moves_first))):
+        return _NONE
     return Axes(kept + remaining)
+
+
+def _is_mask(part: object) -> bool:
+    return isinstance(part, np.ndarray) and part.dtype == bool and part.ndim > 0
+
+
+def _axes_taken(part: Any) -> int:
+    if part is None or part is Ellipsis:
+        return 0
+    return part.ndim if _is_mask(part) else 1
+
+
+def _unmeshed(parts: list[Any]) -> list[Any]:
+    """The lists that `numpy.ix_` made these parts of a key from, if it did."""
+    for place, part in enumerate(parts):
+        if np.ndim(part) != len(parts) or np.size(part) != np.shape(part)[place]:
+            return parts
+    return [part.ravel() for part in parts]
 
 
 def _as_index(part: Any) -> Any:

@@ -262,7 +262,7 @@ class Column:
             `balance_error` in mm, whether it `converged`, and the `series` and `extremes` asked for.
         """
         surface = Surface.of(weather, flux, head, days, surface_limit, ponding)
-        batch = joint_extent({"the columns": self._extent, "the surface": surface.forcing})
+        batch = joint_extent({"the columns": self._extent, "the weather": surface.forcing})
         base = Base.in_time(bottom, water_table, surface, batch.shape)
         problem = Problem(
             layers=self.layers,

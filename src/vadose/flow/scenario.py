@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.checks import Array
+from vadose.common.checks import Array, known
 from vadose.errors import InputError, amended, inside
 from vadose.flow.column import Column
 from vadose.flow.results import FLOWS, Run, Series
-from vadose.flow.strata import checked_layer
+from vadose.flow.strata import THICKNESS, checked_layer
 from vadose.flow.surface import PONDING
 from vadose.models.base import Model
 from vadose.surface.weather import Weather
@@ -53,18 +53,14 @@ class Layers:
             thickness = own.pop("thickness")
             try:
                 layers.append(
-                    checked_layer((thickness, _soil(name, constructor, own)), f"the layer {name!r}")
+                    checked_layer(
+                        (known("thickness", thickness, THICKNESS), constructor(**own)), "this layer"
+                    )
                 )
             except InputError as error:
-                raise amended(error, argument=error.argument and f"{name}_{error.argument}") from None
+                named = amended(error, argument=error.argument and f"{name}_{error.argument}")
+                raise inside(f"In the layer {name!r}", named) from None
         return Column(layers)
-
-
-def _soil(name: str, constructor: Callable[..., Model], inputs: Mapping[str, ArrayLike]) -> Model:
-    try:
-        return constructor(**inputs)
-    except InputError as error:
-        raise inside(f"In the layer {name!r}", error) from None
 
 
 @dataclass(frozen=True)

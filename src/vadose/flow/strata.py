@@ -38,7 +38,7 @@ class Layer(NamedTuple):
         return 1
 
     def members(self, chunk: Chunk) -> Rows:
-        """The flat index in `soil` of each stratum of some columns."""
+        """The flat index in `soil` of each stratum of a `chunk` of columns."""
         return chunk.rows(self.shape)[:, None] * self.parts + np.arange(self.parts)
 
 
