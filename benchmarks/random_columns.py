@@ -6,6 +6,17 @@ from scipy import stats
 import vadose as vd
 
 BOTTOMS = ("free-drainage", "water-table", "seepage-face", "closed")
+TEXTURES = (
+    "sand",
+    "loamy sand",
+    "sandy loam",
+    "loam",
+    "silt",
+    "silt loam",
+    "clay loam",
+    "silty clay",
+    "clay",
+)
 
 
 def temperate_weather(years, seed=0):
@@ -107,3 +118,54 @@ def batches(count, size, seed=0):
             "root_depth": np.minimum(columns.thickness, 0.5) if number % 3 == 2 else None,
         }
         yield kinds, columns, conditions
+
+
+def any_runs(count, size, seed=0):
+    """Yield (columns, conditions) for `count` batches of `size` columns, of every kind that the solver takes.
+
+    Layers are from 0.1 mm to 10 m thick, and intervals from a minute to a day long. Every base, top and start
+    takes its turn, and a third of the runs under weather have roots.
+    """
+    for number in range(count):
+        random = np.random.default_rng([seed, number, 1])
+
+        def log(low, high, shape=size, random=random):
+            return np.exp(random.uniform(np.log(low), np.log(high), shape))
+
+        makers = soil_makers(random, size)
+        soils = []
+        for _ in range(random.integers(1, 5)):
+            kind = random.choice(["texture", "texture", "van Genuchten", random.choice(list(makers))])
+            if kind == "texture":
+                soils.append(vd.VanGenuchten.texture_class(random.choice(TEXTURES, size)))
+            else:
+                soils.append(makers[kind]())
+        columns = vd.Column(
+            [(log(1e-4, 10) if random.random() < 0.5 else log(0.05, 10), each) for each in soils]
+        )
+        conditions = {"bottom": BOTTOMS[number % 4]}
+        if conditions["bottom"] == "water-table":
+            conditions["water_table"] = columns.thickness * random.uniform(0.3, 2, size)
+        start = random.integers(4)
+        if start == 0 and conditions["bottom"] == "water-table":
+            pass  # at rest
+        elif start == 1:
+            conditions["initial"] = ([0, 1], np.column_stack([log(1, 1500), log(1, 1500)]))
+        else:
+            conditions["initial_suction"] = log(1, 1500)
+        days = float(log(1 / 1440, 1, ()))
+        intervals = int(log(1, 200, ()))
+        intervals += intervals == size
+        if number % 5 == 4:
+            conditions |= {"head": random.choice([0, 0.05, 0.5, -0.3], size), "days": days * intervals}
+        else:
+            rain = (random.random(intervals) < 0.5) * random.gamma(0.7, 14 * days**0.5, intervals)
+            demand = random.uniform(0.5, 6, intervals) * days
+            conditions |= {
+                "weather": vd.Weather(rain, demand, days=days),
+                "ponding": random.choice([0, 20], size),
+            }
+            if number % 3 == 2:
+                conditions["weather"] = vd.Weather(rain, 0.3 * demand, 0.7 * demand, days=days)
+                conditions["root_depth"] = np.minimum(columns.thickness, log(0.1, 1.5))
+        yield columns, conditions

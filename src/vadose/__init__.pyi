@@ -26,6 +26,7 @@ from vadose.flow.results import Extremes as Extremes
 from vadose.flow.results import Profile as Profile
 from vadose.flow.results import Run as Run
 from vadose.flow.results import Series as Series
+from vadose.flow.results import Yearly as Yearly
 from vadose.maps.prediction import predict as predict
 from vadose.models.base import Model as Model
 from vadose.models.descriptive.brooks_corey import BrooksCorey as BrooksCorey
@@ -73,6 +74,7 @@ from vadose.studies.results import Study as Study
 from vadose.studies.results import Sweep as Sweep
 from vadose.studies.sensitivity import sensitivity as sensitivity
 from vadose.studies.sweep import sweep as sweep
+from vadose.surface.varying import Varying as Varying
 from vadose.surface.weather import Weather as Weather
 from vadose.uncertainty.distributions import lognormal as lognormal
 from vadose.uncertainty.distributions import normal as normal

@@ -11,14 +11,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vadose.common.batch import picked
 from vadose.common.checks import Array, Rows
 from vadose.flow.batches import Chunk
-from vadose.flow.strata import SECONDS_PER_DAY, Layer, curves_at, member_values, strata_at
+from vadose.flow.strata import (
+    ON_CONTACT,
+    SECONDS_PER_DAY,
+    Layer,
+    curves_at,
+    first_strata,
+    member_values,
+    strata_at,
+)
 from vadose.kernels.flow.job import Integers, Place, Probe, Records
 from vadose.kernels.flow.nodes import place_nodes
 from vadose.kernels.flow.walk import HEAD, walk
 from vadose.kernels.simd.state import record_dtype
 from vadose.models.base import Model
+from vadose.models.oxygen import diffusivity
+from vadose.units import KPA_PER_M
 
 Mask = NDArray[np.bool_]
 
@@ -30,7 +41,7 @@ ROUNDS = 3  # each puts its samples where the last saw the curves change, and na
 
 def tables_of(soil: Model, members: Rows, fineness: float) -> Array:
     """The tables of some members of a batch of soils. One with an unknown parameter is NaN."""
-    pieces = math.ceil(PIECES / fineness)
+    pieces = 2 * math.ceil(PIECES / 2 / fineness)
     tables = np.empty((len(members), pieces + 2, 3))
     head = np.tile(np.geomspace(LEAST_HEAD, GREATEST_HEAD, pieces + 2), (len(members), 1))
     k_sat = member_values(soil.k_sat, members) * SECONDS_PER_DAY
@@ -48,16 +59,21 @@ class Tables(NamedTuple):
 
     values: Array
     numbers: Integers
+    airing: Array  # as in `job.Columns`
 
     @classmethod
-    def of(cls, layers: Sequence[Layer], chunk: Chunk, fineness: float) -> Tables:
+    def of(cls, layers: Sequence[Layer], chunk: Chunk, fineness: float, oxygen: bool = False) -> Tables:
         tables: list[Array] = []
+        airing = []
         numbers = []
         for layer in layers:
             distinct, places = np.unique(layer.members(chunk), return_inverse=True)
             numbers.append(sum(map(len, tables)) + places.reshape(len(chunk), -1))
             tables.append(tables_of(layer.soil, distinct, fineness))
-        return cls(np.concatenate(tables), np.hstack(numbers))
+            if oxygen:
+                suction = tables[-1][..., HEAD] * KPA_PER_M
+                airing.append(np.cbrt(diffusivity(picked(layer.soil, distinct[:, None]), suction)))
+        return cls(np.concatenate(tables), np.hstack(numbers), np.concatenate(airing or [np.empty((0, 0))]))
 
     @property
     def known(self) -> Mask:
@@ -65,7 +81,12 @@ class Tables(NamedTuple):
         return np.isfinite(self.values.sum(axis=(1, 2)))[self.numbers].all(axis=1)
 
     def only(self, some: Mask) -> Tables:
-        return Tables(self.values, self.numbers[some])
+        return self._replace(numbers=self.numbers[some])
+
+    def coarser(self) -> Tables:
+        """With half as many pieces."""
+        rows = np.r_[0, 1 : self.values.shape[1] : 2]
+        return Tables(np.ascontiguousarray(self.values[:, rows]), self.numbers, np.empty((0, 0)))
 
 
 @dataclass(frozen=True)
@@ -73,23 +94,22 @@ class Grid:
     """The nodes of some columns. Shorter columns repeat their last node."""
 
     faces: Array  # the depths that bound the strata
-    layers: Integers  # each layer's first stratum, and then the number of strata
     firsts: Integers  # each stratum's first node, and then the number of nodes
     depth: Array
 
     @classmethod
-    def of(cls, layers: Sequence[Layer], faces: Array, roots: Array, fineness: float) -> Grid:
-        """The grids for these `faces` and depths of `roots`, with cells `fineness` times the usual size."""
-        starts = np.cumsum([0, *(layer.parts for layer in layers)])
+    def of(cls, layers: Sequence[Layer], faces: Array, outlines: Records, fineness: float) -> Grid:
+        """The grids for these `faces` and `outlines`, with cells `fineness` times the usual size."""
+        starts = first_strata(layers)
         bounds = np.repeat(np.stack([starts[:-1], starts[1:]], axis=1), np.diff(starts), axis=0)
         firsts = np.empty(faces.shape, np.int64)
-        place_nodes(faces, bounds, roots, fineness, np.empty((len(faces), 0)), firsts)
+        place_nodes(faces, bounds, outlines, fineness, np.empty((len(faces), 0)), firsts)
         depth = np.empty((len(faces), firsts.max()))
-        place_nodes(faces, bounds, roots, fineness, depth, firsts)
-        return cls(faces, starts, firsts, depth)
+        place_nodes(faces, bounds, outlines, fineness, depth, firsts)
+        return cls(faces, firsts, depth)
 
     def only(self, some: Mask) -> Grid:
-        return Grid(self.faces[some], self.layers, self.firsts[some], self.depth[some])
+        return Grid(self.faces[some], self.firsts[some], self.depth[some])
 
     @property
     def thickness(self) -> Array:
@@ -108,11 +128,11 @@ class Grid:
         halfway[np.diff(self.strata) > 0] = self.faces[:, 1:-1].ravel()
         return np.hstack([self.faces[:, :1], halfway, self.faces[:, -1:]])
 
-    def places(self, head: Array, tables: Tables) -> Records:
-        """The nodes as the kernel takes them, with their first heads."""
+    def places(self, tables: Tables) -> Records:
+        """The nodes as the kernel takes them, as yet with no state."""
         lengths = np.diff(self.depth) * np.where(np.diff(self.strata) > 0, -1.0, 1.0)
-        places = np.zeros(head.shape, record_dtype(Place))
-        places["head"] = head
+        places = np.zeros(self.depth.shape, record_dtype(Place))
+        places["head"] = places["water"] = math.nan
         places["table"] = np.take_along_axis(tables.numbers, self.strata, axis=1)
         places["volume"] = np.diff(self.edges)
         np.divide(1.0, lengths, out=places["per_length"][:, :-1], where=lengths != 0)
@@ -120,11 +140,23 @@ class Grid:
 
     def probes(self, depths: Array) -> Records:
         """Where each of the columns' `depths` lies among their nodes."""
+        last = self.firsts[:, -1:] - 1
+        above = np.minimum(_counted(self.depth, depths), last) - 1
+        cell = np.minimum(_counted(self.edges, depths) - 1, last)
+        upper, lower = (np.take_along_axis(self.depth, above + each, axis=1) for each in (0, 1))
+        top, bottom = (np.take_along_axis(self.edges, cell + each, axis=1) for each in (0, 1))
         probes = np.empty(depths.shape, record_dtype(Probe))
-        for column in range(len(depths) if depths.size else 0):
-            nodes = self.depth[column, : self.firsts[column, -1]]
-            above = np.minimum(np.searchsorted(nodes, depths[column], "right"), len(nodes) - 1) - 1
-            probes["node"][column] = above
-            probes["share"][column] = (depths[column] - nodes[above]) / (nodes[above + 1] - nodes[above])
+        probes["node"] = above
+        probes["share"] = (depths - upper) / (lower - upper)
         probes["stratum"] = strata_at(self.faces, depths)
+        probes["cell"] = cell
+        probes["below"] = np.where(depths < self.thickness[:, None] - ON_CONTACT, bottom - depths, 0) / (
+            bottom - top
+        )
         return probes
+
+
+def _counted(ascending: Array, values: Array) -> Rows:
+    """How many of each row of `ascending` are not above each of that row's `values`."""
+    counts = [np.searchsorted(*row, "right") for row in zip(ascending, values, strict=True)]
+    return np.array(counts).reshape(values.shape)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.checks import Array, Rows, common_shape
 from vadose.common.labels import Axes, axes_of, joint_axes
@@ -43,6 +43,7 @@ class Course(NamedTuple):
 
     values: Array  # [row, interval]
     rows: Rows  # of each column
+    by_span: bool = False  # whether it has a value for each span between two stops instead
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class Chunk:
         places = np.unravel_index(self.columns, self.shape)[len(self.shape) - len(own) :]
         return np.ravel_multi_index(places, own, mode="clip")
 
-    def values(self, values: ArrayLike, trailing: int = 0) -> Array:
+    def values(self, values: ArrayLike, trailing: int = 0) -> NDArray[Any]:
         """Each column's value, from an array that broadcasts against the batch but for its last axes."""
         array = np.asarray(values)
         own = array.shape[: array.ndim - trailing]

@@ -4,28 +4,38 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.batch import picked
+from vadose.common.batch import one_of, picked, with_labels
 from vadose.common.checks import Array, Range, known, single
-from vadose.common.labels import Axes, axes_of, indexed, leading
+from vadose.common.labels import Axes, axes_of, check_labels, indexed, leading
 from vadose.common.progress import Report
 from vadose.errors import InputError
 from vadose.flow import steady, transient
-from vadose.flow.bases import Base
+from vadose.flow.bases import Base, spelled_out
 from vadose.flow.batches import Chunk, Extent, Shape, extent_of, joint_extent
 from vadose.flow.keeping import Kept
 from vadose.flow.problem import TOLERANCE, Problem
 from vadose.flow.results import Profile, Run
 from vadose.flow.sinks import USUAL_FEDDES, roots_of
 from vadose.flow.start import Initial, Start
-from vadose.flow.strata import THICKNESS, Layer, Stack, boundaries, checked_depths, checked_layer
+from vadose.flow.strata import (
+    THICKNESS,
+    Layer,
+    Stack,
+    boundaries,
+    checked_depths,
+    checked_layer,
+    like,
+    thicknesses_of,
+)
 from vadose.flow.surface import FLUX, PONDING, SURFACE_LIMIT, USUAL_LIMIT, Surface
 from vadose.models.base import Model
+from vadose.surface.varying import Varying
 from vadose.surface.weather import Weather
 from vadose.units import KPA_PER_M
 
@@ -84,15 +94,22 @@ class Column:
         return Extent(self.shape, self._axes)
 
     @staticmethod
-    def stack(thickness: ArrayLike, soils: Model) -> Layer:
-        """One layer made of equally thick thin ones, such as soils from `random_soil`.
+    def stack(
+        thickness: ArrayLike | None = None,
+        soils: Model | None = None,
+        *,
+        thicknesses: ArrayLike | None = None,
+    ) -> Layer:
+        """One layer made of thin ones, such as soils from `random_soil`.
 
         Parameters
         ----------
-        thickness : array_like
-            Of the whole layer, in m.
+        thickness : array_like, optional
+            Of the whole layer, in m. Its strata are then equally thick.
         soils : Model
             A batch whose last axis runs down the layer. Its other axes run over columns.
+        thicknesses : array_like, optional
+            In place of `thickness`: that of each stratum, in m, on a last axis.
 
         Returns
         -------
@@ -100,8 +117,17 @@ class Column:
         """
         if not isinstance(soils, Model) or not soils.shape or not soils.shape[-1]:
             raise InputError("A stack needs a batch of soils, whose last axis runs down the layer.", "soils")
-        checked = known("thickness", thickness, THICKNESS)
-        return Stack(thickness if axes_of(thickness) else checked, soils)  # type: ignore[arg-type]
+        name, given = one_of(thickness=thickness, thicknesses=thicknesses)
+        checked = known(name, given, THICKNESS)
+        if name == "thickness":
+            return Stack(given if axes_of(given) else checked, soils)
+        if checked.shape[-1:] != soils.shape[-1:]:
+            raise InputError(
+                f"thicknesses needs {soils.shape[-1]} on its last axis: one for each soil.", name
+            )
+        check_labels({"soils": soils, name: given})
+        labelled = with_labels(soils, {name: given})
+        return like(Stack(checked, soils), checked.sum(axis=-1), labelled, checked)
 
     @property
     def boundaries(self) -> Array:
@@ -118,11 +144,14 @@ class Column:
         """The layers, with each stack taken apart into its thin ones."""
         strata: list[Layer] = []
         for layer in self.layers:
-            thin = layer.thickness / layer.parts
-            if isinstance(layer, Stack):
-                strata += [Layer(thin, layer.soil[..., i]) for i in range(layer.parts)]
-            else:
+            if not isinstance(layer, Stack):
                 strata.append(layer)
+                continue
+            for i in range(layer.parts):
+                thin = (
+                    layer.thickness / layer.parts if layer.thicknesses is None else layer.thicknesses[..., i]
+                )
+                strata.append(Layer(thin, layer.soil[..., i]))
         return tuple(strata)
 
     def steady(
@@ -133,6 +162,7 @@ class Column:
         water_table: ArrayLike | None = None,
         depth: ArrayLike | None = None,
         ponding: ArrayLike = 0.0,
+        seepage_suction: ArrayLike | None = None,
     ) -> Profile:
         """The state under a steady flux, to a relative error of 1e-5.
 
@@ -148,6 +178,8 @@ class Column:
             In m, on a last axis. The default is the `boundaries`.
         ponding : array_like
             The mm of water that may stand on the surface to drive the flux.
+        seepage_suction : array_like, optional
+            That of a seepage face, in kPa. The default is 0.
 
         Returns
         -------
@@ -155,7 +187,7 @@ class Column:
             `suction` (kPa), `water_content` and `saturation` with depth as their last axis, and each column's
             `storage` (mm) and `travel_time` (days).
         """
-        base = Base.of(bottom, water_table)
+        base = Base.of(bottom, water_table, seepage_suction)
         downward = known("flux", flux, FLUX)
         depths = checked_depths(self.layers, depth)
         pond = known("ponding", ponding, PONDING)
@@ -202,9 +234,12 @@ class Column:
         head: ArrayLike | None = None,
         days: ArrayLike | None = None,
         initial_suction: ArrayLike | None = None,
+        initial_water_content: ArrayLike | None = None,
         initial: Initial | None = None,
+        spin_up: float = 0.0,
         bottom: str | None = None,
-        water_table: ArrayLike | None = None,
+        water_table: ArrayLike | Varying | None = None,
+        seepage_suction: ArrayLike | None = None,
         surface_limit: ArrayLike = USUAL_LIMIT,
         ponding: ArrayLike = 0.0,
         root_depth: ArrayLike | None = None,
@@ -212,7 +247,7 @@ class Column:
         tolerance: float = TOLERANCE,
         times: ArrayLike | None = None,
         depth: ArrayLike | None = None,
-        extremes: bool = False,
+        extremes: bool | str = False,
         progress: bool | Report | None = None,
     ) -> Run:
         """Flow through time, under weather or under a given flux or head.
@@ -229,13 +264,20 @@ class Column:
             How long the flux or head acts. With a list of intervals, its last axis has a value for each.
         initial_suction : array_like
             In kPa, at every depth. Over a water table, the default start is rest.
+        initial_water_content : array_like
+            In place of that: a water content for every depth.
         initial : Profile, Run or (depths, suctions)
-            In place of that: a steady state, the end of another run, or suctions in kPa to interpolate.
+            Or else a steady state, the end of another run with all its water, or suctions in kPa to
+            interpolate.
+        spin_up : float
+            The first so many days are also run once beforehand, and the run goes on from their end.
         bottom : {"free-drainage", "water-table", "seepage-face", "closed"}, optional
             The default is free drainage, or the `water_table` if there is one.
-        water_table : array_like, optional
-            Its depth in m: one, one for each column, or one for each interval on a last axis. The base is
-            held at the pressure of water at rest with it. The default is the base of the column.
+        water_table : array_like or Varying, optional
+            Its depth in m. The base is held at the pressure of water at rest with it. The default is the base
+            of the column.
+        seepage_suction : array_like, optional
+            The suction in kPa at which a seepage face lets water out, as a wick does. The default is 0.
         surface_limit : array_like
             The suction in kPa beyond which evaporation cannot dry the surface. The default is 150 m of head.
         ponding : array_like
@@ -246,12 +288,13 @@ class Column:
             Uptake rises from none to full between the first two suctions, in kPa, and falls to none between
             the last two.
         tolerance : float
-            The error to aim at, as a share of the water that moves. It sets the grid and the steps.
+            The error to aim at, as a share of the largest term of the balance. It sets the grid and the
+            steps.
         times, depth : array_like, optional
             Either asks for a series, at these days from the start and these depths in m. The defaults are the
-            end of each interval and the `boundaries`.
-        extremes : bool
-            Whether to keep each layer's least and greatest saturation and suction.
+            end of each interval and the `boundaries`. With `times=[]` the depths serve `by_year` alone.
+        extremes : bool or "strata"
+            Whether to keep the least and greatest saturation and suction of each layer, or of each stratum.
         progress : bool or callable, optional
             A bar, or a function of (done, total). By default a bar shows after 3 s, except in a study.
 
@@ -259,22 +302,25 @@ class Column:
         -------
         Run
             Each column's `rain`, `runoff`, `evaporation`, `transpiration`, `drainage`, `storage_change` and
-            `balance_error` in mm, whether it `converged`, and the `series` and `extremes` asked for.
+            `balance_error` in mm, whether it `converged`, the same `by_year`, and the `series` and `extremes`
+            asked for.
         """
         surface = Surface.of(weather, flux, head, days, surface_limit, ponding)
-        batch = joint_extent({"the columns": self._extent, "the weather": surface.forcing})
-        base = Base.in_time(bottom, water_table, surface, batch.shape)
         problem = Problem(
             layers=self.layers,
             columns=self._extent,
             surface=surface,
-            base=base,
-            start=Start.of(self.layers, base, initial_suction, initial),
+            base=Base.of(bottom if water_table is None else None, None, seepage_suction),
+            start=Start.of(self.layers, initial_suction, initial_water_content, initial),
             kept=Kept.of(self.layers, surface.weather, times, depth, extremes),
             sinks=roots_of(self.layers, surface, root_depth, feddes),
             tolerance=single("tolerance", tolerance, TOLERANCES),
         )
-        return transient.solve(problem, progress).as_run()
+        if water_table is not None:  # what its last axis means depends on the batch that all the rest make
+            level = spelled_out(water_table, problem.extent.shape, len(surface.weather.days))
+            problem = replace(problem, base=Base.of(bottom, level, seepage_suction, surface.weather))
+        before = single("spin_up", spin_up, Range(0, surface.weather.duration * (1 + 1e-9), "[]", "days"))
+        return transient.solve(problem, before, progress).as_run()
 
     def __getitem__(self, key: Any) -> Column:
         columns = np.arange(math.prod(self.shape)).reshape(self.shape)[key]
@@ -285,7 +331,10 @@ class Column:
             if not isinstance(layer, Stack):
                 members = members[..., 0]
             soil = picked(layer.soil, members) if layer.shape else layer.soil
-            layers.append(type(layer)(np.broadcast_to(layer.thickness, self.shape)[key], soil))
+            thicknesses = thicknesses_of(layer)
+            if thicknesses is not None:
+                thicknesses = chunk.values(thicknesses, trailing=1).reshape(members.shape)
+            layers.append(like(layer, np.broadcast_to(layer.thickness, self.shape)[key], soil, thicknesses))
         part = Column(layers)
         vars(part)["_axes"] = indexed(self._axes, self.shape, key)
         return part

@@ -1,40 +1,31 @@
-"""What to keep of a run besides its totals, and the times at which it must stop for that."""
+"""What to keep of a run besides its totals."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.checks import Array, Range, known, refuse
-from vadose.errors import InputError
+from vadose.errors import InputError, unknown
 from vadose.flow.batches import Extents, extent_of
-from vadose.flow.strata import Layer, checked_depths
+from vadose.flow.stops import ROUNDING
+from vadose.flow.strata import Layer, checked_depths, first_strata
 from vadose.kernels.flow.job import Integers
 from vadose.surface.weather import Weather
-
-ROUNDING = 1e-9  # of a run's length: times this close together are one
-
-
-class Stops(NamedTuple):
-    """The times that no step passes. See `job.Forcing`."""
-
-    spans: Array
-    intervals: Integers
-    slots: Integers
 
 
 @dataclass(frozen=True)
 class Kept:
-    """A series at these `times` and each `depth`, unless there are no times, and perhaps the `extremes`."""
+    """Percolation at each `depth` in every year, and a series there at these `times`, if there are any."""
 
     times: Array | None
     depth: Array
-    extremes: bool
+    groups: Integers  # the first stratum of each group whose extremes are kept, and then the number of strata
     extents: Extents
+    mean_oxygen: bool = False
 
     @classmethod
     def of(
@@ -43,14 +34,16 @@ class Kept:
         weather: Weather,
         times: ArrayLike | None = None,
         depth: ArrayLike | None = None,
-        extremes: bool = False,
+        extremes: bool | str = False,
     ) -> Kept:
         """From the arguments of `Column.simulate`."""
         depths = checked_depths(layers, depth)
         if times is None and depth is not None:
             times = weather.times
-        wanted = None if times is None else _checked_times(times, weather.duration)
-        return cls(wanted, depths, bool(extremes), {"depth": extent_of(depths, depth, trailing=1)})
+        wanted = None
+        if times is not None and np.size(times):
+            wanted = _checked_times(times, weather.duration)
+        return cls(wanted, depths, _groups(layers, extremes), {"depth": extent_of(depths, depth, trailing=1)})
 
     @property
     def slots(self) -> Array:
@@ -59,18 +52,21 @@ class Kept:
 
     @property
     def probes(self) -> Array:
-        """The depths of the series, on a last axis."""
-        return np.empty(0) if self.times is None else np.atleast_1d(self.depth)
+        """The depths, on a last axis."""
+        return np.atleast_1d(self.depth)
 
-    def stops(self, weather: Weather) -> Stops:
-        """The ends of the intervals, merged with the times of output. Rounding makes no further stop."""
-        ends = np.append(0.0, weather.times)
-        nearest = ends[np.rint(np.interp(self.slots, ends, np.arange(len(ends)))).astype(int)]
-        times = np.where(abs(self.slots - nearest) <= ROUNDING * weather.duration, nearest, self.slots)
-        stops = np.union1d(ends, times)
-        slots = np.full(len(stops), -1)
-        slots[np.searchsorted(stops, times)] = np.arange(len(times))
-        return Stops(np.diff(stops), np.searchsorted(ends, stops[:-1], "right") - 1, slots)
+    @property
+    def needs_oxygen(self) -> bool:
+        return self.mean_oxygen or self.times is not None
+
+
+def _groups(layers: Sequence[Layer], extremes: bool | str) -> Integers:
+    firsts = first_strata(layers)
+    if isinstance(extremes, str) and extremes not in ("layers", "strata"):
+        raise unknown("kind of extremes", extremes, ("layers", "strata"))
+    if extremes == "strata":
+        return np.arange(firsts[-1] + 1)
+    return firsts if extremes else firsts[:1]
 
 
 def _checked_times(times: ArrayLike, duration: float) -> Array:

@@ -93,6 +93,8 @@ class Result:
         own = self._coordinates(batch)
         variables = {}
         for field in self._declared():
+            if field.name.startswith("_"):
+                continue
             dimensions = list(batch)
             for axis in field.metadata["axes"]:
                 dimensions += own[axis][0][-1:] if axis in own else [axis]

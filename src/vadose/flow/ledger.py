@@ -7,10 +7,40 @@ import math
 import numpy as np
 
 from vadose.common.checks import Array, Rows
-from vadose.flow.problem import Pass, Problem
-from vadose.flow.results import FLOWS, Extremes, Run, Series
-from vadose.flow.strata import porosities
+from vadose.common.memory import check_memory
+from vadose.flow.assembly import Mask
+from vadose.flow.passes import Pass
+from vadose.flow.problem import Problem
+from vadose.flow.refining import Accepted
+from vadose.flow.results import FLOWS, End, Extremes, Run, Series, Yearly
+from vadose.flow.strata import boundaries, porosities
+from vadose.kernels.flow import job
+from vadose.kernels.flow.job import Records
+from vadose.kernels.simd.state import record_dtype
 from vadose.units import KPA_PER_M
+
+Arrays = dict[str, Array]
+_PROFILES = ("suction", "water_content", "saturation", "percolation")
+_STATES = ("storage", "ponding", "resistance")
+_EXTREMES = ("least_saturation", "greatest_saturation", "least_suction", "greatest_suction")
+
+
+def values_kept(problem: Problem) -> int:
+    """How many numbers each column's series and years hold."""
+    depths = problem.kept.probes.shape[-1]
+    in_series = len(FLOWS) + len(_STATES) + len(_PROFILES) * depths
+    in_years = 2 * (len(FLOWS) + 1 + depths)
+    return len(problem.kept.slots) * in_series + len(problem.years.marks) * in_years
+
+
+def check_room(problem: Problem) -> None:
+    size = math.prod(problem.extent.shape)
+    times = len(problem.kept.slots) or len(problem.years.numbers)
+    check_memory(
+        8 * size * values_kept(problem),
+        f"The results of {size:,} columns at {times:,} times and {problem.kept.probes.shape[-1]:,} depths",
+        "Ask for fewer times or depths, keep only the years with times=[], or run the columns in parts.",
+    )
 
 
 class Ledger:
@@ -19,71 +49,126 @@ class Ledger:
     def __init__(self, problem: Problem):
         self.problem = problem
         self.size = math.prod(problem.extent.shape)
-        kept = problem.kept
-        slots = len(kept.slots)
-        self.totals = self._unknown(problem.terms)
-        self.storage_change = np.full(self.size, math.nan)
+        slots = len(problem.kept.slots)
+        marks = len(problem.years.marks)
+        depths = problem.kept.probes.shape[-1]
+        self.converged = np.zeros(self.size, bool)
+        self.within_tolerance = np.zeros(self.size, bool)
         self.iterations = np.zeros(self.size, np.int64)
-        self.series = self._unknown([*problem.terms, "storage", "ponding"], slots)
-        self.profiles = self._unknown(
-            ["suction", "water_content", "saturation"], slots, kept.probes.shape[-1]
+        self.last = self._unknown(("storage", "pond", "conductance"))
+        self.marks = self._unknown((*problem.terms, "storage"), marks)
+        self.marks |= self._unknown(("percolation",), marks, depths)
+        self.series = self._unknown((*problem.terms, *_STATES), slots) | self._unknown(
+            _PROFILES, slots, depths
         )
-        names = ["least_saturation", "greatest_saturation", "least_suction", "greatest_suction"]
-        self.extremes = self._unknown(names, len(problem.layers) * kept.extremes)
-        self._ends: list[tuple[Rows, Array, Array]] = []
+        self.extremes = self._unknown(_EXTREMES, len(problem.kept.groups) - 1)
+        self._finals: list[tuple[Rows, Rows, Records]] = []  # columns, how many nodes each has, and all those
 
-    def _unknown(self, names: list[str], *trailing: int) -> dict[str, Array]:
+    def _unknown(self, names: tuple[str, ...], *trailing: int) -> Arrays:
         return {name: np.full((self.size, *trailing), math.nan) for name in names}
 
-    def enter(self, found: Pass) -> None:
-        """Take over the results of those columns of a pass that converged."""
+    def enter(self, accepted: Accepted) -> None:
+        """Take over some columns of a pass, in place of any coarser results."""
+        found = accepted.found
         results = found.results
-        self.iterations[found.chunk.columns] = results.iterations
-        good = ~np.isnan(results.totals[:, 0])
-        chunk = found.chunk[good]
-        grid = found.grid.only(good)
-        columns = chunk.columns
-        for number, term in enumerate(self.problem.terms):
-            self.totals[term][columns] = 1e3 * results.totals[good, number]
-            self.series[term][columns] = 1e3 * results.sums[good, :, number]
-        self.storage_change[columns] = 1e3 * results.storage_change[good]
-        self.series["storage"][columns] = 1e3 * results.held["storage"][good]
-        self.series["ponding"][columns] = 1e3 * results.held["pond"][good]
-        self._ends.append((columns, grid.depth, results.heads[good]))
+        self.iterations[found.chunk.columns] += results.outcomes["iterations"]
+        good = accepted.some & found.converged
+        columns = found.chunk.columns[good]
+        self.converged[columns] = True
+        self.within_tolerance[columns] = accepted.within_tolerance[good]
+        self.last["storage"][columns] = 1e3 * results.outcomes["storage"][good]
+        self.last["pond"][columns] = 1e3 * results.years.held["pond"][good, -1]
+        self.last["conductance"][columns] = results.outcomes["conductance"][good]
+        for book, log, times in (
+            (self.marks, results.years, self.problem.years.marks),
+            (self.series, results.series, self.problem.kept.slots),
+        ):
+            for name, values in self._read(log, good, found.spill[good], times).items():
+                if name in book:
+                    book[name][columns] = values
+        self._enter_states(found, good)
+        counts = found.grid.firsts[good, -1]
+        is_node = np.arange(results.finals.shape[1]) < counts[:, None]
+        self._finals.append((columns, counts, results.finals[good][is_node]))
 
-        pores = porosities(self.problem.layers, chunk)
-        readings = results.readings[good]
-        at_probes = np.take_along_axis(pores, results.probes["stratum"][good], axis=1)[:, None]
-        self.profiles["suction"][columns] = readings["head"] * KPA_PER_M
-        self.profiles["water_content"][columns] = readings["theta"]
-        self.profiles["saturation"][columns] = np.minimum(readings["theta"] / at_probes, 1.0)
-        if self.problem.kept.extremes:
-            extremes = results.extremes[good]
-            volumes = np.add.reduceat(pores * np.diff(grid.faces), grid.layers[:-1], axis=1)
+    def _read(self, log: job.Log, good: Mask, spill: Array, times: Array) -> Arrays:
+        """The water in a log. What spills is held at the very start, and has run off at any later time."""
+        metres = dict(zip(self.problem.terms, np.moveaxis(log.sums[good], -1, 0), strict=True))
+        held = log.held[good]
+        still_held = spill[:, None] * (times == 0)
+        metres["runoff"] += spill[:, None] - still_held
+        metres["storage"] = held["storage"] + still_held
+        metres["ponding"] = held["pond"] + still_held
+        metres["percolation"] = log.percolation[good]
+        return {name: 1e3 * values for name, values in metres.items()} | {"resistance": held["resistance"]}
+
+    def _enter_states(self, found: Pass, good: Mask) -> None:
+        columns = found.chunk.columns[good]
+        pores = porosities(self.problem.layers, found.chunk[good])
+        log = found.results.series
+        readings = log.readings[good]
+        at_probes = np.take_along_axis(pores, log.probes["stratum"][good], axis=1)[:, None]
+        self.series["suction"][columns] = readings["head"] * KPA_PER_M
+        self.series["water_content"][columns] = readings["theta"]
+        self.series["saturation"][columns] = np.minimum(readings["theta"] / at_probes, 1.0)
+        extremes = found.results.extremes[good]
+        if extremes.size:
+            volumes = np.add.reduceat(
+                pores * np.diff(found.grid.faces[good]), self.problem.kept.groups[:-1], axis=1
+            )
             self.extremes["least_saturation"][columns] = np.minimum(extremes["least_water"] / volumes, 1.0)
             self.extremes["greatest_saturation"][columns] = np.minimum(extremes["most_water"] / volumes, 1.0)
             self.extremes["least_suction"][columns] = extremes["least_head"] * KPA_PER_M
             self.extremes["greatest_suction"][columns] = extremes["greatest_head"] * KPA_PER_M
 
+    @property
+    def totals(self) -> Arrays:
+        """Of every term."""
+        return {term: self.marks[term][:, -1].copy() for term in self.problem.terms}
+
     def _shaped(self, values: np.ndarray, *trailing: int) -> np.ndarray:
         return values.reshape(self.problem.extent.shape + trailing)[()]
 
-    def _flows(self, sums: dict[str, Array], *trailing: int) -> dict[str, Array]:
+    def _flows(self, sums: Arrays, *trailing: int) -> Arrays:
         """Every flow that a result names. That of a process which is off is 0, unless the column failed."""
-        return {name: self._shaped(sums.get(name, 0 * sums["rain"]), *trailing) for name in FLOWS}
+        return {
+            name: self._shaped(sums[name] if name in sums else 0 * sums["rain"], *trailing) for name in FLOWS
+        }
 
     def as_run(self) -> Run:
-        losses = sum(values for term, values in self.totals.items() if term != "rain")
-        error = self.totals["rain"] - (losses + self.storage_change)
+        totals = self.totals
+        storage_change = self.last["storage"] - self.marks["storage"][:, 0]
+        losses = sum(values for term, values in totals.items() if term != "rain")
         return Run(
-            **self._flows(self.totals),
-            storage_change=self._shaped(self.storage_change),
-            balance_error=self._shaped(error),
-            converged=self._shaped(~np.isnan(error)),
+            **self._flows(totals),
+            storage_change=self._shaped(storage_change),
+            balance_error=self._shaped(totals["rain"] - (losses + storage_change)),
+            converged=self._shaped(self.converged),
             iterations=self._shaped(self.iterations),
+            by_year=self._as_years(),
             series=self._as_series(),
             extremes=self._as_extremes(),
-            _end=self._end(),
+            _end=self.end(),
+            _extent=self.problem.extent,
+        )
+
+    def mean_oxygen_conductance(self) -> Array:
+        """In m/s, if that was kept."""
+        return self._shaped(self.last["conductance"] / self.problem.years.marks[-1])
+
+    def _as_years(self) -> Yearly:
+        years = self.problem.years
+        depth = self.problem.kept.depth
+        count = len(years.numbers)
+        each = {name: np.diff(values, axis=1) for name, values in self.marks.items()}
+        return Yearly(
+            year=years.numbers,
+            days=np.diff(years.marks),
+            whole=years.whole,
+            depth=depth[()],
+            **self._flows(each, count),
+            storage_change=self._shaped(each["storage"], count),
+            percolation=self._shaped(each["percolation"], count, *depth.shape[-1:]),
             _extent=self.problem.extent,
         )
 
@@ -92,27 +177,34 @@ class Ledger:
         if kept.times is None:
             return None
         times = kept.times.shape
-        depths = kept.depth.shape[-1:]
         return Series(
             times=kept.times[()],
             depth=kept.depth[()],
-            **{name: self._shaped(values, *times, *depths) for name, values in self.profiles.items()},
+            **{name: self._shaped(self.series[name], *times, *kept.depth.shape[-1:]) for name in _PROFILES},
             **self._flows(self.series, *times),
             storage=self._shaped(self.series["storage"], *times),
             ponding=self._shaped(self.series["ponding"], *times),
+            _resistance=self._shaped(self.series["resistance"], *times),
             _start=self.problem.surface.weather.start,
             _extent=self.problem.extent,
         )
 
     def _as_extremes(self) -> Extremes | None:
-        if not self.problem.kept.extremes:
+        count = len(self.problem.kept.groups) - 1
+        if not count:
             return None
-        found = {name: self._shaped(values, values.shape[1]) for name, values in self.extremes.items()}
+        found = {name: self._shaped(values, count) for name, values in self.extremes.items()}
         return Extremes(**found, _extent=self.problem.extent)
 
-    def _end(self) -> tuple[Array, Array]:
-        width = max((depth.shape[1] for _, depth, _ in self._ends), default=1)
-        end = np.full((2, self.size, width), math.nan)
-        for columns, depth, head in self._ends:
-            end[:, columns] = np.stack([depth, head])[..., np.minimum(np.arange(width), depth.shape[1] - 1)]
-        return self._shaped(end[0], width), self._shaped(end[1], width)
+    def end(self) -> End:
+        spans = np.zeros((self.size, 2), np.int64)
+        filled = 0
+        for columns, counts, finals in self._finals:
+            spans[columns, 1] = filled + np.cumsum(counts)
+            spans[columns, 0] = spans[columns, 1] - counts
+            filled += len(finals)
+        finals = np.concatenate([np.empty(0, record_dtype(job.Final)), *(each[2] for each in self._finals)])
+        thickness = np.broadcast_to(boundaries(self.problem.layers)[..., -1], self.problem.extent.shape)
+        return End(
+            finals, self._shaped(spans, 2), np.asarray(self._shaped(self.last["pond"] / 1e3)), thickness
+        )

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vadose.common.checks import Array, Rows
 from vadose.flow.bases import Base
-from vadose.flow.batches import Extent
+from vadose.flow.batches import Chunk, Extent
 from vadose.flow.labelled import Result, each
 from vadose.flow.surface import PONDING
+from vadose.kernels.flow.job import Integers, Records
+from vadose.units import KPA_PER_M
 
 FLOWS = ("rain", "runoff", "evaporation", "transpiration", "drainage")
 
@@ -46,18 +48,20 @@ class Profile(Result):
     _extent: Extent = field(repr=False)
 
     def _others(self, columns: Rows) -> dict[str, object]:
-        level = self._base.level
-        if level is not None:
-            level = self._pick(level, columns, trailing=1)
         flux = np.asarray(self._pick(self._flux, columns, trailing=0))
-        return super()._others(columns) | {"_flux": flux, "_base": Base(self._base.bottom, level, {})}
+        base = self._base.picked(Chunk(self.shape, columns.ravel()), columns.shape)
+        return super()._others(columns) | {"_flux": flux, "_base": base}
 
 
 def conditions_of(profile: Profile) -> dict[str, Any]:
     """The arguments of `Column.steady` that give the same flow, under as much ponding as it needs."""
     base = profile._base
-    level = None if base.level is None else base.level[..., 0]
-    return {"flux": profile._flux, "bottom": base.bottom, "water_table": level, "ponding": PONDING.high}
+    conditions = {"flux": profile._flux, "bottom": base.bottom, "ponding": PONDING.high}
+    if base.level is not None:
+        conditions["water_table"] = base.level.values[..., 0]
+    if base.bottom == "seepage-face":
+        conditions["seepage_suction"] = base.seepage_head * KPA_PER_M
+    return conditions
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +78,8 @@ class Series(Result):
         At each time and depth. Suction is in kPa.
     rain, runoff, evaporation, transpiration, drainage : ndarray
         In mm, summed from the start.
+    percolation : ndarray
+        The net mm that have passed down through each depth since the start.
     storage, ponding : ndarray
         All the water held, and the part of it that stands on the surface, in mm.
     """
@@ -90,6 +96,8 @@ class Series(Result):
     drainage: Array = field(metadata=each("mm", "time", name="cumulative_drainage"))
     storage: Array = field(metadata=each("mm", "time"))
     ponding: Array = field(metadata=each("mm", "time"))
+    percolation: Array = field(metadata=each("mm", "time", "depth", name="cumulative_percolation"))
+    _resistance: Array = field(repr=False, metadata=each("s/m", "time"))  # to oxygen
     _start: np.datetime64 | None = field(repr=False)
     _extent: Extent = field(repr=False)
 
@@ -102,9 +110,51 @@ class Series(Result):
         return super()._coordinates(batch) | {"time": (axis, dates), "days": days}
 
 
+def resistance_of(series: Series) -> Array:
+    """The integral of dz over oxygen's diffusivity at each time, on the column's own nodes, in s/m."""
+    return series._resistance
+
+
+@dataclass(frozen=True, eq=False)
+class Yearly(Result):
+    """A run's water balance in each year, in mm. The year is the last axis, or the last but one before depth.
+
+    Attributes
+    ----------
+    year : ndarray of int
+        The calendar year. Without dates, each 365 days are a year, counted from 1.
+    days : ndarray
+        How many days of each year the run covers.
+    whole : ndarray of bool
+        Whether it covers all of them.
+    depth : ndarray
+        In m.
+    rain, runoff, evaporation, transpiration, drainage, storage_change : ndarray
+    percolation : ndarray
+        The net water that passed down through each depth.
+    """
+
+    year: NDArray[np.int64]
+    days: Array
+    whole: NDArray[np.bool_]
+    depth: Array
+    rain: Array = field(metadata=each("mm", "year", name="yearly_rain"))
+    runoff: Array = field(metadata=each("mm", "year", name="yearly_runoff"))
+    evaporation: Array = field(metadata=each("mm", "year", name="yearly_evaporation"))
+    transpiration: Array = field(metadata=each("mm", "year", name="yearly_transpiration"))
+    drainage: Array = field(metadata=each("mm", "year", name="yearly_drainage"))
+    storage_change: Array = field(metadata=each("mm", "year", name="yearly_storage_change"))
+    percolation: Array = field(metadata=each("mm", "year", "depth", name="yearly_percolation"))
+    _extent: Extent = field(repr=False)
+
+    def _coordinates(self, batch: Sequence[Hashable]) -> dict[str, tuple[Any, ...]]:
+        years = {"year": (("year",), self.year), "whole_year": (("year",), self.whole)}
+        return super()._coordinates(batch) | years
+
+
 @dataclass(frozen=True, eq=False)
 class Extremes(Result):
-    """The extremes over the start and every step of a run. The layer is the last axis.
+    """The extremes over the start and every step of a run. The layer, or the stratum, is the last axis.
 
     Attributes
     ----------
@@ -119,6 +169,15 @@ class Extremes(Result):
     least_suction: Array = field(metadata=each("kPa", "layer"))
     greatest_suction: Array = field(metadata=each("kPa", "layer"))
     _extent: Extent = field(repr=False)
+
+
+class End(NamedTuple):
+    """The state in which a batch of columns ended. All but `finals` have the shape of the batch."""
+
+    finals: Records  # the nodes of all the columns
+    spans: Integers  # from the first of a column's to the one after its last
+    pond: Array  # m, and NaN for a column that failed
+    thickness: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,6 +199,8 @@ class Run(Result):
         Where it is False, every result is NaN.
     iterations : ndarray of int
         Of Newton's method, which measures the work.
+    by_year : Yearly
+        The same terms for each year, and the percolation.
     series : Series or None
         If `times` or `depth` was given.
     extremes : Extremes or None
@@ -157,8 +218,12 @@ class Run(Result):
     iterations: NDArray[np.int64] = field(metadata=each(""))
     series: Series | None = field(repr=False)
     extremes: Extremes | None = field(repr=False)
-    _end: tuple[Array, Array] = field(repr=False)  # the depths of the nodes, and their heads
+    by_year: Yearly = field(repr=False)
+    _end: End = field(repr=False)
     _extent: Extent = field(repr=False)
 
     def _others(self, columns: Rows) -> dict[str, object]:
-        return {"_end": tuple(self._pick(each, columns, trailing=1) for each in self._end)}
+        end = self._end
+        spans = self._pick(end.spans, columns, trailing=1)
+        pond = np.asarray(self._pick(end.pond, columns, trailing=0))
+        return {"_end": End(end.finals, spans, pond, self._pick(end.thickness, columns, trailing=0))}

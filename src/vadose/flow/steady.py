@@ -109,8 +109,7 @@ class Flow:
         flux = chunk.values(self.flux)
         head = None
         if self.base.bottom != "free-drainage":
-            held = self.base.head(chunk, faces[:, -1])
-            head = held.values[held.rows, 0]
+            head = self.base.first_head(chunk, faces[:, -1])
         heads = np.full(depths.shape, math.nan)
         theta = np.full(depths.shape, math.nan)
         storage = np.zeros(len(chunk))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.batch import picked
 from vadose.common.checks import Array, Range, Rows, known, refuse
@@ -34,7 +34,7 @@ class Layer(NamedTuple):
 
     @property
     def parts(self) -> int:
-        """The number of strata, which are the equally thick parts that each hold one soil."""
+        """The number of strata, which are the parts that each hold one soil."""
         return 1
 
     def members(self, chunk: Chunk) -> Rows:
@@ -43,9 +43,9 @@ class Layer(NamedTuple):
 
 
 class Stack(Layer):
-    """A layer of equally thick strata, whose soils run down the last axis of `soil`."""
+    """A layer of strata, whose soils run down the last axis of `soil`."""
 
-    __slots__ = ()
+    thicknesses: Array | None = None  # of the strata, on a last axis, unless they are all alike
 
     @property
     def shape(self) -> Shape:
@@ -54,6 +54,25 @@ class Stack(Layer):
     @property
     def parts(self) -> int:
         return self.soil.shape[-1]
+
+
+def like(layer: object, thickness: Array, soil: Model, thicknesses: Array | None) -> Layer:
+    """A layer, which is a stack if `layer` is one."""
+    if not isinstance(layer, Stack):
+        return Layer(thickness, soil)
+    stack = Stack(thickness, soil)
+    stack.thicknesses = thicknesses
+    return stack
+
+
+def thicknesses_of(layer: Layer) -> Array | None:
+    """Those of a stack's strata, if they are unequal."""
+    return layer.thicknesses if isinstance(layer, Stack) else None
+
+
+def first_strata(layers: Sequence[Layer]) -> NDArray[np.int64]:
+    """The number of each layer's first stratum, and then that of all strata."""
+    return np.cumsum([0, *(layer.parts for layer in layers)], dtype=np.int64)
 
 
 def checked_layer(layer: object, name: str) -> Layer:
@@ -69,7 +88,7 @@ def checked_layer(layer: object, name: str) -> Layer:
     soil = layer[1]
     if soil.k_sat is None or (not soil.shape and math.isnan(soil.k_sat)):
         raise InputError(f"The {type(soil).__name__} of {name} has no k_sat: give it one, in m/s.", "k_sat")
-    return Stack(thickness, soil) if isinstance(layer, Stack) else Layer(thickness, soil)
+    return like(layer, thickness, soil, getattr(layer, "thicknesses", None))
 
 
 def curves_at(soil: Model, members: Rows, head: Array, *, water: bool = True) -> tuple[Array, Array]:
@@ -87,6 +106,9 @@ def faces_of(layers: Sequence[Layer], chunk: Chunk) -> Array:
     faces = [np.zeros((len(chunk), 1))]
     for layer in layers:
         shares = np.arange(1, layer.parts + 1) / layer.parts
+        if (thicknesses := thicknesses_of(layer)) is not None:
+            bottoms = np.cumsum(chunk.values(thicknesses, trailing=1), axis=1)
+            shares = bottoms / bottoms[:, -1:]
         faces.append(faces[-1][:, -1:] + chunk.values(layer.thickness)[:, None] * shares)
     return np.hstack(faces)
 

@@ -14,7 +14,7 @@ from vadose.errors import InputError
 from vadose.flow.batches import Chunk, Course, Extent, Extents, extent_of
 from vadose.flow.strata import SECONDS_PER_DAY
 from vadose.kernels.flow import job
-from vadose.surface.weather import Weather, time_axes, with_amounts
+from vadose.surface.weather import Weather, with_amounts, with_time_axes
 from vadose.units import KPA_PER_M
 
 FLUX = Range(-1, 1, "[]", "m/s")
@@ -34,7 +34,6 @@ class Surface:
     head: Array  # of suction in m, in each interval, if that is given
     wettest: Array  # the least suction head
     driest: Array
-    time_axes: Axes  # the labels of the intervals
     extents: Extents
 
     @classmethod
@@ -56,7 +55,7 @@ class Surface:
         if name == "weather":
             weather = _checked_weather(given, days)
             extents["the weather"] = Extent(weather.shape, axes_of(weather))
-            return cls(job.WEATHER, weather, unused, -pond, driest, time_axes(weather), extents)
+            return cls(job.WEATHER, weather, unused, -pond, driest, extents)
         if pond.any():
             raise InputError(
                 "ponding applies to weather. A given flux or head sets the surface itself.", "ponding"
@@ -67,18 +66,14 @@ class Surface:
         values = known(name, given, FLUX if name == "flux" else HEAD)
         in_time = int(np.ndim(days) > 0)
         extents[name] = extent_of(values, given, trailing=in_time)
-        labels = Axes(axes_of(given)[-1:] * in_time)
+        if in_time:
+            intervals = with_time_axes(intervals, Axes(axes_of(given)[-1:]))
         values = _in_each_interval(name, values if in_time else values[..., None], intervals)
         if name == "head":
-            return cls(job.GIVEN_HEAD, intervals, -values, -pond, driest, labels, extents)
+            return cls(job.GIVEN_HEAD, intervals, -values, -pond, driest, extents)
         amounts = values * intervals.days * (1e3 * SECONDS_PER_DAY)
         weather = with_amounts(intervals, rain=np.maximum(amounts, 0), evaporation=np.maximum(-amounts, 0))
-        return cls(job.GIVEN_FLUX, weather, unused, np.asarray(-GREATEST_PRESSURE), driest, labels, extents)
-
-    @property
-    def forcing(self) -> Extent:
-        """That of the weather, the flux or the head."""
-        return list(self.extents.values())[-1]
+        return cls(job.GIVEN_FLUX, weather, unused, np.asarray(-GREATEST_PRESSURE), driest, extents)
 
     def rate(self, amounts: Array, chunk: Chunk) -> Course:
         """The course in m/day of `amounts` in mm."""

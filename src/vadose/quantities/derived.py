@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from vadose.common.checks import POSITIVE, Array, common_shape, numbers, refuse
 from vadose.common.labels import check_labels
 from vadose.errors import InputError
-from vadose.models import declared
+from vadose.models import declared, oxygen
 from vadose.models.base import Model
 
 if TYPE_CHECKING:
@@ -19,10 +19,7 @@ if TYPE_CHECKING:
 
 __all__ = ["available_water", "oxygen_diffusivity", "oxygen_flux", "suction_stress"]
 
-# Aachib, Mbonimpa and Aubertin (2004): diffusivities in m2/s, Henry's constant, and the exponent.
-_IN_AIR, _IN_WATER, _HENRY, _EXPONENT = 1.8e-5, 2.5e-9, 0.03, 3.4
 _PANELS = 128  # in each layer, of two Gauss points each
-_WIDEST_GAP = 1 / 20  # of a column, between the depths of a run
 
 
 def _checked(soil: Model) -> Model:
@@ -102,18 +99,12 @@ def oxygen_diffusivity(soil: Model, suction: ArrayLike, *, outer: bool = False) 
     ndarray
         In m²/s, for the whole cross-section and a gradient of the concentration in air, at about 20 °C.
     """
-    saturation = _checked(soil).saturation(suction, outer=outer)
-    if declared.shrinks(soil):
-        void_ratio = getattr(soil, declared.extras(soil).curves["void_ratio"].method)(suction, outer=outer)
-        porosity = void_ratio / (1 + void_ratio)
-    else:
-        porosity = np.reshape(soil.porosity, soil.shape + (1,) * (np.ndim(suction) if outer else 0))
-    # With theta_a = n (1 - S) and theta_w = n S in (D_a theta_a^p + H D_w theta_w^p) / n^2
-    phases = _IN_AIR * np.maximum(1 - saturation, 0) ** _EXPONENT + _HENRY * _IN_WATER * saturation**_EXPONENT
-    return porosity ** (_EXPONENT - 2) * phases
+    return oxygen.diffusivity(_checked(soil), suction, outer)
 
 
-def oxygen_flux(column: Column, state: Profile | Run | Series, *, concentration: ArrayLike = 0.276) -> Array:
+def oxygen_flux(
+    column: Column, state: Profile | Run | Series, *, concentration: ArrayLike = oxygen.ATMOSPHERE
+) -> Array:
     """The steady flux of oxygen down through a column, to a base that consumes it all.
 
     It is the concentration over the integral of dz / D_e. No oxygen is stored or consumed on the way.
@@ -122,8 +113,8 @@ def oxygen_flux(column: Column, state: Profile | Run | Series, *, concentration:
     ----------
     column : Column
     state : Profile, Run or Series
-        What `column.steady` returned, at any depths. Or what `column.simulate` returned, at depths from the
-        surface to the base and no more than a twentieth of that apart: suction is interpolated between them.
+        What `column.steady` returned, or what `column.simulate` returned with a series. Their depths do not
+        matter, since a run integrates over its own nodes.
     concentration : array_like
         Of oxygen in the air at the surface, in kg/m³. The default is that of the atmosphere at 22 °C.
 
@@ -139,28 +130,39 @@ def oxygen_flux(column: Column, state: Profile | Run | Series, *, concentration:
     >>> flux = vd.derived.oxygen_flux(cover, cover.steady(flux=0, bottom="water-table"))
     """
     from vadose.flow.column import Column
-    from vadose.flow.results import Profile, Run, Series, conditions_of
+    from vadose.flow.results import Profile, Run, Series, resistance_of
 
     if not (isinstance(column, Column) and isinstance(state, Profile | Run | Series)):
         raise InputError("oxygen_flux takes a Column, and then what its steady or simulate returned.")
     surface = POSITIVE.check("concentration", concentration)
     check_labels({"column": column, "state": state, "concentration": concentration})
+    if isinstance(state, Profile):
+        return surface / _steady_resistance(column, state)
+    series = state.series if isinstance(state, Run) else state
+    if series is None:
+        raise InputError(
+            "The oxygen flux needs a run with a series: give simulate some times or a depth.", "state"
+        )
+    return surface[(..., *[None] * np.ndim(series.times))] / resistance_of(series)
+
+
+def _steady_resistance(column: Column, profile: Profile) -> Array:
+    from vadose.flow.results import conditions_of
+
     nodes = [_nodes(max(_PANELS // layer.parts, 2)) for layer in column.layers for _ in range(layer.parts)]
-    top, depths = np.zeros((*column.shape, 1)), []
+    top = np.zeros((*column.shape, 1))
+    depths = []
     for (thickness, _), (places, _) in zip(column.strata, nodes, strict=True):
         depths.append(top + thickness[..., None] * places)
         top = top + thickness[..., None]
-    depth = np.concatenate(depths, axis=-1)
-    if isinstance(state, Profile):
-        suction, axes = column.steady(depth=depth, **conditions_of(state)).suction, (..., None)
-    else:
-        suction = _interpolated(state.series if isinstance(state, Run) else state, depth, top)
-        axes, surface = (..., None, None), surface[..., None]  # type: ignore[assignment]
-    resistance = np.zeros(())
+    suction = column.steady(depth=np.concatenate(depths, axis=-1), **conditions_of(profile)).suction
     parts = np.split(suction, np.cumsum([len(places) for places, _ in nodes])[:-1], axis=-1)
+    resistance = np.zeros(())
     for (thickness, soil), (_, weights), own in zip(column.strata, nodes, parts, strict=True):
-        resistance = resistance + (thickness[axes] * weights / oxygen_diffusivity(soil[axes], own)).sum(-1)
-    return surface / resistance
+        resistance = resistance + (
+            thickness[..., None] * weights / oxygen_diffusivity(soil[..., None], own)
+        ).sum(-1)
+    return resistance
 
 
 def _nodes(panels: int) -> tuple[Array, Array]:
@@ -168,24 +170,3 @@ def _nodes(panels: int) -> tuple[Array, Array]:
     edges = (1 - np.cos(np.linspace(0, np.pi, panels + 1))) / 2
     widths = np.diff(edges)[:, None]
     return (edges[:-1, None] + widths * (0.5 + np.array([-0.5, 0.5]) / 3**0.5)).ravel(), widths.repeat(2) / 2
-
-
-def _interpolated(series: Series | None, depth: Array, base: Array) -> Array:
-    """A run's suction at other depths. Unlike water content, it is continuous across contacts."""
-    known = np.zeros(1) if series is None else np.atleast_1d(series.depth)
-    gaps, slack = np.diff(known, axis=-1), 1e-9 * base
-    spans = np.all((known[..., :1] <= slack) & (np.abs(known[..., -1:] - base) <= slack))
-    if series is None or not (spans and np.all((gaps > 0) & (gaps <= _WIDEST_GAP * base + slack))):
-        raise InputError(
-            "The oxygen flux needs the run at 21 depths or more, from the surface down to the base. Simulate "
-            "with depth=np.linspace(0, column.thickness, 101, axis=-1).",
-            "state",
-        )
-    batch = series.suction.shape[:-2]
-    known, depth = (np.broadcast_to(each, (*batch, each.shape[-1])) for each in (known, depth))
-    place = np.empty(depth.shape)
-    for member in np.ndindex(batch):
-        place[member] = np.interp(depth[member], known[member], np.arange(known.shape[-1]))
-    above = np.minimum(place.astype(np.intp), known.shape[-1] - 2)[..., None, :]
-    upper, lower = (np.take_along_axis(series.suction, above + i, axis=-1) for i in (0, 1))
-    return upper + (place[..., None, :] - above) * (lower - upper)

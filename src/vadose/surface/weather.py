@@ -78,7 +78,7 @@ def span_of(first: Day | None, last: Day | None) -> tuple[int | None, int | None
     return begin, end
 
 
-def _dates_in(labels: Any) -> Any:
+def dates_in(labels: Any) -> Any:
     """The labels of an axis as pandas' dates or durations, if they are those in any form."""
     if labels is None or labels.dtype.kind in "mM":
         return labels
@@ -101,7 +101,7 @@ def _first_date(name: str, value: object, days: Array) -> Day | None:
     """The first date of amounts from pandas or xarray. Dates that contradict `days` are refused."""
     first = None
     for place, axis in enumerate(reversed(axes_of(value))):
-        dates = _dates_in(axis.labels)
+        dates = dates_in(axis.labels)
         if dates is None or (place and len(dates) < 2):
             continue
         if place:
@@ -197,12 +197,39 @@ class Weather:
         seconds = np.rint((self.times - self.days) * 86400).astype("timedelta64[s]")
         return None if self.start is None else self.start + seconds
 
+    def between(self, first: Day | None = None, last: Day | None = None) -> Weather:
+        """The part of the record from the `first` day to the `last`, both included.
+
+        Either may be left out, or be a whole year or month, as in ``between("2019", "2020-06")``.
+        """
+        if self.dates is None:
+            raise InputError("This weather has no dates: give it a start.", "start")
+        begin, end = span_of(first, last)
+        seconds = self.dates.astype(np.int64)
+        finish = seconds[0] + round(self.duration * 86400)
+        begin = seconds[0] if begin is None else begin
+        end = finish if end is None else end
+        kept = slice(*np.searchsorted(seconds, [begin, end]).tolist())
+        if begin <= seconds[0] - 86400 or end >= finish + 86400 or kept.start >= kept.stop:
+            raise InputError(
+                f"The weather runs from {self.dates[0]} to {self.dates[-1]}. Give days within that, in "
+                "order.",
+                "between",
+            )
+        part = copy.copy(self)
+        for name, values in _in_time(self).items():
+            setattr(part, name, values[..., kept])
+        part.days = self.days[kept]
+        part.start = self.dates[kept.start]
+        part._time_axes = indexed(self._time_axes, self.days.shape, kept)
+        part.description = ""
+        return part
+
     def __getitem__(self, key: Any) -> Weather:
         """Some weathers of a batch, each over the whole time."""
         members = np.arange(math.prod(self.shape)).reshape(self.shape)[key]
         part = copy.copy(self)
-        for name in _AMOUNTS:
-            values = getattr(self, name)
+        for name, values in _in_time(self).items():
             if values.ndim > 1:
                 places = np.unravel_index(members, self.shape)
                 setattr(part, name, np.broadcast_to(values, self.shape + self.days.shape)[places])
@@ -229,6 +256,11 @@ class Weather:
         )
 
 
+def _in_time(weather: Weather) -> dict[str, Array]:
+    """The arrays that have a value for each interval."""
+    return {name: getattr(weather, name) for name in _AMOUNTS}
+
+
 def time_axes(weather: Weather) -> Axes:
     """The labels of a weather's intervals, if its amounts had any."""
     return weather._time_axes
@@ -239,4 +271,10 @@ def with_amounts(weather: Weather, **amounts: Array) -> Weather:
     other = copy.copy(weather)
     vars(other).update(amounts)
     other.shape = np.broadcast_shapes(*(getattr(other, name).shape[:-1] for name in _AMOUNTS))
+    return other
+
+
+def with_time_axes(weather: Weather, axes: Axes) -> Weather:
+    other = copy.copy(weather)
+    other._time_axes = axes
     return other

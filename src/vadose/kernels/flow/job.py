@@ -30,9 +30,11 @@ RAIN, RUNOFF, EVAPORATION, DRAINAGE, FIRST_SINK = range(len(TERMS) + 1)
 class Limits:
     """What holds for one column throughout a run."""
 
+    started: bool  # whether its first state is known
     wettest: float  # the least head at the surface
     driest: float  # and the greatest
     ponds: bool  # whether water can stand on it
+    ceiling: float  # the greatest head that the start and the surface can explain
     allowed: float  # the error of a step, in m of water
 
 
@@ -40,13 +42,14 @@ class Place:
     """A node of a column's grid."""
 
     head: float  # at the start
+    water: float  # in its soil then, or NaN for what it holds at that head
     table: int  # the number of its soil's
     volume: float
     per_length: float  # of the cell below, in 1/m, and negative across a contact
 
 
 class Columns(NamedTuple):
-    """Some columns, with their grids and soils. All but `tables` and `groups` run over them first."""
+    """Some columns, with their grids and soils. All but the last three run over them first."""
 
     limits: Annotated[Records, records_type(Limits, 1)]
     places: Annotated[Records, records_type(Place, 2)]
@@ -54,6 +57,7 @@ class Columns(NamedTuple):
     firsts: Integers2  # each stratum's first node, and then the number of nodes
     table_numbers: Integers2  # of each stratum
     tables: Floats3  # see walk.py
+    airing: Floats2  # the cube root of oxygen's diffusivity at each row of each table, if that is wanted
     groups: (
         Integers1  # the first stratum of each group whose extremes are kept, and then the number of strata
     )
@@ -69,10 +73,10 @@ class Forcing(NamedTuple):
     bottom: Int
     values: Floats1
     starts: Integers2  # in `values`, for each column and input
-    strides: Integers1  # of each input: 1 if it has a value for each interval, and else 0
+    by_interval: Integers1  # for each input: 1 if it has a value for each interval, and else 0
+    by_span: Integers1  # the same, if it has one for each span
     spans: Floats1  # from each stop to the next; the first stop is the start
     intervals: Integers1  # that each span lies in
-    slots: Integers1  # of each stop in the series, or -1
 
 
 class Held:
@@ -80,6 +84,7 @@ class Held:
 
     storage: float
     pond: float  # the part of it that stands on the surface
+    resistance: float  # to oxygen: the integral of dz over its diffusivity, in s/m
 
 
 class Probe:
@@ -88,6 +93,8 @@ class Probe:
     node: int  # the one above it
     share: float  # of the way from there to the next
     stratum: int
+    cell: int  # the node whose volume holds it
+    below: float  # the share of that volume that lies below it
 
 
 class Reading:
@@ -102,15 +109,42 @@ class Extreme:
     greatest_head: float
 
 
-class Results(NamedTuple):
-    """What is kept of each column. One that fails keeps the NaN that its `totals` start with."""
+class Final:
+    """A node at the end of a run."""
 
-    totals: Floats2  # of each term
-    storage_change: Floats1
-    iterations: Integers1
-    heads: Floats2  # of each node, at the end
-    sums: Floats3  # of each term, up to each slot
-    held: Annotated[Records, records_type(Held, 2)]  # at each slot
-    probes: Annotated[Records, records_type(Probe, 2)]
-    readings: Annotated[Records, records_type(Reading, 3)]  # at each slot and probe
+    depth: float
+    bottom: float  # of its volume
+    head: float
+    water: float  # in its soil
+
+
+class Log(NamedTuple):
+    """What is written down at some of the stops, for each column and slot."""
+
+    slots: Integers1  # that of each stop, or -1
+    probes: Annotated[Records, records_type(Probe, 2)]  # of each column
+    sums: Floats3  # of each term
+    held: Annotated[Records, records_type(Held, 2)]
+    percolation: Floats3  # past each probe
+    readings: Annotated[Records, records_type(Reading, 3)]  # at each probe, or at none
+
+
+class Outcome:
+    """How a column's run ended."""
+
+    converged: bool
+    iterations: int
+    storage: float  # that the soil and the pond hold at u, which checks the books
+    moved: float  # the water that the nodes have gained or lost, summed over them
+    conductance: float  # to oxygen, summed over the days, if that is wanted
+
+
+class Results(NamedTuple):
+    """What is kept of each column."""
+
+    outcomes: Annotated[Records, records_type(Outcome, 1)]
+    finals: Annotated[Records, records_type(Final, 2)]
+    years: Log  # whose first slot is the start, and whose last is the end
+    series: Log
     extremes: Annotated[Records, records_type(Extreme, 2)]  # of each group of strata
+    sums_oxygen: Int

@@ -17,13 +17,7 @@ from vadose.kernels.flow import job
 from vadose.kernels.flow.boundaries import seep
 from vadose.kernels.flow.job import FIRST_SINK, Columns, Forcing, Results
 from vadose.kernels.flow.newton import iteration_with, settle
-from vadose.kernels.flow.records import (
-    add_step,
-    held_water,
-    record_end,
-    record_extremes,
-    record_series,
-)
+from vadose.kernels.flow.records import add_step, open_books, record, record_end, record_extremes, resistance
 from vadose.kernels.flow.rescue import rebook, rein_in
 from vadose.kernels.flow.sinks import Process
 from vadose.kernels.flow.state import (
@@ -83,8 +77,15 @@ def _load(column: Column[float], columns: Columns, forcing: Forcing, number: int
 @uncounted
 def _input(forcing: Forcing, clock: Clock, number: int) -> float:
     """One of the inputs, up to the next stop."""
-    start = forcing.starts[clock.column, number]
-    return forcing.values[start + forcing.strides[number] * forcing.intervals[clock.stop]]
+    step = forcing.by_interval[number] * forcing.intervals[clock.stop] + forcing.by_span[number] * clock.stop
+    return forcing.values[forcing.starts[clock.column, number] + step]
+
+
+@uncounted
+def _hold_base(column: Column[float], tables: Array, days: float) -> None:
+    """Set the base to its head at so many `days` before the next stop."""
+    table = tables[int(column.nodes[int(column.lane.last)].table)]
+    column.lane.base_u = position(table, column.given.base_head - column.given.base_drift * days)
 
 
 @uncounted
@@ -94,7 +95,7 @@ def _force(column: Column[float], tables: Array, forcing: Forcing, clock: Clock)
     given = column.given
     old_supply = lane.supply
     old_ends = (lane.most_inflow, lane.wettest, lane.base_u)
-    fields = len(forcing.strides) - column.sinks
+    fields = len(forcing.by_span) - column.sinks
     for field in range(fields):
         set_field(given, field, _input(forcing, clock, field))
     if forcing.top == job.GIVEN_HEAD:
@@ -105,7 +106,7 @@ def _force(column: Column[float], tables: Array, forcing: Forcing, clock: Clock)
         lane.supply = given.rain - given.evaporation
         lane.most_inflow = given.rain
     if forcing.bottom == job.WATER_TABLE or forcing.bottom == job.SEEPAGE_FACE:
-        lane.base_u = position(tables[int(column.nodes[int(lane.last)].table)], given.base_head)
+        _hold_base(column, tables, forcing.spans[clock.stop])
 
     jump = abs(lane.supply - old_supply)
     for sink in range(column.sinks):
@@ -127,6 +128,22 @@ def _has_failed(column: Column[float], clock: Clock, top: int) -> bool:
 
 
 @uncounted
+def _record_stop(
+    column: Column[float], clock: Clock, columns: Columns, forcing: Forcing, results: Results
+) -> None:
+    number = clock.column
+    record(column, columns, results.years, number, clock.stop)
+    record(column, columns, results.series, number, clock.stop)
+    slot = results.series.slots[clock.stop]
+    if slot >= 0 or results.sums_oxygen:
+        found = resistance(column, columns.airing)
+        if slot >= 0:
+            results.series.held[number, slot].resistance = found
+        if clock.stop > 0:
+            results.outcomes[number].conductance += forcing.spans[clock.stop - 1] / found
+
+
+@uncounted
 def _proceed(
     column: Column[float],
     clock: Clock,
@@ -139,9 +156,11 @@ def _proceed(
     kept = column.lane.verdict == KEEP
     column.lane.verdict = GO_ON
     if clock.column == IDLE:
+        if not columns.limits[next_column].started:
+            return
         _load(column, columns, forcing, next_column)
         clocks.begin(clock, next_column, columns.limits[next_column].allowed)
-        clock.first_storage = held_water(column, columns.tables, True)
+        open_books(column, columns, next_column)
         kept = True
     elif _has_failed(column, clock, forcing.top):
         clock.column = IDLE
@@ -154,14 +173,15 @@ def _proceed(
     if kept:
         record_extremes(column, columns, results, clock.column)
     if kept and clock.left == 0.0:
-        if forcing.slots[clock.stop] >= 0:
-            record_series(column, columns, results, clock.column, forcing.slots[clock.stop])
+        _record_stop(column, clock, columns, forcing, results)
         if clock.stop == len(forcing.spans):
-            record_end(column, columns.tables, results, clock.column, clock.first_storage)
+            record_end(column, columns.tables, results, clock.column)
             clock.column = IDLE
             return
         _force(column, columns.tables, forcing, clock)
     clocks.plan(column.lane, clock, len(forcing.spans))
+    if column.given.base_drift != 0.0:
+        _hold_base(column, columns.tables, clock.left - clock.step)
 
 
 @uncounted
@@ -205,7 +225,7 @@ def march_with(processes: tuple[Process, ...]) -> Callable[[Columns, Forcing, Re
             for lane in range(WIDTH):
                 clock = memory.clocks[lane]
                 if clock.column != IDLE:
-                    results.iterations[clock.column] += 1
+                    results.outcomes[clock.column].iterations += 1
                     decided |= _review(column_in(memory, lane), clock, columns.tables, forcing.bottom)
             if decided:
                 settle(every, count)

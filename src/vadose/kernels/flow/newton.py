@@ -148,6 +148,7 @@ def iteration_with(processes: tuple[Process, ...]) -> Callable[[Column[Lanes], A
             for sink in range(sinks):
                 term = column.terms[FIRST_SINK + sink]
                 draw = column.draws[i * sinks + sink]
+                draw.rate -= draw.slope * change
                 term.rate -= draw.slope * change
                 curved |= term.strength * draw.weight > 0.0
             far = curved & (abs(change) > maximum(node.leeway, SETTLED))
@@ -191,3 +192,7 @@ def settle(column: Column[Lanes], count: int) -> None:
         to_empty = fma(0.5, slack, maximum(water - empty, 0.0))
         room = minimum(where(gain > 0.0, to_fill, to_empty) / abs(gain), room)
     lane.room = room
+    for i in range(count * column.sinks):
+        draw = column.draws[i]
+        draw.added = where(kept, fma(lane.step, draw.rate, lane.memory * draw.added), draw.added)
+        draw.total += where(kept, draw.added, 0.0)

@@ -3,10 +3,12 @@
 import math
 
 from vadose.common.checks import Array
-from vadose.kernels.flow.job import DRAINAGE, EVAPORATION, FIRST_SINK, RAIN, RUNOFF, Columns, Results
+from vadose.kernels.flow.job import DRAINAGE, EVAPORATION, FIRST_SINK, RAIN, RUNOFF, Columns, Log, Results
 from vadose.kernels.flow.state import Column
 from vadose.kernels.flow.walk import HEAD, THETA, position, value_at
 from vadose.kernels.simd.jit import uncounted
+
+TRACE = 1e-5  # of water content
 
 
 @uncounted
@@ -51,23 +53,78 @@ def held_water(column: Column[float], tables: Array, book: bool) -> float:
 
 
 @uncounted
-def record_series(column: Column[float], columns: Columns, results: Results, number: int, slot: int) -> None:
-    """Keep the balance, and the state at the probes."""
+def _soil_water(column: Column[float], i: int) -> float:
+    """What the books give node i, less any pond."""
+    return column.nodes[i].water - (i == 0) * pond_on(column)
+
+
+@uncounted
+def open_books(column: Column[float], columns: Columns, number: int) -> None:
+    held_water(column, columns.tables, True)
+    for i in range(int(column.lane.last) + 1):
+        given = columns.places[number, i].water
+        if not math.isnan(given):
+            column.nodes[i].water = given + (i == 0) * pond_on(column)
+        column.nodes[i].first_water = _soil_water(column, i)
+
+
+@uncounted
+def resistance(column: Column[float], airing: Array) -> float:
+    """That of the column to oxygen."""
+    total = 0.0
+    for i in range(int(column.lane.last) + 1):
+        node = column.nodes[i]
+        roots = airing[int(node.table)]
+        place = min(max(node.u + 1.0, 1.0), len(roots) - 1.000001)
+        row = int(place)
+        root = roots[row] + (place - row) * (roots[row + 1] - roots[row])
+        total += node.volume / (root * root * root)
+    return total
+
+
+@uncounted
+def _shown(head: float, table: Array, ceiling: float) -> float:
+    """The head to report. In dry, coarse soil a trace of water, too small to settle, makes it run wild."""
+    if head <= ceiling:
+        return head
+    lost = value_at(table, THETA, position(table, ceiling)) - value_at(table, THETA, position(table, head))
+    return ceiling if lost < TRACE else head
+
+
+@uncounted
+def record(column: Column[float], columns: Columns, log: Log, number: int, stop: int) -> None:
+    """Write down the balance and the state at the probes, if the log has a slot for this stop."""
+    slot = log.slots[stop]
+    if slot < 0:
+        return
     held_water(column, columns.tables, False)
     for term in range(FIRST_SINK + column.sinks):
-        results.sums[number, slot, term] = column.terms[term].total
-    held = results.held[number, slot]
+        log.sums[number, slot, term] = column.terms[term].total
+    held = log.held[number, slot]
     held.pond = pond_on(column)
     held.storage = 0.0
-    for i in range(int(column.lane.last) + 1):
-        held.storage += column.nodes[i].water
-    for j in range(results.probes.shape[1]):
-        probe = results.probes[number, j]
+    # What has passed a depth has drained, or else has been stored or taken below it.
+    passed = column.terms[DRAINAGE].total
+    for i in range(int(column.lane.last), -1, -1):
+        node = column.nodes[i]
+        held.storage += node.water
+        node.passed = passed
+        node.kept = _soil_water(column, i) - node.first_water
+        for sink in range(column.sinks):
+            node.kept += column.draws[i * column.sinks + sink].total
+        passed += node.kept
+    for j in range(log.probes.shape[1]):
+        probe = log.probes[number, j]
+        node = column.nodes[probe.cell]
+        log.percolation[number, slot, j] = node.passed + probe.below * node.kept
+    for j in range(log.readings.shape[2]):
+        probe = log.probes[number, j]
         table = columns.tables[columns.table_numbers[number, probe.stratum]]
         above = column.nodes[probe.node].head
-        reading = results.readings[number, slot, j]
-        reading.head = above + probe.share * (column.nodes[probe.node + 1].head - above)
-        reading.theta = value_at(table, THETA, max(position(table, reading.head), 0.0))
+        head = above + probe.share * (column.nodes[probe.node + 1].head - above)
+        reading = log.readings[number, slot, j]
+        reading.head = _shown(head, table, columns.limits[number].ceiling)
+        reading.theta = value_at(table, THETA, max(position(table, head), 0.0))
 
 
 @uncounted
@@ -86,17 +143,19 @@ def record_extremes(column: Column[float], columns: Columns, results: Results, n
                 water += min(node.water, node.full)
             table = columns.tables[columns.table_numbers[number, stratum]]
             extreme.least_head = min(extreme.least_head, value_at(table, HEAD, least))
-            extreme.greatest_head = max(extreme.greatest_head, value_at(table, HEAD, greatest))
+            driest = _shown(value_at(table, HEAD, greatest), table, columns.limits[number].ceiling)
+            extreme.greatest_head = max(extreme.greatest_head, driest)
         extreme.least_water = min(extreme.least_water, water)
         extreme.most_water = max(extreme.most_water, water)
 
 
 @uncounted
-def record_end(
-    column: Column[float], tables: Array, results: Results, number: int, first_storage: float
-) -> None:
-    for term in range(FIRST_SINK + column.sinks):
-        results.totals[number, term] = column.terms[term].total
-    results.storage_change[number] = held_water(column, tables, False) - first_storage
-    for i in range(results.heads.shape[1]):
-        results.heads[number, i] = column.nodes[min(i, int(column.lane.last))].head
+def record_end(column: Column[float], tables: Array, results: Results, number: int) -> None:
+    outcome = results.outcomes[number]
+    outcome.converged = True
+    outcome.storage = held_water(column, tables, False)
+    for i in range(int(column.lane.last) + 1):
+        final = results.finals[number, i]
+        final.head = column.nodes[i].head
+        final.water = _soil_water(column, i)
+        outcome.moved += abs(final.water - column.nodes[i].first_water)

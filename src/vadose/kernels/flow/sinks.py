@@ -74,7 +74,8 @@ def _and_then(earlier: Withdrawal, response: Response, number: int, count: int) 
         share, fall = response(soil, column.given)
         wanted = term.strength * draw.weight
         draw.slope = wanted * fall * soil.d_head
-        term.rate += wanted * share
-        return Relation(own.demand + wanted * share, own.stiffness + draw.slope)
+        draw.rate = wanted * share
+        term.rate += draw.rate
+        return Relation(own.demand + draw.rate, own.stiffness + draw.slope)
 
     return withdraw

@@ -42,13 +42,19 @@ class Node(State[T]):
     change: T  # of u, that the last iteration asked for
     moved: T  # and what it allowed
     head: T  # as `held_water` last found it
+    first_water: T  # in its soil, at the start of the run
+    passed: T  # the water that has left through its bottom, as `record` last found it
+    kept: T  # and that which it has stored or lost to sinks
 
 
 class Draw(State[T]):
     """One sink at one node."""
 
     weight: T
+    rate: T
     slope: T  # by how much less it takes as u grows by 1
+    added: T  # these two are as in `Term`
+    total: T
 
 
 class Given(State[T]):
@@ -57,7 +63,8 @@ class Given(State[T]):
     rain: T
     evaporation: T  # the potential
     surface_head: T  # if that is given
-    base_head: T  # at a water table or an open seepage face
+    base_head: T  # at a water table or an open seepage face, at the next stop
+    base_drift: T  # how fast that head grows until then
 
 
 class Term(State[T]):
@@ -115,7 +122,6 @@ class Clock:
     effort: int  # iterations since the last stop
     careful: bool  # whether Newton's method has had trouble with this column
     final: bool  # whether the step ends the run
-    first_storage: float
 
 
 class Memory(NamedTuple):

@@ -71,9 +71,10 @@ def records_type(kind: type, dimensions: int) -> types.Array:
 
 
 def tuple_type(kind: type) -> types.Type:
-    """The type of a named tuple, each of whose fields is `Annotated` with its own."""
-    hints = get_type_hints(kind, include_extras=True)
-    return types.BaseTuple.from_types([each.__metadata__[0] for each in hints.values()], kind)
+    """The type of a named tuple, each of whose fields is another such, or is `Annotated` with its type."""
+    hints = get_type_hints(kind, include_extras=True).values()
+    fields = [tuple_type(each) if isinstance(each, type) else each.__metadata__[0] for each in hints]
+    return types.BaseTuple.from_types(fields, kind)
 
 
 class _RowType(types.Type):
