@@ -4,18 +4,12 @@ The layers' inputs are named flat, as in `tailings_thickness` and `tailings_d10`
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from vadose.common.checks import Array
 from vadose.errors import unknown
 from vadose.files.study_file import SOIL_KEYS, Section, read_input, read_soil
-from vadose.flow.column import Column
-from vadose.flow.results import Series
 from vadose.flow.scenario import DEFAULT_OUTPUTS, Layers, Scenario
-from vadose.quantities.derived import oxygen_flux
 from vadose.readers.weather import read_weather
 
 _NUMBERS = ("initial_suction", "water_table", "surface_limit", "ponding", "root_depth", "tolerance")
@@ -30,13 +24,6 @@ class Layering:
     constructor: Layers
     inputs: dict[str, object]
     correlation: dict[tuple[str, str], float] | None
-
-
-def _mean_oxygen_flux(column: Column, series: Series) -> Array:
-    """Over the times of a series, taken a few at once to bound the memory."""
-    starts = range(0, len(series.times), 16)
-    parts = (replace(series, suction=series.suction[..., start : start + 16, :]) for start in starts)
-    return np.concatenate([oxygen_flux(column, part) for part in parts], axis=-1).mean(axis=-1)
 
 
 def read_layers(top: Section, *, supplied: Iterable[str] = ()) -> Layering:
@@ -119,7 +106,6 @@ def read_scenario(top: Section) -> Scenario:
         conditions,
         table.get("initial_flux", float, None),
         tuple(_names(top)),
-        _mean_oxygen_flux,
         wanted,
     )
     for name in wanted:

@@ -25,7 +25,7 @@ from vadose.flow.strata import (
 )
 from vadose.kernels.flow.job import Integers, Place, Probe, Records
 from vadose.kernels.flow.nodes import place_nodes
-from vadose.kernels.flow.walk import HEAD, walk
+from vadose.kernels.flow.walk import CURVES, HEAD, walk
 from vadose.kernels.simd.state import record_dtype
 from vadose.models.base import Model
 from vadose.models.oxygen import diffusivity
@@ -42,7 +42,7 @@ ROUNDS = 3  # each puts its samples where the last saw the curves change, and na
 def tables_of(soil: Model, members: Rows, fineness: float) -> Array:
     """The tables of some members of a batch of soils. One with an unknown parameter is NaN."""
     pieces = 2 * math.ceil(PIECES / 2 / fineness)
-    tables = np.empty((len(members), pieces + 2, 3))
+    tables = np.empty((len(members), pieces + 2, CURVES))
     head = np.tile(np.geomspace(LEAST_HEAD, GREATEST_HEAD, pieces + 2), (len(members), 1))
     k_sat = member_values(soil.k_sat, members) * SECONDS_PER_DAY
     for _ in range(ROUNDS):

@@ -17,6 +17,10 @@ from vadose.kernels.flow.job import Integers
 from vadose.surface.weather import Weather
 
 
+class MeanOxygen(tuple[float, ...]):
+    """No times, and a request for the mean over all of them of the column's conductance to oxygen."""
+
+
 @dataclass(frozen=True)
 class Kept:
     """Percolation at each `depth` in every year, and a series there at these `times`, if there are any."""
@@ -38,12 +42,19 @@ class Kept:
     ) -> Kept:
         """From the arguments of `Column.simulate`."""
         depths = checked_depths(layers, depth)
+        mean_oxygen = isinstance(times, MeanOxygen)
         if times is None and depth is not None:
             times = weather.times
         wanted = None
         if times is not None and np.size(times):
             wanted = _checked_times(times, weather.duration)
-        return cls(wanted, depths, _groups(layers, extremes), {"depth": extent_of(depths, depth, trailing=1)})
+        return cls(
+            wanted,
+            depths,
+            _groups(layers, extremes),
+            {"depth": extent_of(depths, depth, trailing=1)},
+            mean_oxygen,
+        )
 
     @property
     def slots(self) -> Array:

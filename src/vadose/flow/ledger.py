@@ -148,13 +148,10 @@ class Ledger:
             by_year=self._as_years(),
             series=self._as_series(),
             extremes=self._as_extremes(),
+            _mean_conductance=self._shaped(self.last["conductance"] / self.problem.years.marks[-1]),
             _end=self.end(),
             _extent=self.problem.extent,
         )
-
-    def mean_oxygen_conductance(self) -> Array:
-        """In m/s, if that was kept."""
-        return self._shaped(self.last["conductance"] / self.problem.years.marks[-1])
 
     def _as_years(self) -> Yearly:
         years = self.problem.years

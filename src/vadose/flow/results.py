@@ -219,6 +219,7 @@ class Run(Result):
     series: Series | None = field(repr=False)
     extremes: Extremes | None = field(repr=False)
     by_year: Yearly = field(repr=False)
+    _mean_conductance: Array = field(repr=False, metadata=each("m/s"))  # to oxygen, if that was asked for
     _end: End = field(repr=False)
     _extent: Extent = field(repr=False)
 

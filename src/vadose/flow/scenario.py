@@ -3,19 +3,26 @@
 from __future__ import annotations
 
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.checks import Array, known
 from vadose.errors import InputError, amended, inside
+from vadose.flow import steady
+from vadose.flow.bases import Base
+from vadose.flow.batches import joint_extent
 from vadose.flow.column import Column
-from vadose.flow.results import FLOWS, Run, Series
+from vadose.flow.keeping import MeanOxygen
+from vadose.flow.results import FLOWS, Profile, Run
 from vadose.flow.strata import THICKNESS, checked_layer
-from vadose.flow.surface import PONDING
+from vadose.flow.surface import FLUX
 from vadose.models.base import Model
+from vadose.models.oxygen import ATMOSPHERE
 from vadose.surface.weather import Weather
 
 TOTALS = (*FLOWS, "storage_change", "balance_error")
@@ -26,7 +33,6 @@ EXTREMES = {
     "greatest_suction": "kPa",
 }
 DEFAULT_OUTPUTS = ("drainage", "evaporation", "runoff")
-OXYGEN_TIMES, OXYGEN_DEPTHS = 200, 101  # at which a run is sampled for its mean oxygen flux
 
 
 @dataclass(frozen=True)
@@ -68,10 +74,9 @@ class Scenario:
     """The weather and conditions of a run. As an output of a study, it gives the results `wanted`."""
 
     weather: Weather
-    conditions: Mapping[str, object]
+    conditions: Mapping[str, Any]
     initial_flux: float | None  # m/s, for a steady start
     layers: tuple[str, ...]
-    mean_oxygen_flux: Callable[[Column, Series], Array]
     wanted: tuple[str, ...] = DEFAULT_OUTPUTS
 
     @property
@@ -80,27 +85,33 @@ class Scenario:
         by_layer = {f"{layer}_{name}": unit for layer in self.layers for name, unit in EXTREMES.items()}
         return dict.fromkeys(TOTALS, "mm") | by_layer | {"oxygen_flux": "kg/m2/s"}
 
-    def simulate(self, column: Column, **more: object) -> Run:
+    def simulate(self, column: Column, **more: Any) -> Run:
         """A run of the column, with `more` arguments that say what to keep."""
         options = {**self.conditions, **more}
         if self.initial_flux is not None:
-            base: dict[str, object] = {
-                key: options[key] for key in ("bottom", "water_table") if key in options
-            }
-            base["ponding"] = PONDING.high  # a draw that is too tight for the flux starts saturated
-            options["initial"] = column.steady(self.initial_flux, **base)  # type: ignore[arg-type]
-        return column.simulate(self.weather, **options)  # type: ignore[arg-type]
+            options["initial"] = self._steady_start(column, self.initial_flux)
+        return column.simulate(self.weather, **options)
+
+    def _steady_start(self, column: Column, flux: float) -> Profile:
+        """Steady flow, in which a layer that is too tight for the `flux` is saturated."""
+        given = self.conditions
+        base = Base.of(
+            given.get("bottom"), given.get("water_table"), given.get("seepage_suction"), self.weather
+        )
+        carried = known("initial_flux", flux, FLUX)
+        if base.bottom == "free-drainage":
+            carried = np.minimum(carried, column.strata[-1].soil.k_sat)
+        extent = joint_extent({"the columns": column._extent, **base.extents})
+        return steady.profile(
+            steady.Flow(column.layers, carried, base), extent, np.empty(0), np.asarray(math.inf)
+        )
 
     def __call__(self, column: Column) -> dict[str, Array]:
-        kept: dict[str, object] = {"extremes": any(name.endswith(tuple(EXTREMES)) for name in self.wanted)}
-        if "oxygen_flux" in self.wanted:
-            ends = self.weather.times
-            kept["times"] = ends[np.unique(np.linspace(0, len(ends) - 1, OXYGEN_TIMES).round().astype(int))]
-            kept["depth"] = np.linspace(0, column.thickness, OXYGEN_DEPTHS, axis=-1)
-        run = self.simulate(column, progress=False, **kept)
+        extremes = any(name.endswith(tuple(EXTREMES)) for name in self.wanted)
+        times = MeanOxygen() if "oxygen_flux" in self.wanted else None
+        run = self.simulate(column, progress=False, extremes=extremes, times=times)
         found = {name: getattr(run, name) for name in TOTALS}
-        if run.series:
-            found["oxygen_flux"] = self.mean_oxygen_flux(column, run.series)
+        found["oxygen_flux"] = ATMOSPHERE * run._mean_conductance
         for name in EXTREMES if run.extremes else ():
             values = np.moveaxis(getattr(run.extremes, name), -1, 0)
             found |= {f"{layer}_{name}": each for layer, each in zip(self.layers, values, strict=True)}

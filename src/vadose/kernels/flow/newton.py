@@ -102,7 +102,7 @@ def iteration_with(processes: tuple[Process, ...]) -> Callable[[Column[Lanes], A
         zero = splat(0.0)
         for sink in range(sinks):
             column.terms[FIRST_SINK + sink].rate = zero
-        lower = Soil(zero, zero, zero, zero, zero, zero)
+        lower = Soil(zero, zero, zero, zero, zero, zero, zero, zero)
         below = Relation(zero, zero)
         outlet = Outlet(below, below, below)
         for i in range(count - 1, -1, -1):

@@ -7,8 +7,9 @@ in a fine van Genuchten soil, and water content has steps in a packing. The leng
 
 for a suction head h, gives all three bounded slopes. The unknown u is that length, counted in rows of the
 table from the point where the soil starts to drain, so a look-up needs no search. Row j + 1 holds the head,
-the water content and the cube root of k at u = j. Row 0 is at u = -1, and its piece goes on for ever: there
-the soil is saturated, and stores only elastic water. Straight pieces keep every curve monotone.
+the water content, the cube root of k and the flux potential at u = j. Row 0 is at u = -1, and its piece goes
+on for ever: there the soil is saturated, and stores only elastic water. Straight pieces keep every curve
+monotone.
 """
 
 import math
@@ -22,7 +23,7 @@ from vadose.kernels.simd.blocks import gather_run
 from vadose.kernels.simd.jit import inline, kernel, reads, uncounted, writes
 from vadose.kernels.simd.lanes import Lanes, floor, fma, maximum, minimum
 
-HEAD, THETA, CBRT_K = range(3)
+HEAD, THETA, CBRT_K, POTENTIAL, CURVES = range(5)
 LENGTH = 20.0  # of a whole walk, roughly
 HEAD_SCALE = 0.01  # m
 COMPRESSIBILITY = 4.5e-6  # of water, for each m of head
@@ -37,9 +38,11 @@ class Soil(NamedTuple):
     head: Lanes  # of suction, in m
     theta: Lanes
     cbrt_k: Lanes  # the cube root of k, which is in m/day
+    potential: Lanes  # the integral of k from this head to oven dry, in m2/day
     d_head: Lanes
     d_theta: Lanes
     d_cbrt_k: Lanes
+    d_potential: Lanes
 
 
 @kernel(reads(2), reads(2), reads(2), reads(1), writes(3, layout="C"))
@@ -78,24 +81,33 @@ def walk(head: Array, theta: Array, relative_k: Array, k_sat: Array, tables: Arr
         table[0, HEAD] = table[1, HEAD] - rise
         table[0, THETA] = table[1, THETA] * (1.0 + COMPRESSIBILITY * rise)
         table[0, CBRT_K] = table[1, CBRT_K]
+        table[-1, POTENTIAL] = 0.0
+        for j in range(pieces, -1, -1):
+            wet = table[j, CBRT_K]
+            dry = table[j + 1, CBRT_K]
+            mean_k = 0.25 * (wet + dry) * (wet * wet + dry * dry)
+            table[j, POTENTIAL] = table[j + 1, POTENTIAL] + mean_k * (table[j + 1, HEAD] - table[j, HEAD])
 
 
 @inline
 def look_up(tables: Pointer[float], origin: Lanes, u: Lanes, pieces: float) -> Soil:
     """The soil at u, in the table whose flat row of u = 0 is `origin`."""
     piece = minimum(maximum(floor(u), -1.0), pieces - 1.0)
-    head, theta, cbrt_k, next_head, next_theta, next_cbrt_k = gather_run(tables, 3.0 * (origin + piece), 6)
+    rows = gather_run(tables, CURVES * (origin + piece), 8)
     share = u - piece
-    d_head = next_head - head
-    d_theta = next_theta - theta
-    d_cbrt_k = next_cbrt_k - cbrt_k
+    d_head = rows[CURVES + HEAD] - rows[HEAD]
+    d_theta = rows[CURVES + THETA] - rows[THETA]
+    d_cbrt_k = rows[CURVES + CBRT_K] - rows[CBRT_K]
+    d_potential = rows[CURVES + POTENTIAL] - rows[POTENTIAL]
     return Soil(
-        fma(share, d_head, head),
-        fma(share, d_theta, theta),
-        fma(share, d_cbrt_k, cbrt_k),
+        fma(share, d_head, rows[HEAD]),
+        fma(share, d_theta, rows[THETA]),
+        fma(share, d_cbrt_k, rows[CBRT_K]),
+        fma(share - 1.0, d_potential, rows[CURVES + POTENTIAL]),
         d_head,
         d_theta,
         d_cbrt_k,
+        d_potential,
     )
 
 
