@@ -2,17 +2,17 @@
 
 import argparse
 import importlib.util
+import sys
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.cli.shared.figures import check_plot, panels
-from vadose.common.checks import Array
 from vadose.common.table_writers import check_table, write_table
 from vadose.files.column_study import read_layers, read_scenario, weather_path
 from vadose.files.study_file import read_study, saved_files
-from vadose.flow.results import FLOWS, Series
+from vadose.flow.results import FLOWS, Series, Yearly
 from vadose.plot.column import balance, moisture
 from vadose.surface.weather import Weather
 from vadose.uncertainty.inputs import Inputs
@@ -38,6 +38,7 @@ def run(arguments: argparse.Namespace) -> None:
     layers, table = read_layers(top), top.table("column")
     scenario = read_scenario(top)
     weather = scenario.weather
+    print(f"Read {weather.description}", file=sys.stderr)
     if not (arguments.output or arguments.plot):
         arguments.output = Path(f"{arguments.study.stem}_column.csv")
         arguments.plot = (
@@ -74,10 +75,9 @@ def run(arguments: argparse.Namespace) -> None:
         with panels(arguments.plot, 2, (6.5, 4.2)) as axes:
             balance(result, start=weather.start, ax=axes[0])
             moisture(result, contacts=column.boundaries, start=weather.start, ax=axes[1])
-    print(weather.description)
     for name in inputs.names:
         print(f"{name} is held at its median, {medians[name]:.4g}.")
-    _show_years(weather, result.series)
+    _show_years(result.by_year)
     print(f"The balance closes to {abs(result.balance_error):.1g} mm.\n")
     ranges = zip(result.extremes.least_saturation, result.extremes.greatest_saturation, strict=True)
     for name, (least, greatest) in zip(scenario.layers, ranges, strict=True):
@@ -87,24 +87,31 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _table(weather: Weather, series: Series, places: ArrayLike) -> dict[str, ArrayLike]:
     """What flowed in each interval, and the state at its end."""
-    dates = np.datetime_as_string(np.asarray(weather.dates), "D" if weather.days[0] == 1 else "m")
-    columns: dict[str, ArrayLike] = {"date": dates}
+    columns: dict[str, ArrayLike]
+    if weather.dates is None:
+        columns = {"days": weather.times}
+    else:
+        columns = {"date": np.datetime_as_string(weather.dates, "D" if weather.days[0] == 1 else "m")}
     columns |= {f"{name}_mm": np.diff(getattr(series, name)).round(9) + 0.0 for name in FLOWS}
     columns |= {f"{name}_mm": getattr(series, name)[1:] for name in ("storage", "ponding")}
     for name, unit in (("water_content", ""), ("saturation", ""), ("suction", "_kPa")):
         for place in np.asarray(places):
             columns[f"{name}{unit}_at_{series.depth[place]:.6g}_m"] = getattr(series, name)[1:, place]
+    for place in np.asarray(places):
+        passed = np.diff(series.percolation[:, place])
+        columns[f"percolation_mm_at_{series.depth[place]:.6g}_m"] = passed.round(9) + 0.0
     return columns
 
 
-def _show_years(weather: Weather, series: Series) -> None:
-    years, firsts = np.unique(np.asarray(weather.dates).astype("datetime64[Y]"), return_index=True)
-    ends = np.append(firsts, len(weather.days))
-    sums: dict[str, Array] = {"days": series.times, **{name: getattr(series, name) for name in FLOWS}}
-    cells = [["year", *map(str, years), "all"]]
-    for name, values in (sums | {"storage change": series.storage}).items():
-        amounts = np.append(np.diff(values[ends]), values[-1] - values[0])
-        cells.append([name, *(f"{each:.6g}" if name == "days" else f"{each:z.1f}" for each in amounts)])
+def _show_years(years: Yearly) -> None:
+    labels = [f"{year}{' ' if whole else '*'}" for year, whole in zip(years.year, years.whole, strict=True)]
+    cells = [["year ", *labels, "all "]]
+    for name in ("days", *FLOWS, "storage_change"):
+        values = getattr(years, name)
+        form = ".6g" if name == "days" else "z.1f"
+        cells.append([name.replace("_", " "), *(format(each, form) for each in (*values, values.sum()))])
     print("\nWater balance (mm)")
     for row in zip(*cells, strict=True):
         print("".join(cell.rjust(max(map(len, column)) + 2) for cell, column in zip(row, cells, strict=True)))
+    if not years.whole.all():
+        print("* The weather covers only a part of this year.")

@@ -6,7 +6,7 @@ import numpy as np
 
 from vadose.cli.shared import study_options as studies
 from vadose.common.checks import FRACTION, Array
-from vadose.files.study_file import read_study
+from vadose.files.study_file import read_limits, read_study
 from vadose.plot.studies import bands
 from vadose.studies.monte_carlo import monte_carlo
 from vadose.studies.quantiles import Statistics
@@ -23,8 +23,8 @@ def run(arguments: argparse.Namespace) -> None:
     table.allow("samples", "seed", "sampler", "precision", "invalid", "quantiles", "exceedance")
     options = studies.sampling(arguments, table) | {"invalid": table.get("invalid", str, "raise")}
     if isinstance(table.values.get("precision"), dict):
-        limits = table.table("precision")
-        options["precision"] = {name: limits.get(name, float) for name in limits.values}
+        precision = table.table("precision")
+        options["precision"] = {name: precision.get(name, float) for name in precision.values}
     else:
         options["precision"] = table.get("precision", float, None)
     with table.blame():
@@ -32,6 +32,9 @@ def run(arguments: argparse.Namespace) -> None:
     names = studies.output_names(curves["outputs"])
     exceedance = table.table("exceedance").allow(*names)
     thresholds = {name: exceedance.items(name, float, []) for name in names}
+    for name, limit in read_limits(top, names).items():
+        if limit not in thresholds[name]:
+            thresholds[name].append(limit)
     studies.prepare_files(arguments, top, "simulate", len(curves["outputs"]) * len(curves["suction"]))
 
     with studies.running(arguments, top) as how:
@@ -48,7 +51,7 @@ def run(arguments: argparse.Namespace) -> None:
         labels = {"output": [name] * len(blank), "unit": [study.units[name]] * len(blank)}
         values = {heading: np.atleast_1d(columns.get(heading, blank)) for heading in headings}
         chunks.append(labels | {"suction_kPa": blank if suction is None else suction} | values)
-    studies.write_files(arguments, study, chunks, bands)
+    studies.write_files(arguments, study, chunks, bands, thresholds)
     dropped = f", after {study.dropped:,} impossible or NaN ones were dropped" if study.dropped else ""
     print(f"{study.model}: {study.samples:,} {study.sampler} draws with seed {study.seed}{dropped}.")
     for name, columns in found.items():

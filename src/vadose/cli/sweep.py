@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vadose.cli.shared import study_options as studies
-from vadose.files.study_file import Section, read_study
+from vadose.files.study_file import Section, read_limits, read_study
 from vadose.plot.studies import family
 from vadose.studies.grids import Chunks
 from vadose.studies.results import Sweep
@@ -16,6 +16,7 @@ from vadose.studies.sweep import sweep
 from vadose.uncertainty.inputs import Inputs, check_names
 
 ROWS = 2**18  # of the table, at a time
+LISTED = 8  # neighbouring values on the terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not axes:
         raise top.error("A sweep needs its axes, as in:\n[sweep]\nvoid_ratio = [0.6, 0.7, 0.8]")
     soil, curves = studies.described(top, axes)
+    limits = read_limits(top, studies.output_names(curves["outputs"]))
     with table.blame():
         check_names(soil.constructor, soil.inputs | axes)
         others = Inputs(dict, {name: value for name, value in soil.inputs.items() if name not in axes})
@@ -41,12 +43,43 @@ def run(arguments: argparse.Namespace) -> None:
     )
     with studies.running(arguments, top) as how:
         result = sweep(soil.constructor, axes | medians, store=arguments.store, **curves, **how)
-    studies.write_files(arguments, result, _table(result), family)
+    marks = {name: [limit] for name, limit in limits.items()}
+    studies.write_files(arguments, result, _table(result), family, marks)
     sizes = " by ".join(f"{len(values):,} {name}" for name, values in axes.items())
     suctions = "" if "column" in top else f", at {len(result.suction):,} suctions"
     print(f"{result.model}: {sizes}{suctions}.")
     for name in others.names:
         print(f"{name} is held at its median, {medians[name]:.4g}.")
+    if len(result.axes) == 1:
+        _show_passing(result, limits)
+
+
+def _show_passing(result: Sweep, limits: dict[str, float]) -> None:
+    """The values of the one axis at which each output is under its limit, at every suction."""
+    ((axis, labels),) = result.axes.items()
+    step = max(1, ROWS // result.suction.size)
+    for name, limit in limits.items():
+        parts = (result[name][first : first + step] for first in range(0, len(labels), step))
+        under = np.concatenate([(part < limit).reshape(len(part), -1).all(axis=1) for part in parts])
+        amount = f"{limit:g} {result.units[name]}".removesuffix(" 1").strip()
+        where = f"{axis} = {_listed(labels, under)}" if under.any() else f"no {axis} of the sweep"
+        print(f"{name} stays under {amount} for {where}.")
+
+
+def _listed(labels: Any, chosen: Any) -> str:
+    """The chosen labels. A long run of neighbours is given by its ends."""
+    places = np.flatnonzero(chosen)
+    words = []
+    for run in np.split(places, np.flatnonzero(np.diff(places) > 1) + 1):
+        if len(run) > LISTED:
+            words.append(f"{_label(labels[run[0]])} to {_label(labels[run[-1]])}")
+        else:
+            words += map(_label, labels[run])
+    return ", ".join(words)
+
+
+def _label(value: Any) -> str:
+    return value if isinstance(value, str) else f"{value:g}"
 
 
 def _axis(table: Section, name: str) -> Any:

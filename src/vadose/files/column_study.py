@@ -3,16 +3,33 @@
 The layers' inputs are named flat, as in `tailings_thickness` and `tailings_d10`, so any study can vary them.
 """
 
+import datetime
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from vadose.common.labels import Axes, Axis
 from vadose.errors import unknown
 from vadose.files.study_file import SOIL_KEYS, Section, read_input, read_soil
 from vadose.flow.scenario import DEFAULT_OUTPUTS, Layers, Scenario
 from vadose.readers.weather import read_weather
+from vadose.surface.varying import Varying
+from vadose.surface.weather import moment
 
-_NUMBERS = ("initial_suction", "water_table", "surface_limit", "ponding", "root_depth", "tolerance")
+_NUMBERS: tuple[str, ...] = (
+    "initial_suction",
+    "water_table",
+    "surface_limit",
+    "ponding",
+    "root_depth",
+    "tolerance",
+)
+_NUMBERS += ("initial_water_content", "spin_up", "seepage_suction")
+_VARYING = ("water_table",)  # those of them that may change in time
+_STARTS = ("initial_suction", "initial_water_content", "initial_flux")
+_CLOCKS = ("times", "day_of_year", "dates")
 _WEATHER_OPTIONS = {"columns": dict, "unit": str, "day_first": bool, "decimal": str}
 _WEATHER_OPTIONS |= {"date_format": str, "timezone": str, "between": list, "missing": list, "gaps": str}
 
@@ -79,16 +96,49 @@ def weather_path(top: Section) -> Path:
     )
 
 
+def read_varying(table: Section, key: str) -> float | Varying:
+    """A number, or a table of `values` with their `times`, `day_of_year` or `dates`."""
+    if isinstance(table.values.get(key), list):
+        raise table.error(f"Say when each value holds, as in {key} = {{ values = [3, 2], times = [0, 90] }}.")
+    if not isinstance(table.values.get(key), dict):
+        return table.get(key, float)
+    course = table.table(key).allow("values", *_CLOCKS)
+    values = course.items("values", float)
+    clocks = [clock for clock in _CLOCKS if clock in course]
+    if len(clocks) != 1:
+        raise course.error("Say when the values hold with one of times, day_of_year and dates.")
+    with course.blame():
+        if "dates" in course:
+            return _dated(course, values)
+        return Varying(values, **{clocks[0]: course.items(clocks[0], float)})
+
+
+def _dated(course: Section, values: list[float]) -> Varying:
+    """What a pandas Series with these dates would give, without the need for pandas."""
+    given = course.get("dates", list)
+    if not all(isinstance(each, str | datetime.date) for each in given):
+        raise course.error(
+            "Each of dates must be a date such as 2020-01-31. For days from the start, use times."
+        )
+    dates = np.array([moment("dates", each) for each in given])
+    if len(dates) != len(values):
+        raise course.error(f"There are {len(values)} values and {len(dates)} dates. Give a date for each.")
+    varying = Varying(values)
+    varying._time_axes = Axes([Axis(None, dates)])
+    return varying
+
+
 def read_scenario(top: Section) -> Scenario:
     """The weather and conditions of [column], and the file's `outputs`."""
     table = top.table("column").allow(
         "layers", "weather", "bottom", "initial_flux", "feddes", "depth", *_NUMBERS
     )
-    conditions: dict[str, object] = {key: table.get(key, float) for key in _NUMBERS if key in table}
+    conditions: dict[str, object] = {key: _number(table, key) for key in _NUMBERS if key in table}
     conditions |= {"bottom": table.get("bottom", str)} if "bottom" in table else {}
     conditions |= {"feddes": tuple(table.items("feddes", float))} if "feddes" in table else {}
-    if "initial_flux" in table and "initial_suction" in table:
-        raise table.error("Give initial_suction or initial_flux, not both.")
+    starts = [key for key in _STARTS if key in table]
+    if len(starts) > 1:
+        raise table.error(f"Give {starts[0]} or {starts[1]}, not both.")
     options = {}
     if isinstance(table.values.get("weather"), dict):
         given = table.table("weather").allow("file", "sheet", *_WEATHER_OPTIONS)
@@ -110,5 +160,9 @@ def read_scenario(top: Section) -> Scenario:
     )
     for name in wanted:
         if name not in scenario.units:
-            raise top.error(unknown("output of a column", name, scenario.units))
+            raise top.error(unknown("output of a column", name, scenario.choices))
     return scenario
+
+
+def _number(table: Section, key: str) -> float | Varying:
+    return read_varying(table, key) if key in _VARYING else table.get(key, float)

@@ -159,7 +159,7 @@ def read_study(path: FilePath) -> Section:
     if (version := top.get("version", int)) != VERSION:
         advice = " Upgrade vadose." if version > VERSION else ""
         raise top.error(f"This file has version {version}, and this vadose reads version {VERSION}.{advice}")
-    return top.allow("version", *SOIL_KEYS, "suction", "outputs", *COMMANDS)
+    return top.allow("version", *SOIL_KEYS, "suction", "outputs", "limits", *COMMANDS)
 
 
 def read_soil(section: Section, default: Soil | None = None, *, supplied: Iterable[str] = ()) -> Soil:
@@ -238,6 +238,20 @@ def read_outputs(top: Section) -> list[Output]:
         if name not in known:
             raise top.error(unknown("output", name, known))
     return [Output.of(name, name) for name in names]
+
+
+def read_limits(top: Section, outputs: Iterable[str]) -> dict[str, float]:
+    """The `limits`, each a number for one of the `outputs`."""
+    table = top.table("limits")
+    names = list(outputs)
+    for name, value in table.values.items():
+        if isinstance(value, dict) and (meant := [each for each in names if each.startswith(f"{name}.")]):
+            raise table.error(f'A name with a point needs quotes, as in "{meant[0]}" = 3.')
+        if name not in names:
+            raise table.error(f"{name} has a limit, so it must be among the outputs: {', '.join(names)}.")
+        if not math.isfinite(table.get(name, float)):
+            raise table.error(f"The limit of {name} must be finite.")
+    return {name: table.get(name, float) for name in table.values}
 
 
 def _model_error(section: Section, constructor: Any) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +19,7 @@ from vadose.flow.bases import Base
 from vadose.flow.batches import joint_extent
 from vadose.flow.column import Column
 from vadose.flow.keeping import MeanOxygen
-from vadose.flow.results import FLOWS, Profile, Run
+from vadose.flow.results import FLOWS, Profile, Run, Yearly
 from vadose.flow.strata import THICKNESS, checked_layer
 from vadose.flow.surface import FLUX
 from vadose.models.base import Model
@@ -33,6 +34,10 @@ EXTREMES = {
     "greatest_suction": "kPa",
 }
 DEFAULT_OUTPUTS = ("drainage", "evaporation", "runoff")
+YEARLY = re.compile(
+    r"(?:yearly_drainage|(?P<layer>\w+)_yearly_percolation)_"
+    r"(?P<statistic>mean|greatest|q(?:100|[0-9]{1,2}(?:\.[0-9]+)?))"
+)
 
 
 @dataclass(frozen=True)
@@ -81,9 +86,21 @@ class Scenario:
 
     @property
     def units(self) -> dict[str, str]:
-        """Of every output that it can give."""
+        """Of every output that it can give. Of the yearly ones, which are endless, only those `wanted`."""
         by_layer = {f"{layer}_{name}": unit for layer in self.layers for name, unit in EXTREMES.items()}
-        return dict.fromkeys(TOTALS, "mm") | by_layer | {"oxygen_flux": "kg/m2/s"}
+        yearly = dict.fromkeys(self._yearly, "mm")
+        return dict.fromkeys(TOTALS, "mm") | by_layer | {"oxygen_flux": "kg/m2/s"} | yearly
+
+    @property
+    def choices(self) -> list[str]:
+        """The names of the outputs, with q95 standing for any quantile."""
+        terms = ["yearly_drainage", *(f"{layer}_yearly_percolation" for layer in self.layers)]
+        return [*self.units, *(f"{term}_{each}" for term in terms for each in ("mean", "greatest", "q95"))]
+
+    @property
+    def _yearly(self) -> dict[str, re.Match[str]]:
+        matches = filter(None, map(YEARLY.fullmatch, self.wanted))
+        return {match[0]: match for match in matches if match["layer"] in (None, *self.layers)}
 
     def simulate(self, column: Column, **more: Any) -> Run:
         """A run of the column, with `more` arguments that say what to keep."""
@@ -115,4 +132,23 @@ class Scenario:
         for name in EXTREMES if run.extremes else ():
             values = np.moveaxis(getattr(run.extremes, name), -1, 0)
             found |= {f"{layer}_{name}": each for layer, each in zip(self.layers, values, strict=True)}
+        found |= {name: self._over_years(run.by_year, match) for name, match in self._yearly.items()}
         return {name: found[name] for name in self.wanted}
+
+    def _over_years(self, years: Yearly, output: re.Match[str]) -> Array:
+        """A statistic of the whole years. The depths of `years` are the boundaries of the layers."""
+        if not years.whole.any():
+            raise InputError(
+                f"{output[0]} needs a whole year, and the {self.weather.duration:g} days of weather hold "
+                "none. A year runs from 1 January, or is 365 days without dates. Give a longer record.",
+                "outputs",
+            )
+        amounts = years.drainage
+        if output["layer"]:
+            amounts = years.percolation[..., self.layers.index(output["layer"]) + 1]
+        amounts = amounts[..., years.whole]
+        if output["statistic"] == "mean":
+            return amounts.mean(axis=-1)
+        if output["statistic"] == "greatest":
+            return amounts.max(axis=-1)
+        return np.percentile(amounts, float(output["statistic"].removeprefix("q")), axis=-1)

@@ -4,7 +4,7 @@ import argparse
 import concurrent.futures
 import importlib.util
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,9 +19,11 @@ from vadose.errors import InputError, require
 from vadose.files.saved_studies import save_study
 from vadose.files.study_file import Section, Soil, read_outputs, read_soil, saved_files
 from vadose.studies.outputs import Output, Outputs
-from vadose.studies.results import Result, layout
+from vadose.studies.results import Result, Study, layout
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from vadose.files.column_study import Layering
 
 SHOWN = 11  # suctions on the terminal
@@ -154,6 +156,7 @@ def write_files(
     result: Result,
     table: Iterable[Mapping[str, Any]],
     draw: Callable[..., Any],
+    marks: Mapping[str, Sequence[float]] | None = None,
 ) -> None:
     """The files come before the terminal's summary, so that a closed pipe loses nothing."""
     if arguments.output and arguments.output.suffix.lower() == ".npz":
@@ -164,5 +167,23 @@ def write_files(
         with panels(arguments.plot, len(result)) as axes:
             for name, ax in zip(result, axes, strict=True):
                 draw(result, name, ax=ax)
+                upright = isinstance(result, Study) and suction_of(result, name) is None
+                for value in (marks or {}).get(name, ()):
+                    _mark(ax, value, upright=upright)
     written = (getattr(arguments, key, None) for key in ("store", "output", "plot"))
     print(f"Wrote {' and '.join(str(each) for each in written if each)}.")
+
+
+def _mark(ax: "Axes", value: float, *, upright: bool) -> None:
+    """A dashed line at a value of the output, with that value beside it."""
+    scale = ax.get_xscale() if upright else ax.get_yscale()
+    if not np.isfinite(value) or (scale == "log" and value <= 0):
+        return
+    line: dict[str, Any] = {"color": "0.25", "linestyle": "--", "linewidth": 1}
+    words: dict[str, Any] = {"text": f"{value:g}", "color": "0.25", "textcoords": "offset points"}
+    if upright:
+        ax.axvline(value, **line)
+        ax.annotate(xy=(value, 1), xycoords=ax.get_xaxis_transform(), xytext=(0, 3), ha="center", **words)
+    else:
+        ax.axhline(value, **line)
+        ax.annotate(xy=(1, value), xycoords=ax.get_yaxis_transform(), xytext=(3, 0), va="center", **words)
