@@ -5,10 +5,11 @@ import os
 import numpy as np
 import picard
 import pytest
-from random_columns import batches, temperate_weather
+from random_columns import any_runs, batches, temperate_weather
 
 import vadose as vd
 
+TERMS = ("rain", "runoff", "evaporation", "transpiration", "drainage", "storage_change")
 G, COLUMNS = 9.80665, 256
 RAIN, DEMAND = temperate_weather(10)
 WEATHER = vd.Weather(RAIN, DEMAND)
@@ -130,3 +131,17 @@ def test_convergence(note, long):
     what = f"Failures among {len(errors):,} random columns of one to four layers, in a year of doubled rain"
     note(what, sum(np.count_nonzero(~run.converged) for run in runs), at_most=0)
     note("Their greatest error in the water balance", np.nanmax(abs(errors)), "mm", at_most=1e-3)
+
+
+def test_the_tolerance_holds(note, long):
+    vd.set_threads()
+    errors = []
+    for columns, conditions in any_runs(63, 16):
+        runs = [columns.simulate(tolerance=each, progress=False, **conditions) for each in (1e-3, 3e-5)]
+        found, converged = (np.array([getattr(run, term) for term in TERMS]) for run in runs)
+        errors += list(
+            abs(found - converged).max(axis=0) / np.maximum(abs(converged).max(axis=0), 1e-4) / 1e-3
+        )
+    what = f"Error of {len(errors):,} random runs, in tolerances of the largest term"
+    note(f"{what}: 95 % are within", np.quantile(errors, 0.95), at_most=3)
+    note(f"{what}: the greatest", np.max(errors), at_most=10)

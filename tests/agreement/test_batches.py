@@ -17,7 +17,6 @@ from agreement.pairs import (
     or_refused,
     singles,
     stacked,
-    waits,
 )
 
 import vadose as vd
@@ -125,13 +124,10 @@ def test_a_condition_for_each_column(keyword):
         assert_same(run(CONDITIONS[keyword]), loop, atol=1e-9)
 
 
-@waits("A water table for each column is taken for one that moves, if there are as many intervals.")
 def test_a_water_table_for_each_column():
     def run(level, suction):
         column = vd.Column([(0.5, LOAM)])
-        return totals(
-            column.simulate(WEATHER, bottom="water-table", water_table=level, initial_suction=suction)
-        )
+        return totals(column.simulate(WEATHER, water_table=level, initial_suction=suction, root_depth=0.3))
 
     levels = [0.5, 1, 2, 3]
     suctions = [1, 5, 10, 20]

@@ -80,17 +80,15 @@ def test_totals_and_the_end_of_a_series():
 
 def assert_no_water_is_lost(first, second):
     at_start = second.series.storage[-1] - second.storage_change
-    assert at_start == pytest.approx(first.series.storage[-1], abs=0.01)
+    assert at_start == pytest.approx(first.series.storage[-1], abs=1e-6)
 
 
-@waits("Going on from a run on another grid loses water.")
 def test_going_on_with_another_tolerance():
     column = vd.Column([(10, LOAM)])
     first = column.simulate(flux=2e-8, days=120, initial_suction=1500, depth=[0])
     assert_no_water_is_lost(first, column.simulate(flux=0, days=1, initial=first, tolerance=3e-3, depth=[0]))
 
 
-@waits("Going on under a given flux loses the pond.")
 def test_going_on_from_a_pond():
     column = vd.Column([(0.5, LOAM)])
     first = column.simulate(vd.Weather([300], days=0.1), initial_suction=10, ponding=50, depth=[0])
@@ -108,11 +106,16 @@ def assert_settles(column, flux, **base):
     assert series.storage[-1] == pytest.approx(profile.storage, rel=5 * TOLERANCE)
 
 
-COARSE_GRID = waits("The grid misplaces a sharp edge of the capillary fringe by more than the tolerance.")
-MARKS = {"modified-kovacs": COARSE_GRID, "sphere-packing.uniform": COARSE_GRID}
+SHARP = waits("A sharp edge of the capillary fringe moves the storage by a share of one cell's water.")
 
 
-@pytest.mark.parametrize("name", [pytest.param(name, marks=MARKS.get(name, ())) for name in MODELS])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[SHARP] * (name in ("modified-kovacs", "sphere-packing.uniform")))
+        for name in MODELS
+    ],
+)
 def test_any_soil_settles_to_its_steady_profile(name):
     soil = singles(name)[0]
     assert_settles(vd.Column([(1.0, soil)]), 0.02 * soil.k_sat, bottom="water-table")
@@ -136,7 +139,6 @@ def test_the_greatest_evaporation_and_a_run_that_has_dried():
     assert np.diff(series.evaporation)[0] / 100 == pytest.approx(expected, rel=0.01)
 
 
-@waits("The grid is too coarse about a thin, tight layer.")
 def test_a_thin_liner_passes_its_steady_flux():
     liner = vd.VanGenuchten(alpha=0.02, n=1.2, theta_s=0.4, theta_r=0.05, k_sat=3e-11)
     column = vd.Column([(0.3, SAND), (0.007, liner), (0.3, SAND)])
@@ -145,7 +147,6 @@ def test_a_thin_liner_passes_its_steady_flux():
     assert column.steady(flux, bottom="free-drainage", ponding=1000).suction[0] == pytest.approx(0, abs=0.05)
 
 
-@waits("The oxygen flux of a run depends on the depths at which it was sampled.")
 def test_the_oxygen_flux_of_a_settled_run():
     gravel = vd.VanGenuchten(alpha=5, n=3, theta_s=0.35, k_sat=1e-3)
     column = vd.Column([(0.6, LOAM), (20, gravel)])

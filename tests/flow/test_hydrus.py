@@ -16,13 +16,15 @@ DEMAND = 0.3 + 3.5 * np.sin(np.pi * DAY / 365) ** 2
 
 
 def can_run(row):
-    return row["roots"] in ("", "uniform") and not float(row["seepage_suction_kpa"] or 0)
+    return row["roots"] in ("", "uniform")
 
 
 @pytest.mark.parametrize("row", list(filter(can_run, ROWS)), ids=lambda row: " ".join(list(row.values())[:5]))
 def test_the_balance(row):
     column = vd.Column([(1.5, vd.VanGenuchten.texture_class(row["soil"]))])
     conditions = {"initial_suction": G, "bottom": row["bottom"], "tolerance": 1e-4}
+    if row["seepage_suction_kpa"]:
+        conditions["seepage_suction"] = float(row["seepage_suction_kpa"])
     weather = vd.Weather(RAIN, DEMAND)
     if row["roots"]:
         weather = vd.Weather(RAIN, 0.3 * DEMAND, 0.7 * DEMAND)

@@ -84,5 +84,6 @@ def test_the_oxygen_flux_of_a_run_comes_to_the_steady_one():
         flux[:, 1], derived.oxygen_flux(cover, cover.steady(2e-8, bottom="water-table")), 0.01
     )
     assert np.all(flux[:, 0] > flux[:, 1])
-    with pytest.raises(vd.InputError, match="21 depths or more"):
-        derived.oxygen_flux(cover, cover.simulate(depth=[0.1, 0.5], **options))
+    np.testing.assert_array_equal(derived.oxygen_flux(cover, cover.simulate(depth=[0.1], **options)), flux)
+    with pytest.raises(vd.InputError, match="a run with a series"):
+        derived.oxygen_flux(cover, cover.simulate(**options | {"times": None}))

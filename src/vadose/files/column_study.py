@@ -18,15 +18,17 @@ from vadose.readers.weather import read_weather
 from vadose.surface.varying import Varying
 from vadose.surface.weather import moment
 
-_NUMBERS: tuple[str, ...] = (
+_NUMBERS = (
     "initial_suction",
+    "initial_water_content",
+    "spin_up",
+    "seepage_suction",
     "water_table",
     "surface_limit",
     "ponding",
     "root_depth",
     "tolerance",
 )
-_NUMBERS += ("initial_water_content", "spin_up", "seepage_suction")
 _VARYING = ("water_table",)  # those of them that may change in time
 _STARTS = ("initial_suction", "initial_water_content", "initial_flux")
 _CLOCKS = ("times", "day_of_year", "dates")

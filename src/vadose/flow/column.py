@@ -15,11 +15,10 @@ from vadose.common.checks import Array, Range, known, single
 from vadose.common.labels import Axes, axes_of, check_labels, indexed, leading
 from vadose.common.progress import Report
 from vadose.errors import InputError
-from vadose.flow import steady, transient
+from vadose.flow import steady
 from vadose.flow.bases import Base, spelled_out
 from vadose.flow.batches import Chunk, Extent, Shape, extent_of, joint_extent
 from vadose.flow.keeping import Kept
-from vadose.flow.problem import TOLERANCE, Problem
 from vadose.flow.results import Profile, Run
 from vadose.flow.sinks import USUAL_FEDDES, roots_of
 from vadose.flow.start import Initial, Start
@@ -34,6 +33,8 @@ from vadose.flow.strata import (
     thicknesses_of,
 )
 from vadose.flow.surface import FLUX, PONDING, SURFACE_LIMIT, USUAL_LIMIT, Surface
+from vadose.flow.transient.problem import TOLERANCE, Problem
+from vadose.flow.transient.solving import solve
 from vadose.models.base import Model
 from vadose.surface.varying import Varying
 from vadose.surface.weather import Weather
@@ -320,7 +321,7 @@ class Column:
             level = spelled_out(water_table, problem.extent.shape, len(surface.weather.days))
             problem = replace(problem, base=Base.of(bottom, level, seepage_suction, surface.weather))
         before = single("spin_up", spin_up, Range(0, surface.weather.duration * (1 + 1e-9), "[]", "days"))
-        return transient.solve(problem, before, progress).as_run()
+        return solve(problem, before, progress).as_run()
 
     def __getitem__(self, key: Any) -> Column:
         columns = np.arange(math.prod(self.shape)).reshape(self.shape)[key]

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from vadose.common.checks import Array, Range, known, refuse
 from vadose.errors import InputError, unknown
 from vadose.flow.batches import Extents, extent_of
-from vadose.flow.stops import ROUNDING
 from vadose.flow.strata import Layer, checked_depths, first_strata
+from vadose.flow.transient.stops import ROUNDING
 from vadose.kernels.flow.job import Integers
 from vadose.surface.weather import Weather
 

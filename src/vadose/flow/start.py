@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from vadose.common.batch import one_of
 from vadose.common.checks import FRACTION, Array, Range, common_shape, known, refuse
 from vadose.common.labels import leading
-from vadose.errors import InputError
+from vadose.errors import InputError, warn
 from vadose.flow.assembly import Grid, Tables
 from vadose.flow.bases import Base
 from vadose.flow.batches import Chunk, Extent, Extents, extent_of
@@ -160,12 +160,12 @@ def after(layers: Sequence[Layer], end: End, extent: Extent) -> Start:
         )
         places[good] = filled
         pond[good] += left
-        if (pond < -1e2 * SLIGHT).any():
-            raise InputError(
-                "The initial run ended with less water than these soils hold when dry. Give its suctions "
-                "instead, as initial=(depths, suctions).",
-                "initial",
+        if (lacking := pond < -1e2 * SLIGHT).any():
+            warn(
+                f"The initial run ended with up to {-1e3 * pond[lacking].min():.3g} mm less water than these "
+                "soils hold when oven dry. They start oven dry."
             )
+            pond[lacking] = 0.0
         slight = pond < SLIGHT
         places["water"][slight, 0] += pond[slight]
         pond[slight] = 0.0

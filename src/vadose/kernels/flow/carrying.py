@@ -125,6 +125,8 @@ def carry_over(
             extra = _fit(new[i], tables, extra)
         _match_heads(new, tables)
         left[column] = extra
+        for i in range(len(new), places.shape[1]):  # spare nodes repeat the last
+            places[column, i].head = new[-1].head
 
 
 @kernel(reads(1), records_type(Place, 2), writes(3, layout="C"))

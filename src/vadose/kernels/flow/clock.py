@@ -15,7 +15,7 @@ from vadose.kernels.simd.jit import uncounted
 
 FIRST_STEP = 1e-4  # days
 UNCHECKED_STEP = 1e-8  # so short that its error is that of a jump, which no shorter step would mend
-SHORTEST_STEP = 1e-13
+SHORTEST_STEP = 1e-22  # in which a front still crosses a few of the smallest cells
 FREE_ITERATIONS = 10  # in a step, before nodes that turn back are damped
 CARELESS_ITERATIONS = 25  # after a step with so many, the column's changes are always reined in
 MOST_ITERATIONS = 60

@@ -16,7 +16,7 @@ from vadose.kernels.simd.jit import kernel, reads, uncounted, writes
 from vadose.kernels.simd.state import records_type
 
 # Sizes in m at the default tolerance, and how much they grow with each m of distance.
-SURFACE_CELL = 2e-4
+SURFACE_CELL = 5e-4
 SURFACE_GROWTH = 0.14
 CONTACT_CELL = 4e-3
 CONTACT_GROWTH = 0.3

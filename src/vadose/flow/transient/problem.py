@@ -12,9 +12,9 @@ from vadose.flow.batches import Extent, joint_extent
 from vadose.flow.keeping import Kept
 from vadose.flow.sinks import Sink
 from vadose.flow.start import Start
-from vadose.flow.stops import Stops, Years
 from vadose.flow.strata import Layer
 from vadose.flow.surface import Surface
+from vadose.flow.transient.stops import Stops, Years
 from vadose.kernels.flow import job
 
 TOLERANCE = 1e-3  # the default, for which the sizes of cells, tables and steps are stated

@@ -9,11 +9,11 @@ import numpy as np
 from vadose.common.checks import Array, Rows
 from vadose.common.memory import check_memory
 from vadose.flow.assembly import Mask
-from vadose.flow.passes import Pass
-from vadose.flow.problem import Problem
-from vadose.flow.refining import Accepted
 from vadose.flow.results import FLOWS, End, Extremes, Run, Series, Yearly
 from vadose.flow.strata import boundaries, porosities
+from vadose.flow.transient.passes import Pass
+from vadose.flow.transient.problem import Problem
+from vadose.flow.transient.refining import Accepted
 from vadose.kernels.flow import job
 from vadose.kernels.flow.job import Records
 from vadose.kernels.simd.state import record_dtype
@@ -68,11 +68,11 @@ class Ledger:
         return {name: np.full((self.size, *trailing), math.nan) for name in names}
 
     def enter(self, accepted: Accepted) -> None:
-        """Take over some columns of a pass, in place of any coarser results."""
+        """Take over the columns of a pass that converged, in place of any coarser results."""
         found = accepted.found
         results = found.results
         self.iterations[found.chunk.columns] += results.outcomes["iterations"]
-        good = accepted.some & found.converged
+        good = found.converged
         columns = found.chunk.columns[good]
         self.converged[columns] = True
         self.within_tolerance[columns] = accepted.within_tolerance[good]

@@ -15,11 +15,11 @@ from vadose.errors import warn_unconverged
 from vadose.flow.assembly import PIECES
 from vadose.flow.batches import Chunk
 from vadose.flow.keeping import Kept
-from vadose.flow.ledger import Ledger, check_room, values_kept
-from vadose.flow.passes import Watch
-from vadose.flow.problem import Problem
-from vadose.flow.refining import converge
 from vadose.flow.start import after
+from vadose.flow.transient.ledger import Ledger, check_room, values_kept
+from vadose.flow.transient.passes import Watch
+from vadose.flow.transient.problem import Problem
+from vadose.flow.transient.refining import converge
 from vadose.kernels.flow import job
 from vadose.kernels.simd.lanes import WIDTH
 

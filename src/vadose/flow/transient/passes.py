@@ -11,10 +11,10 @@ import numpy as np
 from vadose.common.checks import Array
 from vadose.flow.assembly import Grid, Mask, Tables
 from vadose.flow.batches import Chunk, Course
-from vadose.flow.problem import TOLERANCE, Problem
 from vadose.flow.start import Ground
-from vadose.flow.stops import Stops
 from vadose.flow.strata import faces_of
+from vadose.flow.transient.problem import TOLERANCE, Problem
+from vadose.flow.transient.stops import Stops
 from vadose.kernels.flow import job
 from vadose.kernels.flow.job import Integers, Records
 from vadose.kernels.flow.march import march_with

@@ -18,14 +18,13 @@ from vadose.common.checks import Array
 from vadose.flow.assembly import Mask, Tables
 from vadose.flow.batches import Chunk
 from vadose.flow.keeping import Kept
-from vadose.flow.passes import Pass, Resolution, Watch, run_pass
-from vadose.flow.problem import Problem
+from vadose.flow.transient.passes import Pass, Resolution, Watch, run_pass
+from vadose.flow.transient.problem import Problem
 
-AGREEMENT = (
-    3.0  # tolerances. The finer run's error is a third of their difference, or all of it at a sharp front
-)
-REFINEMENTS = 4
-FINEST = 0.01  # of the default cells
+AGREEMENT = 2.0  # tolerances between two runs. The finer one's error is then about a third of that
+DOUBTFUL = 10.0  # tolerances between the last two, from which the user is warned
+REFINEMENTS = 3
+FINEST = 0.07  # of the default cells, below which refining would take minutes
 SAMPLED = 0.1  # of a long run, which the coarse one covers, in whole years
 LEAST_INTERVALS = 300  # in that part
 LEAST_WATER = 1e-7  # m
@@ -33,10 +32,9 @@ FIRST_GUESS = 2.0**-5  # m of water that moves, where no weather or flux says ho
 
 
 class Accepted(NamedTuple):
-    """A pass, and those of its columns whose results are to be kept."""
+    """A pass, and which of its columns keep the tolerance."""
 
     found: Pass
-    some: Mask
     within_tolerance: Mask
 
 
@@ -62,8 +60,14 @@ class Balance(NamedTuple):
         """The largest term. One that is tiny beside what moves within the column counts as more."""
         return np.fmax(abs(self.terms).max(axis=1), 0.01 * self.moved + LEAST_WATER)
 
-    def agrees(self, coarser: Balance, tolerance: float) -> Mask:
-        return abs(self.terms - coarser.terms).max(axis=1) <= AGREEMENT * tolerance * self.largest
+    @property
+    def failed(self) -> Mask:
+        return np.isnan(self.terms[:, 0])
+
+    def gap(self, coarser: Balance) -> Array:
+        """The greatest difference of a term, as a share of the largest, or infinity if a run failed."""
+        gap = abs(self.terms - coarser.terms).max(axis=1) / self.largest
+        return np.where(np.isnan(gap), np.inf, gap)
 
 
 def _rounded(water: Array) -> Array:
@@ -87,35 +91,22 @@ def converge(problem: Problem, chunk: Chunk, stage: Callable[[float], Watch]) ->
     tables = tables.only(tables.known)
     if not len(chunk):
         return
-    rough = replace(problem, kept=Kept.of(problem.layers, problem.surface.weather))
-    supplied = 1e-3 * problem.surface.supplied(chunk)
-    first_guess = np.where(supplied > 0, _rounded(supplied), FIRST_GUESS)
-
-    def coarse_balance(some: Mask, mark: int, share: float) -> Balance:
-        resolution = Resolution(2 * problem.fineness, first_guess[some], tables.only(some).coarser())
-        return Balance.of(
-            run_pass(rough, chunk[some], resolution, rough.stops.until(mark), stage(share)), mark
-        )
-
-    last = len(problem.years.marks) - 1
+    marks = problem.years.marks
     mark = _sampled_mark(problem)
-    coarse = coarse_balance(
-        np.ones(len(chunk), bool), mark, 0.2 * problem.years.marks[mark] / problem.years.marks[-1]
-    )
-    moves = _rounded(
-        np.fmax(coarse.largest, 0.5 * coarse.moved) * problem.years.marks[-1] / problem.years.marks[mark]
-    )
-    moves = np.where(np.isnan(coarse.terms[:, 0]), first_guess, moves)
+    sampled = marks[mark] / marks[-1]
+    coarse = _coarse_run(problem, chunk, tables, mark, stage(0.2 * sampled))
+    moves = _rounded(np.fmax(coarse.largest, 0.5 * coarse.moved) / sampled)
+    moves[coarse.failed] = _first_guess(problem, chunk[coarse.failed])
     found = run_pass(problem, chunk, Resolution(fineness, moves, tables), problem.stops, stage(0.8))
-    agrees = Balance.of(found, mark).agrees(coarse, problem.tolerance)
-    if mark < last and not agrees.all():
-        doubted = ~agrees
-        agrees[doubted] = (
-            Balance.of(found).only(doubted).agrees(coarse_balance(doubted, last, 0.1), problem.tolerance)
-        )
-    pending = ~agrees & (found.converged | ~np.isnan(coarse.terms[:, 0]))
-    yield Accepted(found, np.ones(len(chunk), bool), agrees)
+    gap = Balance.of(found, mark).gap(coarse) / problem.tolerance
+    hopeless = coarse.failed & ~found.converged
+    doubted = (gap > AGREEMENT) & found.converged
+    if sampled < 1 and doubted.any():
+        coarse = _coarse_run(problem, chunk[doubted], tables.only(doubted), len(marks) - 1, stage(0.1))
+        gap[doubted] = Balance.of(found).only(doubted).gap(coarse) / problem.tolerance
+    yield Accepted(found, gap <= DOUBTFUL)
 
+    pending = (gap > AGREEMENT) & ~hopeless
     for _ in range(REFINEMENTS):
         fineness /= 2
         if not pending.any() or fineness < FINEST:
@@ -123,10 +114,21 @@ def converge(problem: Problem, chunk: Chunk, stage: Callable[[float], Watch]) ->
         coarse = Balance.of(found).only(pending)
         chunk = chunk[pending]
         moves = moves[pending]
-        tables = Tables.of(
-            problem.layers, chunk, max(fineness, problem.fineness / 4), problem.kept.needs_oxygen
-        )
+        tables = Tables.of(problem.layers, chunk, fineness, problem.kept.needs_oxygen)
         found = run_pass(problem, chunk, Resolution(fineness, moves, tables), problem.stops, stage(0.5))
-        agrees = Balance.of(found).agrees(coarse, problem.tolerance)
-        pending = ~agrees & found.converged
-        yield Accepted(found, found.converged, agrees)
+        gap = Balance.of(found).gap(coarse) / problem.tolerance
+        yield Accepted(found, gap <= DOUBTFUL)
+        pending = (gap > AGREEMENT) & found.converged
+
+
+def _first_guess(problem: Problem, chunk: Chunk) -> Array:
+    """Of the water that moves."""
+    supplied = 1e-3 * problem.surface.supplied(chunk)
+    return np.where(supplied > 0, _rounded(supplied), FIRST_GUESS)
+
+
+def _coarse_run(problem: Problem, chunk: Chunk, tables: Tables, mark: int, watch: Watch) -> Balance:
+    """The balance up to one of the marks, at half the resolution."""
+    rough = replace(problem, kept=Kept.of(problem.layers, problem.surface.weather))
+    resolution = Resolution(2 * problem.fineness, _first_guess(problem, chunk), tables.coarser())
+    return Balance.of(run_pass(rough, chunk, resolution, rough.stops.until(mark), watch), mark)
