@@ -52,7 +52,9 @@ NEVER_DRAINS = {"gallipoli": waits("A soil that is saturated at the surface's li
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=NEVER_DRAINS.get(name, ())) for name in MODELS])
 def test_two_halves_in_any_soil(name):
-    assert_halves(vd.Column([(0.5, singles(name)[0])]))
+    assert_halves(
+        vd.Column([(0.5, singles(name)[0])]), tolerance=TOLERANCE / 3
+    )  # three runs, each with its error
 
 
 def test_days_and_half_days():

@@ -53,7 +53,7 @@ def test_a_spin_up_is_a_run_beforehand():
 
 
 def test_a_start_from_a_water_content():
-    run = COVER.simulate(flux=0, days=1, initial_water_content=[0.1, 0.3], times=0, depth=[0.1, 0.5, 0.9])
+    run = COVER.simulate(flux=0, days=1, initial_water_content=[0.1, 0.3], times=0, depth=[0.1, 0.3, 0.8])
     np.testing.assert_allclose(run.series.storage, [100, 300], rtol=1e-9)
     np.testing.assert_allclose(run.series.water_content, [[0.1] * 3, [0.3] * 3], rtol=1e-9)
     with pytest.raises(vd.InputError, match="more than the soil of layer 1 can hold"):

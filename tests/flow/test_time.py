@@ -32,9 +32,9 @@ def test_percolation_is_what_is_neither_taken_nor_stored_above(run):
     gained = series.water_content - series.water_content[0]
     stored = 1e3 * np.trapezoid(gained[:, below_roots:], series.depth[below_roots:])
     np.testing.assert_allclose(series.percolation[:, below_roots], series.drainage + stored, atol=0.1)
-    in_root_zone = series.percolation[-1, 0] - series.percolation[-1, 50]
+    in_root_zone = series.percolation[-1, 0] - series.percolation[-1, 56]
     assert in_root_zone == pytest.approx(
-        run.transpiration + 1e3 * np.trapezoid(gained[-1, :51], dx=0.005), abs=1
+        run.transpiration + 1e3 * np.trapezoid(gained[-1, :57], dx=0.005), abs=1
     )
 
 

@@ -85,5 +85,7 @@ def test_the_oxygen_flux_of_a_run_comes_to_the_steady_one():
     )
     assert np.all(flux[:, 0] > flux[:, 1])
     np.testing.assert_array_equal(derived.oxygen_flux(cover, cover.simulate(depth=[0.1], **options)), flux)
+    with pytest.raises(vd.InputError, match="other layers"):
+        derived.oxygen_flux(vd.Column([(2, LOAM)]), run)
     with pytest.raises(vd.InputError, match="a run with a series"):
         derived.oxygen_flux(cover, cover.simulate(**options | {"times": None}))

@@ -98,6 +98,7 @@ class Series(Result):
     ponding: Array = field(metadata=each("mm", "time"))
     percolation: Array = field(metadata=each("mm", "time", "depth", name="cumulative_percolation"))
     _resistance: Array = field(repr=False, metadata=each("s/m", "time"))  # to oxygen
+    _boundaries: Array = field(repr=False, metadata=each("m", "layer"))
     _start: np.datetime64 | None = field(repr=False)
     _extent: Extent = field(repr=False)
 
@@ -108,6 +109,14 @@ class Series(Result):
             return super()._coordinates(batch) | {"time": days}
         dates = self._start + np.rint(self.times * 86400).astype("timedelta64[s]")
         return super()._coordinates(batch) | {"time": (axis, dates), "days": days}
+
+
+def is_of(series: Series, boundaries: Array) -> bool:
+    """Whether a series can be that of columns with these `boundaries`."""
+    try:
+        return bool(np.allclose(series._boundaries, boundaries, rtol=1e-9, atol=0))
+    except ValueError:
+        return False
 
 
 def resistance_of(series: Series) -> Array:

@@ -130,7 +130,7 @@ def oxygen_flux(
     >>> flux = vd.derived.oxygen_flux(cover, cover.steady(flux=0, bottom="water-table"))
     """
     from vadose.flow.column import Column
-    from vadose.flow.results import Profile, Run, Series, resistance_of
+    from vadose.flow.results import Profile, Run, Series, is_of, resistance_of
 
     if not (isinstance(column, Column) and isinstance(state, Profile | Run | Series)):
         raise InputError("oxygen_flux takes a Column, and then what its steady or simulate returned.")
@@ -139,6 +139,8 @@ def oxygen_flux(
     if isinstance(state, Profile):
         return surface / _steady_resistance(column, state)
     series = state.series if isinstance(state, Run) else state
+    if series is not None and not is_of(series, column.boundaries):
+        raise InputError("That run is of a column with other layers. Pass the column that made it.", "state")
     if series is None:
         raise InputError(
             "The oxygen flux needs a run with a series: give simulate some times or a depth.", "state"

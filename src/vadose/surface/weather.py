@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vadose.common.checks import Array, Range, common_shape, numbers, refuse
+from vadose.common.checks import FINITE, Array, Range, common_shape, numbers, refuse
 from vadose.common.labels import Axes, axes_of, indexed, joint_axes
 from vadose.errors import InputError
 
@@ -42,6 +42,16 @@ def _checked_amounts(name: str, value: ArrayLike) -> Array:
     refuse(np.isinf(values), name, values, "is not finite.")
     values[values < 0] = 0.0
     values.flags.writeable = False
+    return values
+
+
+def checked_temperature(name: str, value: ArrayLike) -> Array:
+    """Temperatures of the air in °C, with no gap."""
+    values = FINITE.check(name, value)
+    refuse(np.isnan(values), name, values, "is a gap in the weather. Fill it.")
+    refuse(is_mark(values), name, values, "is a mark for a missing value. Fill that gap.")
+    refuse(values > 150, name, values, "is not in °C. If it is in kelvins, subtract 273.15.")
+    refuse(abs(values + 15) > 75, name, values, "is not in °C. If it is in °F, convert it: (T - 32) / 1.8.")
     return values
 
 
@@ -139,6 +149,8 @@ class Weather:
         The length of the intervals, or of each: 1 for daily weather, and 1 / 24 for hourly.
     start : str or datetime, optional
         When the first interval begins. The default is the first date of any pandas or xarray argument.
+    temperature : array_like, optional
+        The mean of the air in each interval, in °C. Snow and frost need it.
 
     Examples
     --------
@@ -146,6 +158,7 @@ class Weather:
     3.0
     """
 
+    temperature: Array | None = None
     description = ""  # of the file that it was read from
 
     def __init__(
@@ -155,11 +168,16 @@ class Weather:
         transpiration: ArrayLike | None = None,
         days: ArrayLike = 1,
         start: Day | None = None,
+        *,
+        temperature: ArrayLike | None = None,
     ):
         given = {"rain": rain, "evaporation": evaporation, "transpiration": transpiration}
         amounts = {
             name: _checked_amounts(name, 0 if value is None else value) for name, value in given.items()
         }
+        if temperature is not None:
+            given["temperature"] = temperature
+            amounts["temperature"] = checked_temperature("temperature", temperature)
         lengths = DAYS.check("days", days)
         refuse(np.isnan(lengths), "days", lengths, "is not the length of an interval.")
         if lengths.ndim > 1:
@@ -175,9 +193,13 @@ class Weather:
         firsts = [_first_date(name, value, self.days) for name, value in given.items()]
         if start is None:
             start = next((each for each in firsts if each is not None), None)
-        self.rain, self.evaporation, self.transpiration = (
-            np.broadcast_to(values, (*values.shape[:-1], shape[-1])) for values in amounts.values()
-        )
+        in_time = {
+            name: np.broadcast_to(values, (*values.shape[:-1], shape[-1])) for name, values in amounts.items()
+        }
+        self.rain = in_time["rain"]
+        self.evaporation = in_time["evaporation"]
+        self.transpiration = in_time["transpiration"]
+        self.temperature = in_time.get("temperature")
         self.start = None if start is None else moment("start", start)
 
     @property
@@ -258,7 +280,8 @@ class Weather:
 
 def _in_time(weather: Weather) -> dict[str, Array]:
     """The arrays that have a value for each interval."""
-    return {name: getattr(weather, name) for name in _AMOUNTS}
+    names = [*_AMOUNTS, "temperature"]
+    return {name: values for name in names if (values := getattr(weather, name)) is not None}
 
 
 def time_axes(weather: Weather) -> Axes:
@@ -270,7 +293,7 @@ def with_amounts(weather: Weather, **amounts: Array) -> Weather:
     """The same intervals with other amounts, which were computed, and so are not checked."""
     other = copy.copy(weather)
     vars(other).update(amounts)
-    other.shape = np.broadcast_shapes(*(getattr(other, name).shape[:-1] for name in _AMOUNTS))
+    other.shape = np.broadcast_shapes(*(values.shape[:-1] for values in _in_time(other).values()))
     return other
 
 

@@ -174,6 +174,7 @@ class Ledger:
         if kept.times is None:
             return None
         times = kept.times.shape
+        bounds = boundaries(self.problem.layers)
         return Series(
             times=kept.times[()],
             depth=kept.depth[()],
@@ -182,6 +183,7 @@ class Ledger:
             storage=self._shaped(self.series["storage"], *times),
             ponding=self._shaped(self.series["ponding"], *times),
             _resistance=self._shaped(self.series["resistance"], *times),
+            _boundaries=np.broadcast_to(bounds, self.problem.extent.shape + bounds.shape[-1:]),
             _start=self.problem.surface.weather.start,
             _extent=self.problem.extent,
         )

@@ -124,6 +124,8 @@ def record(column: Column[float], columns: Columns, log: Log, number: int, stop:
         head = above + probe.share * (column.nodes[probe.node + 1].head - above)
         reading = log.readings[number, slot, j]
         reading.head = _shown(head, table, columns.limits[number].ceiling)
+        if column.nodes[probe.node].per_length < 0.0:  # a contact, across which a start may jump
+            head = column.nodes[max(probe.node, columns.firsts[number, probe.stratum])].head
         reading.theta = value_at(table, THETA, max(position(table, head), 0.0))
 
 
