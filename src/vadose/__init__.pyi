@@ -74,7 +74,9 @@ from vadose.studies.results import Study as Study
 from vadose.studies.results import Sweep as Sweep
 from vadose.studies.sensitivity import sensitivity as sensitivity
 from vadose.studies.sweep import sweep as sweep
+from vadose.surface.snow import Snow as Snow
 from vadose.surface.varying import Varying as Varying
+from vadose.surface.vegetation import Vegetation as Vegetation
 from vadose.surface.weather import Weather as Weather
 from vadose.uncertainty.distributions import lognormal as lognormal
 from vadose.uncertainty.distributions import normal as normal

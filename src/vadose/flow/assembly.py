@@ -128,13 +128,16 @@ class Grid:
         halfway[np.diff(self.strata) > 0] = self.faces[:, 1:-1].ravel()
         return np.hstack([self.faces[:, :1], halfway, self.faces[:, -1:]])
 
-    def places(self, tables: Tables) -> Records:
+    def places(self, tables: Tables, squared_cosine: Array) -> Records:
         """The nodes as the kernel takes them, as yet with no state."""
-        lengths = np.diff(self.depth) * np.where(np.diff(self.strata) > 0, -1.0, 1.0)
+        lengths = (
+            np.diff(self.depth) * np.where(np.diff(self.strata) > 0, -1.0, 1.0) * squared_cosine[:, None]
+        )
         places = np.zeros(self.depth.shape, record_dtype(Place))
         places["head"] = places["water"] = math.nan
         places["table"] = np.take_along_axis(tables.numbers, self.strata, axis=1)
         places["volume"] = np.diff(self.edges)
+        places["bottom"] = self.edges[:, 1:]
         np.divide(1.0, lengths, out=places["per_length"][:, :-1], where=lengths != 0)
         return places
 

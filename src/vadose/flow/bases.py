@@ -34,6 +34,9 @@ class Base:
     level: Schedule | None = None
     seepage_head: Array = field(default_factory=lambda: np.zeros(()))
     extents: Extents = field(default_factory=dict)
+    squared_cosine: Array = field(
+        default_factory=lambda: np.ones(())
+    )  # of the slope, by which head grows with depth
 
     @classmethod
     def of(
@@ -80,7 +83,7 @@ class Base:
         values, knots = self.level
         if knots is not None:
             values = between_knots(values, knots, np.zeros(1))
-        return chunk.values(values[..., 0]) - thickness
+        return (chunk.values(values[..., 0]) - thickness) * chunk.values(self.squared_cosine)
 
     def inputs(self, chunk: Chunk, thickness: Array, stops: Array) -> dict[str, Course]:
         """Its fields of the kernel's `Given`."""
@@ -88,9 +91,10 @@ class Base:
             return {"base_head": chunk.constant(self.seepage_head), "base_drift": chunk.constant(0.0)}
         own = np.arange(len(chunk))
         level = chunk.values(self.level.values, trailing=1)
+        head = (level - thickness[:, None]) * chunk.values(self.squared_cosine)[:, None]
         if self.level.knots is None:
-            return {"base_head": Course(level - thickness[:, None], own), "base_drift": chunk.constant(0.0)}
-        head = between_knots(level, self.level.knots, stops) - thickness[:, None]
+            return {"base_head": Course(head, own), "base_drift": chunk.constant(0.0)}
+        head = between_knots(head, self.level.knots, stops)
         return {
             "base_head": Course(head[:, 1:], own, by_span=True),
             "base_drift": Course(np.diff(head) / np.diff(stops), own, by_span=True),

@@ -14,13 +14,14 @@ from vadose.common.batch import one_of, picked, with_labels
 from vadose.common.checks import Array, Range, known, single
 from vadose.common.labels import Axes, axes_of, check_labels, indexed, leading
 from vadose.common.progress import Report
-from vadose.errors import InputError
+from vadose.errors import InputError, warn
 from vadose.flow import steady
 from vadose.flow.bases import Base, spelled_out
 from vadose.flow.batches import Chunk, Extent, Shape, extent_of, joint_extent
 from vadose.flow.keeping import Kept
 from vadose.flow.results import Profile, Run
-from vadose.flow.sinks import USUAL_FEDDES, roots_of
+from vadose.flow.sinks import plants_of, question_daily_values, sinks_of
+from vadose.flow.slope import Slope
 from vadose.flow.start import Initial, Start
 from vadose.flow.strata import (
     THICKNESS,
@@ -33,10 +34,13 @@ from vadose.flow.strata import (
     thicknesses_of,
 )
 from vadose.flow.surface import FLUX, PONDING, SURFACE_LIMIT, USUAL_LIMIT, Surface
+from vadose.flow.transient import settling
 from vadose.flow.transient.problem import TOLERANCE, Problem
 from vadose.flow.transient.solving import solve
 from vadose.models.base import Model
+from vadose.surface.snow import Snow
 from vadose.surface.varying import Varying
+from vadose.surface.vegetation import FEDDES, Vegetation
 from vadose.surface.weather import Weather
 from vadose.units import KPA_PER_M
 
@@ -48,13 +52,18 @@ class Column:
     """A batch of vertical columns of layered soil, through which water flows by Richards' equation.
 
     The grid is rigid, so a shrinking clay keeps its volume, and a step in a curve is a narrow ramp. There is
-    no heat, snow, vapour, solute or hysteresis. A column can be indexed and pickled, as a model can.
+    no heat, vapour, solute or hysteresis. A column can be indexed and pickled, as a model can.
 
     Parameters
     ----------
     layers : sequence of (thickness, soil)
         From the top down. Thicknesses are in m, and soils are any models with a `k_sat`. All of them
         broadcast into the `shape` of the batch. `Column.stack` makes a layer of many thin ones.
+    slope : array_like
+        In degrees. Water then also leaves along the layers. Depths stay vertical, and amounts are per m² of
+        map.
+    slope_length : array_like, optional
+        On the map, in m, from the top of the slope to its drain. The column stands at the lower end.
 
     Attributes
     ----------
@@ -72,8 +81,15 @@ class Column:
     layers: tuple[Layer, ...]
     shape: Shape
     _axes: Axes
+    _slope: Slope | None
 
-    def __init__(self, layers: Iterable[tuple[ArrayLike, Model]]):
+    def __init__(
+        self,
+        layers: Iterable[tuple[ArrayLike, Model]],
+        *,
+        slope: ArrayLike = 0.0,
+        slope_length: ArrayLike | None = None,
+    ):
         given = list(layers) if isinstance(layers, Iterable) and not isinstance(layers, Model) else []
         if not given:
             raise InputError(
@@ -87,8 +103,12 @@ class Column:
             labels = leading(layer.soil) if isinstance(layer, Stack) else axes_of(layer.soil)
             extents[f"thickness {number}"] = extent_of(layer.thickness, pair[0])
             extents[f"soil {number}"] = Extent(layer.shape, labels)
+        incline = Slope.of(slope, slope_length)
+        if incline is not None:
+            extents["slope"] = extent_of(incline.angle, slope)
+            extents["slope_length"] = extent_of(incline.length, slope_length)
         extent = joint_extent(extents)
-        vars(self).update(layers=tuple(checked), shape=extent.shape, _axes=axes_of(extent))
+        vars(self).update(layers=tuple(checked), _slope=incline, shape=extent.shape, _axes=axes_of(extent))
 
     @property
     def _extent(self) -> Extent:
@@ -131,6 +151,21 @@ class Column:
         return like(Stack(checked, soils), checked.sum(axis=-1), labelled, checked)
 
     @property
+    def slope(self) -> Array:
+        """Of each column, in degrees."""
+        return np.broadcast_to(0.0 if self._slope is None else self._slope.angle, self.shape)[()]
+
+    @property
+    def slope_length(self) -> Array | None:
+        """Of each column, in m, if that was given."""
+        return None if self._slope is None else np.broadcast_to(self._slope.length, self.shape)[()]
+
+    def _profile(self, flow: steady.Flow, extent: Extent, depth: Array, ponding: Array) -> Profile:
+        if self._slope is None:
+            return steady.profile(flow, extent, depth, ponding)
+        return settling.profile(flow, self._slope, extent, depth, ponding)
+
+    @property
     def boundaries(self) -> Array:
         """The depths of the surface, the contacts between layers and the base, in m, on a last axis."""
         return np.broadcast_to(boundaries(self.layers), (*self.shape, len(self.layers) + 1))
@@ -165,7 +200,7 @@ class Column:
         ponding: ArrayLike = 0.0,
         seepage_suction: ArrayLike | None = None,
     ) -> Profile:
-        """The state under a steady flux, to a relative error of 1e-5.
+        """The state under a steady flux, to a relative error of 1e-5, or of about 1e-3 on a slope.
 
         Parameters
         ----------
@@ -186,7 +221,7 @@ class Column:
         -------
         Profile
             `suction` (kPa), `water_content` and `saturation` with depth as their last axis, and each column's
-            `storage` (mm) and `travel_time` (days).
+            `storage` (mm), `travel_time` (days), and `drainage` and `lateral` flow (m/s).
         """
         base = Base.of(bottom, water_table, seepage_suction)
         downward = known("flux", flux, FLUX)
@@ -199,7 +234,7 @@ class Column:
             "depth": extent_of(depths, depth, trailing=1),
             "ponding": extent_of(pond, ponding),
         }
-        return steady.profile(steady.Flow(self.layers, downward, base), joint_extent(extents), depths, pond)
+        return self._profile(steady.Flow(self.layers, downward, base), joint_extent(extents), depths, pond)
 
     def greatest_evaporation(
         self, *, water_table: ArrayLike | None = None, surface_limit: ArrayLike = 1e6
@@ -218,6 +253,8 @@ class Column:
         ndarray
             In m/s, for each column. It is positive: the flux is its negative.
         """
+        if np.any(self.slope):
+            raise InputError("greatest_evaporation is for level ground. On a slope, simulate it.", "slope")
         driest = known("surface_limit", surface_limit, SURFACE_LIMIT) / KPA_PER_M
         base = Base.of("water-table", water_table)
         extents = {
@@ -243,8 +280,10 @@ class Column:
         seepage_suction: ArrayLike | None = None,
         surface_limit: ArrayLike = USUAL_LIMIT,
         ponding: ArrayLike = 0.0,
-        root_depth: ArrayLike | None = None,
-        feddes: Sequence[float] = USUAL_FEDDES,
+        vegetation: Vegetation | None = None,
+        snow: Snow | None = None,
+        root_depth: ArrayLike | Varying | None = None,
+        feddes: Sequence[float] = FEDDES,
         tolerance: float = TOLERANCE,
         times: ArrayLike | None = None,
         depth: ArrayLike | None = None,
@@ -283,8 +322,11 @@ class Column:
             The suction in kPa beyond which evaporation cannot dry the surface. The default is 150 m of head.
         ponding : array_like
             The mm of water that stand on the surface before any runs off.
-        root_depth : array_like, optional
-            In m. Roots take up transpiration evenly down to it.
+        vegetation : Vegetation, optional
+        snow : Snow, optional
+            It needs weather with a temperature.
+        root_depth : array_like or Varying, optional
+            In place of `vegetation`: roots take up the weather's transpiration evenly down to so many m.
         feddes : four floats
             Uptake rises from none to full between the first two suctions, in kPa, and falls to none between
             the last two.
@@ -302,24 +344,28 @@ class Column:
         Returns
         -------
         Run
-            Each column's `rain`, `runoff`, `evaporation`, `transpiration`, `drainage`, `storage_change` and
-            `balance_error` in mm, whether it `converged`, the same `by_year`, and the `series` and `extremes`
-            asked for.
+            Each column's `rain`, `runoff`, `evaporation`, `transpiration`, `drainage`, `lateral`,
+            `storage_change` and `balance_error` in mm, whether it `converged`, the same `by_year`, and the
+            `series` and `extremes` asked for.
         """
         surface = Surface.of(weather, flux, head, days, surface_limit, ponding)
-        problem = Problem(
-            layers=self.layers,
-            columns=self._extent,
-            surface=surface,
-            base=Base.of(bottom if water_table is None else None, None, seepage_suction),
-            start=Start.of(self.layers, initial_suction, initial_water_content, initial),
-            kept=Kept.of(self.layers, surface.weather, times, depth, extremes),
-            sinks=roots_of(self.layers, surface, root_depth, feddes),
-            tolerance=single("tolerance", tolerance, TOLERANCES),
-        )
-        if water_table is not None:  # what its last axis means depends on the batch that all the rest make
-            level = spelled_out(water_table, problem.extent.shape, len(surface.weather.days))
-            problem = replace(problem, base=Base.of(bottom, level, seepage_suction, surface.weather))
+        intervals = len(surface.weather.days)
+        plants = plants_of(boundaries(self.layers)[..., -1], vegetation, root_depth, feddes)
+        start = Start.of(self.layers, initial_suction, initial_water_content, initial)
+        kept = Kept.of(self.layers, surface.weather, times, depth, extremes)
+        extents = {"the columns": self._extent} | start.extents | kept.extents
+        question_daily_values(plants, joint_extent(extents | surface.extents).shape, intervals)
+        surface = surface.under(plants, snow)
+        # What the last axis of a plain water table means depends on the batch that all the rest make.
+        level = spelled_out(water_table, joint_extent(extents | surface.extents).shape, intervals)
+        base = Base.of(bottom, level, seepage_suction, surface.weather)
+        if self._slope is not None:
+            base = replace(base, squared_cosine=self._slope.squared_cosine)
+        if snow is None and start.winter.pack.any():
+            warn("The initial run ended under snow, which runs off at once. To keep it, pass snow=Snow().")
+        sinks = sinks_of(surface.cover, self._slope)
+        accuracy = single("tolerance", tolerance, TOLERANCES)
+        problem = Problem(self.layers, self._extent, surface, base, start, kept, sinks, accuracy)
         before = single("spin_up", spin_up, Range(0, surface.weather.duration * (1 + 1e-9), "[]", "days"))
         return solve(problem, before, progress).as_run()
 
@@ -336,7 +382,9 @@ class Column:
             if thicknesses is not None:
                 thicknesses = chunk.values(thicknesses, trailing=1).reshape(members.shape)
             layers.append(like(layer, np.broadcast_to(layer.thickness, self.shape)[key], soil, thicknesses))
-        part = Column(layers)
+        length = None if self.slope_length is None else np.asarray(self.slope_length)[key]
+        angle = 0.0 if length is None else np.asarray(self.slope)[key]
+        part = Column(layers, slope=angle, slope_length=length)
         vars(part)["_axes"] = indexed(self._axes, self.shape, key)
         return part
 

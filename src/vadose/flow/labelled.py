@@ -105,7 +105,7 @@ class Result:
                 attributes,
             )
         whole = xarray.Dataset(variables, labels | own)
-        parts = [part.to_xarray() for part in self._parts().values()]
+        parts = [part.to_xarray() for name, part in self._parts().items() if not name.startswith("_")]
         return xarray.merge([whole, *parts], compat="override", join="override")
 
     def _batch_coordinates(self) -> tuple[list[Hashable], dict[Hashable, Any]]:

@@ -17,7 +17,7 @@ from vadose.flow.surface import PONDING
 from vadose.kernels.flow.job import Integers, Records
 from vadose.units import KPA_PER_M
 
-FLOWS = ("rain", "runoff", "evaporation", "transpiration", "drainage")
+FLOWS = ("rain", "runoff", "evaporation", "transpiration", "drainage", "lateral")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,8 @@ class Profile(Result):
         The water in each column, in mm.
     travel_time : ndarray
         The days that water takes to cross each column, which is the storage over the flux.
+    drainage, lateral : ndarray
+        The parts of the flux that leave through the base and along a slope, in m/s.
     """
 
     depth: Array
@@ -43,8 +45,11 @@ class Profile(Result):
     saturation: Array = field(metadata=each("1", "depth"))
     storage: Array = field(metadata=each("mm"))
     travel_time: Array = field(metadata=each("days"))
+    drainage: Array = field(metadata=each("m/s"))
+    lateral: Array = field(metadata=each("m/s"))
     _flux: Array = field(repr=False)
     _base: Base = field(repr=False)
+    _run: Run | None = field(repr=False)  # that settled to it, on a slope
     _extent: Extent = field(repr=False)
 
     def _others(self, columns: Rows) -> dict[str, object]:
@@ -76,12 +81,12 @@ class Series(Result):
         In m. A depth on a contact is in the lower layer.
     suction, water_content, saturation : ndarray
         At each time and depth. Suction is in kPa.
-    rain, runoff, evaporation, transpiration, drainage : ndarray
+    rain, runoff, evaporation, transpiration, drainage, lateral : ndarray
         In mm, summed from the start.
     percolation : ndarray
         The net mm that have passed down through each depth since the start.
-    storage, ponding : ndarray
-        All the water held, and the part of it that stands on the surface, in mm.
+    storage, ponding, snow : ndarray
+        All the water held, and the parts of it that stand on the surface and lie as snow, in mm.
     """
 
     times: Array
@@ -97,6 +102,8 @@ class Series(Result):
     storage: Array = field(metadata=each("mm", "time"))
     ponding: Array = field(metadata=each("mm", "time"))
     percolation: Array = field(metadata=each("mm", "time", "depth", name="cumulative_percolation"))
+    lateral: Array = field(metadata=each("mm", "time", name="cumulative_lateral"))
+    snow: Array = field(metadata=each("mm", "time"))
     _resistance: Array = field(repr=False, metadata=each("s/m", "time"))  # to oxygen
     _boundaries: Array = field(repr=False, metadata=each("m", "layer"))
     _start: np.datetime64 | None = field(repr=False)
@@ -138,7 +145,7 @@ class Yearly(Result):
         Whether it covers all of them.
     depth : ndarray
         In m.
-    rain, runoff, evaporation, transpiration, drainage, storage_change : ndarray
+    rain, runoff, evaporation, transpiration, drainage, lateral, storage_change : ndarray
     percolation : ndarray
         The net water that passed down through each depth.
     """
@@ -152,6 +159,7 @@ class Yearly(Result):
     evaporation: Array = field(metadata=each("mm", "year", name="yearly_evaporation"))
     transpiration: Array = field(metadata=each("mm", "year", name="yearly_transpiration"))
     drainage: Array = field(metadata=each("mm", "year", name="yearly_drainage"))
+    lateral: Array = field(metadata=each("mm", "year", name="yearly_lateral"))
     storage_change: Array = field(metadata=each("mm", "year", name="yearly_storage_change"))
     percolation: Array = field(metadata=each("mm", "year", "depth", name="yearly_percolation"))
     _extent: Extent = field(repr=False)
@@ -186,6 +194,8 @@ class End(NamedTuple):
     finals: Records  # the nodes of all the columns
     spans: Integers  # from the first of a column's to the one after its last
     pond: Array  # m, and NaN for a column that failed
+    pack: Array  # mm of snow
+    frost: Array  # its index
     thickness: Array
 
 
@@ -196,12 +206,14 @@ class Run(Result):
     Attributes
     ----------
     rain : ndarray
-        What reached the surface. Under a given flux or head, it is what entered there.
+        What fell, as rain or snow. Under a given flux or head, it is what entered there.
     runoff, evaporation, transpiration : ndarray
     drainage : ndarray
         What left through the base, less what rose through it.
+    lateral : ndarray
+        What left along a slope.
     storage_change : ndarray
-        With ponded and elastic water.
+        With snow, and ponded and elastic water.
     balance_error : ndarray
         Rain less all the terms above.
     converged : ndarray of bool
@@ -227,6 +239,7 @@ class Run(Result):
     iterations: NDArray[np.int64] = field(metadata=each(""))
     series: Series | None = field(repr=False)
     extremes: Extremes | None = field(repr=False)
+    lateral: Array = field(metadata=each("mm"))
     by_year: Yearly = field(repr=False)
     _mean_conductance: Array = field(repr=False, metadata=each("m/s"))  # to oxygen, if that was asked for
     _end: End = field(repr=False)
@@ -235,5 +248,5 @@ class Run(Result):
     def _others(self, columns: Rows) -> dict[str, object]:
         end = self._end
         spans = self._pick(end.spans, columns, trailing=1)
-        pond = np.asarray(self._pick(end.pond, columns, trailing=0))
-        return {"_end": End(end.finals, spans, pond, self._pick(end.thickness, columns, trailing=0))}
+        others = (np.asarray(self._pick(each, columns, trailing=0)) for each in end[2:])
+        return {"_end": End(end.finals, spans, *others)}

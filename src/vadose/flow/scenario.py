@@ -116,10 +116,10 @@ class Scenario:
             given.get("bottom"), given.get("water_table"), given.get("seepage_suction"), self.weather
         )
         carried = known("initial_flux", flux, FLUX)
-        if base.bottom == "free-drainage":
+        if base.bottom == "free-drainage" and column.slope_length is None:
             carried = np.minimum(carried, column.strata[-1].soil.k_sat)
         extent = joint_extent({"the columns": column._extent, **base.extents})
-        return steady.profile(
+        return column._profile(
             steady.Flow(column.layers, carried, base), extent, np.empty(0), np.asarray(math.inf)
         )
 

@@ -9,17 +9,17 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.checks import Array, Range, common_shape, known, refuse
-from vadose.errors import InputError
-from vadose.flow.assembly import Grid
-from vadose.flow.batches import Chunk, Course, Extents, extent_of
-from vadose.flow.start import SUCTION
-from vadose.flow.strata import Layer, boundaries
-from vadose.flow.surface import Surface
-from vadose.kernels.flow.sinks import UPTAKE, Process
+from vadose.common.checks import Array, Range, common_shape, refuse
+from vadose.errors import InputError, warn
+from vadose.flow.batches import Chunk, Course, Shape
+from vadose.flow.cover import Cover, Reaching
+from vadose.flow.slope import Slope
+from vadose.kernels.flow.sinks import ALONG_SLOPE, UPTAKE, Process
+from vadose.surface.varying import Varying
+from vadose.surface.vegetation import FEDDES, RANGES, Vegetation, root_shares
 from vadose.units import KPA_PER_M
 
-USUAL_FEDDES = (1.0, 2.5, 50.0, 800.0)  # kPa
+EVEN = np.array([0.0, 1.0])
 
 
 class Sink(Protocol):
@@ -33,41 +33,33 @@ class Sink(Protocol):
     def process(self) -> Process: ...
 
     @property
-    def extents(self) -> Extents: ...
+    def shares(self) -> Array:
+        """Of the weight, above each of some even steps from the surface down to its reach, on a last axis."""
 
-    @property
-    def edge(self) -> ArrayLike:
-        """A depth at which it ends abruptly, and the grid should be fine, or infinity."""
-
-    def weights(self, chunk: Chunk, grid: Grid) -> Array:
-        """For each column and node."""
-
-    def strength(self, chunk: Chunk) -> Course: ...
-
-    def settings(self, chunk: Chunk) -> dict[str, Course]:
-        """The fields of its process's settings."""
+    def inputs(self, chunk: Chunk, thickness: Array, reaching: Reaching) -> dict[str, Course]:
+        """Its `strength`, its `reach` in m, any `compensation`, and the fields of its process's settings."""
 
 
 @dataclass(frozen=True)
 class Roots:
-    """Roots that take up the weather's transpiration evenly down to their `edge`."""
+    """Roots that take up the demand for transpiration."""
 
-    surface: Surface
-    edge: Array
-    limits: Array  # Feddes' four, as heads in m
-    extents: Extents
+    cover: Cover
+    vegetation: Vegetation
     term = "transpiration"
     process = UPTAKE
 
-    def weights(self, chunk: Chunk, grid: Grid) -> Array:
-        return np.diff(np.minimum(grid.edges / chunk.values(self.edge)[:, None], 1.0))
+    @property
+    def shares(self) -> Array:
+        return root_shares(self.vegetation)
 
-    def strength(self, chunk: Chunk) -> Course:
-        return self.surface.rate(self.surface.weather.transpiration, chunk)
-
-    def settings(self, chunk: Chunk) -> dict[str, Course]:
-        too_wet, thriving, stressed, wilted = self.limits
+    def inputs(self, chunk: Chunk, thickness: Array, reaching: Reaching) -> dict[str, Course]:
+        too_wet, thriving, stressed, wilted = (each / KPA_PER_M for each in self.vegetation.feddes)
+        depth = np.minimum(self.cover.in_intervals("root_depth", chunk), thickness[:, None])
         return {
+            "strength": reaching.rate(reaching.transpiration, self.cover.weather),
+            "reach": Course(depth, np.arange(len(chunk))),
+            "compensation": chunk.constant(self.vegetation.compensation),
             "too_wet": chunk.constant(too_wet),
             "wet_slope": chunk.constant(1.0 / (thriving - too_wet)),
             "stressed": chunk.constant(stressed),
@@ -76,19 +68,59 @@ class Roots:
         }
 
 
-def roots_of(
-    layers: Sequence[Layer], surface: Surface, root_depth: ArrayLike | None, feddes: Sequence[float]
-) -> list[Roots]:
-    """The roots that the arguments of `Column.simulate` ask for, if any."""
-    limits = known("feddes", feddes, SUCTION) / KPA_PER_M
-    if limits.shape != (4,) or not limits[0] < limits[1] <= limits[2] < limits[3]:
-        raise InputError("feddes must be four ascending suctions, in kPa.", "feddes")
+@dataclass(frozen=True)
+class Lateral:
+    """The water that leaves along a slope: k sin(b) cos(b) / L from each m of depth."""
+
+    slope: Slope
+    term = "lateral"
+    process = ALONG_SLOPE
+    shares = EVEN
+
+    def inputs(self, chunk: Chunk, thickness: Array, reaching: Reaching) -> dict[str, Course]:
+        own = np.arange(len(chunk))
+        strength = thickness * chunk.values(self.slope.leak)
+        return {"strength": Course(strength[:, None], own), "reach": Course(thickness[:, None], own)}
+
+
+def sinks_of(cover: Cover, slope: Slope | None) -> list[Sink]:
+    sinks: list[Sink] = []
+    if cover.vegetation is not None:
+        sinks.append(Roots(cover, cover.vegetation))
+    if slope is not None:
+        sinks.append(Lateral(slope))
+    return sinks
+
+
+def plants_of(
+    thickness: Array,
+    vegetation: Vegetation | None,
+    root_depth: ArrayLike | Varying | None,
+    feddes: Sequence[float],
+) -> Vegetation | None:
+    """The plants that the arguments of `Column.simulate` ask for, in columns of this `thickness`."""
+    if vegetation is not None:
+        if root_depth is not None or feddes is not FEDDES:
+            raise InputError("Give root_depth and feddes to the Vegetation, and not beside it.", "root_depth")
+        return vegetation
+    plants = Vegetation(root_depth=0 if root_depth is None else root_depth, roots="uniform", feddes=feddes)
     if root_depth is None:
-        if surface.weather.transpiration.any():
-            raise InputError("The weather has transpiration: give a root_depth, in m.", "root_depth")
-        return []
-    depth = known("root_depth", root_depth, Range(0, unit="m"))
-    thickness = boundaries(layers)[..., -1]
-    common_shape({"the columns": thickness, "root_depth": depth})
-    refuse(depth > thickness + 1e-9, "root_depth", depth, "m is below the base of the column.")
-    return [Roots(surface, depth, limits, {"root_depth": extent_of(depth, root_depth)})]
+        return None
+    if not isinstance(depth := plants.root_depth, Varying):
+        Range(0, unit="m").verify("root_depth", depth)
+        common_shape({"the columns": thickness, "root_depth": depth})
+        refuse(depth > thickness + 1e-9, "root_depth", depth, "m is below the base of the column.")
+    return plants
+
+
+def question_daily_values(vegetation: Vegetation | None, others: Shape, intervals: int) -> None:
+    """Warn of an array that makes a column for each interval, where the `others` make no such batch."""
+    if vegetation is None or intervals == 1 or others[-1:] == (intervals,):
+        return
+    for name in RANGES:
+        value = getattr(vegetation, name)
+        if not isinstance(value, Varying) and np.shape(value)[-1:] == (intervals,):
+            warn(
+                f"{name} makes {intervals:,} columns, each with one value throughout. If it has a value "
+                f"for each interval, pass Varying({name})."
+            )

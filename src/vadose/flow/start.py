@@ -15,6 +15,7 @@ from vadose.errors import InputError, warn
 from vadose.flow.assembly import Grid, Tables
 from vadose.flow.bases import Base
 from vadose.flow.batches import Chunk, Extent, Extents, extent_of
+from vadose.flow.cover import NO_WINTER, Winter
 from vadose.flow.results import End, Profile, Run
 from vadose.flow.steady import Flow
 from vadose.flow.strata import Layer, boundaries
@@ -47,6 +48,7 @@ class Start(NamedTuple):
 
     fill: Callable[[Ground, Records], Array | None]
     extents: Extents
+    winter: Winter = NO_WINTER
 
     @classmethod
     def of(
@@ -66,6 +68,8 @@ class Start(NamedTuple):
             return _uniform_suction(given)
         if name == "initial_water_content":
             return _uniform_water(layers, given)
+        if isinstance(given, Profile) and given._run is not None:
+            given = given._run
         if isinstance(given, Profile):
             flow = Flow(layers, given._flux, given._base)
             return _from_heads(
@@ -95,8 +99,9 @@ def _at_rest(ground: Ground) -> Array:
             "initial_suction",
         )
     thickness = ground.grid.thickness
-    level = thickness + ground.base.first_head(ground.chunk, thickness)
-    return level[:, None] - ground.grid.depth
+    height = thickness[:, None] - ground.grid.depth
+    at_base = ground.base.first_head(ground.chunk, thickness)
+    return at_base[:, None] + height * ground.chunk.values(ground.base.squared_cosine)[:, None]
 
 
 def _uniform_suction(suction: ArrayLike) -> Start:
@@ -171,4 +176,4 @@ def after(layers: Sequence[Layer], end: End, extent: Extent) -> Start:
         pond[slight] = 0.0
         return pond
 
-    return Start(fill, {"initial": extent})
+    return Start(fill, {"initial": extent}, Winter(end.pack, end.frost, np.zeros(())))

@@ -151,7 +151,8 @@ def _refuse_at_base(flow: Flow, flux: Array) -> None:
         refuse(flux > k_sat, "flux", flux, "m/s exceeds the lowest soil's k_sat, so it cannot drain freely.")
 
 
-def _refuse_at_surface(flux: Array, head: Array, described: Array, ponding: Array) -> None:
+def refuse_at_surface(flux: Array, head: Array, described: Array, ponding: Array) -> None:
+    """Refuse a flux that leaves no `head` at the surface, or one that floods it."""
     refuse(
         np.isnan(head) & described,
         "flux",
@@ -193,7 +194,7 @@ def profile(flow: Flow, extent: Extent, depth: Array, ponding: Array) -> Profile
             described[lost.columns] = _described(flow.layers, lost)
 
     parallel.run(work, parallel.runs(size, CHUNK))
-    _refuse_at_surface(flux, surface_head.reshape(shape), described.reshape(shape), ponding)
+    refuse_at_surface(flux, surface_head.reshape(shape), described.reshape(shape), ponding)
     stored = storage.reshape(shape)
     with np.errstate(all="ignore"):
         days = stored / (abs(flux) * SECONDS_PER_DAY)
@@ -205,8 +206,11 @@ def profile(flow: Flow, extent: Extent, depth: Array, ponding: Array) -> Profile
         saturation=saturation.reshape(with_depth)[()],
         storage=1e3 * stored,
         travel_time=days,
+        drainage=flux + 0 * stored,
+        lateral=0 * stored,
         _flux=flow.flux,
         _base=flow.base,
+        _run=None,
         _extent=extent,
     )
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +12,11 @@ from vadose.common.checks import Array, Range, common_shape, known
 from vadose.common.labels import Axes, axes_of
 from vadose.errors import InputError
 from vadose.flow.batches import Chunk, Course, Extent, Extents, extent_of
+from vadose.flow.cover import Cover, Reaching
 from vadose.flow.strata import SECONDS_PER_DAY
 from vadose.kernels.flow import job
+from vadose.surface.snow import Snow
+from vadose.surface.vegetation import Vegetation
 from vadose.surface.weather import Weather, with_amounts, with_time_axes
 from vadose.units import KPA_PER_M
 
@@ -30,7 +33,7 @@ class Surface:
     """The conditions at the surface. A given flux is held as the weather that would bring it."""
 
     kind: int
-    weather: Weather
+    cover: Cover
     head: Array  # of suction in m, in each interval, if that is given
     wettest: Array  # the least suction head
     driest: Array
@@ -55,7 +58,7 @@ class Surface:
         if name == "weather":
             weather = _checked_weather(given, days)
             extents["the weather"] = Extent(weather.shape, axes_of(weather))
-            return cls(job.WEATHER, weather, unused, -pond, driest, extents)
+            return cls(job.WEATHER, Cover(weather), unused, -pond, driest, extents)
         if pond.any():
             raise InputError(
                 "ponding applies to weather. A given flux or head sets the surface itself.", "ponding"
@@ -70,21 +73,20 @@ class Surface:
             intervals = with_time_axes(intervals, Axes(axes_of(given)[-1:]))
         values = _in_each_interval(name, values if in_time else values[..., None], intervals)
         if name == "head":
-            return cls(job.GIVEN_HEAD, intervals, -values, -pond, driest, extents)
+            return cls(job.GIVEN_HEAD, Cover(intervals), -values, -pond, driest, extents)
         amounts = values * intervals.days * (1e3 * SECONDS_PER_DAY)
         weather = with_amounts(intervals, rain=np.maximum(amounts, 0), evaporation=np.maximum(-amounts, 0))
-        return cls(job.GIVEN_FLUX, weather, unused, np.asarray(-GREATEST_PRESSURE), driest, extents)
+        return cls(job.GIVEN_FLUX, Cover(weather), unused, np.asarray(-GREATEST_PRESSURE), driest, extents)
 
-    def rate(self, amounts: Array, chunk: Chunk) -> Course:
-        """The course in m/day of `amounts` in mm."""
-        course = chunk.course(amounts)
-        return Course(course.values * (1e-3 / self.weather.days), course.rows)
+    @property
+    def weather(self) -> Weather:
+        return self.cover.weather
 
-    def inputs(self, chunk: Chunk) -> dict[str, Course]:
+    def inputs(self, chunk: Chunk, reaching: Reaching) -> dict[str, Course]:
         """Its fields of the kernel's `Given`."""
         return {
-            "rain": self.rate(self.weather.rain, chunk),
-            "evaporation": self.rate(self.weather.evaporation, chunk),
+            "rain": reaching.rate(reaching.rain, self.weather),
+            "evaporation": reaching.rate(reaching.evaporation, self.weather),
             "surface_head": chunk.course(self.head),
         }
 
@@ -93,6 +95,18 @@ class Surface:
         amounts = (self.weather.rain, self.weather.evaporation, self.weather.transpiration)
         courses = map(chunk.course, amounts)
         return np.sum([each.values.sum(axis=-1)[each.rows] for each in courses], axis=0)
+
+    def under(self, vegetation: Vegetation | None, snow: Snow | None) -> Surface:
+        """The same surface, with any plants and snow on it."""
+        has_leaves = getattr(vegetation, "leaf_area", None) is not None
+        if self.kind != job.WEATHER and (has_leaves or snow is not None):
+            raise InputError("Leaves and snow need weather, and not a given flux or head.", "weather")
+        cover = Cover.of(self.weather, vegetation, snow)
+        parts = {"vegetation": vegetation, "snow": snow}
+        extents = {
+            name: Extent(part.shape, axes_of(part)) for name, part in parts.items() if part is not None
+        }
+        return replace(self, cover=cover, extents=self.extents | extents)
 
 
 def _checked_weather(weather: object, days: ArrayLike | None) -> Weather:

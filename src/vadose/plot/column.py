@@ -59,7 +59,8 @@ def balance(run: Run, *, start: str | np.datetime64 | None = None, ax: Axes | No
     terms = {
         name: getattr(series, name) for name in ("rain", "evaporation", "transpiration", "drainage", "runoff")
     }
-    terms["change in storage"] = terms["rain"] - sum(list(terms.values())[1:])
+    terms["change in storage"] = terms["rain"] - sum(list(terms.values())[1:]) - series.lateral
+    terms["lateral flow"] = series.lateral
     for (name, values), colour in zip(terms.items(), style.COLOURS, strict=False):
         if values.any():
             axes.plot(times, values, color=colour, label=name.capitalize())

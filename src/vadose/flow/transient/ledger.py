@@ -21,7 +21,7 @@ from vadose.units import KPA_PER_M
 
 Arrays = dict[str, Array]
 _PROFILES = ("suction", "water_content", "saturation", "percolation")
-_STATES = ("storage", "ponding", "resistance")
+_STATES = ("storage", "ponding", "snow", "resistance")
 _EXTREMES = ("least_saturation", "greatest_saturation", "least_suction", "greatest_suction")
 
 
@@ -43,6 +43,14 @@ def check_room(problem: Problem) -> None:
     )
 
 
+def _add_winter(water: Arrays, pack: Array, first_pack: Array, shed: Array) -> None:
+    """The soil's books know only the water that reached it. Add what lies as snow, and what frost has shed."""
+    water["rain"] += pack - first_pack + shed
+    water["runoff"] += shed
+    water["storage"] += pack
+    water["snow"] = pack
+
+
 class Ledger:
     """Flat arrays with a row for each column, which is NaN until it has been entered. Water is in mm."""
 
@@ -55,7 +63,7 @@ class Ledger:
         self.converged = np.zeros(self.size, bool)
         self.within_tolerance = np.zeros(self.size, bool)
         self.iterations = np.zeros(self.size, np.int64)
-        self.last = self._unknown(("storage", "pond", "conductance"))
+        self.last = self._unknown(("storage", "pond", "pack", "frost", "conductance"))
         self.marks = self._unknown((*problem.terms, "storage"), marks)
         self.marks |= self._unknown(("percolation",), marks, depths)
         self.series = self._unknown((*problem.terms, *_STATES), slots) | self._unknown(
@@ -76,14 +84,20 @@ class Ledger:
         columns = found.chunk.columns[good]
         self.converged[columns] = True
         self.within_tolerance[columns] = accepted.within_tolerance[good]
-        self.last["storage"][columns] = 1e3 * results.outcomes["storage"][good]
+        self.last["storage"][columns] = (
+            1e3 * results.outcomes["storage"][good] + found.at_marks.pack[good, -1]
+        )
+        self.last["pack"][columns] = found.at_marks.pack[good, -1]
+        self.last["frost"][columns] = found.at_marks.frost[good, -1]
         self.last["pond"][columns] = 1e3 * results.years.held["pond"][good, -1]
         self.last["conductance"][columns] = results.outcomes["conductance"][good]
-        for book, log, times in (
-            (self.marks, results.years, self.problem.years.marks),
-            (self.series, results.series, self.problem.kept.slots),
+        for book, log, winter, times in (
+            (self.marks, results.years, found.at_marks, self.problem.years.marks),
+            (self.series, results.series, found.at_slots, self.problem.kept.slots),
         ):
-            for name, values in self._read(log, good, found.spill[good], times).items():
+            water = self._read(log, good, found.spill[good], times)
+            _add_winter(water, winter.pack[good], found.at_marks.pack[good, :1], winter.shed[good])
+            for name, values in water.items():
                 if name in book:
                     book[name][columns] = values
         self._enter_states(found, good)
@@ -182,6 +196,7 @@ class Ledger:
             **self._flows(self.series, *times),
             storage=self._shaped(self.series["storage"], *times),
             ponding=self._shaped(self.series["ponding"], *times),
+            snow=self._shaped(self.series["snow"], *times),
             _resistance=self._shaped(self.series["resistance"], *times),
             _boundaries=np.broadcast_to(bounds, self.problem.extent.shape + bounds.shape[-1:]),
             _start=self.problem.surface.weather.start,
@@ -204,6 +219,9 @@ class Ledger:
             filled += len(finals)
         finals = np.concatenate([np.empty(0, record_dtype(job.Final)), *(each[2] for each in self._finals)])
         thickness = np.broadcast_to(boundaries(self.problem.layers)[..., -1], self.problem.extent.shape)
+        pond, pack, frost = (
+            self.last[name].reshape(self.problem.extent.shape) for name in ("pond", "pack", "frost")
+        )
         return End(
-            finals, self._shaped(spans, 2), np.asarray(self._shaped(self.last["pond"] / 1e3)), thickness
+            finals, self._shaped(spans, 2), pond / 1e3, np.nan_to_num(pack), np.nan_to_num(frost), thickness
         )

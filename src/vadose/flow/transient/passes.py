@@ -11,6 +11,7 @@ import numpy as np
 from vadose.common.checks import Array
 from vadose.flow.assembly import Grid, Mask, Tables
 from vadose.flow.batches import Chunk, Course
+from vadose.flow.cover import Winter
 from vadose.flow.start import Ground
 from vadose.flow.strata import faces_of
 from vadose.flow.transient.problem import TOLERANCE, Problem
@@ -19,8 +20,9 @@ from vadose.kernels.flow import job
 from vadose.kernels.flow.job import Integers, Records
 from vadose.kernels.flow.march import march_with
 from vadose.kernels.flow.nodes import Outline
-from vadose.kernels.flow.state import IDLE, Given, Memory, new_memory
+from vadose.kernels.flow.state import IDLE, SINK_INPUTS, Given, Memory, new_memory
 from vadose.kernels.simd.state import names_of, record_dtype
+from vadose.surface.varying import between_knots
 
 NODES_IN_A_CALL = 2**19  # about 50 ms, between looks at Ctrl-C and the progress bar
 REACH = 16.0  # m of soil, for each m of water that moves, within which cells at the ends are made smaller
@@ -43,6 +45,8 @@ class Pass(NamedTuple):
     grid: Grid
     results: job.Results
     spill: Array  # the part of an earlier pond that cannot stay, and runs off at once
+    at_marks: Winter
+    at_slots: Winter
 
     @property
     def converged(self) -> Mask:
@@ -51,14 +55,14 @@ class Pass(NamedTuple):
 
 def run_pass(problem: Problem, chunk: Chunk, resolution: Resolution, stops: Stops, watch: Watch) -> Pass:
     """Simulate some columns, whose soils must be known, up to the last of the `stops`."""
-    outlines = np.empty(len(chunk), record_dtype(Outline))
-    outlines["reach"] = REACH * resolution.moves
-    outlines["roots"] = math.inf
-    for sink in problem.sinks:
-        outlines["roots"] = np.minimum(outlines["roots"], chunk.values(sink.edge))
-    grid = Grid.of(problem.layers, faces_of(problem.layers, chunk), outlines, resolution.fineness)
+    weather = problem.surface.weather
+    faces = faces_of(problem.layers, chunk)
+    reaching = problem.surface.cover.reaching(chunk, problem.start.winter)
+    sinks = [sink.inputs(chunk, faces[:, -1], reaching) for sink in problem.sinks]
+    grid = Grid.of(problem.layers, faces, _outlines(resolution, sinks), resolution.fineness)
     columns, spill = _columns(problem, Ground(chunk, grid, resolution.tables, problem.base), resolution)
-    forcing = _forcing(problem, chunk, grid, stops)
+    given = problem.surface.inputs(chunk, reaching) | problem.base.inputs(chunk, grid.thickness, stops.times)
+    forcing = _forcing(problem, given, sinks, stops)
     results = _empty_results(problem, chunk, grid, stops)
     processes = tuple(sink.process for sink in problem.sinks)
     march = march_with(processes)
@@ -68,7 +72,18 @@ def run_pass(problem: Problem, chunk: Chunk, resolution: Resolution, stops: Stop
     while not finished:
         finished = march(columns, forcing, results, memory, NODES_IN_A_CALL // nodes + 1)
         watch(_columns_done(memory, stops.times) / len(chunk))
-    return Pass(chunk, grid, results, spill)
+    winters = (reaching.winter_at(times, weather) for times in (problem.years.marks, problem.kept.slots))
+    return Pass(chunk, grid, results, spill, *winters)
+
+
+def _outlines(resolution: Resolution, sinks: list[dict[str, Course]]) -> Records:
+    outlines = np.empty(len(resolution.moves), record_dtype(Outline))
+    outlines["reach"] = REACH * resolution.moves
+    outlines["roots"] = math.inf
+    for inputs in sinks:
+        deepest = inputs["reach"].values.max(axis=1)[inputs["reach"].rows]
+        outlines["roots"] = np.minimum(outlines["roots"], deepest)
+    return outlines
 
 
 def _columns_done(memory: Memory, stops: Array) -> float:
@@ -80,7 +95,7 @@ def _columns_done(memory: Memory, stops: Array) -> float:
 def _columns(problem: Problem, ground: Ground, resolution: Resolution) -> tuple[job.Columns, Array]:
     """The columns at their start, and the water that spills from each."""
     chunk, grid, tables, _ = ground
-    places = grid.places(tables)
+    places = grid.places(tables, chunk.values(problem.base.squared_cosine))
     pond = problem.start.fill(ground, places)
     limits = np.zeros(len(chunk), record_dtype(job.Limits))
     limits["wettest"] = chunk.values(problem.surface.wettest)
@@ -91,13 +106,12 @@ def _columns(problem: Problem, ground: Ground, resolution: Resolution) -> tuple[
     scale = np.minimum(0.25 * resolution.moves, 0.5 * np.minimum(grid.thickness, 1.0))
     limits["allowed"] = TOLERANCE * resolution.fineness**2 * scale
     spill = _place_pond(problem.surface.kind, pond, limits, places[:, 0])
-    weights = np.zeros((*places.shape, len(problem.sinks)))
-    for number, sink in enumerate(problem.sinks):
-        weights[..., number] = sink.weights(chunk, grid)
+    if problem.surface.cover.snow is None:  # then that of an earlier run goes at once
+        spill += 1e-3 * chunk.values(problem.start.winter.pack)
     columns = job.Columns(
         limits=limits,
         places=places,
-        weights=weights,
+        shares=_shares(problem, chunk),
         firsts=grid.firsts,
         table_numbers=tables.numbers,
         tables=tables.values,
@@ -105,6 +119,16 @@ def _columns(problem: Problem, ground: Ground, resolution: Resolution) -> tuple[
         groups=problem.kept.groups,
     )
     return columns, spill
+
+
+def _shares(problem: Problem, chunk: Chunk) -> Array:
+    """Those of every sink, at steps that suit them all."""
+    steps = math.lcm(*(sink.shares.shape[-1] - 1 for sink in problem.sinks))
+    shares = np.empty((len(chunk), len(problem.sinks), steps + 1))
+    for number, sink in enumerate(problem.sinks):
+        own = chunk.values(sink.shares, trailing=1)
+        shares[:, number] = between_knots(own, np.linspace(0, 1, own.shape[1]), np.linspace(0, 1, steps + 1))
+    return shares
 
 
 def _place_pond(kind: int, pond: Array | None, limits: Records, top: Records) -> Array:
@@ -125,13 +149,15 @@ def _place_pond(kind: int, pond: Array | None, limits: Records, top: Records) ->
     return pond - stays
 
 
-def _forcing(problem: Problem, chunk: Chunk, grid: Grid, stops: Stops) -> job.Forcing:
-    given = problem.surface.inputs(chunk) | problem.base.inputs(chunk, grid.thickness, stops.times)
-    for sink in problem.sinks:
-        given |= sink.settings(chunk)
-    names = names_of(Given, *(sink.process.settings for sink in problem.sinks))
-    courses: list[Course] = [given[name] for name in names]
-    courses += [sink.strength(chunk) for sink in problem.sinks]
+def _forcing(
+    problem: Problem, given: dict[str, Course], sinks: list[dict[str, Course]], stops: Stops
+) -> job.Forcing:
+    courses = [given[name] for name in names_of(Given)]
+    for sink, inputs in zip(problem.sinks, sinks, strict=True):
+        courses += [inputs[name] for name in names_of(sink.process.settings)]
+    uncompensated = Course(np.ones((1, 1)), np.zeros_like(courses[0].rows))
+    for inputs in sinks:
+        courses += [({"compensation": uncompensated} | inputs)[name] for name in SINK_INPUTS]
     lengths = np.array([course.values.shape[1] for course in courses])
     by_span = np.array([course.by_span for course in courses])
     offsets = np.cumsum([0, *(course.values.size for course in courses[:-1])])

@@ -33,14 +33,13 @@ class Problem:
     sinks: Sequence[Sink] = ()
     tolerance: float = TOLERANCE
     days: float = math.inf  # after which it ends, if the weather lasts longer
+    year: float = 365.0  # days, where there are no dates
 
     @cached_property
     def extent(self) -> Extent:
         """That of the whole batch."""
         extents = {"the columns": self.columns}
         extents |= self.surface.extents | self.base.extents | self.start.extents | self.kept.extents
-        for sink in self.sinks:
-            extents |= sink.extents
         return joint_extent(extents)
 
     @property
@@ -55,7 +54,7 @@ class Problem:
     @cached_property
     def years(self) -> Years:
         weather = self.surface.weather
-        return Years.of(weather.start, min(weather.duration, self.days))
+        return Years.of(weather.start, min(weather.duration, self.days), self.year)
 
     @cached_property
     def stops(self) -> Stops:

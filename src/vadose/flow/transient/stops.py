@@ -13,7 +13,6 @@ from vadose.surface.varying import DAY
 from vadose.surface.weather import Weather
 
 ROUNDING = 1e-9  # of a run's length: times this close together are one
-YEAR = 365.0  # days, where there are no dates
 
 
 class Years(NamedTuple):
@@ -24,11 +23,12 @@ class Years(NamedTuple):
     whole: NDArray[np.bool_]
 
     @classmethod
-    def of(cls, start: np.datetime64 | None, duration: float) -> Years:
-        count = np.arange(int(duration // YEAR) + 3)
+    def of(cls, start: np.datetime64 | None, duration: float, year: float) -> Years:
+        """Those of the calendar, or else of `year` days each."""
+        count = np.arange(int(duration // year) + 3)
         if start is None:
             numbers = count + 1
-            begins = YEAR * count
+            begins = year * count
         else:
             years = start.astype("datetime64[Y]") + count.astype("timedelta64[Y]")
             numbers = years.astype(np.int64) + 1970

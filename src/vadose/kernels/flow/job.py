@@ -45,6 +45,7 @@ class Place:
     water: float  # in its soil then, or NaN for what it holds at that head
     table: int  # the number of its soil's
     volume: float
+    bottom: float  # the depth at which that ends
     per_length: float  # of the cell below, in 1/m, and negative across a contact
 
 
@@ -53,7 +54,7 @@ class Columns(NamedTuple):
 
     limits: Annotated[Records, records_type(Limits, 1)]
     places: Annotated[Records, records_type(Place, 2)]
-    weights: Floats3  # of each sink at each node
+    shares: Floats3  # of each sink's weight, above even steps of its reach
     firsts: Integers2  # each stratum's first node, and then the number of nodes
     table_numbers: Integers2  # of each stratum
     tables: Floats3  # see walk.py
@@ -66,7 +67,7 @@ class Columns(NamedTuple):
 class Forcing(NamedTuple):
     """What acts on the columns. A step never passes a stop: the end of an interval, or a time of output.
 
-    The inputs are the fields of `Given` and of the sinks' settings, and then the strength of each sink.
+    The inputs are the fields of `Given` and of the sinks' settings, and then those of each sink's `Term`.
     """
 
     top: Int

@@ -19,11 +19,12 @@ from vadose.kernels.flow.job import FIRST_SINK, Columns, Forcing, Results
 from vadose.kernels.flow.newton import iteration_with, settle
 from vadose.kernels.flow.records import add_step, open_books, record, record_end, record_extremes, resistance
 from vadose.kernels.flow.rescue import rebook, rein_in
-from vadose.kernels.flow.sinks import Process
+from vadose.kernels.flow.sinks import Process, compensate, spread
 from vadose.kernels.flow.state import (
     GO_ON,
     IDLE,
     KEEP,
+    SINK_INPUTS,
     Clock,
     Column,
     Memory,
@@ -49,6 +50,7 @@ def _load(column: Column[float], columns: Columns, forcing: Forcing, number: int
         clear(column.draws[i])
     for term in range(FIRST_SINK + column.sinks):
         clear(column.terms[term])
+        column.terms[term].response = 1.0
     for i in range(count):
         place = columns.places[number, i]
         node = column.nodes[i]
@@ -60,8 +62,6 @@ def _load(column: Column[float], columns: Columns, forcing: Forcing, number: int
         node.u = node.old_u = position(table, place.head)
         node.full = place.volume * table[1, THETA]
         node.empty = place.volume * table[-1, THETA]
-        for sink in range(column.sinks):
-            column.draws[i * column.sinks + sink].weight = columns.weights[number, i, sink]
     limits = columns.limits[number]
     table = columns.tables[int(column.nodes[0].table)]
     lane = column.lane
@@ -89,13 +89,14 @@ def _hold_base(column: Column[float], tables: Array, days: float) -> None:
 
 
 @uncounted
-def _force(column: Column[float], tables: Array, forcing: Forcing, clock: Clock) -> None:
+def _force(column: Column[float], columns: Columns, forcing: Forcing, clock: Clock) -> None:
     """Apply the forcing up to the next stop."""
     lane = column.lane
     given = column.given
+    tables = columns.tables
     old_supply = lane.supply
     old_ends = (lane.most_inflow, lane.wettest, lane.base_u)
-    fields = len(forcing.by_span) - column.sinks
+    fields = len(forcing.by_span) - len(SINK_INPUTS) * column.sinks
     for field in range(fields):
         set_field(given, field, _input(forcing, clock, field))
     if forcing.top == job.GIVEN_HEAD:
@@ -111,9 +112,16 @@ def _force(column: Column[float], tables: Array, forcing: Forcing, clock: Clock)
     jump = abs(lane.supply - old_supply)
     for sink in range(column.sinks):
         term = column.terms[FIRST_SINK + sink]
-        strength = _input(forcing, clock, fields + sink)
-        jump += abs(strength - term.strength)
-        term.strength = strength
+        first = fields + len(SINK_INPUTS) * sink
+        old_wanted = term.wanted
+        old_reach = term.reach
+        for field in range(len(SINK_INPUTS)):
+            set_field(term, field, _input(forcing, clock, first + field))
+        term.strength = term.wanted / max(term.response, term.compensation)
+        jump += abs(term.wanted - old_wanted)
+        if term.reach != old_reach:
+            spread(column, columns, clock.column, sink)
+            clock.room = 0.0
     if jump > 0.0 or old_ends != (lane.most_inflow, lane.wettest, lane.base_u):
         clocks.restart(clock, jump)
     clock.left = forcing.spans[clock.stop]
@@ -178,7 +186,7 @@ def _proceed(
             record_end(column, columns.tables, results, clock.column)
             clock.column = IDLE
             return
-        _force(column, columns.tables, forcing, clock)
+        _force(column, columns, forcing, clock)
     clocks.plan(column.lane, clock, len(forcing.spans))
     if column.given.base_drift != 0.0:
         _hold_base(column, columns.tables, clock.left - clock.step)
@@ -192,6 +200,7 @@ def _review(column: Column[float], clock: Clock, tables: Array, bottom: int) -> 
         rein_in(column, tables)
     if bottom == job.SEEPAGE_FACE:
         seep(lane, column.nodes[int(lane.last)].u)
+    compensate(column)
     lane.verdict = clocks.judge(lane, clock)
     return lane.verdict != GO_ON
 

@@ -89,6 +89,7 @@ def iteration_with(processes: tuple[Process, ...]) -> Callable[[Column[Lanes], A
     """The function that moves u at the first `count` nodes by one iteration, and reports to the lanes."""
     withdraw = withdrawal_by(processes)
     sinks = len(processes)
+    bends = sum((not each.is_linear_when_saturated) << number for number, each in enumerate(processes))
 
     @inline
     def eliminate(
@@ -150,7 +151,8 @@ def iteration_with(processes: tuple[Process, ...]) -> Callable[[Column[Lanes], A
                 draw = column.draws[i * sinks + sink]
                 draw.rate -= draw.slope * change
                 term.rate -= draw.slope * change
-                curved |= term.strength * draw.weight > 0.0
+                if bends >> sink & 1:
+                    curved |= term.strength * draw.weight > 0.0
             far = curved & (abs(change) > maximum(node.leeway, SETTLED))
             overdrawn = maximum(gain, node.water + gain - node.empty) < -dust
             unsettled |= far | overdrawn

@@ -70,10 +70,17 @@ class Given(State[T]):
 class Term(State[T]):
     """A term of the water balance."""
 
-    strength: T  # of a sink: its rate if the soil set no limit
+    wanted: T  # by a sink: its rate if the soil set no limit
+    reach: T  # the depth down to which it has weight
+    compensation: T  # the mean response down to which it makes up for that, by a greater strength
+    strength: T
+    response: T  # the mean, as last found
     rate: T  # in this step
     added: T  # to the total by the step before
     total: T
+
+
+SINK_INPUTS = ("strength", "reach", "compensation")  # which set the first fields of its term
 
 
 class Lane(State[T]):
