@@ -24,7 +24,10 @@ def test_the_balance(row, tolerance, share):
         conditions["seepage_suction"] = float(row["seepage_suction_kpa"])
     if row["roots"]:
         conditions["vegetation"] = vd.Vegetation(
-            leaf_area=-np.log(0.3) / 0.463, root_depth=0.8, roots=row["roots"], compensation=float(row["compensation"])
+            leaf_area=-np.log(0.3) / 0.463,
+            root_depth=0.8,
+            roots=row["roots"],
+            compensation=float(row["compensation"]),
         )
     run = column.simulate(vd.Weather(RAIN, DEMAND), **conditions)
     for term in ("rain", "evaporation", "transpiration", "drainage"):

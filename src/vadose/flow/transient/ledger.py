@@ -44,7 +44,7 @@ def check_room(problem: Problem) -> None:
 
 
 def _add_winter(water: Arrays, pack: Array, first_pack: Array, shed: Array) -> None:
-    """The soil's books know only the water that reached it. Add what lies as snow, and what frost has shed."""
+    """The soil's books know only the water that reached it. Add the snow, and what frost has shed."""
     water["rain"] += pack - first_pack + shed
     water["runoff"] += shed
     water["storage"] += pack
