@@ -117,3 +117,18 @@ def test_every_model_is_tried_and_ranked(tmp_path, capsys):
     out = capsys.readouterr().out
     assert out.splitlines()[1].startswith("  kosugi: ") and "(best)" in out.splitlines()[1]
     assert all(f"  {name}: RMSE" in out for name in ("pdi", "williams", "van-genuchten", "durner"))
+
+
+@pytest.mark.parametrize(
+    ("options", "times"),
+    [
+        ([], 1),
+        (["--estimate-conductivity"], 1),
+        (["--conductivity", str(EXAMPLES / "laboratory_conductivity.csv")], 0),
+    ],
+)
+def test_the_report_says_when_no_measurement_pins_conductivity(options, times, capsys):
+    assert main(["fit", str(EXAMPLES / "laboratory.csv"), *options]) == 0
+    report = capsys.readouterr().out
+    assert report.count("pinned by no measurement") == times
+    assert report.count("--conductivity") == times

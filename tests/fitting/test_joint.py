@@ -117,3 +117,24 @@ def test_labels_and_masks():
 
     hidden = np.ma.masked_equal(np.where(np.arange(24) == 5, -9999, THETA), -9999)
     assert vd.fit(vd.VanGenuchten, SUCTION, [hidden, hidden]).skipped.tolist() == [1, 1]
+
+
+def test_a_fit_says_when_no_measurement_pins_its_conductivity():
+    said = "pinned by no measurement"
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        plain = vd.fit(vd.VanGenuchten, SUCTION, THETA)
+    assert said in str(plain)
+    assert "with_estimated_conductivity()" in str(plain)
+    assert plain.message == ""
+    assert said in str(vd.fit(vd.VanGenuchten, SUCTION, THETA, fixed={"k_sat": 2e-6}))
+    assert said in str(vd.fit(vd.VanGenuchten, SUCTION, THETA, conductivity=([0.0], [2e-6])))
+    measured = (SUCTION, LOAM.conductivity(SUCTION))
+    assert said not in str(vd.fit(vd.VanGenuchten, SUCTION, THETA, conductivity=measured))
+
+
+def test_a_batch_counts_the_curves_whose_conductivity_is_not_pinned():
+    suction = [0.0, 0.0, 10.0]
+    measured = (suction, LOAM.conductivity(suction), [0, 1, 1])
+    fitted = vd.fit(vd.VanGenuchten, SUCTION, [THETA, THETA], conductivity=measured)
+    assert "k of 1 is pinned by no measurement" in str(fitted)

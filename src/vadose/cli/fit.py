@@ -20,8 +20,9 @@ from vadose.common.writing import check_output
 from vadose.errors import InputError, unknown
 from vadose.files.saved_models import save_curves
 from vadose.fitting.compare import Comparison, compare
+from vadose.fitting.doubts import UNPINNED
 from vadose.fitting.fit import fit
-from vadose.fitting.fitted import Fit, columns
+from vadose.fitting.fitted import Fit, columns, unpinned
 from vadose.fitting.unknowns import name_of, needs_only_points, pore_space
 from vadose.models import catalog, declared
 from vadose.models.base import Model
@@ -89,6 +90,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.estimate_conductivity:
         soils = {name: each.with_estimated_conductivity() for name, each in soils.items()}
         tables = {name: _with_estimate(tables[name], each) for name, each in soils.items()}
+    remarks += _unpinned_lines(result, arguments.estimate_conductivity)
 
     # Files come first, so that a closed pipe cannot cost them.
     written = []
@@ -176,6 +178,20 @@ def _estimate_lines(table: Columns, i: int) -> Iterator[str]:
         for suction in ESTIMATED_AT:
             k, low, high = (table[f"k_{suction}_kPa{end}"][i] for end in ("", "_low", "_high"))
             yield f"    {'k':<12}{k:<12.2g}m/s at {suction} kPa, with a 90 % band of {low:.2g} to {high:.2g}"
+
+
+def _unpinned_lines(result: Comparison, estimated: bool) -> Iterator[str]:
+    lacking = np.any([unpinned(each) for each in result.fits.values()], axis=0)
+    if not lacking.any():
+        return
+    if lacking.all():
+        yield f"{UNPINNED}."
+    else:
+        yield f"{UNPINNED} in {np.count_nonzero(lacking):,} of the curves."
+    if estimated:
+        yield "For flow, carry its band through, or give measured k with --conductivity."
+    else:
+        yield "For flow, give measured k with --conductivity, or else use --estimate-conductivity."
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:

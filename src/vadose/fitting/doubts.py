@@ -6,6 +6,7 @@ import numpy as np
 
 from vadose.common.checks import Array, Rows, refused_rows
 from vadose.errors import warn
+from vadose.fitting.points import Flags
 from vadose.fitting.problem import Problem
 from vadose.models import declared
 from vadose.models.base import Model
@@ -13,6 +14,8 @@ from vadose.models.base import Model
 FAR_ABOVE = 0.05  # in water content
 NEARLY_SATURATED = 0.1  # kPa: a conductivity measured at or below this counts as k_sat
 HANGS = 0.5  # decades of k_r for each decade of the lower limit
+
+UNPINNED = "Unsaturated k is predicted from the curve and pinned by no measurement"
 
 Remarks = Iterator[tuple[int, str]]
 
@@ -46,6 +49,13 @@ def saturated_conductivity(problem: Problem, soils: Model, fitted: Rows) -> Rema
                     "two modes."
                 ),
             )
+
+
+def unpinned(problem: Problem) -> Flags:
+    """Which curves have no measured conductivity, or none but k_sat."""
+    if points := problem.conductivity:
+        return ~(points.each(np.maximum, points.suction) > NEARLY_SATURATED)
+    return np.ones(len(problem.points.length), bool)
 
 
 def lower_limits(soils: Model) -> Array:

@@ -172,7 +172,10 @@ class Fit:
         title = f"Fit of {name_of(self.constructor)} to"
         if self._shape:
             converged, median = np.count_nonzero(self.converged), np.nanmedian(self.rmse)
-            return f"<{title} {len(self._every)} curves: {converged} converged, median RMSE {median:.3g}>"
+            summary = f"{len(self._every)} curves: {converged} converged, median RMSE {median:.3g}"
+            if count := np.count_nonzero(unpinned(self)):
+                summary += f"; k of {count} is pinned by no measurement"
+            return f"<{title} {summary}>"
         lines = [f"{title} {self.points} points" + (f" ({self.skipped} skipped)" if self.skipped else "")]
         for name, error in self.standard_errors.items():
             lines.append(f"  {name:<12}{getattr(self.model, name):<12.5g}+/- {error:.2g}")
@@ -182,6 +185,9 @@ class Fit:
         if self.conductivity_rmse is not None:
             lines[-1] += f", RMSE of log10 k {self.conductivity_rmse:.3g}"
         lines.append(f"  {'Converged.' if self.converged else 'NOT converged.'} {self.message}".rstrip())
+        if unpinned(self)[0]:
+            lines.append(f"  {doubts.UNPINNED}.")
+            lines.append("  For flow, fit conductivity= too, or use model.with_estimated_conductivity().")
         return "\n".join(lines)
 
     @cached_property
@@ -221,6 +227,11 @@ class Fit:
     @staticmethod
     def _both(factors: NDArray[Any]) -> Array:
         return factors[:, :, None] * factors[:, None]
+
+
+def unpinned(fitted: Fit) -> Flags:
+    """Which curves were fitted, but to no unsaturated conductivity."""
+    return doubts.unpinned(fitted._problem) & ~np.isnan(fitted._x[0])
 
 
 def columns(fitted: Fit) -> dict[str, NDArray[np.generic]]:
