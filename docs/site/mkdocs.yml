@@ -71,6 +71,7 @@ nav:
       - hysteresis.md
   - Flow and solvers:
       - columns.md
+      - weather.md
       - covers.md
       - derived.md
       - solvers.md

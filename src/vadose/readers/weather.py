@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -12,14 +14,17 @@ from vadose.common.checks import Array
 from vadose.errors import InputError, unknown, warn
 from vadose.readers.formats.sheet import Sheet
 from vadose.readers.layout import column_search
+from vadose.readers.layout.air_headings import parse_choice
 from vadose.readers.layout.column_search import Header
 from vadose.readers.layout.dated import COUNTS, DatedTable, only
 from vadose.readers.layout.headings import Heading
 from vadose.readers.layout.timeline import DAY, Timeline, timeline
 from vadose.readers.layout.weather_headings import AMOUNTS, WEATHER, is_unit, parse
 from vadose.readers.reading import NotFoundError, Reading, Source, counted
+from vadose.readers.weather_air import AirColumns
 from vadose.readers.weather_columns import amounts_of
 from vadose.surface import gaps as filling
+from vadose.surface import station
 from vadose.surface.weather import Day, Weather, span_of
 
 Chosen = Mapping[str, str | int | None]
@@ -38,19 +43,26 @@ def read_weather(
     between: tuple[Day | None, Day | None] | None = None,
     missing: Collection[float | str] = (),
     gaps: str = "refuse",
+    latitude: float | None = None,
+    longitude: float | None = None,
+    elevation: float | None = None,
+    wind_height: float | None = None,
 ) -> Weather:
     """Read daily or hourly weather from a text file, a workbook or a DataFrame.
 
     Parameters
     ----------
     path : path or DataFrame
-        With dates, a column of rain, and any of potential evaporation and potential transpiration.
+        With dates, a column of rain, and any of potential evaporation and potential transpiration. It
+        may also have temperature, radiation, humidity and wind.
     sheet : str or int, optional
         The sheet of a workbook. The default is the first that has weather.
     columns : mapping, optional
         Headings, or numbers from 1, for any of "date", "year", "month", "day", "day_of_year", "hour",
-        "minute", "rain", "evaporation" and "transpiration". None says that there is no such column. A name
-        may carry the unit of its column, as in ``{"rain (in)": "PRCP"}``.
+        "minute", "rain", "evaporation", "transpiration", "tmin", "tmax", "temperature", "radiation",
+        "humidity", "humidity_min", "humidity_max", "dew_point", "vapour_pressure" and "wind". None says
+        that there is no such column. A name may
+        carry the unit of its column, as in ``{"rain (in)": "PRCP"}``.
     unit : str, optional
         Of all the amounts, in place of what the headings say: "mm", "0.1 mm", "cm", "m" or "in" in each
         interval, or a rate such as "mm/day".
@@ -68,6 +80,10 @@ def read_weather(
         Numbers or texts that mark a missing value, besides a blank and the usual ones such as -9999.
     gaps : {"refuse", "fill"}
         What to do about missing values and absent rows. Gaps of over a month, and too many, are never filled.
+    latitude, longitude, elevation : float, optional
+        As in `Weather.from_station`. With a latitude, a file without evaporation gets the reference one.
+    wind_height : float, optional
+        In m. The default is what the heading says, or else 2.
 
     Returns
     -------
@@ -82,37 +98,51 @@ def read_weather(
         raise InputError("columns must map quantities to headings, as in {'rain': 'RH'}.", "columns")
     if unit is not None and not (isinstance(unit, str) and is_unit(f"({unit})")):
         raise unknown("unit of weather", unit, ("mm", "0.1 mm", "cm", "m", "in", "mm/day", "mm/h"))
-    if gaps not in ("refuse", "fill"):
-        raise unknown("way with gaps", gaps, ("refuse", "fill"))
+    filling.check_choice(gaps)
     if date_format is not None and date_format not in COUNTS and "%" not in str(date_format):
         raise unknown("date_format", date_format, ("%d.%m.%Y", "%y%j", *COUNTS))
     if between is not None and (not isinstance(between, list | tuple) or len(between) != 2):
         raise InputError("between must be two days, as in ('1990-01-01', '1999-12-31').", "between")
     marks = [missing] if isinstance(missing, str | int | float) else list(missing)
+    place = station.checked_place(
+        {"latitude": latitude, "longitude": longitude, "elevation": elevation, "wind_height": wind_height}
+    )
+    for name, value in place.items():
+        if value.ndim:
+            raise InputError(f"A file holds one station, so {name} must be a single number.", name)
+    of_air = {key: each for key, each in (columns or {}).items() if parse_choice(str(key)).quantity}
+    chosen = {key: each for key, each in (columns or {}).items() if key not in of_air}
 
     reading = Reading(path, sheet=sheet, decimal=decimal, has_flags=False)
-    found, header, places = _find(reading, columns or {})
+    found, header, places = _find(reading, chosen)
     table = DatedTable(reading, found, header, places.values(), WEATHER, day_first, date_format)
     if between is not None and not table.has_calendar:
         raise InputError(f"{found.source} has no dates, so leave out between=.", "between")
     line = timeline(table, timezone, span_of(*(between or (None, None))))
     amounts = amounts_of(table, places, line, unit, marks)
-    if gaps == "fill":
-        amounts = _filled(table, line, amounts)
-    else:
-        _refuse_gaps(table, places, line, amounts)
-    _warn_of_doubts(table, places, amounts["rain"], columns or {})
+    amounts = _without_gaps(table, places, line, amounts, gaps)
+
+    def close(name: str, column: int, values: Array) -> Array:
+        return _without_gaps(table, {name: column}, line, {name: values}, gaps)[name]
+
+    is_metric = any(re.match(r"rain in (mm|millim)", note) for note in reading.notes)
+    air = AirColumns(table, line, _legend(found, header), of_air, marks, close, is_metric)
+    if latitude is not None and len(places) == 1:
+        amounts |= _from_air(air, place, timezone)
+    elif (temperature := air.temperature()) is not None:
+        amounts["temperature"] = temperature
+    if latitude is not None and len(places) > 1:
+        others = dict.fromkeys(name for name in places if name != "rain")
+        reading.note(f"kept the file's own {' and '.join(others)}, which columns={others} would replace")
+    _warn_of_doubts(table, places, amounts, chosen)
 
     weather = Weather(**amounts, days=line.step / DAY, start=line.start if line.has_calendar else None)
     weather.description = reading.describe(
         f"{counted(int((line.rows >= 0).sum()), 'row')} of {line.step / 3600:.4g} h, "
-        f"from {line.name(0)} to {line.name(len(line.rows) - 1)}, with {_mm(amounts['rain'].sum())} of rain"
+        f"from {line.name(0)} to {line.name(len(line.rows) - 1)}, "
+        f"with {filling.in_mm(amounts['rain'].sum())} of rain"
     )
     return weather
-
-
-def _mm(amount: float) -> str:
-    return f"{amount:,.1f}".removesuffix(".0") + " mm"
 
 
 def _find(reading: Reading, chosen: Chosen) -> tuple[Sheet, Header, dict[str, int]]:
@@ -142,7 +172,7 @@ def _with_legend(sheet: Sheet, header: Header, chosen: Chosen) -> Header:
     """`header` with what lines above it say of its codes, as in "RH = Daily precipitation (in 0.1 mm)"."""
     if header.start == header.row:
         return header
-    legend = dict(filter(None, (_entry(sheet.row(row), sheet.separator) for row in range(header.row))))
+    legend = _legend(sheet, header)
     ruled_out = {parse(name).quantity for name in chosen}
     headings = []
     for column, heading in enumerate(header.headings):
@@ -150,6 +180,10 @@ def _with_legend(sheet: Sheet, header: Header, chosen: Chosen) -> Header:
             heading = Heading()
         headings.append(_explained(heading, legend.get(heading.text, ""), ruled_out))
     return replace(header, headings=headings)
+
+
+def _legend(sheet: Sheet, header: Header) -> dict[str, str]:
+    return dict(filter(None, (_entry(sheet.row(row), sheet.separator) for row in range(header.row))))
 
 
 def _entry(cells: list[str], separator: str) -> tuple[str, str] | None:
@@ -211,43 +245,65 @@ def _part(line: Timeline, amounts: dict[str, Array]) -> str:
     whole = filling.longest_run(np.all([~np.isnan(values) for values in amounts.values()], axis=0))
     first = (line.date(whole.first - 1) + np.timedelta64(1, "D")).astype("datetime64[D]")
     last = (line.date(whole.first + whole.length) - np.timedelta64(1, "D")).astype("datetime64[D]")
+    by_hand = "the missing values in the file"
+    if "rain" in amounts:
+        by_hand += ", with 0 where nothing fell"
     if not line.has_calendar or last < first:
-        return "Put the missing values in the file, with 0 where nothing fell."
-    return (
-        f"Read the longest whole part with between=('{first}', '{last}'), or put the missing values in the "
-        "file, with 0 where nothing fell."
-    )
+        return f"Put {by_hand}."
+    return f"Read the longest whole part with between=('{first}', '{last}'), or put {by_hand}."
 
 
-def _filled(table: DatedTable, line: Timeline, amounts: dict[str, Array]) -> dict[str, Array]:
-    days = line.step / DAY
-    filled = dict(amounts)
+def _without_gaps(
+    table: DatedTable, places: dict[str, int], line: Timeline, amounts: dict[str, Array], gaps: str
+) -> dict[str, Array]:
+    if gaps == "refuse":
+        _refuse_gaps(table, places, line, amounts)
+        return amounts
+    filled = {}
     for name, values in amounts.items():
-        missing = np.isnan(values)
-        if not missing.any():
-            continue
-        if reason := filling.too_much(missing, days):
-            first = line.name(filling.longest_run(missing).first)
+        try:
+            filled[name], remark = filling.fill(name, values, line.step / DAY)
+        except InputError as error:
+            first = line.name(filling.longest_run(np.isnan(values)).first)
             raise InputError(
-                f"{table.sheet.source}: {name} {reason}. Its longest gap starts at {first}. "
-                + _part(line, amounts),
+                f"{table.sheet.source}: {error} Its longest gap starts at {first}. {_part(line, amounts)}",
                 "gaps",
-            )
-        remark = f"filled {counted(int(missing.sum()), 'missing value')} of {name}"
-        if name == "rain":
-            filled[name] = filling.fill_rain(values, days)
-            remark += f", which made up {_mm(filled[name][missing].sum())}"
-        else:
-            filled[name] = filling.interpolate(values, days)
-        table.reading.note(remark)
+            ) from None
+        if remark:
+            table.reading.note(remark)
     return filled
 
 
-def _warn_of_doubts(table: DatedTable, places: dict[str, int], rain: Array, chosen: Chosen) -> None:
+def _from_air(air: AirColumns, place: dict[str, Array], timezone: str | None) -> dict[str, Array]:
+    """The reference evapotranspiration and the mean temperature."""
+    table = air.table
+    line = air.line
+    if not line.has_calendar:
+        raise InputError(f"{table.sheet.source} has no dates, which evaporation needs. Add them.", "latitude")
+    measured = air.for_evaporation()
+    if "wind" in measured:
+        place = station.checked_place({"wind_height": air.wind_height() or 2}) | place
+        table.reading.note(f"wind at {float(place['wind_height']):g} m")
+    zone = table.offsets[line.rows[line.rows >= 0][0]] / 3600
+    if timezone is not None and not zone:
+        zone = station.zone_of(datetime.fromisoformat(str(line.start)).replace(tzinfo=ZoneInfo(timezone)))
+    dates = line.start + np.arange(len(line.rows)) * np.timedelta64(line.step, "s")
+    evaporation, remarks = station.evaporation_at(place, measured, dates, line.step / DAY, zone)
+    for remark in remarks:
+        table.reading.note(remark)
+    return {"evaporation": evaporation, "temperature": station.mean_temperature(measured)}
+
+
+def _warn_of_doubts(
+    table: DatedTable, places: dict[str, int], amounts: dict[str, Array], chosen: Chosen
+) -> None:
     source = table.sheet.source
-    if len(places) == 1 and "evaporation" not in chosen:
-        warn(f"{source}: found no potential evaporation, so it is 0. Name it with columns=.")
-    steps = np.diff(rain)
+    if len(places) == 1 and "evaporation" not in {*amounts, *chosen}:
+        warn(
+            f"{source}: found no potential evaporation, so it is 0. "
+            "Give latitude= to work it out from the temperature, or name it with columns=."
+        )
+    steps = np.diff(amounts["rain"])
     if (steps > 0).sum() >= max(10, 4 * int((steps < 0).sum())):
         warn(f"{source}: the rain grows from row to row. If it is a running total, take differences.")
     heading = table.headings[places["rain"]]

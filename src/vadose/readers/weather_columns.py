@@ -37,7 +37,9 @@ def amounts_of(
     return amounts
 
 
-def numbers_of(table: DatedTable, column: int, line: Timeline, marks: Marks) -> Array:
+def numbers_of(
+    table: DatedTable, column: int, line: Timeline, marks: Marks, traces: Collection[str] = _TRACES
+) -> Array:
     """A column as it is written, for each interval. A trace is 0, and a mark for a missing value is NaN."""
     values = table.peek(column)
     words = {"m", *(str(mark).lower() for mark in marks)}
@@ -50,8 +52,8 @@ def numbers_of(table: DatedTable, column: int, line: Timeline, marks: Marks) -> 
     wanted = np.isin(np.array(sorted(faults), int), line.rows, kind="table")
     for (index, reason), is_wanted in zip(sorted(faults.items()), wanted, strict=True):
         text = table.sheet.cell(table.rows[index], column)
-        values[index] = 0.0 if text.lower() in _TRACES else np.nan
-        if is_wanted and text.lower() not in (*_TRACES, *words):
+        values[index] = 0.0 if text.lower() in traces else np.nan
+        if is_wanted and text.lower() not in (*traces, *words):
             reason = reason.replace("not a number", "not a plain number")
             raise table.error(index, column, f"{text[:40]!r} {reason} {_if_missing(text)}", "missing")
     values[is_mark(values) | np.isin(values, [mark for mark in marks if not isinstance(mark, str)])] = np.nan

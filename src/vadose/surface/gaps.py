@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vadose.common.checks import Array
+from vadose.errors import InputError, unknown
 
 Mask = NDArray[np.bool_]
 
@@ -38,7 +39,35 @@ def too_much(missing: Mask, days: float) -> str:
     return ""
 
 
-def fill_rain(rain: Array, days: float) -> Array:
+def check_choice(gaps: str) -> None:
+    if gaps not in ("refuse", "fill"):
+        raise unknown("way with gaps", gaps, ("refuse", "fill"))
+
+
+def fill(name: str, values: Array, days: float) -> tuple[Array, str]:
+    """A quantity with its gaps filled along the last axis, and a remark that says so, if it had any."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return values, ""
+    filled = values.copy()
+    method = _fill_rain if name == "rain" else _interpolate
+    for station in map(tuple, np.argwhere(missing.any(axis=-1)).tolist()):
+        if reason := too_much(missing[station], days):
+            where = f" of station {list(station)}" if station else ""
+            raise InputError(f"{name}{where} {reason}.", "gaps")
+        filled[station] = method(values[station], days)
+    count = int(missing.sum())
+    remark = f"filled {count:,} missing value{'s' * (count > 1)} of {name}"
+    if name == "rain":
+        remark += f", which made up {in_mm(filled[missing].sum())}"
+    return filled, remark
+
+
+def in_mm(amount: float) -> str:
+    return f"{amount:,.1f}".removesuffix(".0") + " mm"
+
+
+def _fill_rain(rain: Array, days: float) -> Array:
     """Rain with its mean for the time of year in place of NaN: that of the same twelfth of every year.
 
     Rain is too patchy to interpolate, and zeros would make every record too dry.
@@ -51,7 +80,7 @@ def fill_rain(rain: Array, days: float) -> Array:
     return np.where(known, rain, usual[season])
 
 
-def interpolate(values: Array, days: float) -> Array:
+def _interpolate(values: Array, days: float) -> Array:
     """`values` with a straight line in place of NaN, between those at the same time of day."""
     filled = values.copy()
     per_day = round(1 / days)

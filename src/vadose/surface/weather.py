@@ -107,7 +107,7 @@ def dates_in(labels: Any) -> Any:
         return None
 
 
-def _first_date(name: str, value: object, days: Array) -> Day | None:
+def first_date(name: str, value: object, days: Array) -> Day | None:
     """The first date of amounts from pandas or xarray. Dates that contradict `days` are refused."""
     first = None
     for place, axis in enumerate(reversed(axes_of(value))):
@@ -159,7 +159,7 @@ class Weather:
     """
 
     temperature: Array | None = None
-    description = ""  # of the file that it was read from
+    description = ""  # of the file or the station that it came from
 
     def __init__(
         self,
@@ -190,7 +190,7 @@ class Weather:
         axes = joint_axes(given | {"days": days})
         self._axes = Axes(axes[:-1])
         self._time_axes = Axes(axes[-1:])
-        firsts = [_first_date(name, value, self.days) for name, value in given.items()]
+        firsts = [first_date(name, value, self.days) for name, value in given.items()]
         if start is None:
             start = next((each for each in firsts if each is not None), None)
         in_time = {
@@ -201,6 +201,67 @@ class Weather:
         self.transpiration = in_time["transpiration"]
         self.temperature = in_time.get("temperature")
         self.start = None if start is None else moment("start", start)
+
+    @classmethod
+    def from_station(
+        cls,
+        rain: ArrayLike,
+        *,
+        latitude: ArrayLike,
+        tmin: ArrayLike | None = None,
+        tmax: ArrayLike | None = None,
+        temperature: ArrayLike | None = None,
+        radiation: ArrayLike | None = None,
+        humidity: ArrayLike | None = None,
+        dew_point: ArrayLike | None = None,
+        wind: ArrayLike | None = None,
+        wind_height: ArrayLike = 2,
+        longitude: ArrayLike | None = None,
+        elevation: ArrayLike | None = None,
+        start: Day | None = None,
+        days: float = 1,
+        gaps: str = "refuse",
+    ) -> Weather:
+        """Weather whose evaporation is the reference evapotranspiration of grass (Allen et al. 1998).
+
+        Time is the last axis of the measurements, and the place broadcasts against the axes before it. The
+        `description` names the method, the stand-ins for what was not measured, and what was filled.
+
+        Parameters
+        ----------
+        rain : array_like
+            mm in each interval.
+        latitude, longitude : array_like
+            Degrees north and east. With a longitude, hours without a zone are UTC, and otherwise solar time.
+        tmin, tmax, temperature : array_like
+            The least and the greatest in each interval, or the mean, or all three, in °C.
+        radiation : array_like, optional
+            The incoming sunlight, in MJ/m² in each interval.
+        humidity, dew_point : array_like, optional
+            The mean relative humidity in percent, or the dew point in °C.
+        wind, wind_height : array_like, optional
+            The mean speed in m/s, and the height in m at which it was measured.
+        elevation : array_like, optional
+            m above the sea. The default is 0.
+        start : str or datetime
+            When the first interval begins. The default is the first date of any pandas or xarray argument.
+        days : float
+            The length of the intervals: 1, or at most 0.25.
+        gaps : {"refuse", "fill"}
+            What to do about missing values, as in `read_weather`.
+
+        Examples
+        --------
+        >>> day = Weather.from_station(0, temperature=17, latitude=50.8, start="2019-07-06")
+        >>> day.evaporation.round(1)
+        array([3.7])
+        """
+        from vadose.surface.station import weather_of  # it imports this module
+
+        measured = {"rain": rain, "tmin": tmin, "tmax": tmax, "temperature": temperature}
+        measured |= {"radiation": radiation, "humidity": humidity, "dew_point": dew_point, "wind": wind}
+        place = {"latitude": latitude, "longitude": longitude, "elevation": elevation}
+        return weather_of(measured, place | {"wind_height": wind_height}, start, days, gaps)
 
     @property
     def times(self) -> Array:
