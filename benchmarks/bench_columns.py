@@ -5,7 +5,7 @@ import os
 import numpy as np
 import picard
 import pytest
-from random_columns import any_runs, batches, temperate_weather
+from random_columns import any_runs, batches, temperate_air, temperate_weather
 
 import vadose as vd
 
@@ -16,6 +16,13 @@ WEATHER = vd.Weather(RAIN, DEMAND)
 SPREAD = np.exp(np.random.default_rng(1).normal(0, [[0.1], [0.02], [0.2]], (3, COLUMNS)))
 ALPHA, N, K_SAT = SPREAD * [[3.6], [1.56], [0.2496]]  # around the loam of Carsel and Parrish, in m and days
 LOAMS = vd.VanGenuchten(alpha=ALPHA / G, n=N, theta_s=0.43, theta_r=0.078, k_sat=K_SAT / 86400)
+SEASON = [110, 160, 255, 305]
+GRASS = vd.Vegetation(
+    leaf_area=vd.Varying([0.5, 2.5, 2.5, 0.5], day_of_year=SEASON),
+    root_depth=vd.Varying([0.3, 0.5, 0.5, 0.3], day_of_year=SEASON),
+    compensation=0.5,
+)
+SNOW = vd.Snow(frozen_intake=0.2)
 
 
 def drainage(soils, **options):
@@ -45,6 +52,23 @@ def test_ten_years_of_loam(race, note):
     note("The same for the baseline", their_error, "%")
     note("The baseline's iterations for a column", theirs[:, 1].mean())
     assert our_error < their_error < 3
+
+
+def test_plants_snow_and_a_slope(race):
+    level = vd.Column([(2, LOAMS)])
+    sloping = vd.Column([(2, LOAMS)], slope=5, slope_length=30)
+    wintry = vd.Weather(RAIN, DEMAND, temperature=temperate_air(10), start="2001-01-01")
+    planted = vd.Weather(RAIN, 0.3 * DEMAND, 0.7 * DEMAND)
+    start = {"initial_suction": G, "progress": False}
+    ours, _ = race(
+        "Ten years on 256 loams with seasonal grass, compensation, snow, frost and a slope",
+        lambda: sloping.simulate(wintry, vegetation=GRASS, snow=SNOW, **start),
+        "those loams with uniform roots alone",
+        lambda: level.simulate(planted, root_depth=0.5, **start),
+        within=1.5,
+        rounds=2,
+    )
+    assert ours.converged.all()
 
 
 def test_modified_kovacs_against_van_genuchten(race):
@@ -131,6 +155,18 @@ def test_convergence(note, long):
     what = f"Failures among {len(errors):,} random columns of one to four layers, in a year of doubled rain"
     note(what, sum(np.count_nonzero(~run.converged) for run in runs), at_most=0)
     note("Their greatest error in the water balance", np.nanmax(abs(errors)), "mm", at_most=1e-3)
+
+
+def test_convergence_with_plants_snow_and_a_slope(note, long):
+    vd.set_threads()
+    rain, demand = temperate_weather(1)
+    weather = vd.Weather(2 * rain, demand, temperature=temperate_air(1), start="2001-01-01")
+    failures = 0
+    for _, level, conditions in batches(125, 80):
+        columns = vd.Column(level.layers, slope=8, slope_length=30)
+        conditions |= {"root_depth": None, "vegetation": GRASS, "snow": SNOW}
+        failures += np.count_nonzero(~columns.simulate(weather, progress=False, **conditions).converged)
+    note("Failures among 10,000 random columns with grass, snow and a slope", failures, at_most=0)
 
 
 def test_the_tolerance_holds(note, long):

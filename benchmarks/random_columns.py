@@ -96,6 +96,13 @@ def soil_makers(random, size):
     }
 
 
+def temperate_air(years):
+    """Daily temperatures in °C, with cold spells in winter."""
+    day = np.arange(len(temperate_weather(years)[0]))
+    spells = np.convolve(np.random.default_rng(3).normal(0, 1.2, len(day)), np.ones(9), "same")
+    return 8 - 10 * np.cos(2 * np.pi * (day - 15) / 365.25) + spells
+
+
 def batches(count, size, seed=0):
     """Yield (kinds, columns, conditions) for `count` batches of `size` columns, of one to four layers.
 
