@@ -12,12 +12,15 @@ from vadose.cli.shared.figures import check_plot, panels
 from vadose.common.table_writers import check_table, write_table
 from vadose.files.column_study import read_layers, read_scenario, weather_path
 from vadose.files.study_file import read_study, saved_files
-from vadose.flow.results import FLOWS, Series, Yearly
+from vadose.flow.results import Series, Yearly
+from vadose.flow.scenario import Site
 from vadose.plot.column import balance, moisture
 from vadose.surface.weather import Weather
 from vadose.uncertainty.inputs import Inputs
 
 PLOTTED_DEPTHS = 120
+# Programs read the tables by position, so any other term goes at the end of a row.
+TERMS = ("rain", "runoff", "evaporation", "transpiration", "drainage")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,7 +55,8 @@ def run(arguments: argparse.Namespace) -> None:
     with table.blame():
         inputs = Inputs(layers.constructor, layers.inputs)
         medians = inputs.arguments(np.zeros(len(inputs.names)))
-        column = layers.constructor(**medians)
+        site = Site.of(layers.constructor(**medians))
+        column = site.column
         middles = (column.boundaries[1:] + column.boundaries[:-1]) / 2
         depths = table.series("depth") if "depth" in table else middles
         plotted = (
@@ -60,7 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
         )
         every, places = np.unique(np.append(depths, plotted), return_inverse=True)
         result = scenario.simulate(
-            column,
+            site,
             times=np.append(0.0, weather.times),
             depth=every,
             extremes=True,
@@ -70,29 +74,33 @@ def run(arguments: argparse.Namespace) -> None:
         raise table.error("The column did not converge, so there is no result.")
 
     if arguments.output:
-        write_table(arguments.output, [_table(weather, result.series, places[: len(depths)])], inputs=sources)
+        write_table(
+            arguments.output, [_table(weather, site, result.series, places[: len(depths)])], inputs=sources
+        )
     if arguments.plot:
         with panels(arguments.plot, 2, (6.5, 4.2)) as axes:
             balance(result, start=weather.start, ax=axes[0])
             moisture(result, contacts=column.boundaries, start=weather.start, ax=axes[1])
     for name in inputs.names:
         print(f"{name} is held at its median, {medians[name]:.4g}.")
-    _show_years(result.by_year)
+    _show_years(site, result.by_year)
     print(f"The balance closes to {abs(result.balance_error):.1g} mm.\n")
     ranges = zip(result.extremes.least_saturation, result.extremes.greatest_saturation, strict=True)
     for name, (least, greatest) in zip(scenario.layers, ranges, strict=True):
         print(f"The saturation of {name} stays between {least:.3f} and {greatest:.3f}.")
+    if "snow" in site.conditions:
+        print(f"The snow holds {result.series.snow.max():.1f} mm of water at most.")
     print(f"Wrote {' and '.join(str(each) for each in (arguments.output, arguments.plot) if each)}.")
 
 
-def _table(weather: Weather, series: Series, places: ArrayLike) -> dict[str, ArrayLike]:
+def _table(weather: Weather, site: Site, series: Series, places: ArrayLike) -> dict[str, ArrayLike]:
     """What flowed in each interval, and the state at its end."""
     columns: dict[str, ArrayLike]
     if weather.dates is None:
         columns = {"days": weather.times}
     else:
         columns = {"date": np.datetime_as_string(weather.dates, "D" if weather.days[0] == 1 else "m")}
-    columns |= {f"{name}_mm": np.diff(getattr(series, name)).round(9) + 0.0 for name in FLOWS}
+    columns |= {f"{name}_mm": np.diff(getattr(series, name)).round(9) + 0.0 for name in TERMS}
     columns |= {f"{name}_mm": getattr(series, name)[1:] for name in ("storage", "ponding")}
     for name, unit in (("water_content", ""), ("saturation", ""), ("suction", "_kPa")):
         for place in np.asarray(places):
@@ -100,13 +108,20 @@ def _table(weather: Weather, series: Series, places: ArrayLike) -> dict[str, Arr
     for place in np.asarray(places):
         passed = np.diff(series.percolation[:, place])
         columns[f"percolation_mm_at_{series.depth[place]:.6g}_m"] = passed.round(9) + 0.0
+    if site.column.slope_length is not None:
+        columns["lateral_mm"] = np.diff(series.lateral).round(9) + 0.0
+    if "snow" in site.conditions:
+        columns["snow_mm"] = series.snow[1:]
     return columns
 
 
-def _show_years(years: Yearly) -> None:
+def _show_years(site: Site, years: Yearly) -> None:
     labels = [f"{year}{' ' if whole else '*'}" for year, whole in zip(years.year, years.whole, strict=True)]
     cells = [["year ", *labels, "all "]]
-    for name in ("days", *FLOWS, "storage_change"):
+    names = ["days", *TERMS, "storage_change"]
+    if site.column.slope_length is not None:
+        names.append("lateral")
+    for name in names:
         values = getattr(years, name)
         form = ".6g" if name == "days" else "z.1f"
         cells.append([name.replace("_", " "), *(format(each, form) for each in (*values, values.sum()))])

@@ -3,20 +3,17 @@
 The layers' inputs are named flat, as in `tailings_thickness` and `tailings_d10`, so any study can vary them.
 """
 
-import datetime
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from vadose.common.labels import Axes, Axis
 from vadose.errors import unknown
+from vadose.files.column_courses import read_varying
+from vadose.files.column_site import is_plain, read_site, site_key
 from vadose.files.study_file import SOIL_KEYS, Section, read_input, read_soil
-from vadose.flow.scenario import DEFAULT_OUTPUTS, Layers, Scenario
+from vadose.flow.scenario import DEFAULT_OUTPUTS, ROOTS, SLOPE, Layers, Scenario, Sites
 from vadose.readers.weather import read_weather
 from vadose.surface.varying import Varying
-from vadose.surface.weather import moment
 
 _NUMBERS = (
     "initial_suction",
@@ -31,23 +28,25 @@ _NUMBERS = (
 )
 _VARYING = ("water_table",)  # those of them that may change in time
 _STARTS = ("initial_suction", "initial_water_content", "initial_flux")
-_CLOCKS = ("times", "day_of_year", "dates")
+_OTHERS = ("layers", "weather", "bottom", "initial_flux", "feddes", "depth", "vegetation", "snow")
 _WEATHER_OPTIONS = {"columns": dict, "unit": str, "day_first": bool, "decimal": str}
 _WEATHER_OPTIONS |= {"date_format": str, "timezone": str, "between": list, "missing": list, "gaps": str}
+_WEATHER_OPTIONS |= dict.fromkeys(("latitude", "longitude", "elevation", "wind_height"), float)
 
 
 @dataclass(frozen=True)
 class Layering:
-    """What [[column.layers]] says, as the studies take it."""
+    """The layers of a column, with any slope, plants and snow, as the studies take it."""
 
-    constructor: Layers
+    constructor: Layers | Sites
     inputs: dict[str, object]
     correlation: dict[tuple[str, str], float] | None
 
 
 def read_layers(top: Section, *, supplied: Iterable[str] = ()) -> Layering:
-    """The constructor, flat inputs and correlations of the layers. `supplied` inputs come from elsewhere."""
-    tables = top.table("column").tables("layers")
+    """The constructor, flat inputs and correlations of the column. `supplied` inputs come from elsewhere."""
+    column = _column(top)
+    tables = column.tables("layers")
     if not tables:
         raise top.error(
             "A column needs its layers, from the top down, each under a heading [[column.layers]]."
@@ -77,7 +76,12 @@ def read_layers(top: Section, *, supplied: Iterable[str] = ()) -> Layering:
         constructors[name] = soil.constructor
         inputs |= {f"{name}_{key}": value for key, value in own.items()}
         correlation |= {(f"{name}_{a}", f"{name}_{b}"): r for (a, b), r in (soil.correlation or {}).items()}
-    return Layering(Layers(constructors, places), inputs, correlation or None)
+    constructor, others = read_site(column, Layers(constructors, places), supplied)
+    return Layering(constructor, inputs | others, correlation or None)
+
+
+def _column(top: Section) -> Section:
+    return top.table("column").allow(*_OTHERS, *SLOPE, *_NUMBERS)
 
 
 def _names(top: Section) -> list[str]:
@@ -86,6 +90,8 @@ def _names(top: Section) -> list[str]:
 
 
 def _owner(flat: str, names: list[str]) -> str | None:
+    if site_key(flat):
+        return None
     return max((name for name in names if flat.startswith(f"{name}_")), key=len, default=None)
 
 
@@ -98,46 +104,13 @@ def weather_path(top: Section) -> Path:
     )
 
 
-def read_varying(table: Section, key: str) -> float | Varying:
-    """A number, or a table of `values` with their `times`, `day_of_year` or `dates`."""
-    if isinstance(table.values.get(key), list):
-        raise table.error(f"Say when each value holds, as in {key} = {{ values = [3, 2], times = [0, 90] }}.")
-    if not isinstance(table.values.get(key), dict):
-        return table.get(key, float)
-    course = table.table(key).allow("values", *_CLOCKS)
-    values = course.items("values", float)
-    clocks = [clock for clock in _CLOCKS if clock in course]
-    if len(clocks) != 1:
-        raise course.error("Say when the values hold with one of times, day_of_year and dates.")
-    with course.blame():
-        if "dates" in course:
-            return _dated(course, values)
-        return Varying(values, **{clocks[0]: course.items(clocks[0], float)})
-
-
-def _dated(course: Section, values: list[float]) -> Varying:
-    """What a pandas Series with these dates would give, without the need for pandas."""
-    given = course.get("dates", list)
-    if not all(isinstance(each, str | datetime.date) for each in given):
-        raise course.error(
-            "Each of dates must be a date such as 2020-01-31. For days from the start, use times."
-        )
-    dates = np.array([moment("dates", each) for each in given])
-    if len(dates) != len(values):
-        raise course.error(f"There are {len(values)} values and {len(dates)} dates. Give a date for each.")
-    varying = Varying(values)
-    varying._time_axes = Axes([Axis(None, dates)])
-    return varying
-
-
 def read_scenario(top: Section) -> Scenario:
     """The weather and conditions of [column], and the file's `outputs`."""
-    table = top.table("column").allow(
-        "layers", "weather", "bottom", "initial_flux", "feddes", "depth", *_NUMBERS
-    )
-    conditions: dict[str, object] = {key: _number(table, key) for key in _NUMBERS if key in table}
+    table = _column(top)
+    fixed = [key for key, value in table.values.items() if key not in ROOTS or is_plain(value)]
+    conditions: dict[str, object] = {key: _number(table, key) for key in _NUMBERS if key in fixed}
     conditions |= {"bottom": table.get("bottom", str)} if "bottom" in table else {}
-    conditions |= {"feddes": tuple(table.items("feddes", float))} if "feddes" in table else {}
+    conditions |= {"feddes": tuple(table.items("feddes", float))} if "feddes" in fixed else {}
     starts = [key for key in _STARTS if key in table]
     if len(starts) > 1:
         raise table.error(f"Give {starts[0]} or {starts[1]}, not both.")
@@ -153,6 +126,10 @@ def read_scenario(top: Section) -> Scenario:
     wanted = tuple(dict.fromkeys(top.items("outputs", str, DEFAULT_OUTPUTS)))
     with table.blame():
         weather = read_weather(weather_path(top), **options)
+    if "snow" in table and weather.temperature is None:
+        raise table.error(
+            f"[column.snow] needs the air's temperature, and none was read from {weather_path(top)}."
+        )
     scenario = Scenario(
         weather,
         conditions,

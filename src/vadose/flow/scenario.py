@@ -1,18 +1,19 @@
-"""A column's layers and its conditions, in the form that a study varies and runs."""
+"""A column's layers, its site and its conditions, in the form that a study varies and runs."""
 
 from __future__ import annotations
 
 import inspect
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.checks import Array, known
+from vadose.common.batch import Batch, Value
+from vadose.common.checks import NON_NEGATIVE, Array, known
 from vadose.errors import InputError, amended, inside
 from vadose.flow import steady
 from vadose.flow.bases import Base
@@ -24,6 +25,9 @@ from vadose.flow.strata import THICKNESS, checked_layer
 from vadose.flow.surface import FLUX
 from vadose.models.base import Model
 from vadose.models.oxygen import ATMOSPHERE
+from vadose.surface.snow import Snow
+from vadose.surface.varying import Varying
+from vadose.surface.vegetation import RANGES, SUCTION, Vegetation
 from vadose.surface.weather import Weather
 
 TOTALS = (*FLOWS, "storage_change", "balance_error")
@@ -34,8 +38,13 @@ EXTREMES = {
     "greatest_suction": "kPa",
 }
 DEFAULT_OUTPUTS = ("drainage", "evaporation", "runoff")
+SLOPE = ("slope", "slope_length")
+ROOTS = ("root_depth", "feddes")  # which `simulate` also takes without a Vegetation
+PLANTS = ("leaf_area", "root_depth", "roots", "crop_factor", "compensation", "feddes")
+SNOW = ("melt_factor", "frozen_intake")
+_MEMBERS = RANGES | {"roots": NON_NEGATIVE, "feddes": SUCTION}
 YEARLY = re.compile(
-    r"(?:yearly_drainage|(?P<layer>\w+)_yearly_percolation)_"
+    r"(?:yearly_(?P<term>drainage|lateral)|(?P<layer>\w+)_yearly_percolation)_"
     r"(?P<statistic>mean|greatest|q(?:100|[0-9]{1,2}(?:\.[0-9]+)?))"
 )
 
@@ -74,6 +83,93 @@ class Layers:
         return Column(layers)
 
 
+class Site(Batch):
+    """A batch of columns, with the arguments of `simulate` that give them plants and snow."""
+
+    column = Value[Column]()
+
+    def __init__(self, column: Column, **conditions: Any):
+        self._keep({"column": column, **conditions})
+
+    @property
+    def conditions(self) -> dict[str, Any]:
+        return {name: value for name, value in self._arguments().items() if name != "column"}
+
+    @staticmethod
+    def of(made: Column | Site) -> Site:
+        """From what `Layers` or `Sites` made."""
+        return made if isinstance(made, Site) else Site(made)
+
+
+def numbered(key: str, members: Sequence[Any] | Varying) -> dict[str, Any]:
+    """The members of a list or of a course, under their names as inputs."""
+    values = members.values if isinstance(members, Varying) else members
+    return {f"{key}_{number}": value for number, value in enumerate(values, 1)}
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Makes a `Site` from flat inputs: those of the `layers`, and those of a slope, plants and snow."""
+
+    layers: Layers
+    covers: tuple[str, ...]  # "vegetation" and "snow", if it has them
+    lists: Mapping[str, Sequence[float] | Varying]  # an input such as feddes_3 replaces one member
+
+    @property
+    def __name__(self) -> str:
+        return self.layers.__name__
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        keys = [*SLOPE, *ROOTS]
+        if "vegetation" in self.covers:
+            keys += PLANTS
+        if "snow" in self.covers:
+            keys += SNOW
+        parameters = list(self.layers.__signature__.parameters.values())
+        for key in dict.fromkeys(keys):
+            names = numbered(key, self.lists[key]) if key in self.lists else [key]
+            parameters += [
+                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None) for name in names
+            ]
+        return inspect.Signature(parameters)
+
+    def __call__(self, **inputs: Any) -> Site:
+        if not isinstance(inputs.get("roots", ""), str):
+            raise InputError('roots can vary only among the names of shapes, such as "linear".', "roots")
+        given = inputs | {key: self._listed(key, inputs) for key in self.lists}
+
+        def among(keys: Sequence[str]) -> dict[str, Any]:
+            return {key: given[key] for key in keys if key in given}
+
+        conditions = among(ROOTS)
+        if "vegetation" in self.covers:
+            conditions = {"vegetation": Vegetation(**among(PLANTS))}
+        if "snow" in self.covers:
+            conditions["snow"] = Snow(**among(SNOW))
+        # The columns take the shape of the whole batch, so that no array of it is mistaken for time.
+        shape = np.broadcast_shapes(*(getattr(each, "shape", ()) for each in inputs.values()))
+        (thickness, soil), *lower = self.layers(**inputs).layers
+        column = Column([(np.broadcast_to(thickness, shape), soil), *lower], **among(SLOPE))
+        return Site(column, **conditions)
+
+    def _listed(self, key: str, inputs: Mapping[str, Any]) -> Sequence[Array] | Array | Varying:
+        """One of the `lists`, with the inputs in their places."""
+        given = self.lists[key]
+        members = [
+            known(name, inputs.get(name, value), _MEMBERS[key])
+            for name, value in numbered(key, given).items()
+        ]
+        if key == "feddes":
+            return members
+        values = np.stack(np.broadcast_arrays(*members), axis=-1)
+        if not isinstance(given, Varying):
+            return values
+        course = Varying(values, times=given.times, day_of_year=given.day_of_year)
+        course._time_axes = given._time_axes
+        return course
+
+
 @dataclass(frozen=True)
 class Scenario:
     """The weather and conditions of a run. As an output of a study, it gives the results `wanted`."""
@@ -94,7 +190,11 @@ class Scenario:
     @property
     def choices(self) -> list[str]:
         """The names of the outputs, with q95 standing for any quantile."""
-        terms = ["yearly_drainage", *(f"{layer}_yearly_percolation" for layer in self.layers)]
+        terms = [
+            "yearly_drainage",
+            "yearly_lateral",
+            *(f"{layer}_yearly_percolation" for layer in self.layers),
+        ]
         return [*self.units, *(f"{term}_{each}" for term in terms for each in ("mean", "greatest", "q95"))]
 
     @property
@@ -102,12 +202,13 @@ class Scenario:
         matches = filter(None, map(YEARLY.fullmatch, self.wanted))
         return {match[0]: match for match in matches if match["layer"] in (None, *self.layers)}
 
-    def simulate(self, column: Column, **more: Any) -> Run:
+    def simulate(self, made: Column | Site, **more: Any) -> Run:
         """A run of the column, with `more` arguments that say what to keep."""
-        options = {**self.conditions, **more}
+        site = Site.of(made)
+        options = {**self.conditions, **site.conditions, **more}
         if self.initial_flux is not None:
-            options["initial"] = self._steady_start(column, self.initial_flux)
-        return column.simulate(self.weather, **options)
+            options["initial"] = self._steady_start(site.column, self.initial_flux)
+        return site.column.simulate(self.weather, **options)
 
     def _steady_start(self, column: Column, flux: float) -> Profile:
         """Steady flow, in which a layer that is too tight for the `flux` is saturated."""
@@ -123,17 +224,18 @@ class Scenario:
             steady.Flow(column.layers, carried, base), extent, np.empty(0), np.asarray(math.inf)
         )
 
-    def __call__(self, column: Column) -> dict[str, Array]:
+    def __call__(self, made: Column | Site) -> dict[str, Array]:
         extremes = any(name.endswith(tuple(EXTREMES)) for name in self.wanted)
         times = MeanOxygen() if "oxygen_flux" in self.wanted else None
-        run = self.simulate(column, progress=False, extremes=extremes, times=times)
+        run = self.simulate(made, progress=False, extremes=extremes, times=times)
         found = {name: getattr(run, name) for name in TOTALS}
         found["oxygen_flux"] = ATMOSPHERE * run._mean_conductance
         for name in EXTREMES if run.extremes else ():
             values = np.moveaxis(getattr(run.extremes, name), -1, 0)
             found |= {f"{layer}_{name}": each for layer, each in zip(self.layers, values, strict=True)}
         found |= {name: self._over_years(run.by_year, match) for name, match in self._yearly.items()}
-        return {name: found[name] for name in self.wanted}
+        # A study repeats a single site where only text varies.
+        return {name: found[name] + np.zeros(made.shape) for name in self.wanted}
 
     def _over_years(self, years: Yearly, output: re.Match[str]) -> Array:
         """A statistic of the whole years. The depths of `years` are the boundaries of the layers."""
@@ -143,8 +245,9 @@ class Scenario:
                 "none. A year runs from 1 January, or is 365 days without dates. Give a longer record.",
                 "outputs",
             )
-        amounts = years.drainage
-        if output["layer"]:
+        if output["term"]:
+            amounts = getattr(years, output["term"])
+        else:
             amounts = years.percolation[..., self.layers.index(output["layer"]) + 1]
         amounts = amounts[..., years.whole]
         if output["statistic"] == "mean":
