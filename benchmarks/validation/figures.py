@@ -1,16 +1,17 @@
-"""The plots of the validation page."""
+"""The plots of the validation pages."""
 
 import numpy as np
 import tables
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 from PIL import Image
 
 from vadose.plot.style import COLOURS
 
 
-def _save(figure, path):
+def _save(figure, path, method=None):
     figure.savefig(path, dpi=90)
-    Image.open(path).convert("RGB").quantize(48).save(path, optimize=True)  # a third of the size
+    Image.open(path).convert("RGB").quantize(48, method).save(path, optimize=True)  # a third of the size
 
 
 def _against_measured(points, label, limits, path):
@@ -71,3 +72,18 @@ def coverage(bands, path):
     by_suction.set(xlabel="Suction (kPa)", ylabel="Points inside the 90 % band (%)", ylim=(65, 100))
     by_suction.set_xticks(range(len(tables.RANGE_NAMES)), tables.RANGE_NAMES, fontsize=8)
     _save(figure, path)
+
+
+def through_time(panels, path):
+    """`panels` maps a title and the label of an axis to a table by date. Its first column is measured."""
+    figure = Figure((9.5, 6), layout="constrained")
+    for ax, ((title, label), table) in zip(figure.subplots(2, 2).flat, panels.items(), strict=True):
+        for colour, name in zip(["k", *COLOURS], table, strict=False):
+            ax.plot(table[name], color=colour, linewidth=1.8 if colour == "k" else 1, label=name)
+        ax.set_title(title, fontsize=10)
+        ax.set_ylabel(label)
+        ax.set_ylim(bottom=0)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator(), show_offset=False))
+    lines = {line.get_label(): line for ax in figure.axes for line in ax.lines}
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=3, fontsize=9, frameon=False)
+    _save(figure, path, Image.Quantize.FASTOCTREE)  # the default merges the colours of thin lines

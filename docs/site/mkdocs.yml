@@ -82,6 +82,7 @@ nav:
       - clusters.md
   - Evidence:
       - validation.md
+      - ground.md
       - performance.md
       - platforms.md
   - Reference:
