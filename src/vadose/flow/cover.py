@@ -143,7 +143,8 @@ def _check_plants(weather: Weather, vegetation: Vegetation | None) -> None:
     elif not transpires:
         warn(
             "The roots take up nothing, since there is no transpiration. To split the weather's evaporation, "
-            "pass vegetation=Vegetation(leaf_area=..., root_depth=...)."
+            "pass vegetation=Vegetation(leaf_area=..., root_depth=...), or add [column.vegetation] to a "
+            "study file."
         )
 
 
@@ -153,5 +154,5 @@ def _check_snow(weather: Weather, snow: Snow | None) -> None:
     if snow is None and (days := days_of_hard_frost(weather)):
         warn(
             f"The weather has {days:.0f} days of frost below {HARD_FROST:g} °C, but all that falls is "
-            "taken as rain on open ground. Pass snow=Snow()."
+            "taken as rain on open ground. Pass snow=Snow(), or add [column.snow] to a study file."
         )

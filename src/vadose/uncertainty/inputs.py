@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,7 +31,10 @@ def is_array(value: object) -> bool:
 
 def repeated(soil: T, count: int) -> T:
     """A batch of `count`, also where no number varied and the constructor gave one soil."""
-    return soil[None][np.zeros(count, np.intp)] if isinstance(soil, Batch) and not soil.shape else soil
+    single: Any = soil
+    if getattr(single, "shape", None) == () and hasattr(single, "__getitem__"):
+        return cast(T, single[None][np.zeros(count, np.intp)])
+    return soil
 
 
 def check_names(constructor: Callable[..., object], inputs: Mapping[str, object]) -> None:

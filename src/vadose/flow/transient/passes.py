@@ -61,8 +61,8 @@ def run_pass(problem: Problem, chunk: Chunk, resolution: Resolution, stops: Stop
     sinks = [sink.inputs(chunk, faces[:, -1], reaching) for sink in problem.sinks]
     grid = Grid.of(problem.layers, faces, _outlines(resolution, sinks), resolution.fineness)
     columns, spill = _columns(problem, Ground(chunk, grid, resolution.tables, problem.base), resolution)
-    given = problem.surface.inputs(chunk, reaching) | problem.base.inputs(chunk, grid.thickness, stops.times)
-    forcing = _forcing(problem, given, sinks, stops)
+    at_base = problem.base.inputs(chunk, grid.thickness, stops.times)
+    forcing = _forcing(problem, problem.surface.inputs(chunk, reaching) | at_base, sinks, stops)
     results = _empty_results(problem, chunk, grid, stops)
     processes = tuple(sink.process for sink in problem.sinks)
     march = march_with(processes)

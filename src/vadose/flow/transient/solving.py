@@ -132,8 +132,7 @@ def _warn_of_failures(problem: Problem, ledger: Ledger) -> None:
         place = f" The first is at index {tuple(map(int, first))}." if first else ""
         messages.append(
             f"{rough.sum():,} of {ledger.size:,} columns could not be shown to keep the tolerance, even "
-            "on the "
-            f"finest grid.{place} Their results are kept."
+            f"on the finest grid.{place} Their results are kept."
         )
     if messages:
         warn_unconverged(" ".join(messages))
