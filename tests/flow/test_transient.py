@@ -283,7 +283,11 @@ def test_memory_does_not_grow_with_the_columns_times_the_weather():
         tracemalloc.stop()
         return most
 
-    assert peak(10) > 0 and peak(4000) - peak(10) < 4000 * 8 * 16  # a few arrays as long as the weather
+    vd.set_threads(1)  # each thread has arrays of its own, and whether their peaks meet is chance
+    try:
+        assert peak(10) > 0 and peak(4000) - peak(10) < 4000 * 8 * 16  # a few arrays as long as the weather
+    finally:
+        vd.set_threads()
 
 
 @pytest.mark.parametrize("ponding", [0, 10])

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from vadose.common.checks import FINITE, Array, Range, common_shape, known, refuse
 from vadose.common.labels import Axes, axes_of, joint_axes
-from vadose.errors import InputError
+from vadose.errors import InputError, with_remark
 from vadose.surface import gaps as filling
 from vadose.surface.evaporation import Air, Dates, Site, reference
 from vadose.surface.weather import DAYS, Day, Weather, checked_temperature, dates_in, first_date, is_mark
@@ -121,7 +121,10 @@ def weather_of(
     filled = []
     for name, values in series.items():
         values = np.broadcast_to(values, (*values.shape[:-1], count))
-        series[name], remark = filling.fill(name, values, days)
+        try:
+            series[name], remark = filling.fill(name, values, days)
+        except InputError as error:
+            raise with_remark(error, _remedy(name)) from None
         filled += [remark] if remark else []
     rain = series.pop("rain")
     dates = Weather(np.zeros(count), days=days, start=start).dates
@@ -133,6 +136,12 @@ def weather_of(
     weather._time_axes = Axes(axes[-1:])
     weather.description = f"From a station: {'; '.join(remarks + filled)}."
     return weather
+
+
+def _remedy(name: str) -> str:
+    if name in ("rain", "tmin", "tmax", "temperature"):
+        return "Fill it yourself, or take a shorter period."
+    return f"Fill it yourself, or leave {name} out for a stand-in."
 
 
 def _check_enough(given: Mapping[str, object], place: Mapping[str, object]) -> None:
