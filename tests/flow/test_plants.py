@@ -125,3 +125,23 @@ def test_roots_without_transpiration_are_questioned():
 def test_bad_plants_are_refused_by_name(weather, plants, named):
     with pytest.raises(vd.InputError, match=named):
         COLUMN.simulate(weather, vegetation=vd.Vegetation(root_depth=0.5, **plants), **MOIST)
+
+
+def test_roots_are_cut_off_at_the_base():
+    # Linear roots to 2 m have the density (2 - z) / 1.5 in a column of 1 m
+    depth = np.array([0.2, 0.8])
+    plants = vd.Vegetation(root_depth=2, roots="linear")
+    run = vd.Column([(1.0, TIGHT)]).simulate(vd.Weather([0], 0, 2), vegetation=plants, depth=depth, **MOIST)
+    lost = TIGHT.water_content(10) - run.series.water_content[-1]
+    assert lost == pytest.approx(0.002 * (2 - depth) / 1.5, abs=2e-5)
+
+
+@pytest.mark.parametrize("plants", [{"root_depth": 50}, {"root_depth": 0.5, "feddes": (10, 25, 500, 8000)}])
+def test_centimetres_are_questioned(plants):
+    with pytest.warns(UserWarning, match="in cm"):
+        vd.Vegetation(**plants)
+
+
+def test_months_are_not_taken_for_days_in_silence():
+    with pytest.warns(UserWarning, match="months"):
+        vd.Varying(np.ones(12), day_of_year=range(1, 13))

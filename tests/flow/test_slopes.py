@@ -86,3 +86,18 @@ def test_slopes_make_a_batch_whose_level_member_is_an_ordinary_column():
 def test_bad_slopes_are_refused_by_name(slope, named):
     with pytest.raises(vd.InputError, match=named):
         vd.Column([(1.0, FINE)], **slope)
+
+
+@pytest.mark.parametrize(
+    ("slope", "length", "bottom", "doubt"),
+    [(0.087, 30, "closed", "radians"), (30, 3, "closed", "too short"), (5, 30, "water-table", "from below")],
+)
+def test_slopes_that_a_column_cannot_stand_for_are_questioned(slope, length, bottom, doubt):
+    column = vd.Column([(1.0, FINE)], slope=slope, slope_length=length)
+    with pytest.warns(UserWarning, match=doubt):
+        column.simulate(flux=0, days=0.1, initial_suction=5, bottom=bottom)
+
+
+def test_a_length_needs_a_slope():
+    with pytest.raises(vd.InputError, match="without a slope"):
+        vd.Column([(1.0, FINE)], slope_length=30)

@@ -59,9 +59,9 @@ class Column:
     layers : sequence of (thickness, soil)
         From the top down. Thicknesses are in m, and soils are any models with a `k_sat`. All of them
         broadcast into the `shape` of the batch. `Column.stack` makes a layer of many thin ones.
-    slope : array_like
-        In degrees. Water then also leaves along the layers. Depths stay vertical, and amounts are per m² of
-        map.
+    slope : array_like, optional
+        In degrees. Water then also leaves along the layers. Depths stay vertical, and amounts are for
+        each m² of the map.
     slope_length : array_like, optional
         On the map, in m, from the top of the slope to its drain. The column stands at the lower end.
 
@@ -87,7 +87,7 @@ class Column:
         self,
         layers: Iterable[tuple[ArrayLike, Model]],
         *,
-        slope: ArrayLike = 0.0,
+        slope: ArrayLike | None = None,
         slope_length: ArrayLike | None = None,
     ):
         given = list(layers) if isinstance(layers, Iterable) and not isinstance(layers, Model) else []
@@ -163,6 +163,7 @@ class Column:
     def _profile(self, flow: steady.Flow, extent: Extent, depth: Array, ponding: Array) -> Profile:
         if self._slope is None:
             return steady.profile(flow, extent, depth, ponding)
+        self._slope.question(boundaries(self.layers)[..., -1], flow.base.bottom)
         return settling.profile(flow, self._slope, extent, depth, ponding)
 
     @property
@@ -350,7 +351,8 @@ class Column:
         """
         surface = Surface.of(weather, flux, head, days, surface_limit, ponding)
         intervals = len(surface.weather.days)
-        plants = plants_of(boundaries(self.layers)[..., -1], vegetation, root_depth, feddes)
+        thickness = boundaries(self.layers)[..., -1]
+        plants = plants_of(thickness, vegetation, root_depth, feddes)
         start = Start.of(self.layers, initial_suction, initial_water_content, initial)
         kept = Kept.of(self.layers, surface.weather, times, depth, extremes)
         extents = {"the columns": self._extent} | start.extents | kept.extents
@@ -360,6 +362,7 @@ class Column:
         level = spelled_out(water_table, joint_extent(extents | surface.extents).shape, intervals)
         base = Base.of(bottom, level, seepage_suction, surface.weather)
         if self._slope is not None:
+            self._slope.question(thickness, base.bottom)
             base = replace(base, squared_cosine=self._slope.squared_cosine)
         if snow is None and start.winter.pack.any():
             warn("The initial run ended under snow, which runs off at once. To keep it, pass snow=Snow().")
@@ -383,7 +386,7 @@ class Column:
                 thicknesses = chunk.values(thicknesses, trailing=1).reshape(members.shape)
             layers.append(like(layer, np.broadcast_to(layer.thickness, self.shape)[key], soil, thicknesses))
         length = None if self.slope_length is None else np.asarray(self.slope_length)[key]
-        angle = 0.0 if length is None else np.asarray(self.slope)[key]
+        angle = None if length is None else np.asarray(self.slope)[key]
         part = Column(layers, slope=angle, slope_length=length)
         vars(part)["_axes"] = indexed(self._axes, self.shape, key)
         return part

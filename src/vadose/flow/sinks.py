@@ -55,7 +55,7 @@ class Roots:
 
     def inputs(self, chunk: Chunk, thickness: Array, reaching: Reaching) -> dict[str, Course]:
         too_wet, thriving, stressed, wilted = (each / KPA_PER_M for each in self.vegetation.feddes)
-        depth = np.minimum(self.cover.in_intervals("root_depth", chunk), thickness[:, None])
+        depth = self.cover.in_intervals("root_depth", chunk)
         return {
             "strength": reaching.rate(reaching.transpiration, self.cover.weather),
             "reach": Course(depth, np.arange(len(chunk))),
@@ -114,13 +114,14 @@ def plants_of(
 
 
 def question_daily_values(vegetation: Vegetation | None, others: Shape, intervals: int) -> None:
-    """Warn of an array that makes a column for each interval, where the `others` make no such batch."""
-    if vegetation is None or intervals == 1 or others[-1:] == (intervals,):
-        return
+    """Warn of an array that makes a column for each day, where the `others` make no such batch."""
     for name in RANGES:
-        value = getattr(vegetation, name)
-        if not isinstance(value, Varying) and np.shape(value)[-1:] == (intervals,):
+        value = getattr(vegetation, name, 0)
+        if isinstance(value, Varying) or not np.ndim(value):
+            continue
+        count = np.shape(value)[-1]
+        if count > 1 and count in (intervals, 365, 366) and others[-1:] != (count,):
             warn(
-                f"{name} makes {intervals:,} columns, each with one value throughout. If it has a value "
-                f"for each interval, pass Varying({name})."
+                f"{name} makes {count:,} columns, each with one value throughout. If it changes in time, "
+                f"pass Varying({name})."
             )

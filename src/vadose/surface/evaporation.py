@@ -54,6 +54,7 @@ def _daily(air: Air, site: Site, dates: Dates, remarks: list[str]) -> Array:
     day = _day_of_year(dates + 12 * _HOUR)
     top = refet.calcs.ra_daily(np.radians(site.latitude), day)
     _check_radiation(air, top, 1)
+    _check_seasons(air, top, 1)
     if _has_only_temperature(air):
         return _oudin(air, top, remarks)
     remarks.append("evaporation by daily Penman-Monteith")
@@ -61,6 +62,10 @@ def _daily(air: Air, site: Site, dates: Dates, remarks: list[str]) -> Array:
     tmax = air.get("tmax", air["temperature"])
     vapour = _vapour_pressure(air, tmin, tmax)
     spread = np.abs(tmax - tmin)  # filled values may cross
+    if "tmin" in air and "radiation" not in air and not spread.any(axis=-1).all():
+        raise InputError(
+            "tmin equals tmax, which would mean no sunlight. Give a mean as temperature.", "tmin"
+        )
     if "tmin" not in air and (vapour is None or "radiation" not in air):
         spread = _implied_range(air, vapour, top, remarks)
         tmin = air["temperature"] - spread / 2
@@ -94,6 +99,7 @@ def _within_days(air: Air, site: Site, dates: Dates, days: float, remarks: list[
     top_rate = np.maximum(refet.calcs.ra_hourly(np.radians(site.latitude), 0.0, day, time), 0)
     top = totals(top_rate)
     _check_radiation(air, top, days)
+    _check_seasons(air, top, days)
     if _has_only_temperature(air):
         return _oudin(air, top, remarks)
     remarks.append("evaporation by hourly Penman-Monteith")
@@ -173,6 +179,24 @@ def _vapour_pressure(air: Air, tmin: Array, tmax: Array) -> Array | None:
     if "humidity" in air:
         return (_saturation(tmin) + _saturation(tmax)) * air["humidity"] / 200
     return air.get("vapour_pressure")
+
+
+def _check_seasons(air: Air, top: Array, days: float) -> None:
+    """Warn where the air is warm while the sun is low, which is the mark of the other hemisphere."""
+    length = round(30 / days)
+    months = top.shape[-1] // length
+    if months < 10:
+        return
+
+    def swings(values: Array) -> Array:
+        means = values[..., : months * length].reshape(*values.shape[:-1], months, length).mean(axis=-1)
+        return means - means.mean(axis=-1, keepdims=True)
+
+    warmth = swings(air["temperature"])
+    sun = swings(top)
+    in_step = (warmth * sun).mean(axis=-1) / sun.std(axis=-1)  # °C
+    if (in_step < -2).any():
+        warn("The air is warmest while the sun is lowest. Check the sign of the latitude, and the start.")
 
 
 def _check_radiation(air: Air, top: Array, days: float) -> None:

@@ -33,7 +33,7 @@ class Snow:
     """
 
     def __init__(self, *, melt_factor: ArrayLike = 3.0, frozen_intake: ArrayLike = 1.0):
-        self.melt_factor = known("melt_factor", melt_factor, Range(0, 100, "(]", "mm per degree and day"))
+        self.melt_factor = known("melt_factor", melt_factor, Range(0.05, 100, "[]", "mm per degree and day"))
         self.frozen_intake = known("frozen_intake", frozen_intake, FRACTION)
         self.shape = common_shape({"melt_factor": self.melt_factor, "frozen_intake": self.frozen_intake})
         self._axes = joint_axes({"melt_factor": melt_factor, "frozen_intake": frozen_intake})

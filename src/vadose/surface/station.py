@@ -1,6 +1,6 @@
 """From a station's measurements, in our units, to weather with its reference evapotranspiration."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,16 @@ from vadose.common.labels import Axes, axes_of, joint_axes
 from vadose.errors import InputError, with_remark
 from vadose.surface import gaps as filling
 from vadose.surface.evaporation import Air, Dates, Site, reference
-from vadose.surface.weather import DAYS, Day, Weather, checked_temperature, dates_in, first_date, is_mark
+from vadose.surface.weather import (
+    DAYS,
+    Day,
+    Weather,
+    checked_temperature,
+    dates_in,
+    first_date,
+    is_mark,
+    start_of,
+)
 
 TEMPERATURES = ("tmin", "tmax", "temperature", "dew_point")
 _PLACE = {
@@ -113,6 +122,7 @@ def weather_of(
         raise InputError("The weather is empty: give the rain of at least one interval.", "rain")
     check_order(series)
     start = _start_of(given, start, np.full(count, days))
+    place = {name: _by_name(value, given.values()) for name, value in place.items()}
     site = checked_place(place)
     batch = common_shape({name: np.empty(values.shape[:-1], bool) for name, values in series.items()} | site)
     axes = joint_axes(given)
@@ -136,6 +146,17 @@ def weather_of(
     weather._time_axes = Axes(axes[-1:])
     weather.description = f"From a station: {'; '.join(remarks + filled)}."
     return weather
+
+
+def _by_name(value: Any, measurements: Iterable[Any]) -> Any:
+    """A DataArray of the place, such as the latitudes of a grid, spread over that grid by its dimensions."""
+    for each in measurements:
+        grid = getattr(each, "dims", ())[:-1]
+        if hasattr(value, "dims") and value.dims and set(value.dims) < set(grid):
+            others = {name: each.sizes[name] for name in grid if name not in value.dims}
+            coordinates = {name: each[name].values for name in others if name in each.coords}
+            return value.expand_dims(others | coordinates).transpose(*grid)
+    return value
 
 
 def _remedy(name: str) -> str:
@@ -169,9 +190,8 @@ def _measurements(name: str, value: Any, gaps: str) -> Array:
 
 def _start_of(given: Mapping[str, object], start: Day | None, days: Array) -> Day:
     firsts = [first_date(name, value, days) for name, value in given.items()]
-    for each in (start, *firsts):
-        if each is not None:
-            return each
+    if (first := start_of(start, firsts)) is not None:
+        return first
     raise InputError("Evaporation depends on the date, so give a start, such as start='2020-01-01'.", "start")
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from vadose.common.checks import FINITE, Array, Range, known
 from vadose.common.labels import Axes, axes_of, check_labels, leading
-from vadose.errors import InputError
+from vadose.errors import InputError, warn
 from vadose.surface.weather import Weather, dates_in, moment, time_axes
 
 DAY = np.timedelta64(86400, "s")
@@ -39,6 +39,12 @@ class Varying:
     def __init__(
         self, values: ArrayLike, *, times: ArrayLike | None = None, day_of_year: ArrayLike | None = None
     ):
+        if isinstance(values, list | tuple) and len({np.shape(each) for each in values}) > 1:
+            raise InputError(
+                "values mixes numbers and arrays. Put time last, as in np.multiply.outer(peak, [0, 1, 1, "
+                "0]).",
+                "values",
+            )
         self.values = known("values", values, FINITE)
         if not self.values.ndim or not self.values.shape[-1]:
             raise InputError("A Varying needs values along a last axis of time.", "values")
@@ -46,6 +52,8 @@ class Varying:
             raise InputError("Give times or day_of_year, not both.", "times")
         self.times = self._days("times", times, Range(0, ends="[)", unit="days"))
         self.day_of_year = self._days("day_of_year", day_of_year, Range(1, 366, "[]"))
+        if self.day_of_year is not None and np.array_equal(self.day_of_year, np.arange(1, 13)):
+            warn("day_of_year from 1 to 12 is 1 to 12 January. For months, give 15, 46, 74 and so on.")
         self.shape: tuple[int, ...] = self.values.shape[:-1]
         self._axes = leading(values)
         self._time_axes = Axes(axes_of(values)[-1:])
@@ -59,9 +67,10 @@ class Varying:
         checked = known(name, days, allowed)
         count = self.values.shape[-1]
         if checked.shape != (count,) or (np.diff(checked) <= 0).any():
-            raise InputError(
-                f"{name} must be {count} ascending days: one for each value on the last axis.", name
-            )
+            reason = f"{name} must be {count} ascending days: one for each value on the last axis."
+            if name == "day_of_year":
+                reason += " Start a season that crosses New Year with its days in January."
+            raise InputError(reason, name)
         return checked
 
     def __repr__(self) -> str:
@@ -104,8 +113,7 @@ def schedule_of(name: str, given: ArrayLike | Varying, allowed: Range, weather: 
     if values.shape[-1] != len(weather.days):
         raise InputError(
             f"{name} has {values.shape[-1]:,} values, and the run {len(weather.days):,} intervals. Give "
-            "one for "
-            "each, or say when they hold with times=.",
+            "one for each, or say when they hold with times=.",
             name,
         )
     check_labels({"the weather": time_axes(weather), name: given._time_axes})

@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 
 from vadose.common.checks import NON_NEGATIVE, Array, Range, common_shape, known, refuse
 from vadose.common.labels import axes_of, joint_axes, leading
-from vadose.errors import InputError, unknown
+from vadose.errors import InputError, unknown, warn
 from vadose.surface.varying import Varying
 
 EXTINCTION = 0.463  # of the demand on the soil, by each unit of leaf area (Ritchie 1972)
 FEDDES = (1.0, 2.5, 50.0, 800.0)  # kPa
+DEEP_ROOTS = 15.0  # m
+DRY_WILTING = 7e3  # kPa; tables in cm have 8,000 or more
 RANGES = {
     "leaf_area": Range(0, 20, "[]"),
     "root_depth": Range(0, 1e3, "[]", "m"),
@@ -40,7 +42,7 @@ class Vegetation:
     leaf_area : array_like or Varying, optional
         The leaf area index. Leave it out for weather that has its own transpiration.
     root_depth : array_like or Varying
-        In m. Roots stop at the base of the column, and ground without any is bare.
+        In m. Those below the base are cut off, and the rest take their share. Ground without any is bare.
     roots : {"exponential", "linear", "uniform"} or array_like
         Their density falls to a hundredth at the root depth, or to nothing, or is even. An array gives the
         relative density in equally thick slices down to that depth, on its last axis.
@@ -73,6 +75,7 @@ class Vegetation:
         self.crop_factor = _checked("crop_factor", crop_factor)
         self.compensation = known("compensation", compensation, Range(0, 1, "(]"))
         self.feddes = _checked_feddes(feddes)
+        _question_units(self.root_depth, self.feddes)
         self.roots = roots if isinstance(roots, str) else _checked_densities(roots)
         given = {"leaf_area": leaf_area, "root_depth": root_depth, "crop_factor": crop_factor}
         numbers = {name: getattr(self, name) for name in (*given, "compensation")}
@@ -105,6 +108,14 @@ def _checked(name: str, value: ArrayLike | Varying) -> Array | Varying:
     return known(name, value, RANGES[name])
 
 
+def _question_units(root_depth: Array | Varying, feddes: tuple[Array, ...]) -> None:
+    depths = root_depth.values if isinstance(root_depth, Varying) else root_depth
+    if depths.size and depths.min() >= DEEP_ROOTS:
+        warn(f"root_depth is in m, and few roots reach {depths.min():g} m. If it is in cm, divide it by 100.")
+    if (feddes[-1] >= DRY_WILTING).any():
+        warn("feddes is in kPa, and few plants wilt so late. If it is in cm of head, multiply it by 0.098.")
+
+
 def _checked_densities(roots: ArrayLike) -> Array:
     densities = known("roots", roots, NON_NEGATIVE)
     if not densities.ndim or not densities.sum(axis=-1).all():
@@ -123,6 +134,6 @@ def _checked_feddes(feddes: Sequence[ArrayLike]) -> tuple[Array, ...]:
         ~ascending,
         "feddes",
         stressed,
-        "is the third of its limits, and feddes must be four ascending suctions.",
+        "is the third of its limits, and feddes must be four ascending suctions, positive and in kPa.",
     )
     return limits

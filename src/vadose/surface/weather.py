@@ -7,7 +7,7 @@ import datetime
 import math
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.checks import FINITE, Array, Range, common_shape, numbers, refuse
 from vadose.common.labels import Axes, axes_of, indexed, joint_axes
-from vadose.errors import InputError
+from vadose.errors import InputError, warn
 
 Day: TypeAlias = str | datetime.date | np.datetime64
 
@@ -107,6 +107,16 @@ def dates_in(labels: Any) -> Any:
         return None
 
 
+def start_of(start: Day | None, firsts: Iterable[Day | None]) -> Day | None:
+    """The given `start`, or else the first of the dates that the arguments bring."""
+    own = next((each for each in firsts if each is not None), None)
+    if start is None:
+        return own
+    if own is not None and abs(moment("start", start) - moment("start", own)) >= np.timedelta64(1, "D"):
+        warn(f"start = {start} replaces the record's own first date, {own}. Leave it out to keep the dates.")
+    return start
+
+
 def first_date(name: str, value: object, days: Array) -> Day | None:
     """The first date of amounts from pandas or xarray. Dates that contradict `days` are refused."""
     first = None
@@ -191,8 +201,7 @@ class Weather:
         self._axes = Axes(axes[:-1])
         self._time_axes = Axes(axes[-1:])
         firsts = [first_date(name, value, self.days) for name, value in given.items()]
-        if start is None:
-            start = next((each for each in firsts if each is not None), None)
+        start = start_of(start, firsts)
         in_time = {
             name: np.broadcast_to(values, (*values.shape[:-1], shape[-1])) for name, values in amounts.items()
         }

@@ -66,17 +66,21 @@ ALONG_SLOPE = Process(conductivity, State, is_linear_when_saturated=True)
 
 @uncounted
 def spread(column: Column[float], columns: Columns, number: int, sink: int) -> None:
-    """Share a sink's weight among the nodes within its reach."""
+    """Share a sink's weight among the nodes within its reach, which may go beyond the base."""
     shares = columns.shares[number, sink]
     steps = len(shares) - 1
     reach = column.terms[FIRST_SINK + sink].reach
+    count = int(column.lane.last) + 1
     above = 0.0
-    for i in range(int(column.lane.last) + 1):
+    for i in range(count):
         place = steps * min(columns.places[number, i].bottom / reach, 1.0)
         step = min(int(place), steps - 1)
         share = (shares[step] + (place - step) * (shares[step + 1] - shares[step])) * (reach > 0.0)
         column.draws[i * column.sinks + sink].weight = share - above
         above = share
+    if 0.0 < above < 1.0:
+        for i in range(count):
+            column.draws[i * column.sinks + sink].weight /= above
 
 
 @uncounted
