@@ -72,3 +72,34 @@ def test_bad_inputs():
         vd.sensitivity(GRANULAR, {"d10": 0.1, "cu": 3, "void_ratio": 0.6})
     with pytest.raises(vd.InputError, match=r"void_ratio = -.*high=...\)\.$"):
         vd.sensitivity(GRANULAR, {"d10": 0.1, "cu": 3, "void_ratio": stats.norm()}, seed=1)
+
+
+def holed_sum(limit, **options):
+    """Of x + y, both uniform from 0 to 1, with NaN where x is over the limit."""
+    outputs = {"sum": lambda v: np.where(v["x"] > limit, np.nan, v["x"] + v["y"]), "whole": lambda v: v["y"]}
+    inputs = dict.fromkeys("xy", stats.uniform())
+    return vd.sensitivity(dict, inputs, outputs=outputs, samples=2**13, seed=1, **options)
+
+
+def test_samples_with_a_nan_are_counted_and_the_rest_give_the_indices(tmp_path):
+    for _ in ("run", "resumed"):
+        with pytest.warns(vd.ConvergenceWarning, match="sum is NaN in .* of the 8,192 samples") as caught:
+            result = holed_sum(0.9, checkpoint=tmp_path / "kept")
+        (warning,) = caught
+        count = int(str(warning.message).split()[4].replace(",", ""))
+        assert count == pytest.approx(8192 * (1 - 0.9**2), rel=0.01)  # a sample has two values of x
+    shares = np.array([0.9**2, 1]) / (0.9**2 + 1)
+    np.testing.assert_allclose([result["sum"].first_order, result["sum"].total], [shares] * 2, atol=0.005)
+    np.testing.assert_allclose(result["whole"].total, [0, 1], atol=0.005)
+    assert np.isfinite(result["sum"].total_interval()).all()
+
+
+@pytest.mark.parametrize("limit", [0.5, -1])
+def test_too_many_nan_give_no_indices(limit):
+    with pytest.warns(vd.ConvergenceWarning, match="too many to leave out"):
+        assert np.isnan(holed_sum(limit)["sum"].total).all()
+
+
+def test_an_infinite_output_is_named():
+    with pytest.warns(vd.ConvergenceWarning, match="far is infinite in some draws"):
+        vd.sensitivity(dict, ANGLES, outputs={"far": lambda v: np.where(v["x"] > 3, np.inf, 1)}, seed=1)

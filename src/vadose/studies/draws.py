@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from vadose.common.checks import Array, Rows, refused_rows
@@ -54,10 +55,16 @@ class Batches:
                 found = self._evaluate_possible(drawn, count)
         kept = np.full(count, bool(found))
         for name, values in found.items() if self.invalid == "drop" else ():
-            asked = ~np.isnan(self.outputs.suction.ravel()) if self.outputs.layout[name].curve else True
-            kept &= ~np.isnan(values).any(axis=0, where=np.reshape(asked, (-1, 1)))
+            kept &= ~np.isnan(values).any(axis=0, where=self.asked(name)[:, None])
         inputs = {f"input.{name}": each for name, each in drawn.items()}
         return inputs | {f"output.{name}": each for name, each in found.items()} | {"kept": kept}
+
+    def asked(self, name: str) -> NDArray[np.bool_]:
+        """Which rows of an output should hold numbers: all but those at a suction of NaN."""
+        layout = self.outputs.layout[name]
+        if layout.curve:
+            return ~np.isnan(self.outputs.suction.ravel())
+        return np.ones(layout.rows, bool)
 
     def _drawn(self, scores: Array) -> dict[str, Array]:
         arguments = self.inputs.arguments(scores)

@@ -16,11 +16,25 @@ from vadose.common.checks import Array
 from vadose.studies.quantiles import LEVEL
 
 COUNT, FIRST, SECOND, FACTORS = range(4)  # where the sums are; each factor has three from FACTORS on
+LEAST_SHARE = 0.75  # of the samples, below which those without NaN no longer stand for the inputs
 
 
 def sums_of(a: Array, b: Array, mixed: list[Array], shift: Array) -> Array:
-    """The sums of one block, from values with a row per suction and a column per draw."""
+    """The sums of one block, from values with a row per suction and a column per draw.
 
+    A sample with a NaN in any of its draws is left out of that row, so that all sums are over the same ones.
+    """
+    sums = _plain_sums(a, b, mixed, shift)
+    if not np.isnan(sums).any():
+        return sums
+    lost = np.isnan([a, b, *mixed]).any(axis=0)
+    a, b, *mixed = (np.where(lost, shift[:, None], each) for each in (a, b, *mixed))  # which adds nothing
+    sums = _plain_sums(a, b, mixed, shift)
+    sums[COUNT] -= lost.sum(axis=1)
+    return sums
+
+
+def _plain_sums(a: Array, b: Array, mixed: list[Array], shift: Array) -> Array:
     def dot(x: Array, y: Array) -> Array:
         return np.einsum("ij,ij->i", x, y)
 
@@ -42,7 +56,8 @@ def sums_of(a: Array, b: Array, mixed: list[Array], shift: Array) -> Array:
 class Indices:
     """The shares of one output's variance, with a row for each of `factors` and then suction.
 
-    They are 0 where the output does not vary. An estimate can fall a little outside 0 to 1.
+    They are 0 where the output does not vary, and NaN where over a quarter of the samples met a NaN. An
+    estimate can fall a little outside 0 to 1.
     """
 
     factors: tuple[str, ...]

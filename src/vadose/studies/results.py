@@ -12,7 +12,7 @@ import numpy as np
 from vadose._version import __version__
 from vadose.errors import require, unknown
 from vadose.models import catalog, declared
-from vadose.studies.indices import Indices
+from vadose.studies.indices import COUNT, LEAST_SHARE, Indices
 from vadose.studies.outputs import Layout, Outputs
 from vadose.studies.quantiles import Statistics
 from vadose.studies.running.archive import Arrays, section
@@ -199,7 +199,9 @@ class Sensitivity(_Sampled[Indices]):
 
     def _output(self, number: int, name: str) -> Indices:
         found = section(self._arrays, number)
-        return Indices(self.factors, self._outputs[name].shape, found["sums"], found["shift"])
+        enough = found["sums"][:, COUNT].sum(axis=0) >= LEAST_SHARE * self.samples
+        sums = np.where(enough, found["sums"], np.nan)
+        return Indices(self.factors, self._outputs[name].shape, sums, found["shift"])
 
     def to_xarray(self, level: float = 0.95) -> Dataset:
         """A Dataset with variables such as saturation_first_order and _total, and their _low and _high.

@@ -12,9 +12,9 @@ from vadose.common.checks import Array
 from vadose.common.memory import check_memory
 from vadose.common.progress import Report
 from vadose.common.writing import FilePath
-from vadose.errors import InputError
+from vadose.errors import InputError, warn_unconverged
 from vadose.studies.draws import Batches, pieces_of
-from vadose.studies.indices import FACTORS, sums_of
+from vadose.studies.indices import COUNT, FACTORS, LEAST_SHARE, sums_of
 from vadose.studies.outputs import DEFAULT, Outputs, Piece, Wanted
 from vadose.studies.results import Sensitivity, record_of
 from vadose.studies.running.archive import Arrays, prefixed, section
@@ -58,7 +58,7 @@ def sensitivity(
     """First-order and total Sobol indices of each output, from `samples` x (factors + 2) soils.
 
     A factor is an uncertain input. Inputs that are correlated, or were fitted together, make one factor,
-    since the indices need independence.
+    since the indices need independence. A sample with a NaN among its soils is left out, with a warning.
 
     Parameters
     ----------
@@ -109,7 +109,32 @@ def sensitivity(
         stored.claim(record, probe_of(section(trial.result, "output")), job)
         totals.restore(stored.arrays)
     complete(totals, trial, executor, progress, (lambda: stored.save(totals.arrays())) if stored else None)
+    _warn_of_gaps(totals.job, totals.sums)
     return Sensitivity(record, totals.arrays())
+
+
+def _warn_of_gaps(job: _Job, totals: Sums) -> None:
+    """Count the samples that each output lost to NaN, in the row that lost most, and name infinite ones."""
+    samples = job.plan.samples
+    for name, replicates in totals.items():
+        sums = replicates[:, :, job.batches.asked(name)]
+        kept = int(sums[:, COUNT].sum(axis=0).min(initial=samples))
+        lost = f"{name} is NaN in {samples - kept:,} of the {samples:,} samples, of {job.sets} draws each."
+        if kept < LEAST_SHARE * samples:
+            warn_unconverged(
+                f"{lost} That is too many to leave out, so its indices are NaN there. Bound the inputs to "
+                "where it has a value."
+            )
+        elif kept < samples:
+            warn_unconverged(
+                f"{lost} Its indices come from the rest, so they miss whatever happens in those draws. "
+                "Bound the inputs to where it has a value."
+            )
+        if not np.isfinite(sums).all():
+            what = "infinite"
+            if job.logarithms and job.batches.outputs.layout[name].logarithmic:
+                what = "zero, and has no logarithm,"
+            warn_unconverged(f"{name} is {what} in some draws, so its indices are NaN there.")
 
 
 def _check_room(rows: int, factors: int) -> None:
