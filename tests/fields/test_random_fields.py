@@ -279,7 +279,7 @@ def test_a_grid_has_the_soils_of_its_points():
         fields.bin_materials(grid, 3).ids, fields.bin_materials(listed, 3).ids.reshape(7, 3)
     )
     assert soils(ONE | {"d10": 0.02}, points=None, axes=[x, z]).shape == (7, 3)
-    with pytest.raises(vd.InputError, match="exactly one of points and axes"):
+    with pytest.raises(vd.InputError, match="exactly one of points, axes and depth"):
         soils(axes=[x, z])
 
 

@@ -104,10 +104,11 @@ class Boreholes:
         height = high[at.vertical] - low[at.vertical] or math.inf
         above_or_below = abs(gaps[:, at.vertical]) > height / 20
         if (far := np.flatnonzero((np.min(lengths, axis=0) > FAR) | above_or_below)).size:
+            vertical = "a depth, not an elevation" if at.downward else "an elevation, not a depth"
             warn(
                 f"These boreholes lie outside the cells{of_region}, which span {low.round(3).tolist()} to "
                 f"{high.round(3).tolist()}, so they may inform little or nothing: {self._listed(far)}. Check "
-                "their coordinates. The vertical one is an elevation, not a depth."
+                f"their coordinates. The vertical one is {vertical}."
             )
 
     def condition(self, scores: Scores) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +22,8 @@ class Places:
     """Points as (n, dimensions) `centres` in m, with the `extents` of the cells around them if known.
 
     `shape` is that of the batch of soils. Of points that came from pandas or xarray, `rows` is an object
-    with the labels of their rows. `columns` are those of a DataFrame. `vertical` is the vertical axis.
+    with the labels of their rows. `columns` are those of a DataFrame. `vertical` is the vertical axis,
+    whose coordinate is a depth if `downward`, and otherwise an elevation.
     """
 
     centres: Array
@@ -31,10 +32,17 @@ class Places:
     rows: object = None
     columns: tuple[object, ...] = ()
     vertical: int = -1
+    downward: bool = False
+
+    @property
+    def elevation(self) -> Array:
+        """Of each point, in m, in the shape of the batch."""
+        heights = self.centres[:, self.vertical].reshape(self.shape)
+        return -heights if self.downward else heights.copy()
 
     def __getitem__(self, cells: Cells) -> Places:
         extents = None if self.extents is None else self.extents[cells]
-        return Places(self.centres[cells], extents, cells.shape, None, self.columns, self.vertical)
+        return replace(self, centres=self.centres[cells], extents=extents, shape=cells.shape, rows=None)
 
 
 def places(points: ArrayLike | Mesh, cell_size: ArrayLike | None = None, name: str = "points") -> Places:
@@ -71,6 +79,15 @@ def grid_places(axes: object, cell_size: ArrayLike | None = None) -> Places:
     steps = [np.abs(np.gradient(line)) if len(line) > 1 else np.zeros(1) for line in lines]
     extents = _product(steps) if cell_size is None else _sizes(cell_size, centres)
     return Places(centres, extents, tuple(map(len, lines)))
+
+
+def depth_places(depth: ArrayLike, cell_size: ArrayLike | None = None) -> Places:
+    """Points down one vertical line."""
+    line = NON_NEGATIVE.check("depth", depth)
+    if line.ndim != 1 or not line.size or not np.all(np.diff(line) > 0):
+        raise InputError("depth must list depths that increase, from the top down.", "depth")
+    rows = depth if axes_of(depth) else None
+    return replace(grid_places([line], cell_size), rows=rows, downward=True)
 
 
 def grid_axes(axes: object) -> list[Array]:

@@ -15,9 +15,10 @@ from vadose.common.labels import check_labels
 from vadose.errors import InputError, unknown, warn, with_remark
 from vadose.fields.boreholes import Boreholes
 from vadose.fields.layered import Cells, Layered
-from vadose.fields.places import Places, grid_places, places
+from vadose.fields.places import Places, depth_places, grid_places, places
 from vadose.meshes.geometry import Mesh
 from vadose.models.base import Model
+from vadose.models.elevations import placed
 from vadose.uncertainty.gaussian_field import Covariance, Scores
 from vadose.uncertainty.inputs import Correlation, Inputs
 
@@ -106,6 +107,8 @@ class Layer:
             raise InputError(f"The constructor must return a model, not {soil!r:.60}.", "constructor")
         if not soil.shape:
             soil = soil[None][np.zeros(at.shape, np.intp)]
+        if self._boreholes is not None and soil.shape[-len(at.shape) :] == at.shape:
+            soil = placed(soil, at.elevation)  # with boreholes, it matters which way up the soils are used
         return with_labels(soil, {"points": at.rows}) if soil.shape[-1:] == at.shape else soil
 
 
@@ -141,6 +144,7 @@ def random_soil(
     covariance: Covariances,
     points: ArrayLike | Mesh | None = None,
     axes: Sequence[ArrayLike] | None = None,
+    depth: ArrayLike | None = None,
     seed: int,
     realisation: int = 0,
     correlation: Correlation = None,
@@ -162,7 +166,10 @@ def random_soil(
     points : array or Mesh
         Coordinates in m, of shape (n, dimensions).
     axes : list of arrays
-        In place of `points`: the coordinates of a grid along each axis, in m.
+        In place of `points`: the coordinates of a grid along each axis, in m. The last points up.
+    depth : array
+        In place of `points`: depths in m down one line, in the order that `Column.stack` takes. The
+        covariance then has dim=1, and the boreholes give their "depth".
     seed, realisation : int
         Keep the seed, and count the realisations from 0.
     boreholes : mapping, optional
@@ -186,12 +193,29 @@ def random_soil(
     >>> vd.random_soil(vd.ModifiedKovacs.granular, inputs, covariance=covariance, axes=axes, seed=1).shape
     (20, 5)
     """
-    one_of(points=points, axes=axes)
+    one_of(points=points, axes=axes, depth=depth)
+    if depth is not None:
+        at = depth_places(depth, cell_size)
+        boreholes = _by_depth(boreholes)
+    elif points is not None:
+        at = places(points, cell_size)
+    else:
+        at = grid_places(axes, cell_size)
     layer = Layer(
         constructor, inputs, covariance=covariance, correlation=correlation, boreholes=boreholes, modes=modes
     )
-    at = grid_places(axes, cell_size) if points is None else places(points, cell_size)
     return layer._realise("", at, *_numbered(seed, realisation))
+
+
+def _by_depth(boreholes: Mapping[str, ArrayLike] | None) -> Mapping[str, ArrayLike] | None:
+    """The boreholes with their "depth" as their "points", which may hold the depths too."""
+    if boreholes is None or not hasattr(boreholes, "keys") or "points" in boreholes:
+        return boreholes
+    if "depth" not in boreholes:
+        raise InputError('boreholes must map "depth" to depths, and inputs to their values.', "boreholes")
+    columns = {name: boreholes[name] for name in boreholes}
+    columns["points"] = columns.pop("depth")
+    return columns
 
 
 def random_layers(

@@ -38,6 +38,7 @@ from vadose.flow.transient import settling
 from vadose.flow.transient.problem import TOLERANCE, Problem
 from vadose.flow.transient.solving import solve
 from vadose.models.base import Model
+from vadose.models.elevations import runs_upward
 from vadose.surface.snow import Snow
 from vadose.surface.varying import Varying
 from vadose.surface.vegetation import FEDDES, Vegetation
@@ -140,7 +141,19 @@ class Column:
             raise InputError("A stack needs a batch of soils, whose last axis runs down the layer.", "soils")
         name, given = one_of(thickness=thickness, thicknesses=thicknesses)
         checked = known(name, given, THICKNESS)
+        if runs_upward(soils):
+            warn(
+                "These soils follow boreholes, and their last axis runs upward, but a stack runs down: the "
+                "layer is upside down. Make them with random_soil(depth=...) and the depths of the "
+                "boreholes, or pass soils[..., ::-1]."
+            )
         if name == "thickness":
+            if checked.shape[-1:] == soils.shape[-1:] != (1,):
+                warn(
+                    f"thickness has {soils.shape[-1]} values, as many as the strata, but each is taken as "
+                    "that of a whole layer of equal strata, in a column of its own. Give the thickness of "
+                    "each stratum as thicknesses=, which also serves for several columns."
+                )
             return Stack(given if axes_of(given) else checked, soils)
         if checked.shape[-1:] != soils.shape[-1:]:
             raise InputError(
