@@ -80,11 +80,11 @@ def test_files_of_format_1_still_load():
 
 def test_a_later_format_is_refused_by_name(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(archive, "VERSION", 3)
+        patch.setattr(archive, "VERSION", 99)
         vd.save_study(RUNS["sweep"](), tmp_path / "later.npz")
         RUNS["sweep"](store=tmp_path / "later.zarr")
     for name in ("later.npz", "later.zarr"):
-        with pytest.raises(vd.InputError, match=r"format version 3.*Upgrade"):
+        with pytest.raises(vd.InputError, match=r"format version 99.*Upgrade"):
             vd.load_study(tmp_path / name)
 
 

@@ -291,7 +291,6 @@ def test_memory_does_not_grow_with_the_samples():
         ({"precision": {"capacity": 1}}, "output in precision"),
         ({"executor": "cluster"}, "Dask Client"),
         ({"samples": 1e13, "keep_draws": True, "invalid": "drop"}, "PB of memory.*keep_draws"),
-        ({"keep_draws": True, "checkpoint": "unused"}, "summaries only"),
     ],
 )
 def test_bad_options_are_named(options, words):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -87,7 +88,7 @@ def monte_carlo(
         "raise" stops at a draw that the model refuses. "drop" leaves it out and counts it, and likewise a
         draw with a NaN among its outputs.
     keep_draws : bool
-        Whether to keep every draw's inputs and outputs.
+        Whether to keep every draw's inputs and outputs. A checkpoint then keeps them too.
     executor : Client or Executor
         A Dask `Client` or a `concurrent.futures.Executor`, in place of this process's threads.
     checkpoint : path
@@ -111,8 +112,6 @@ def monte_carlo(
     check_executor(executor)
     if invalid not in ("raise", "drop"):
         raise unknown("choice for invalid draws", invalid, ("raise", "drop"))
-    if keep_draws and checkpoint is not None:
-        raise InputError("A checkpoint holds summaries only: leave out keep_draws, or the checkpoint.")
     samples = whole_number("samples", samples, 2, MOST_SAMPLES)
     wanted = Outputs(outputs, suction)
     _check_room(wanted.curve_rows)
@@ -121,6 +120,7 @@ def monte_carlo(
         stored = Checkpoint(checkpoint, given, wanted, trust_checkpoint)
         given = Inputs(constructor, stored.inputs, correlation)
         seed = stored.seed if seed is None else seed
+        keep_draws = keep_draws or bool(section(stored.arrays, "draws"))  # the next save would lose them
     plan = Sampler.plan(sampler, checked_seed(seed), samples, len(given.names), BLOCK)
     job = _Job(Batches(tabulated(given, samples), wanted, invalid), plan, bool(keep_draws))
     trial = _trial(job)
@@ -135,9 +135,11 @@ def monte_carlo(
     record["samples"] = samples
     record["precision"] = goal.limits
     record["invalid"] = invalid
-    totals = _Totals(job, record, goal)
+    totals = _Totals(job, record, goal, trial.result)
     if stored:
         stored.claim(record, probe_of(section(trial.result, "output")), job)
+        if keep_draws:
+            _check_draws_kept(stored)
         totals.restore(stored.arrays)
     complete(totals, trial, executor, progress, (lambda: stored.save(totals.arrays())) if stored else None)
     study = totals.study()
@@ -149,6 +151,15 @@ def monte_carlo(
 
 def _check_room(rows: int) -> None:
     check_memory(ROW_BYTES * rows, "The summaries", "Ask for fewer suctions.")
+
+
+def _check_draws_kept(stored: Checkpoint) -> None:
+    if stored.arrays.get("done", 0) and not section(stored.arrays, "draws"):
+        raise InputError(
+            f"{stored.path} was begun without keep_draws, so its draws are gone. Leave out keep_draws to "
+            "resume it, or choose another checkpoint.",
+            "keep_draws",
+        )
 
 
 def _too_few(kept: int, drawn: int) -> InputError:
@@ -223,18 +234,19 @@ class _Totals(Totals[_Part]):
 
     judged = PILOT
 
-    def __init__(self, job: _Job, record: Record, goal: Precision):
+    def __init__(self, job: _Job, record: Record, goal: Precision, trial: Arrays):
         super().__init__(job.plan.blocks, job.batches.outputs.rows)
         self.job, self.plan, self.record, self.goal = job, job.plan, record, goal
         self.layout = job.batches.outputs.layout
         self.pilot: list[Arrays] = []
         self.summaries: dict[str, Arrays] = {}
-        self.kept, self.draws = 0, self._room_for_draws() if job.keep else {}
+        self.kept = 0
+        self.draws = self._room_for_draws(trial) if job.keep else {}
 
-    def _room_for_draws(self) -> Arrays:
-        shapes: dict[str, tuple[int, ...]] = {f"input.{name}": () for name in self.job.batches.inputs.names}
+    def _room_for_draws(self, trial: Arrays) -> Arrays:
+        shapes = {f"input.{name}": each.shape[:-1] for name, each in section(trial, "input").items()}
         shapes |= {f"output.{name}": each.shape for name, each in self.layout.items()}
-        needed = 8 * self.plan.samples * (self.width + len(self.job.batches.inputs.names))
+        needed = 8 * self.plan.samples * sum(map(math.prod, shapes.values()))
         check_memory(needed, "The draws", "Leave out keep_draws: the statistics do not need it.")
         return {key: np.empty((self.plan.samples, *shape)) for key, shape in shapes.items()}
 
@@ -267,7 +279,7 @@ class _Totals(Totals[_Part]):
         for values in part.draws:
             for key, room in self.draws.items():
                 size = values["kept"].size
-                room[first : first + size] = values[key].T.reshape(size, *room.shape[1:])
+                room[first : first + size] = np.moveaxis(values[key], -1, 0).reshape(size, *room.shape[1:])
             first += values["kept"].size
         self.done, self.kept = self.done + blocks, self.kept + sum(part.sizes)
         if not self.summaries:
@@ -303,6 +315,7 @@ class _Totals(Totals[_Part]):
         arrays = {"done": np.array(self.done), "kept": np.array(self.kept)}
         for i, summary in enumerate(self.summaries.values()):
             arrays |= prefixed(i, summary)
+        arrays |= prefixed("draws", {key: room[: self.kept] for key, room in self.draws.items()})
         if self.pilot:
             arrays |= prefixed("pilot", joined(self.pilot))
             arrays["pilot_sizes"] = np.array([each["kept"].size for each in self.pilot])
@@ -313,6 +326,8 @@ class _Totals(Totals[_Part]):
         for i, name in enumerate(self.layout):
             if self.done and (summary := section(arrays, i)):
                 self.summaries[name] = summary
+        for key, draws in section(arrays, "draws").items():
+            self.draws[key][: self.kept] = draws
         pilot, ends = section(arrays, "pilot"), np.cumsum([0, *arrays.get("pilot_sizes", ())])
         self.pilot = [
             {key: each[..., span] for key, each in pilot.items()} for span in map(slice, ends, ends[1:])

@@ -228,3 +228,39 @@ def test_a_checkpoint_from_before_plastic_error_had_k_sat_goes_on_without_it(tmp
         )
     in_release_0_1 = [[0.0013970750497982198], [1.0050181076106994]]
     np.testing.assert_allclose(found["saturation"].total, in_release_0_1, rtol=1e-12)
+
+
+def interrupt(done, total):
+    if done > total / 3:
+        raise KeyboardInterrupt
+
+
+def keeping(path=None, samples=64, **options):
+    """The call that left the sample of format 3."""
+    options = {"suction": [10, 30], "sampler": "sobol", "keep_draws": True, "seed": 1} | options
+    return vd.monte_carlo(GRANULAR, INPUTS, samples=samples, checkpoint=path, **options)
+
+
+@pytest.mark.parametrize("samples", [64, 70_000])
+def test_kept_draws_outlive_an_interruption(samples, tmp_path):
+    with pytest.raises(KeyboardInterrupt):
+        keeping(tmp_path / "kept", samples, progress=interrupt)
+    fresh = keeping(None, samples).to_xarray()
+    assert keeping(tmp_path / "kept", samples, keep_draws=False).to_xarray().equals(fresh)
+    assert keeping(tmp_path / "kept", samples).to_xarray().equals(fresh)
+
+
+def test_draws_that_were_not_kept_cannot_be_had(tmp_path):
+    keeping(tmp_path / "kept", keep_draws=False)
+    with pytest.raises(vd.InputError, match="begun without keep_draws"):
+        keeping(tmp_path / "kept")
+
+
+def test_an_unfinished_study_of_format_3_resumes_with_its_draws(tmp_path):
+    path = shutil.copy(OLD.with_name("unfinished_3") / "monte_carlo.npz", tmp_path)
+    reports = []
+    resumed = keeping(path, progress=lambda done, total: reports.append(done / total))
+    assert 1 / 3 < reports[0] < 1
+    soils = GRANULAR(**INPUTS | resumed.draws)
+    np.testing.assert_allclose(resumed["saturation"].draws, soils.saturation([10, 30], outer=True), 1e-9)
+    np.testing.assert_allclose(resumed.draws["d10"], keeping().draws["d10"], 1e-9)

@@ -1,6 +1,7 @@
 """The file that holds a result or a checkpoint: a NumPy .npz with a JSON record, and nothing pickled.
 
 Format 2 added the cuts of a summary, the list of the file's arrays, and the identity of a checkpoint.
+Format 3 added the draws that a checkpoint keeps.
 """
 
 import json
@@ -19,7 +20,7 @@ from vadose.common.writing import FilePath, atomic
 from vadose.errors import InputError
 from vadose.studies.running.records import Record
 
-FORMAT, VERSION = "vadose study", 2
+FORMAT, VERSION = "vadose study", 3
 
 Arrays = dict[str, NDArray[Any]]
 
