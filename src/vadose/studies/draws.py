@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from vadose.errors import InputError, without_index
 from vadose.studies.outputs import Outputs, Piece, System
 from vadose.studies.running.archive import Arrays, section
 from vadose.uncertainty.inputs import Inputs, repeated
+from vadose.uncertainty.sampling import Sampler
 
 
 def pieces_of(values: Arrays) -> Iterator[Piece]:
@@ -27,6 +29,20 @@ def kept_of(values: Arrays) -> Arrays:
     """The result of `Batches.values` less the draws that were dropped."""
     kept = values["kept"]
     return values if kept.all() else {key: each[..., kept] for key, each in values.items()}
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What it takes to make any draw of a study again."""
+
+    inputs: Inputs
+    plan: Sampler
+
+    def arguments(self, number: int) -> dict[str, Any]:
+        """Those of one draw, in the order given."""
+        batch = self.inputs.arguments(self.plan.some_scores(range(number, number + 1)))
+        drawn = {name: batch[name][0] for name in self.inputs.names}
+        return self.inputs.given | drawn
 
 
 @dataclass(frozen=True)
@@ -56,7 +72,7 @@ class Batches:
         kept = np.full(count, bool(found))
         for name, values in found.items() if self.invalid == "drop" else ():
             kept &= ~np.isnan(values).any(axis=0, where=self.asked(name)[:, None])
-        inputs = {f"input.{name}": each for name, each in drawn.items()}
+        inputs = {f"input.{name}": np.moveaxis(each, 0, -1) for name, each in drawn.items()}
         return inputs | {f"output.{name}": each for name, each in found.items()} | {"kept": kept}
 
     def asked(self, name: str) -> NDArray[np.bool_]:

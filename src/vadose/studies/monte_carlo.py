@@ -14,7 +14,7 @@ from vadose.common.progress import Report
 from vadose.common.writing import FilePath
 from vadose.errors import InputError, unknown, warn_unconverged
 from vadose.studies import summaries
-from vadose.studies.draws import Batches, kept_of, pieces_of
+from vadose.studies.draws import Batches, Recipe, kept_of, pieces_of
 from vadose.studies.outputs import DEFAULT, Outputs, Piece, Wanted
 from vadose.studies.precision import Precision, next_check
 from vadose.studies.results import Study, record_of
@@ -344,7 +344,7 @@ class _Totals(Totals[_Part]):
             arrays |= prefixed(i, summary)
             if self.draws:
                 arrays[f"{i}.draws"] = self.draws[f"output.{name}"][: self.kept]
-        return Study(record, arrays)
+        return Study(record, arrays, Recipe(self.job.batches.inputs, self.plan))
 
     def study(self) -> Study:
         final = self.summaries

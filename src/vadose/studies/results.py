@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import functools
 import json
+import pickle
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
 from vadose._version import __version__
-from vadose.errors import require, unknown
+from vadose.errors import InputError, require, unknown
 from vadose.models import catalog, declared
+from vadose.studies.draws import Recipe
 from vadose.studies.indices import COUNT, LEAST_SHARE, Indices
 from vadose.studies.outputs import Layout, Outputs
 from vadose.studies.quantiles import Statistics
 from vadose.studies.running.archive import Arrays, section
 from vadose.studies.running.records import MARKS, OutputRecord, Record
 from vadose.uncertainty.inputs import Inputs
+from vadose.uncertainty.sampling import whole_number
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -125,7 +128,11 @@ def dimensions(result: Result[object], name: str) -> tuple[str, ...]:
     output = layout(result, name)
     if output.curve:
         return ("suction",) * len(output.shape)
-    return tuple(f"{name}_index{f'_{axis + 1}' if axis else ''}" for axis in range(len(output.shape)))
+    return _numbered_axes(name, len(output.shape))
+
+
+def _numbered_axes(name: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{name}_index{f'_{axis + 1}' if axis else ''}" for axis in range(count))
 
 
 def attributes(result: Result[object]) -> dict[str, object]:
@@ -158,13 +165,35 @@ class Study(_Sampled[Statistics]):
     """
 
     kind = "monte_carlo"
+    _recipe: Recipe | None = None
 
-    def __init__(self, record: Record, arrays: Arrays):
+    def __init__(self, record: Record, arrays: Arrays, recipe: Recipe | None = None):
         super().__init__(record, arrays)
+        self._recipe = recipe
         self.dropped: int = record["dropped"]
         self.converged: bool | None = record["converged"]
         kept = any(key.endswith(".draws") for key in arrays)
         self.draws = section(arrays, "input") if kept else None
+
+    def draw(self, i: int) -> dict[str, Any]:
+        """The constructor's arguments in draw `i`, constants included, made again from the seed.
+
+        Draws count from 0, and dropped ones count too. `constructor(**study.draw(i))` is that one system.
+        """
+        if self._recipe is None:
+            raise InputError(
+                "A study from a file lacks its distributions, so it cannot make a draw again. Repeat the "
+                f"call of monte_carlo with seed={self.seed}. With its checkpoint, that returns at once."
+            )
+        return self._recipe.arguments(whole_number("i", i, 0, self.samples + self.dropped - 1))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The statistics can be pickled even where the user's functions cannot."""
+        try:
+            pickle.dumps(self._recipe)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return vars(self) | {"_recipe": None}
+        return vars(self)
 
     def _output(self, number: int, name: str) -> Statistics:
         output, summary = self._outputs[name], section(self._arrays, number)
@@ -184,7 +213,11 @@ class Study(_Sampled[Statistics]):
             variables[f"{name}_quantile"] = ("quantile", *own), found.quantile(levels), unit
             if found.draws is not None:
                 variables[name] = ("draw", *own), found.draws, unit
-        drawn = {name: ("draw", values) for name, values in (self.draws or {}).items() if name not in self}
+        drawn = {
+            name: (("draw", *_numbered_axes(name, values.ndim - 1)), values)
+            for name, values in (self.draws or {}).items()
+            if name not in self
+        }
         return self._dataset(variables, quantile=levels, **drawn)
 
 
