@@ -55,6 +55,7 @@ nav:
       - tutorials/site-investigation.md
       - tutorials/laboratory.md
       - tutorials/cover.md
+      - tutorials/recharge-map.md
       - tutorials/random-field.md
       - tutorials/own-code.md
   - Soils from index properties:

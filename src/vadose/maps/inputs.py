@@ -56,6 +56,16 @@ def inputs_of(
     return Inputs(numbers | settings, factors, tuple(settings))
 
 
+def stated_units(make: declared.Constructor, data: Any) -> dict[Hashable, object]:
+    """Each variable of a Dataset that may be an argument, and any unit given for it."""
+    own_names = tuple(declared.arguments_of(make))
+    return {
+        key: each.attrs.get("units")
+        for key, each in data.variables.items()
+        if key not in data.dims or str(key).lower().startswith(own_names)  # an axis "l" is no tortuosity
+    }
+
+
 def groups(
     make: declared.Constructor, names: Sequence[str], columns: Sequence[np.ndarray], cells: Rows
 ) -> Iterator[tuple[Settings, Rows]]:

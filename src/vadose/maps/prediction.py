@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,37 +13,45 @@ from numpy.typing import ArrayLike
 from vadose.common.checks import Array, numbers
 from vadose.common.quiet import quiet
 from vadose.errors import InputError, amended, with_remark, without_index
-from vadose.maps.inputs import Inputs, Settings, groups, inputs_of
+from vadose.maps.draws import Draws
+from vadose.maps.inputs import Inputs, Settings, groups, inputs_of, stated_units
+from vadose.maps.rasters import Names, Request, raster
 from vadose.models import catalog, declared
 from vadose.models.base import Model
 from vadose.quantities import table
 from vadose.quantities.table import Quantity
 from vadose.readers.formats.frame import is_frame
+from vadose.uncertainty.inputs import is_uncertain
 
 if TYPE_CHECKING:
     from pandas import DataFrame
     from xarray import Dataset
 
 Data = TypeVar("Data", "DataFrame", "Dataset")
-Function = Callable[..., ArrayLike]
+Function = Callable[..., ArrayLike | Mapping[str, ArrayLike]]
 
 CELLS_AT_A_TIME = 2**16  # so that memory does not grow with the size of a map's chunks
 
 
 def predict(
-    model: declared.Constructor | str,
+    model: Callable[..., Any] | str,
     data: Data,
     *,
     suction: ArrayLike | None = None,
     outputs: str | Function | Iterable[str | Function] | Mapping[str, str | Function] = ("water_content",),
+    core: Names | None = None,
+    dims: Mapping[str, Names] | None = None,
+    samples: int | None = None,
+    quantiles: ArrayLike | None = None,
+    seed: int | None = None,
     **arguments: object,
 ) -> Data:
-    """Make a soil for each row of a DataFrame, or each cell of a Dataset, and evaluate it.
+    """Make a soil, or anything else, for each row of a DataFrame or cell of a Dataset, and evaluate it.
 
     Parameters
     ----------
     model : constructor or str
-        Such as `vd.ModifiedKovacs.from_texture` or "van-genuchten".
+        Such as `vd.ModifiedKovacs.from_texture` or "van-genuchten", or a function of your own.
     data : DataFrame or Dataset
         Columns or variables named as the constructor's arguments; others are passed over. They are in the
         library's units, unless a heading such as "alpha (1/cm)" or the attribute "units" says otherwise.
@@ -53,8 +61,20 @@ def predict(
     outputs : list or mapping
         Names such as "water_content", "conductivity", "air_entry", "k_sat" or "available_water", or functions
         of `(soils)` or `(soils, suction)`. A mapping gives them names of your own.
+    core : list of str, optional
+        Dimensions of a Dataset, such as "layer" and "time", that reach the constructor whole. Each of its
+        arrays has the cells on a first axis, and then those of these that its variable has, in this order.
+    dims : mapping, optional
+        The name, or the names, of an output's own axes, as in `{"yearly": "year"}`.
+    samples : int, optional
+        How many draws of the uncertain arguments each cell of a Dataset gets.
+    quantiles : list of float, optional
+        Those of the draws that each output gives. The default is 0.05, 0.5 and 0.95. The mean comes too,
+        as "<output>_mean".
+    seed : int, optional
+        Of the draws, which all cells share.
     **arguments
-        Further arguments of the constructor, the same for every soil.
+        Further arguments of the constructor, the same for every soil. They may be distributions.
 
     Returns
     -------
@@ -75,13 +95,40 @@ def predict(
     wanted = _outputs(make, outputs)
     for name in (name for name, each in wanted.items() if each.of_suction and points is None):
         raise InputError(f"The output {name!r} needs a suction, in kPa.", "suction")
+    uncertain = {name: arguments.pop(name) for name in list(arguments) if is_uncertain(arguments[name])}
+    options: dict[str, Any] = {
+        "core": core,
+        "dims": dims,
+        "samples": samples,
+        "quantiles": quantiles,
+        "seed": seed,
+    }
+    options = {name: value for name, value in options.items() if value is not None}
+    if not uncertain:  # a constructor may have an argument of its own by one of these names
+        arguments |= {name: options.pop(name) for name in options.keys() & declared.arguments_of(make).keys()}
+    draws = Draws.of(uncertain, options.get("samples"), options.get("quantiles"), options.get("seed"))
     for name in (name for name, value in arguments.items() if np.ndim(value)):  # type: ignore[arg-type]
         raise InputError(
             f"{name} must be one value for all the soils. Put it into the data if it varies.", name
         )
+    if is_frame(data) and options:
+        raise InputError(f"{next(iter(options))} needs a Dataset. Pass data.to_xarray().", "data")
     if is_frame(data):
         return _frame(make, data, arguments, wanted, points)
     if isinstance(data, getattr(sys.modules.get("xarray"), "Dataset", ())):
+        if options:
+            named = isinstance(outputs, Mapping)
+            request = Request(
+                make,
+                arguments,
+                wanted,
+                named,
+                points,
+                options.get("core", ()),
+                options.get("dims", {}),
+                draws,
+            )
+            return raster(cast("Dataset", data), request)
         return _dataset(make, cast("Dataset", data), arguments, wanted, points)
     raise InputError(
         f"predict takes a pandas DataFrame or an xarray Dataset, not {type(data).__name__}.", "data"
@@ -135,7 +182,8 @@ class _Job:
                     soils = self._soils(part, settings, start + cells)
                     for result, output in zip(results, outputs, strict=True):
                         at = [suction] if output.of_suction else []  # against soils of the shape (n, 1)
-                        result[start + cells] = output.function(soils, *at)
+                        given = output.function(soils, *at)
+                        result[start + cells] = _fitted(output.name, given, (len(cells), result.shape[1]))
                 unusual = np.append(part.argmin(axis=1), part.argmax(axis=1))
                 extremes.setdefault(settings, []).append(part[:, unusual])
         for settings, parts in extremes.items():  # the most unusual soils raise any warning once, for all
@@ -162,6 +210,20 @@ class _Job:
             soil = ", ".join(f"{name} = {column[error.index[0], 0]:g}" for name, column in values.items())
             in_cell = amended(without_index(error), index=(int(cells[error.index[0]]),))
             raise with_remark(in_cell, f"The soil has {soil}.") from None
+
+
+def _fitted(name: str, given: Any, shape: tuple[int, int]) -> Array:
+    """What an output gave, with a row for each soil."""
+    try:
+        return np.broadcast_to(np.asarray(given, dtype=float), shape)
+    except (TypeError, ValueError):
+        shown = f"the shape {given.shape}" if hasattr(given, "shape") else f"a {type(given).__name__}"
+        raise InputError(
+            f"The output {name!r} must give numbers of the shape {shape}, a row for each soil, but gave "
+            f"{shown}. If it takes a whole dimension of a Dataset, as a column takes its layers, name that "
+            'in core=["layer"]. If it has an axis of its own, name that in dims.',
+            "outputs",
+        ) from None
 
 
 def _frame(
@@ -215,13 +277,7 @@ def _dataset(
 ) -> Dataset:
     import xarray as xr
 
-    own_names = tuple(declared.arguments_of(make))
-    stated = {
-        key: each.attrs.get("units")
-        for key, each in data.variables.items()
-        if key not in data.dims or str(key).lower().startswith(own_names)  # an axis "l" is no tortuosity
-    }
-    inputs = inputs_of(make, data, stated, arguments)
+    inputs = inputs_of(make, data, stated_units(make, data), arguments)
     along = suction is not None and any(each.of_suction for each in outputs.values())
     if along and ("suction" in data.dims or "suction" in data.coords):
         raise InputError('The data already have a coordinate "suction". Rename it.', "data")
