@@ -48,3 +48,28 @@ def test_draws_outlive_a_checkpoint_and_a_pickle_but_not_a_saved_file(tmp_path):
 def test_a_study_of_a_local_function_can_be_pickled():
     study = run(lambda **named: named)
     assert np.array_equal(pickle.loads(pickle.dumps(study))["total"].mean, study["total"].mean)
+
+
+def failing(v):
+    return np.where(v["x"] > 0.98, np.nan, v["y"])
+
+
+def interrupt(done, total):
+    if done > total / 2:
+        raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize("samples", [300, 60_000])
+def test_failed_draws_are_counted_and_named(samples, tmp_path):
+    numbers = np.flatnonzero(run(samples=samples, keep_draws=True).draws["x"] > 0.98)
+    words = f"{len(numbers):,} of the {samples:,} draws gave NaN.*: {numbers[0]}, {numbers[1]}"
+    with pytest.warns(vd.ConvergenceWarning, match=words):
+        assert np.array_equal(run(samples=samples, outputs=failing).failed, numbers)
+    options = {"samples": samples, "outputs": failing, "invalid": "drop", "checkpoint": tmp_path / "kept"}
+    with pytest.raises(KeyboardInterrupt):
+        run(progress=interrupt, **options)
+    study = run(**options)
+    assert study.dropped == len(numbers)
+    assert study.draw(study.failed[-1])["x"] > 0.98
+    vd.save_study(study, tmp_path / "study.npz")
+    assert np.array_equal(vd.load_study(tmp_path / "study.npz").failed, numbers)

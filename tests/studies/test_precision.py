@@ -31,7 +31,7 @@ def test_an_event_that_never_happens_ends_once_it_could_not_matter():
 
 
 def test_nan_is_not_convergence():
-    with pytest.warns(UserWarning, match="NaN or infinite"):
+    with pytest.warns(UserWarning, match="NaN or infinite"), pytest.warns(UserWarning, match="gave NaN"):
         assert (
             run(lambda soils: np.where(soils.void_ratio > 0.8, np.nan, 1 / soils.void_ratio), 0.01).converged
             is False

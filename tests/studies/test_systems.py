@@ -113,7 +113,9 @@ def test_draws_with_a_nan_are_dropped_and_counted():
         return {"friction": slope.friction, "holed": np.where(slope.friction > 35.996, np.nan, slope.alpha)}
 
     options = {"outputs": holed, "samples": 40_000, "seed": 1, "keep_draws": True}
-    every, study = (vd.monte_carlo(Slope, UNCERTAIN, invalid=each, **options) for each in ("raise", "drop"))
+    with pytest.warns(vd.ConvergenceWarning, match="draws gave NaN"):
+        every = vd.monte_carlo(Slope, UNCERTAIN, **options)
+    study = vd.monte_carlo(Slope, UNCERTAIN, invalid="drop", **options)
     kept = ~np.isnan(every["holed"].draws)
     assert np.isnan(every["holed"].mean) and 0 < study.dropped == (~kept).sum()
     for name, found in study.items():

@@ -71,7 +71,7 @@ class Batches:
                 found = self._evaluate_possible(drawn, count)
         kept = np.full(count, bool(found))
         for name, values in found.items() if self.invalid == "drop" else ():
-            kept &= ~np.isnan(values).any(axis=0, where=self.asked(name)[:, None])
+            kept &= ~self.gaps(Piece(name, 0, values))
         inputs = {f"input.{name}": np.moveaxis(each, 0, -1) for name, each in drawn.items()}
         return inputs | {f"output.{name}": each for name, each in found.items()} | {"kept": kept}
 
@@ -81,6 +81,12 @@ class Batches:
         if layout.curve:
             return ~np.isnan(self.outputs.suction.ravel())
         return np.ones(layout.rows, bool)
+
+    def gaps(self, piece: Piece) -> NDArray[np.bool_]:
+        """Which draws have a NaN where a number was asked for."""
+        name, first_row, values = piece
+        asked = self.asked(name)[first_row : first_row + len(values)]
+        return np.asarray(np.isnan(values).any(axis=0, where=asked[:, None]))
 
     def _drawn(self, scores: Array) -> dict[str, Array]:
         arguments = self.inputs.arguments(scores)

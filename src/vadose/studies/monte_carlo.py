@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.memory import check_memory
 from vadose.common.progress import Report
@@ -15,6 +15,7 @@ from vadose.common.writing import FilePath
 from vadose.errors import InputError, unknown, warn_unconverged
 from vadose.studies import summaries
 from vadose.studies.draws import Batches, Recipe, kept_of, pieces_of
+from vadose.studies.failed import Failed
 from vadose.studies.outputs import DEFAULT, Outputs, Piece, Wanted
 from vadose.studies.precision import Precision, next_check
 from vadose.studies.results import Study, record_of
@@ -143,6 +144,12 @@ def monte_carlo(
         totals.restore(stored.arrays)
     complete(totals, trial, executor, progress, (lambda: stored.save(totals.arrays())) if stored else None)
     study = totals.study()
+    if totals.failed.count and invalid == "raise":
+        warn_unconverged(
+            f"{totals.failed.count:,} of the {study.samples:,} draws gave NaN, which makes the statistics of "
+            f"that output NaN: {totals.failed.listed()}. study.draw(i) gives the arguments of each, and "
+            'invalid="drop" leaves them out.'
+        )
     if study.converged is False:
         shortfall = goal.shortfall(study)
         warn_unconverged(f"The precision was not reached in {study.samples:,} samples: {shortfall}.")
@@ -185,6 +192,7 @@ class _Part:
     tallies: dict[str, Tally]
     sizes: list[int] = field(default_factory=list)
     draws: list[Arrays] = field(default_factory=list)
+    failed: Failed = field(default_factory=Failed)
 
 
 @dataclass(frozen=True)
@@ -201,32 +209,51 @@ class _Job:
 
     def digest(self, block: int, values: Arrays) -> _Part:
         part = self._part(1)
-        self._add_values(part, values)
+        self._add_values(part, block, values)
         return part
 
     def run(self, blocks: Iterable[int], count: int) -> _Part:
         part = self._part(count)
-        for scores in map(self.plan.scores, blocks):
+        for block in blocks:
+            scores = self.plan.scores(block)
             if self.keep or not self.bins or self.batches.invalid == "drop":
-                self._add_values(part, self.batches.values(scores))
+                self._add_values(part, block, self.batches.values(scores))
             else:
-                self._add(part, self.batches.pieces(scores), scores.shape[1])
+                lost = self._add(part, self.batches.pieces(scores), scores.shape[1])
+                self._note(part, block, lost)
         return part
 
     def _part(self, blocks: int) -> _Part:
         return _Part({name: Tally(bins, blocks) for name, bins in self.bins.items()})
 
-    def _add_values(self, part: _Part, values: Arrays) -> None:
+    def _add_values(self, part: _Part, block: int, values: Arrays) -> None:
+        lost = ~values["kept"]
+        if self.batches.invalid != "drop":
+            for piece in pieces_of(values):
+                lost |= self.batches.gaps(piece)
+        self._note(part, block, lost)
         values = kept_of(values)
         size = values["kept"].size
         self._add(part, pieces_of(values) if self.bins and size else (), size)
         if self.keep or not self.bins:
             part.draws.append(values)
 
-    def _add(self, part: _Part, pieces: Iterable[Piece], size: int) -> None:
-        for name, first_row, values in pieces:
-            part.tallies[name].add(self.bins[name], len(part.sizes), first_row, values)
+    def _add(self, part: _Part, pieces: Iterable[Piece], size: int) -> NDArray[np.bool_]:
+        """Count the draws of a block, and return which of them gave NaN."""
+        lost = np.zeros(size, bool)
+        place = len(part.sizes)
+        for piece in pieces:
+            name, first_row, values = piece
+            tally = part.tallies[name]
+            tally.add(self.bins[name], place, first_row, values)
+            if np.isnan(tally.sums[place, first_row : first_row + len(values)]).any():  # spares a pass
+                lost |= self.batches.gaps(piece)
         part.sizes.append(size)
+        return lost
+
+    def _note(self, part: _Part, block: int, lost: NDArray[np.bool_]) -> None:
+        numbers = self.plan.before(block) + np.flatnonzero(lost)
+        part.failed.extend(Failed(len(numbers), numbers))
 
 
 class _Totals(Totals[_Part]):
@@ -241,6 +268,7 @@ class _Totals(Totals[_Part]):
         self.pilot: list[Arrays] = []
         self.summaries: dict[str, Arrays] = {}
         self.kept = 0
+        self.failed = Failed()
         self.draws = self._room_for_draws(trial) if job.keep else {}
 
     def _room_for_draws(self, trial: Arrays) -> Arrays:
@@ -275,6 +303,7 @@ class _Totals(Totals[_Part]):
 
     def add(self, part: _Part, blocks: int) -> None:
         ends_stage = self.done + blocks == self._stage_end()
+        self.failed.extend(part.failed)
         first = self.kept
         for values in part.draws:
             for key, room in self.draws.items():
@@ -313,6 +342,7 @@ class _Totals(Totals[_Part]):
     def arrays(self) -> Arrays:
         """What a checkpoint holds."""
         arrays = {"done": np.array(self.done), "kept": np.array(self.kept)}
+        arrays |= prefixed("failed", self.failed.arrays())
         for i, summary in enumerate(self.summaries.values()):
             arrays |= prefixed(i, summary)
         arrays |= prefixed("draws", {key: room[: self.kept] for key, room in self.draws.items()})
@@ -326,6 +356,7 @@ class _Totals(Totals[_Part]):
         for i, name in enumerate(self.layout):
             if self.done and (summary := section(arrays, i)):
                 self.summaries[name] = summary
+        self.failed = Failed.of(section(arrays, "failed"))
         for key, draws in section(arrays, "draws").items():
             self.draws[key][: self.kept] = draws
         pilot, ends = section(arrays, "pilot"), np.cumsum([0, *arrays.get("pilot_sizes", ())])
@@ -340,6 +371,7 @@ class _Totals(Totals[_Part]):
         record["dropped"] = self.soils(self.done) - self.kept
         record["converged"] = converged
         arrays = {key: each[: self.kept] for key, each in self.draws.items() if key.startswith("input.")}
+        arrays |= prefixed("failed", self.failed.arrays())
         for i, (name, summary) in enumerate(summarised.items()):
             arrays |= prefixed(i, summary)
             if self.draws:

@@ -161,6 +161,7 @@ class Study(_Sampled[Statistics]):
     """A Monte Carlo study: the `Statistics` of each output.
 
     `samples` counts the draws in the statistics, and `dropped` the impossible ones that were left out.
+    `failed` numbers the first 10,000 draws that were dropped or gave NaN, as `draw` takes them.
     `converged` says whether a requested precision was reached. `draws` holds the inputs' values, if kept.
     """
 
@@ -171,6 +172,7 @@ class Study(_Sampled[Statistics]):
         super().__init__(record, arrays)
         self._recipe = recipe
         self.dropped: int = record["dropped"]
+        self.failed = arrays.get("failed.numbers")
         self.converged: bool | None = record["converged"]
         kept = any(key.endswith(".draws") for key in arrays)
         self.draws = section(arrays, "input") if kept else None

@@ -1,7 +1,7 @@
 """The file that holds a result or a checkpoint: a NumPy .npz with a JSON record, and nothing pickled.
 
 Format 2 added the cuts of a summary, the list of the file's arrays, and the identity of a checkpoint.
-Format 3 added the draws that a checkpoint keeps.
+Format 3 added the draws that a checkpoint keeps, and the numbers of those that failed.
 """
 
 import json
