@@ -179,3 +179,8 @@ def test_shrinking_an_absent_layer_is_refused_with_the_reason(land):
     land.thickness[0, 1, 0] = 0
     with pytest.raises(vd.InputError, match=r"In a cell of the map: .* An absent layer arrives"):
         vd.predict(halved, land, outputs={"drainage": lambda run: run.drainage}, core=CORE)
+
+
+def test_settings_alone_give_the_means_of_carsel_and_parrish():
+    data = xr.Dataset({"texture_class": ("x", ["sand", "", "silt loam", "sand"])})
+    assert_allclose(vd.predict("texture-class", data, outputs="n", core=[]).n, [2.68, nan, 1.41, 2.68])

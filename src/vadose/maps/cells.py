@@ -20,6 +20,7 @@ from vadose.maps.draws import Draws
 from vadose.maps.inputs import Inputs, Settings, groups
 from vadose.models import declared
 from vadose.quantities.table import Quantity
+from vadose.uncertainty.inputs import repeated
 
 Dims = tuple[Hashable, ...]
 
@@ -121,6 +122,7 @@ class Cells:
         repeats = self.draws.count if self.draws else 1
         try:
             system = self.make(**self._prepared(values, count), **dict(settings), **self.arguments)
+            system = repeated(system, count * repeats)
             given = [
                 (name, output, array)
                 for key, output in self.outputs.items()
