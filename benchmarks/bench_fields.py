@@ -152,3 +152,18 @@ if __name__ == "__main__":
     else:
         preprocess(block(), sys.argv[1])
     print(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
+
+
+def test_draws_of_a_field(race):
+    depth = np.linspace(0.05, 2.95, 30)
+    field = vd.Field(vd.lognormal(1e-5, 0.8), gstools.Exponential(dim=1, len_scale=0.5), depth=depth)
+    factor = np.linalg.cholesky(np.exp(-abs(depth - depth[:, None]) / 0.5))
+    first = {"first": lambda made: made["k_sat"][:, 0]}
+    study, _ = race(
+        "Monte Carlo, 100,000 draws of a lognormal field of 30 points",
+        lambda: vd.monte_carlo(dict, {"k_sat": field}, outputs=first, samples=100_000, seed=1),
+        "NumPy's normals times a Cholesky factor",
+        lambda: np.random.default_rng(1).standard_normal((100_000, 30)) @ factor.T,
+        within=3,
+    )
+    assert study["first"].mean == pytest.approx(1e-5, rel=0.02)

@@ -74,6 +74,7 @@ nav:
       - columns.md
       - weather.md
       - covers.md
+      - random_inputs.md
       - derived.md
       - solvers.md
       - fields.md

@@ -9,6 +9,7 @@ from vadose.errors import ConvergenceWarning as ConvergenceWarning
 from vadose.errors import InputError as InputError
 from vadose.errors import RangeWarning as RangeWarning
 from vadose.fields import mesh as mesh
+from vadose.fields.field import Field as Field
 from vadose.fields.random_fields import random_soil as random_soil
 from vadose.files.saved_models import load_model as load_model
 from vadose.files.saved_models import save_model as save_model

@@ -31,6 +31,17 @@ def kept_of(values: Arrays) -> Arrays:
     return values if kept.all() else {key: each[..., kept] for key, each in values.items()}
 
 
+def in_words(draw: dict[str, Array]) -> str:
+    """One draw's values, with the range of any field."""
+    words = []
+    for name, value in draw.items():
+        if np.ndim(value):
+            words.append(f"{name} from {value.min():.6g} to {value.max():.6g}")
+        else:
+            words.append(f"{name} = {value:.6g}")
+    return ", ".join(words)
+
+
 @dataclass(frozen=True)
 class Recipe:
     """What it takes to make any draw of a study again."""
@@ -52,6 +63,7 @@ class Batches:
     inputs: Inputs
     outputs: Outputs
     invalid: str | None
+    keeps_fields: bool = False  # among its values, which they would otherwise swamp
 
     def pieces(self, scores: Array) -> Iterator[Piece]:
         """The outputs of draws of which none may be dropped, a few rows at a time."""
@@ -72,7 +84,8 @@ class Batches:
         kept = np.full(count, bool(found))
         for name, values in found.items() if self.invalid == "drop" else ():
             kept &= ~self.gaps(Piece(name, 0, values))
-        inputs = {f"input.{name}": np.moveaxis(each, 0, -1) for name, each in drawn.items()}
+        names = self.inputs.names if self.keeps_fields else self.inputs.scalars
+        inputs = {f"input.{name}": np.moveaxis(drawn[name], 0, -1) for name in names}
         return inputs | {f"output.{name}": each for name, each in found.items()} | {"kept": kept}
 
     def asked(self, name: str) -> NDArray[np.bool_]:
@@ -122,13 +135,14 @@ class Batches:
         try:
             yield
         except InputError as error:
-            name, place = error.argument, error.index[-1] if error.index else -1
+            name = error.argument
+            place = error.index[0 if self.inputs.fields else -1] if error.index else -1
             if not 0 <= place < len(next(iter(drawn.values()), ())):  # no draw is at fault
                 raise
             if name in drawn:
                 source = f"It was drawn from {self.inputs.descriptions[name]}."
             else:
-                source = f"It came from {', '.join(f'{k} = {v[place]:.6g}' for k, v in drawn.items())}."
+                source = f"It came from {in_words({key: each[place] for key, each in drawn.items()})}."
             dropping = (
                 ', or set invalid="drop" to drop and count such draws' if self.invalid == "raise" else ""
             )
@@ -142,6 +156,8 @@ class Batches:
         """Refuse now the rare draws that would end a long run later: those expected ten times or more."""
         if self.invalid != "drop" and samples > 10**5 and self.inputs.names:
             directions = self.inputs.factor.T  # in which each input's own score grows fastest
-            drawn = self._drawn(ndtri(10 / samples) * np.hstack([directions, -directions]))
+            scores = np.zeros((self.inputs.dimensions, 2 * len(directions)))
+            scores[: len(directions)] = ndtri(10 / samples) * np.hstack([directions, -directions])
+            drawn = self._drawn(scores)
             with quiet(), gathering_unconverged(), self._explaining(drawn):
                 self._construct(drawn, 2 * len(directions))

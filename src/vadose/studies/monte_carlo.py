@@ -122,8 +122,9 @@ def monte_carlo(
         given = Inputs(constructor, stored.inputs, correlation)
         seed = stored.seed if seed is None else seed
         keep_draws = keep_draws or bool(section(stored.arrays, "draws"))  # the next save would lose them
-    plan = Sampler.plan(sampler, checked_seed(seed), samples, len(given.names), BLOCK)
-    job = _Job(Batches(tabulated(given, samples), wanted, invalid), plan, bool(keep_draws))
+    plan = Sampler.plan(sampler, checked_seed(seed), samples, given.dimensions, given.block(BLOCK))
+    keep = bool(keep_draws)
+    job = _Job(Batches(tabulated(given, samples), wanted, invalid, keeps_fields=keep), plan, keep)
     trial = _trial(job)
     _check_room(wanted.rows)
     goal = Precision(precision, wanted)

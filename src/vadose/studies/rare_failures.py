@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from vadose.common.checks import Array, Range, single
 from vadose.common.progress import Report, reporter
 from vadose.common.quiet import gathering_unconverged, quiet
 from vadose.errors import InputError, require, warn_unconverged
-from vadose.studies.draws import Batches
+from vadose.studies.draws import Batches, in_words
 from vadose.studies.outputs import Output, Outputs, System
 from vadose.studies.quantiles import LEVEL, binomial_interval
 from vadose.studies.results import as_attributes, input_units
@@ -51,7 +51,7 @@ class Failure:
     converged : bool
         Whether `cv` reached the precision asked for.
     likeliest : dict or None
-        The uncertain inputs at the likeliest failure, or design point, in their own units.
+        The uncertain inputs at the likeliest failure, or design point, in their own units. A field is a list.
     evaluations : int
         How many margins were computed in all.
     seed : int
@@ -59,7 +59,7 @@ class Failure:
 
     failed: bool
     converged: bool
-    likeliest: dict[str, float] | None
+    likeliest: dict[str, Any] | None
     evaluations: int
     seed: int
     _estimate: _Estimate = field(repr=False)  # of failure, or else of the lowest level that was reached
@@ -100,7 +100,8 @@ class Failure:
         }
         units = input_units()
         for name, value in (self.likeliest or {}).items():
-            variables[f"likeliest_{name}"] = ((), value, {"units": units[name]} if name in units else {})
+            axes = tuple(f"{name}_axis_{i}" for i in range(np.ndim(value)))
+            variables[f"likeliest_{name}"] = (axes, value, {"units": units[name]} if name in units else {})
         notes = as_attributes({"kind": KIND, "seed": self.seed})
         return require("xarray", "cluster").Dataset(variables, attrs=notes)
 
@@ -233,7 +234,7 @@ def failure_probability(
         raise InputError("A probability of failure needs at least one uncertain input.", "inputs")
     with reporter(progress, "soils") as report, gathering_unconverged() as unconverged:
         margins = _Margins(Batches(given, Outputs(Output("margin", margin), None), "drop"), executor, report)
-        method = Splitting(margins, len(given.names), np.random.default_rng(seed))
+        method = Splitting(margins, given.dimensions, np.random.default_rng(seed))
         method.scout()
         fails, ends, nearest = _sample(method, margins, precision, most)
         if nearest is not None:
@@ -244,12 +245,17 @@ def failure_probability(
     likeliest = None
     if nearest is not None:
         with gathering_unconverged():  # this draw has been evaluated before
-            values = margins.batches.values(nearest[:, None])  # the only draw that may give a RangeWarning
-        likeliest = {name: float(values[f"input.{name}"][0]) for name in given.names}
+            margins.batches.values(nearest[:, None])  # the only draw that may give a RangeWarning
+        likeliest = {name: each.tolist() for name, each in _draw(given, nearest).items()}
     failed, converged = bool(fails.roots), fails.reached(precision)
     if failed and not converged:
         warn_unconverged(f"The precision was not reached in {margins.count:,} evaluations.")
     return Failure(failed, converged, likeliest, margins.count + failed, seed, fails if failed else ends)
+
+
+def _draw(inputs: Inputs, scores: Array) -> dict[str, Any]:
+    arguments = inputs.arguments(scores[:, None])
+    return {name: arguments[name][0] for name in inputs.names}
 
 
 def _sample(
@@ -350,7 +356,7 @@ class _Margins:
 
     def _check_layout(self) -> None:
         if not (layout := self.batches.outputs.layout):  # all were refused
-            self.refuse(np.zeros(len(self.batches.inputs.names)), 1)
+            self.refuse(np.zeros(self.batches.inputs.dimensions), 1)
         if list(layout) != ["margin"] or layout["margin"].shape or layout["margin"].event:
             raise InputError(
                 "margin must give one number for each member of a batch, which is below 0 where it fails. "
@@ -361,8 +367,8 @@ class _Margins:
     def refuse(self, scores: Array, probability: float) -> None:
         """Raise for a draw that has no margin."""
         with quiet():
-            values = Batches(self.batches.inputs, self.batches.outputs, None).values(scores[:, None])
-        draw = ", ".join(f"{name} = {values[f'input.{name}'][0]:.6g}" for name in self.batches.inputs.names)
+            Batches(self.batches.inputs, self.batches.outputs, None).values(scores[:, None])
+        draw = in_words(_draw(self.batches.inputs, scores))
         raise InputError(
             f"The margin is NaN with a probability of about {probability:.1g}, as at {draw}. Make it a "
             "number there, below 0 if that is a failure.",
@@ -376,8 +382,13 @@ class _Job:
     scores: Array
 
     def values(self, soils: range) -> Arrays:
-        found = self.batches.values(self.scores[:, soils.start : soils.stop])
-        return {"margin": found.get("output.margin", np.full((1, found["kept"].size), np.nan))[0]}
+        scores = self.scores[:, soils.start : soils.stop]
+        size = self.batches.inputs.block(BLOCK)
+        margins = []
+        for first in range(0, scores.shape[1], size):
+            found = self.batches.values(scores[:, first : first + size])
+            margins.append(found.get("output.margin", np.full((1, found["kept"].size), np.nan))[0])
+        return {"margin": np.concatenate(margins)}
 
     def digest(self, block: int, values: Arrays) -> list[Array]:
         return [values["margin"]]

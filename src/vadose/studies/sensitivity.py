@@ -92,7 +92,7 @@ def sensitivity(
         seed = stored.seed if seed is None else seed
     groups = given.groups()
     _check_room(wanted.curve_rows, len(groups))
-    plan = Sampler.plan(sampler, checked_seed(seed), samples, 2 * len(given.names), BLOCK, True)
+    plan = Sampler.plan(sampler, checked_seed(seed), samples, 2 * given.dimensions, given.block(BLOCK), True)
     job = _Job(Batches(tabulated(given, 2 * samples), wanted, None), plan, groups, bool(log_conductivity))
     trial = perform(job, Task(range(first_soils(samples * job.sets))))
     _check_room(wanted.rows, len(groups))
@@ -158,7 +158,8 @@ class _Job:
 
     def _scores(self, block: int) -> Array:
         a, b = np.split(self.plan.scores(block), 2)
-        mixed = (np.where(np.isin(range(len(a)), rows)[:, None], b, a) for rows in self.groups)
+        rows = (np.concatenate([self.batches.inputs.rows[i] for i in group]) for group in self.groups)
+        mixed = (np.where(np.isin(range(len(a)), each)[:, None], b, a) for each in rows)
         return np.hstack([a, b, *mixed])
 
     def _scaled(self, name: str, values: Array) -> Array:

@@ -1,6 +1,7 @@
 """The inputs of a constructor: some constant, and some functions of independent standard normal scores."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar, cast
 
@@ -12,16 +13,30 @@ from vadose.common.checks import Array, numbers, refuse
 from vadose.errors import InputError, unknown
 from vadose.models import catalog
 from vadose.uncertainty.correlation import Correlation, copula_factor, rank_matrix
-from vadose.uncertainty.marginals import Chain, Distribution, Joint, Member, Resampled, Samples, describe
+from vadose.uncertainty.expansion import Expansion
+from vadose.uncertainty.marginals import Chain, Joint, Member, Samples, describe, marginal_of
 
 __all__ = ["Correlation", "Inputs", "Joint", "Samples", "check_names", "is_array", "is_uncertain", "repeated"]
 
 T = TypeVar("T")
+MOST_VALUES = 2**21  # of fields, in a block of draws
+
+
+class Spatial:
+    """What a study needs of an input that has a value at each point."""
+
+    shape: tuple[int, ...]
+    _marginal: Any
+    _trend: Array | None
+
+    @property
+    def _expansion(self) -> Expansion:
+        raise NotImplementedError
 
 
 def is_uncertain(value: object) -> bool:
-    """Whether an input is a distribution, measured samples or a fitted parameter."""
-    return isinstance(value, Samples | Member) or hasattr(value, "ppf") or hasattr(value, "icdf")
+    """Whether an input is a distribution, measured samples, a fitted parameter or a field."""
+    return isinstance(value, Samples | Member | Spatial) or hasattr(value, "ppf") or hasattr(value, "icdf")
 
 
 def is_array(value: object) -> bool:
@@ -59,8 +74,9 @@ def check_names(constructor: Callable[..., object], inputs: Mapping[str, object]
 class Inputs:
     """The checked inputs of a constructor, which may be given as a model's name.
 
-    `names` lists the uncertain ones in the order given, which is that of the rows of scores. `constants`
-    holds the rest. `correlation` is Spearman's: {(name, name): coefficient}, or a matrix in the order of
+    `names` lists the uncertain ones in the order given, which is that of the first rows of scores. The
+    further scores of any `fields` follow, and `rows` has all those of each name. `constants` holds the rest.
+    `correlation` is Spearman's: {(name, name): coefficient}, or a matrix in the order of
     `names`. `factor` is the lower-triangular matrix that turns independent scores into the inputs' own.
     """
 
@@ -83,32 +99,73 @@ class Inputs:
                     "measured values as Samples(values), or use a sweep for a grid.",
                     name,
                 )
+            if hasattr(value, "rvs"):
+                raise InputError(
+                    f"{name} must have a distribution of one number. For several, give each its own and a "
+                    "correlation, or use a Field.",
+                    name,
+                )
+        self.fields = {name: value for name, value in inputs.items() if isinstance(value, Spatial)}
+        self.scalars = tuple(name for name in self.names if name not in self.fields)
+        self.rows = [[i] for i in range(len(self.names))]
+        self.dimensions = len(self.names)
+        for name, field in self.fields.items():
+            further = range(self.dimensions, self.dimensions + len(field._expansion.modes) - 1)
+            self.rows[self.names.index(name)] += further
+            self.dimensions = further.stop
+        self.points = sum(math.prod(field.shape) for field in self.fields.values())
         self.marginals: dict[str, Any] = {}
         joints: dict[Joint, dict[str, Member]] = {}
         for name in self.names:
             if isinstance(value := inputs[name], Member):
                 joints.setdefault(value.joint, {})[name] = value
+            elif isinstance(value, Spatial):
+                self.marginals[name] = value._marginal
             else:
-                self.marginals[name] = (
-                    Resampled(value) if isinstance(value, Samples) else Distribution(name, value)
-                )
+                self.marginals[name] = marginal_of(name, value)
         self.chains = [Chain(members) for members in joints.values()]
         self.ranks = rank_matrix(correlation, self.names, list(self.constants))
         for name, row in zip(self.names, self.ranks, strict=True):
             if name not in self.marginals and np.count_nonzero(row) > 1:
                 raise InputError(f"{name} has the covariance of its fit, and takes no other correlation.")
+        for i, j in np.argwhere(np.triu(self.ranks, 1)):
+            self._check_pair(self.names[i], self.names[j])
         self.factor = copula_factor(self.ranks, self.names)
 
+    def _check_pair(self, first: str, second: str) -> None:
+        """Fields are correlated mode by mode, so their modes must be the same."""
+        modes = [self.fields[name]._expansion.modes for name in (first, second) if name in self.fields]
+        if not modes or (
+            len(modes) == 2 and modes[0].shape == modes[1].shape and np.allclose(modes[0], modes[1])
+        ):
+            return
+        raise InputError(
+            f"{first} and {second} are correlated, so they must both be fields, with the same places, "
+            "covariance and sites of boreholes.",
+            "correlation",
+        )
+
+    def block(self, most: int) -> int:
+        """The draws in a block: the `most` that a study wants, or a power of 2 whose fields fit in memory."""
+        return min(most, 2 ** (max(MOST_VALUES // max(self.points, 1), 1).bit_length() - 1))
+
     def arguments(self, scores: ArrayLike) -> dict[str, Any]:
-        """The constructor's arguments, from independent standard normal scores with a row for each name."""
-        rows = np.asarray(scores, dtype=float)
+        """The constructor's arguments, from independent standard normal scores on a first axis."""
+        scores = np.asarray(scores, dtype=float)
+        rows = [scores[self.rows[i] if name in self.fields else i] for i, name in enumerate(self.names)]
         own = {}
         for i, name in enumerate(self.names):  # not a matrix product, whose bits depend on BLAS's threads
             earlier = np.flatnonzero(self.factor[i, :i])
             own[name] = rows[i] * self.factor[i, i] if earlier.size else rows[i]
             for j in earlier:
                 own[name] += self.factor[i, j] * rows[j]
+        for name, field in self.fields.items():
+            flat = field._expansion.field(own[name].reshape(len(own[name]), -1))
+            own[name] = flat.reshape(scores.shape[1:] + field.shape)
         values = {name: marginal.value(np.asarray(own[name])) for name, marginal in self.marginals.items()}
+        for name, field in self.fields.items():
+            if field._trend is not None:
+                values[name] += field._trend
         for chain in self.chains:
             values |= chain.values(own)
         return self.constants | values
@@ -137,7 +194,7 @@ class Inputs:
         return scores
 
     def groups(self) -> list[list[int]]:
-        """The rows of scores, in sets that are independent of each other."""
+        """The numbers of the uncertain inputs, in sets that are independent of each other."""
         linked = [set(np.flatnonzero(row).tolist()) for row in self.ranks]
         linked += [set(map(self.names.index, chain.members)) for chain in self.chains]
         groups: list[set[int]] = []

@@ -98,6 +98,10 @@ class Distribution:
         return np.where(below < above, ndtri(below), -ndtri(above))
 
 
+def marginal_of(name: str, given: Any) -> Resampled | Distribution:
+    return Resampled(given) if isinstance(given, Samples) else Distribution(name, given)
+
+
 class Joint:
     """Parameters that are jointly normal in their own coordinates, as a fit leaves them.
 

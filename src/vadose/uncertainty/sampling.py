@@ -53,7 +53,7 @@ class Piecewise:
 
 def tabulated(inputs: Inputs, draws: int) -> Inputs:
     """The same inputs with their distributions as `Piecewise`, if there are enough draws to repay that."""
-    if draws < 2**13:
+    if draws * max(inputs.points, 1) < 2**13:
         return inputs
     fast = copy.copy(inputs)
     fast.marginals = {name: Piecewise(each.value, -6, 6, 256) for name, each in inputs.marginals.items()}

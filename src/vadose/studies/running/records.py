@@ -1,6 +1,6 @@
 """The records of studies: what a file holds beside its arrays, as JSON."""
 
-from typing import NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
@@ -69,7 +69,7 @@ class FailureRecord(TypedDict):
     version: str
     failed: bool
     converged: bool
-    likeliest: dict[str, float] | None
+    likeliest: dict[str, Any] | None
     evaluations: int
     seed: int
     weight: float
