@@ -10,6 +10,7 @@ import pytest
 from column_soils import CLAY, GRAVEL, LOAM, SAND, G, exponential, genuchten, showers
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.linalg import eigh_tridiagonal
 from solver_soils import MAKERS
 
@@ -297,3 +298,13 @@ def test_a_start_under_pressure_brings_no_deeper_pond_than_is_allowed(ponding):
     run = clay.simulate(vd.Weather([0]), initial=start, bottom="water-table", ponding=ponding, times=[0])
     assert run.series.ponding[0] == pytest.approx(ponding, abs=1e-6)
     assert run.runoff < 0.1
+
+
+def test_rain_enters_a_soil_that_has_dried_to_nothing():
+    table = vd.PoreSizeCurve.from_suctions(stats.beta(2.5, 3, 1, 200), theta_s=0.4).table
+    soils = vd.PoreSizeCurve(table=table, scale=[1.1, 4.8, 6.5], theta_s=0.4, k_sat=1e-3)
+    run = vd.Column([(0.1, soils)]).simulate(showers(120, wetness=2), initial_suction=500)
+    assert np.abs(run.balance_error).max() < 1e-4
+    assert (
+        run.iterations.max() < 20_000
+    )  # a node that overshoots sets off a cycle, which takes ten times more

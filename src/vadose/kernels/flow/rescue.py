@@ -4,18 +4,19 @@ from vadose.common.checks import Array
 from vadose.kernels.flow.job import DRAINAGE, EVAPORATION, FIRST_SINK
 from vadose.kernels.flow.records import held_water
 from vadose.kernels.flow.state import Column
-from vadose.kernels.flow.walk import CBRT_K, HEAD, THETA, row_of
+from vadose.kernels.flow.walk import CBRT_K, HEAD, POTENTIAL, THETA, row_of
 from vadose.kernels.simd.jit import uncounted
 
 
 @uncounted
-def _pull(table: Array, row: int, storing: float, conducting: float) -> float:
+def _pull(table: Array, row: int, storing: float, conducting: float, reach: float) -> float:
     """How strongly a node's own balance responds to u, within one piece of its table."""
     wet = table[row, CBRT_K]
     dry = table[row + 1, CBRT_K]
     stored = table[row, THETA] - table[row + 1, THETA]
     head = table[row + 1, HEAD] - table[row, HEAD]
-    return storing * stored + conducting * head + (wet * wet * wet - dry * dry * dry)
+    potential = table[row, POTENTIAL] - table[row + 1, POTENTIAL]
+    return storing * stored + conducting * head + reach * potential + (wet * wet * wet - dry * dry * dry)
 
 
 @uncounted
@@ -34,14 +35,16 @@ def rein_in(column: Column[float], tables: Array) -> None:
         if row == end or (i == last and column.lane.held) or node.leeway == 0.0:
             continue
         storing = node.volume / column.lane.step
-        conducting = 0.0
-        if i < last:
-            conducting += node.conductance
-        if i > 0:
-            conducting += column.nodes[i - 1].conductance
+        conducting = reach = 0.0
+        for cell in range(max(i - 1, 0), min(i + 1, last)):
+            upper = column.nodes[cell]
+            if upper.per_length > 0.0:  # within a soil the flux follows the potential, and not the head
+                reach += upper.per_length
+            else:
+                conducting += upper.conductance
         onward = 1 if end > row else -1
         at = start
-        pull = _pull(table, row, storing, conducting)
+        pull = _pull(table, row, storing, conducting, reach)
         effect = abs(node.change) * pull
         while row != end:
             edge = row - 1.0 + (onward > 0)
@@ -50,7 +53,7 @@ def rein_in(column: Column[float], tables: Array) -> None:
             effect -= abs(edge - at) * pull
             at = edge
             row += onward
-            pull = _pull(table, row, storing, conducting)
+            pull = _pull(table, row, storing, conducting, reach)
         if abs(node.u - at) * pull > effect:
             node.u = at + onward * effect / pull
             node.moved = node.u - start
