@@ -8,6 +8,8 @@ import pytest
 
 import vadose as vd
 
+pytestmark = pytest.mark.filterwarnings("error:These soils follow boreholes")
+
 INPUTS = {"d10": vd.lognormal(0.02, 0.5), "cu": 8, "void_ratio": 0.7}
 Z = np.linspace(0.05, 0.95, 10)
 D10 = [0.01, 0.04]
