@@ -9,7 +9,7 @@ import vadose
 
 # Public types whose constructors are private, since only our functions make them
 EXPORTED_RESULTS = (
-    *("Run", "Series", "Extremes", "Profile"),
+    *("Run", "Series", "Yearly", "Extremes", "Profile"),
     *("Fit", "Comparison", "Conversion"),
     *("Study", "Statistics", "Sensitivity", "Indices", "Sweep", "Failure"),
     *("SoilTable", "RetentionCurve", "ConductivityCurve"),

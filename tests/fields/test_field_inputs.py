@@ -141,8 +141,9 @@ def test_an_impossible_point_names_its_field():
     [
         ({"points": [[0, 0], [1, 1]]}, "dim=2"),
         ({"depth": [0.1, 0.2, 0.2]}, "repeats"),
-        ({"depth": [0.3, 0.2]}, "downward"),
-        ({}, "one of depth"),
+        ({"points": [0.3, 0.2, 0.3]}, "repeats"),
+        ({"depth": [0.3, 0.2]}, "top down"),
+        ({}, "depth"),
         ({"depth": Z, "trend": [1, 2]}, "trend"),
         ({"depth": Z, "boreholes": {"depth": [1, 1], "x": [0, 1]}}, "conflict"),
     ],
@@ -174,4 +175,4 @@ def test_a_draw_made_again_is_the_one_that_was_kept():
     outputs = {"corner": lambda made: made["x"][:, 2, 0]}
     study = vd.monte_carlo(dict, {"x": field}, outputs=outputs, samples=5000, seed=1, keep_draws=True)
     assert np.array_equal(study.draw(4321)["x"], study.draws["x"][4321])
-    assert study.draw(4321)["x"][2, 0] == study.draws["corner"][4321]
+    assert study.draw(4321)["x"][2, 0] == study["corner"].draws[4321]

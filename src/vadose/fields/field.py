@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vadose.common.batch import one_of
 from vadose.common.checks import FINITE, NON_NEGATIVE, Array, known, numbers, refuse
 from vadose.errors import InputError, warn
-from vadose.fields.places import Places, grid_places, places
+from vadose.fields.places import Places, depth_places, grid_places, places
 from vadose.meshes.geometry import Mesh
 from vadose.uncertainty.expansion import Expansion, Measured, expand
 from vadose.uncertainty.gaussian_field import Covariance
@@ -51,8 +52,6 @@ class Field(Spatial):
     Attributes
     ----------
     shape : tuple of int
-    variance_kept : float
-        The share of the variance at a point that the field keeps. It is 1 for up to 2,500 points.
 
     Examples
     --------
@@ -104,6 +103,7 @@ class Field(Spatial):
 
     @property
     def variance_kept(self) -> float:
+        """The share of the variance at a point that the field keeps. It is 1 for up to 2,500 points."""
         return self._expansion.kept
 
     def __repr__(self) -> str:
@@ -139,26 +139,20 @@ class Field(Spatial):
 
 
 def _places(depth: Any, points: Any, axes: object, cell_size: ArrayLike | None) -> Places:
-    given = [
-        name for name, each in (("depth", depth), ("points", points), ("axes", axes)) if each is not None
-    ]
-    if len(given) != 1:
-        raise InputError("Give the field one of depth, points and axes.", "points")
+    one_of(depth=depth, points=points, axes=axes)
     if axes is not None:
         return grid_places(axes, cell_size)
     if depth is not None:
-        points = known("depth", depth, NON_NEGATIVE)
-        if points.ndim != 1 or (np.diff(points) < 0).any():
-            raise InputError("depth must be a list that runs downward from the top.", "depth")
         if np.ndim(cell_size) == 1:  # type: ignore[arg-type]
             cell_size = np.asarray(cell_size)[:, None]
-    at = places(points, cell_size, given[0])
+        return depth_places(depth, cell_size)
+    at = places(points, cell_size)
     if not len(at.centres):
-        raise InputError("A field needs at least one point.", given[0])
+        raise InputError("A field needs at least one point.", "points")
     distinct, counts = np.unique(at.centres, axis=0, return_counts=True)
     if counts.max() > 1:
         repeated = distinct[counts.argmax()].tolist()
-        raise InputError(f"{given[0]} repeats {repeated}. Give each place once.", given[0])
+        raise InputError(f"points repeats {repeated}. Give each place once.", "points")
     return at
 
 

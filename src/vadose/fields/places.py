@@ -85,7 +85,9 @@ def depth_places(depth: ArrayLike, cell_size: ArrayLike | None = None) -> Places
     """Points down one vertical line."""
     line = NON_NEGATIVE.check("depth", depth)
     if line.ndim != 1 or not line.size or not np.all(np.diff(line) > 0):
-        raise InputError("depth must list depths that increase, from the top down.", "depth")
+        raise InputError(
+            "depth must list depths that increase, from the top down, and none that repeats.", "depth"
+        )
     rows = depth if axes_of(depth) else None
     return replace(grid_places([line], cell_size), rows=rows, downward=True)
 

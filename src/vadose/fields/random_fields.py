@@ -50,6 +50,8 @@ class Layer:
         modes: int = 1000,
     ):
         self._inputs = Inputs(constructor, inputs, correlation)
+        for name in self._inputs.fields:
+            raise InputError(f"{name} is a Field already. Give random_soil its distribution.", name)
         self._covariances = _covariances(covariance, self._inputs)
         self._modes = count("modes", modes, 1)
         if self._modes > MOST_MODES:

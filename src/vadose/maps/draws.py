@@ -53,6 +53,8 @@ class Draws:
         if levels.ndim > 1 or not levels.size:
             raise InputError("quantiles must be a list of numbers from 0 to 1.", "quantiles")
         inputs = Inputs(dict, uncertain)
+        for name in inputs.fields:
+            raise InputError(f"{name} is a Field, which a map cannot take. Give it a distribution.", name)
         sampler = Sampler("latin-hypercube", checked_seed(seed), count, len(inputs.names), count)
         return cls(inputs.arguments(sampler.scores(0)), count, levels, sampler.seed)
 
