@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from vadose.cli.shared.figures import check_plot, panels
 from vadose.common.table_writers import check_table, write_table
+from vadose.files.column_fields import medians
 from vadose.files.column_study import read_layers, read_scenario, weather_path
 from vadose.files.study_file import read_study, saved_files
 from vadose.flow.results import Series, Yearly
@@ -54,8 +55,8 @@ def run(arguments: argparse.Namespace) -> None:
 
     with table.blame():
         inputs = Inputs(layers.constructor, layers.inputs)
-        medians = inputs.arguments(np.zeros(len(inputs.names)))
-        site = Site.of(layers.constructor(**medians))
+        held = medians(inputs)
+        site = Site.of(layers.constructor(**held))
         column = site.column
         middles = (column.boundaries[1:] + column.boundaries[:-1]) / 2
         depths = table.series("depth") if "depth" in table else middles
@@ -82,7 +83,7 @@ def run(arguments: argparse.Namespace) -> None:
             balance(result, start=weather.start, ax=axes[0])
             moisture(result, contacts=column.boundaries, start=weather.start, ax=axes[1])
     for name in inputs.names:
-        print(f"{name} is held at its median, {medians[name]:.4g}.")
+        print(f"{name} is held at its median, {held[name]:.4g}.")
     _show_years(site, result.by_year)
     print(f"The balance closes to {abs(result.balance_error):.1g} mm.\n")
     ranges = zip(result.extremes.least_saturation, result.extremes.greatest_saturation, strict=True)

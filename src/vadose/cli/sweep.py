@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from vadose.cli.shared import study_options as studies
+from vadose.files.column_fields import medians
 from vadose.files.study_file import Section, read_limits, read_study
 from vadose.plot.studies import family
 from vadose.studies.grids import Chunks
@@ -37,19 +38,19 @@ def run(arguments: argparse.Namespace) -> None:
     with table.blame():
         check_names(soil.constructor, soil.inputs | axes)
         others = Inputs(dict, {name: value for name, value in soil.inputs.items() if name not in axes})
-    medians = others.arguments(np.zeros(len(others.names)))
+    held = medians(others)
     studies.prepare_files(
         arguments, top, "sweep", math.prod(map(len, axes.values())) * len(curves["suction"])
     )
     with studies.running(arguments, top) as how:
-        result = sweep(soil.constructor, axes | medians, store=arguments.store, **curves, **how)
+        result = sweep(soil.constructor, axes | held, store=arguments.store, **curves, **how)
     marks = {name: [limit] for name, limit in limits.items()}
     studies.write_files(arguments, result, _table(result), family, marks)
     sizes = " by ".join(f"{len(values):,} {name}" for name, values in axes.items())
     suctions = "" if "column" in top else f", at {len(result.suction):,} suctions"
     print(f"{result.model}: {sizes}{suctions}.")
     for name in others.names:
-        print(f"{name} is held at its median, {medians[name]:.4g}.")
+        print(f"{name} is held at its median, {held[name]:.4g}.")
     if len(result.axes) == 1:
         _show_passing(result, limits)
 

@@ -9,11 +9,13 @@ from pathlib import Path
 
 from vadose.errors import unknown
 from vadose.files.column_courses import read_varying
+from vadose.files.column_fields import read_layer_soil
 from vadose.files.column_site import is_plain, read_site, site_key
-from vadose.files.study_file import SOIL_KEYS, Section, read_input, read_soil
-from vadose.flow.scenario import DEFAULT_OUTPUTS, ROOTS, SLOPE, Layers, Scenario, Sites
+from vadose.files.study_file import SOIL_KEYS, Section, read_input
+from vadose.flow.scenario import DEFAULT_OUTPUTS, ROOTS, SLOPE, FieldLayers, Layers, Scenario, Sites
 from vadose.readers.weather import read_weather
 from vadose.surface.varying import Varying
+from vadose.uncertainty.inputs import Spatial
 
 _NUMBERS = (
     "initial_suction",
@@ -59,11 +61,11 @@ def read_layers(top: Section, *, supplied: Iterable[str] = ()) -> Layering:
     inputs: dict[str, object] = {}
     correlation: dict[tuple[str, str], float] = {}
     for name, table in zip(names, tables, strict=True):
-        table.allow("name", "thickness", *SOIL_KEYS)
+        table.allow("name", "thickness", "strata", *SOIL_KEYS)
         if not name.isidentifier() or names.count(name) > 1:
             raise table.error(f"A layer needs a name of its own, of letters, digits and _, not {name!r}.")
         keys = [flat.removeprefix(f"{name}_") for flat in supplied if _owner(flat, names) == name]
-        soil = read_soil(table, supplied=[key for key in keys if key != "thickness"])
+        soil = read_layer_soil(table, keys)
         own = dict(soil.inputs)
         if "thickness" in table:
             own = {"thickness": read_input(table, "thickness")} | own
@@ -76,7 +78,11 @@ def read_layers(top: Section, *, supplied: Iterable[str] = ()) -> Layering:
         constructors[name] = soil.constructor
         inputs |= {f"{name}_{key}": value for key, value in own.items()}
         correlation |= {(f"{name}_{a}", f"{name}_{b}"): r for (a, b), r in (soil.correlation or {}).items()}
-    constructor, others = read_site(column, Layers(constructors, places), supplied)
+    fields = [flat for flat, value in inputs.items() if isinstance(value, Spatial) and flat not in supplied]
+    layers = Layers(constructors, places)
+    if fields:
+        layers = FieldLayers(constructors, places, tuple(places[flat] for flat in fields))
+    constructor, others = read_site(column, layers, supplied)
     return Layering(constructor, inputs | others, correlation or None)
 
 

@@ -21,7 +21,7 @@ from vadose.flow.batches import joint_extent
 from vadose.flow.column import Column
 from vadose.flow.keeping import MeanOxygen
 from vadose.flow.results import FLOWS, Profile, Run, Yearly
-from vadose.flow.strata import THICKNESS, checked_layer
+from vadose.flow.strata import THICKNESS, checked_layer, like, thicknesses_of
 from vadose.flow.surface import FLUX
 from vadose.models.base import Model
 from vadose.models.oxygen import ATMOSPHERE
@@ -68,19 +68,36 @@ class Layers:
 
     def __call__(self, **inputs: ArrayLike) -> Column:
         layers = []
-        for name, constructor in self.constructors.items():
+        for name in self.constructors:
             own = {key: inputs[flat] for flat, (layer, key) in self.places.items() if layer == name}
             thickness = own.pop("thickness")
             try:
-                layers.append(
-                    checked_layer(
-                        (known("thickness", thickness, THICKNESS), constructor(**own)), "this layer"
-                    )
-                )
+                layer = self._layer(name, known("thickness", thickness, THICKNESS), own)
+                layers.append(checked_layer(layer, "this layer"))
             except InputError as error:
                 named = amended(error, argument=error.argument and f"{name}_{error.argument}")
                 raise inside(f"In the layer {name!r}", named) from None
         return Column(layers)
+
+    def _layer(self, name: str, thickness: Array, own: dict[str, Any]) -> tuple[Array, Model]:
+        return thickness, self.constructors[name](**own)
+
+
+@dataclass(frozen=True)
+class FieldLayers(Layers):
+    """Layers with some inputs that are `fields`: their last axis runs down the equal strata of a stack.
+
+    A field that is given as one number is the same at every depth.
+    """
+
+    fields: tuple[tuple[str, str], ...]  # the layer of each, and its name there
+
+    def _layer(self, name: str, thickness: Array, own: dict[str, Any]) -> tuple[Array, Model]:
+        fields = {key: value for key, value in own.items() if (name, key) in self.fields and np.ndim(value)}
+        if not fields:
+            return super()._layer(name, thickness, own)
+        beside = {key: value[..., None] for key, value in own.items() if getattr(value, "shape", ())}
+        return Column.stack(thickness, self.constructors[name](**own | beside | fields))
 
 
 class Site(Batch):
@@ -148,10 +165,14 @@ class Sites:
         if "snow" in self.covers:
             conditions["snow"] = Snow(**among(SNOW))
         # The columns take the shape of the whole batch, so that no array of it is mistaken for time.
-        shape = np.broadcast_shapes(*(getattr(each, "shape", ()) for each in inputs.values()))
-        (thickness, soil), *lower = self.layers(**inputs).layers
-        column = Column([(np.broadcast_to(thickness, shape), soil), *lower], **among(SLOPE))
-        return Site(column, **conditions)
+        layered = self.layers(**inputs)
+        others = [
+            getattr(each, "shape", ()) for name, each in inputs.items() if name not in self.layers.places
+        ]
+        shape = np.broadcast_shapes(layered.shape, *others)
+        top, *lower = layered.layers
+        top = like(top, np.broadcast_to(top.thickness, shape), top.soil, thicknesses_of(top))
+        return Site(Column([top, *lower], **among(SLOPE)), **conditions)
 
     def _listed(self, key: str, inputs: Mapping[str, Any]) -> Sequence[Array] | Array | Varying:
         """One of the `lists`, with the inputs in their places."""
