@@ -57,7 +57,7 @@ def _distribution(table: Section) -> dict[str, Any]:
 def _field(layer: Section, table: Section, distribution: object) -> Spatial:
     """Averaged over each stratum, so that more strata resolve the same soil."""
     from vadose.fields.field import Field
-    from vadose.files.field_study import _covariance
+    from vadose.files.field_study import read_covariance
 
     strata = layer.get("strata", int)
     if not 2 <= strata <= MOST_STRATA:
@@ -70,6 +70,6 @@ def _field(layer: Section, table: Section, distribution: object) -> Spatial:
     if not 1e-9 < length < 1e12:
         raise table.error(f"length must be a positive number of m, not {length:g}.")
     keys = {"model": table.get("covariance", str, "exponential"), "length": length}
-    covariance = _covariance(replace(table, values=keys), 1)
+    covariance = read_covariance(replace(table, values=keys), 1)
     with table.blame():
         return Field(distribution, covariance, depth=(np.arange(strata) + 0.5) * size, cell_size=size)

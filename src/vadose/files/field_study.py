@@ -186,13 +186,15 @@ class Site:
             _check_own_covariances(own, [soil])
             table = (own if "covariance" in own else self._table).table("covariance")
             usual = (
-                _covariance(table, self._dimensions) if set(varying) - set(_own_covariances(table)) else None
+                read_covariance(table, self._dimensions)
+                if set(varying) - set(_own_covariances(table))
+                else None
             )
             return Layer(
                 soil.constructor,
                 soil.inputs,
                 covariance={
-                    each: _covariance(table.table(each), self._dimensions)
+                    each: read_covariance(table.table(each), self._dimensions)
                     if each in _own_covariances(table)
                     else usual
                     for each in varying
@@ -221,7 +223,7 @@ def _shared(top: Section, names: set[str]) -> set[str]:
         return names & set(inspect.signature(catalog.constructor(top.get("model", str))).parameters)
 
 
-def _covariance(table: Section, dimensions: int) -> "CovModel":
+def read_covariance(table: Section, dimensions: int) -> "CovModel":
     gstools = require("gstools", "field")
     models = {
         name.lower(): kind
