@@ -2,18 +2,24 @@
 
 A metre and a half of silty sand lies on rock that hardly conducts. Rain takes away the suction that holds
 it, and the factor of safety of an infinite slope falls. Water moves only downward here, and none drains
-along the slope. The storm and the soil are made up. Writes slope_in_rain.png.
+along the slope. Conductivity, friction and cohesion are random fields in depth, so each slope has its own
+weakest plane. The storm and the soil are made up. Needs the `field` and `plot` extras. Writes
+slope_in_rain.png.
 """
 
 from typing import NamedTuple
 
+import gstools
 import matplotlib.pyplot as plt
 import numpy as np
 
 import vadose as vd
 
-ANGLE, THICKNESS, UNIT_WEIGHT = np.radians(37), 1.5, 19.0  # radians, m and kN/m³
-DEPTHS = np.linspace(0.25, 1.49, 6)  # m: the planes on which it may slide
+ANGLE = np.radians(37)
+THICKNESS = 1.5  # m
+UNIT_WEIGHT = 19.0  # kN/m³
+STRATUM = 0.15  # m
+DEPTHS = np.arange(STRATUM / 2, THICKNESS, STRATUM)  # m: it may slide on the middle plane of any stratum
 hours = np.arange(1, 121)
 rain = 10 * np.exp(-(((hours - 30) / 14) ** 2))  # mm in each hour
 storm = vd.Weather(rain=rain, evaporation=0, days=1 / 24)
@@ -21,7 +27,10 @@ ROCK = vd.VanGenuchten(alpha=0.02, n=1.6, theta_s=0.15, k_sat=2e-7)
 
 
 class Slope(NamedTuple):
-    """A study's constructor may return any object that its outputs understand."""
+    """A study's constructor may return any object that its outputs understand.
+
+    Each of these has a row for each slope, and a column for each stratum.
+    """
 
     soil: vd.Model
     friction: np.ndarray  # degrees
@@ -29,28 +38,34 @@ class Slope(NamedTuple):
 
 
 def slope(alpha, k_sat, friction, cohesion):
-    return Slope(
-        vd.VanGenuchten(alpha=alpha, n=1.9, theta_s=0.4, theta_r=0.06, k_sat=k_sat), friction, cohesion
-    )
+    soil = vd.VanGenuchten(alpha=alpha[:, None], n=1.9, theta_s=0.4, theta_r=0.06, k_sat=k_sat)
+    return Slope(soil, friction, cohesion)
 
 
 def safety(slope):
-    column = vd.Column([(THICKNESS, slope.soil), (1.0, ROCK)])
+    column = vd.Column([vd.Column.stack(THICKNESS, slope.soil), (1.0, ROCK)])
     series = column.simulate(storm, initial=column.steady(flux=2e-8), depth=DEPTHS).series
-    stress = vd.derived.suction_stress(slope.soil[:, None, None], series.suction)  # by slope, hour and depth
-    tangent, cohesion = np.tan(np.radians(slope.friction))[:, None, None], slope.cohesion[:, None, None]
+    stress = vd.derived.suction_stress(slope.soil[:, None], series.suction)  # by slope, hour and depth
+    tangent = np.tan(np.radians(slope.friction))[:, None]
+    strength = slope.cohesion[:, None] + stress * tangent
     shear = UNIT_WEIGHT * DEPTHS * np.sin(ANGLE) * np.cos(ANGLE)
-    factor = (tangent / np.tan(ANGLE) + (cohesion + stress * tangent) / shear).min(axis=-1)
+    factor = (tangent / np.tan(ANGLE) + strength / shear).min(axis=-1)
     return {"factor": factor, "least_so_far": np.minimum.accumulate(factor, axis=-1)}
 
 
+def field(distribution):
+    """Averaged over each stratum, with a scale of fluctuation of 0.8 m."""
+    return vd.Field(distribution, gstools.Exponential(dim=1, len_scale=0.4), depth=DEPTHS, cell_size=STRATUM)
+
+
 inputs = {
-    "alpha": vd.lognormal(0.25, 0.3),  # 1/kPa
-    "k_sat": vd.lognormal(1e-5, 0.8),  # m/s
-    "friction": vd.normal(35, 0.06),
-    "cohesion": vd.lognormal(3, 0.35),
+    "alpha": vd.lognormal(0.25, 0.3),  # 1/kPa, and the same at every depth
+    "k_sat": field(vd.lognormal(1e-5, 0.8)),  # m/s
+    "friction": field(vd.normal(35, 0.06)),
+    "cohesion": field(vd.lognormal(3, 0.35)),
 }
-study = vd.monte_carlo(slope, inputs, outputs=safety, samples=1000, seed=1)
+correlation = {("friction", "cohesion"): -0.3}
+study = vd.monte_carlo(slope, inputs, correlation=correlation, outputs=safety, samples=300, seed=1)
 slid = 1 - study["least_so_far"].exceedance(1)
 high, low = 1 - np.array(study["least_so_far"].exceedance_interval(1))
 print(f"The storm brings {rain.sum():.0f} mm of rain.")
