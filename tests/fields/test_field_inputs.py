@@ -176,3 +176,26 @@ def test_a_draw_made_again_is_the_one_that_was_kept():
     study = vd.monte_carlo(dict, {"x": field}, outputs=outputs, samples=5000, seed=1, keep_draws=True)
     assert np.array_equal(study.draw(4321)["x"], study.draws["x"][4321])
     assert study.draw(4321)["x"][2, 0] == study["corner"].draws[4321]
+
+
+def test_a_rough_measurement_follows_bayes_rule():
+    prior = stats.lognorm(0.3, scale=10)
+    field = vd.Field(prior, SPATIAL, depth=Z, boreholes={"depth": [0.55], "x": [4], "error": 2})
+    found = vd.monte_carlo(
+        dict, {"x": field}, outputs={"x": lambda made: made["x"][:, 5]}, samples=20000, seed=1
+    )
+    x = np.linspace(1, 30, 3000)
+    assert found["x"].mean == pytest.approx(
+        np.average(x, weights=prior.pdf(x) * stats.norm.pdf(4, x, 2)), rel=0.01
+    )
+
+
+def test_a_measurement_in_another_unit_is_questioned():
+    with pytest.warns(UserWarning, match="Check its unit"):
+        vd.Field(vd.lognormal(10, 0.3), SPATIAL, depth=Z, boreholes={"depth": [0.55], "x": [14000]})
+
+
+def test_a_measurement_on_a_point_holds_despite_a_nugget():
+    rough = gstools.Exponential(dim=1, len_scale=0.5, nugget=1)
+    mean, covariance = moments(vd.Field(NORMAL, rough, depth=Z, boreholes={"depth": [0.55], "x": [1.5]}))
+    assert (mean[5], covariance[5, 5]) == pytest.approx((1.5, 0), abs=1e-6)

@@ -131,7 +131,7 @@ def test_samples_give_each_cell_its_quantiles_and_mean_in_one_batch():
         "seed": 1,
     }
     found = vd.predict(shifted, data, **options)
-    assert batches == [200]
+    assert batches == [200, 100]  # and then one cell alone, to see that the cells do not mix
     # A Latin hypercube has one draw in each hundredth.
     assert_allclose(found.a, [[1.1, 1.5], [nan, nan], [5.1, 5.5]], atol=0.01)
     assert_allclose(found.a_mean, [1.5, nan, 5.5], atol=0.005)
@@ -184,3 +184,9 @@ def test_shrinking_an_absent_layer_is_refused_with_the_reason(land):
 def test_settings_alone_give_the_means_of_carsel_and_parrish():
     data = xr.Dataset({"texture_class": ("x", ["sand", "", "silt loam", "sand"])})
     assert_allclose(vd.predict("texture-class", data, outputs="n", core=[]).n, [2.68, nan, 1.41, 2.68])
+
+
+def test_a_constructor_that_mixes_cells_is_questioned():
+    data = xr.Dataset({"a": (("x", "layer"), np.arange(1.0, 10).reshape(3, 3)), "b": ("x", [1.0, 2, 3])})
+    with pytest.warns(UserWarning, match="depends on the other cells"):
+        vd.predict(lambda a, b: a * b, data, outputs={"sum": lambda made: made.sum(axis=1)}, core=["layer"])

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from vadose.common.batch import one_of
 from vadose.common.checks import FINITE, NON_NEGATIVE, Array, known, numbers, refuse
 from vadose.errors import InputError, warn
+from vadose.fields.boreholes import UNLIKELY
 from vadose.fields.places import Places, depth_places, grid_places, places
 from vadose.meshes.geometry import Mesh
 from vadose.uncertainty.expansion import Expansion, Measured, expand
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 ENOUGH = 0.95  # of the variance
 FAR = 0.05  # the correlation of a borehole with the nearest point
 STEP = 1e-3  # of a score
+STRAIGHT = 0.02  # the error of a score up to which the distribution is as good as straight
+SCORES = np.linspace(-8, 8, 4001)
 
 Trend = Callable[..., ArrayLike] | ArrayLike
 
@@ -126,8 +129,32 @@ class Field(Spatial):
         slopes = (self._marginal.value(scores + STEP) - self._marginal.value(scores - STEP)) / (2 * STEP)
         if np.any((slopes <= 0) & (errors[used] > 0)):
             raise InputError("An error of measurement needs a continuous distribution.", "boreholes")
+        if (odd := values[used][abs(scores) > UNLIKELY]).size:
+            warn(
+                f"The measured {odd[0]:g} is over {UNLIKELY:g} standard deviations from the field's median. "
+                "Check its unit, and the distribution."
+            )
+        spreads = errors[used] / np.where(slopes > 0, slopes, 1)
+        for i in np.flatnonzero(spreads > STRAIGHT):
+            scores[i], spreads[i] = self._equivalent(residuals[used][i], errors[used][i])
         self._question_sites(sites[used])
-        return Measured(sites[used], scores, errors[used] / np.where(slopes > 0, slopes, 1))
+        return Measured(self._snapped(sites[used]), scores, spreads)
+
+    def _equivalent(self, value: float, error: float) -> tuple[float, float]:
+        """The measured score and its error that would teach as much as a value does, in mean and variance."""
+        misfit = (self._marginal.value(SCORES) - value) / error
+        surprise = SCORES**2 + misfit**2
+        weights = np.exp(0.5 * (surprise.min() - surprise))
+        mean = np.average(SCORES, weights=weights)
+        variance = min(np.average((SCORES - mean) ** 2, weights=weights), 0.999)
+        return mean / (1 - variance), np.sqrt(variance / (1 - variance))
+
+    def _snapped(self, sites: Array) -> Array:
+        """Sites that miss a point by rounding alone are put on it, where they share its nugget."""
+        from scipy.spatial import KDTree
+
+        distances, nearest = KDTree(self._centres).query(sites)
+        return np.where(distances[:, None] < 1e-9, self._centres[nearest], sites)
 
     def _question_sites(self, sites: Array) -> None:
         nearest = sites.clip(self._centres.min(axis=0), self._centres.max(axis=0))
@@ -176,6 +203,8 @@ def _columns(boreholes: Mapping[str, ArrayLike]) -> tuple[Array, Array, Array]:
             "boreholes",
         )
     sites = places(boreholes[where[0]], name="boreholes").centres
+    if where == ["depth"]:
+        NON_NEGATIVE.verify("The depth of a borehole", sites[:, 0])
     values = np.atleast_1d(numbers(what[0], boreholes[what[0]])).astype(float)
     errors = known("error", boreholes.get("error", 0.0), NON_NEGATIVE)
     if values.shape != (len(sites),) or errors.shape not in ((), values.shape):

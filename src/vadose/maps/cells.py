@@ -86,7 +86,10 @@ class Cells:
         found: dict[str, Result] = {}
         with quiet() as withheld, hidden():
             for some, values, settings in self._batches(arrays, known.shape, cells):
-                for name, part in self._evaluated(values, settings, len(some)).items():
+                parts = self._evaluated(values, settings, len(some))
+                if not found and len(some) > 1 and not declared.kind_of(self.make):
+                    self._question_mixing(values, settings, parts)
+                for name, part in parts.items():
                     if name not in found:
                         empty = np.full(known.shape + part.values.shape[1:], np.nan)
                         found[name] = Result(empty, part.dims, part.unit)
@@ -97,6 +100,22 @@ class Cells:
         for message in kinds.values():
             warn(message)
         return found
+
+    def _question_mixing(
+        self, values: dict[str, np.ndarray], settings: Settings, batch: dict[str, Result]
+    ) -> None:
+        """Warn if the last cell of a batch has other results alone."""
+        alone = self._evaluated({name: each[-1:] for name, each in values.items()}, settings, 1)
+        for name, part in batch.items():
+            ours = part.values[-1:]
+            theirs = alone[name].values
+            scale = 1e-6 * np.max(abs(ours), initial=0, where=np.isfinite(ours))
+            if ours.shape != theirs.shape or not np.allclose(ours, theirs, 0, scale, equal_nan=True):
+                warn(
+                    f"The output {name!r} of a cell depends on the other cells, so the map is wrong. Name in "
+                    "core= each dimension that must arrive whole, such as time, and keep the cells on the "
+                    "first axis, as [:, None] does."
+                )
 
     def _batches(
         self, arrays: Sequence[np.ndarray], shape: tuple[int, ...], cells: Rows

@@ -141,7 +141,7 @@ class Inputs:
             return
         raise InputError(
             f"{first} and {second} are correlated, so they must both be fields, with the same places, "
-            "covariance and sites of boreholes.",
+            "covariance, cell_size and sites of boreholes. Those should have no error.",
             "correlation",
         )
 
