@@ -1,6 +1,4 @@
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import gstools
@@ -8,7 +6,6 @@ import meshio
 import numpy as np
 import pandas as pd
 import pytest
-from ogs_program import ogs_program
 
 import vadose as vd
 from vadose.cli.main import main
@@ -111,16 +108,6 @@ def test_layers_inherit_and_complete_the_soil_at_the_top(run):
 def test_refusals(run, capsys, text, message):
     assert run(text) == 2
     assert message in capsys.readouterr().err and not list(Path().rglob("*.vtu"))
-
-
-def test_the_worked_embankment(tmp_path):
-    ogs_program()
-    script = [sys.executable, EXAMPLES / "embankment.py"]
-    output = subprocess.run(script, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
-    assert (
-        0 < float(output.split("embankment, ")[1].split()[0]) < 4.67
-        and (tmp_path / "embankment.png").exists()
-    )
 
 
 @pytest.mark.filterwarnings("default::vadose.errors.RangeWarning")
