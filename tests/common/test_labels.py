@@ -192,7 +192,7 @@ def test_weather_heeds_its_dates():
     assert vd.Weather(summer_time).duration == 3
     for make, words in [
         (lambda: vd.Weather(DAILY, DAILY.shift(freq="D")), "different labels"),
-        (lambda: COLUMNS.simulate(vd.Weather(DAILY), water_table=DAILY[::-1]), "different labels"),
+        (lambda: COLUMNS.simulate(vd.Weather(DAILY), water_table=DAILY[::-1]), "must ascend"),
         (lambda: vd.Weather(hourly), "days = 1"),
         (lambda: vd.Weather(DAILY.drop(DATES[1])), "fill the gap"),
         (lambda: vd.Weather(pd.DataFrame({"a": DAILY, "b": DAILY})), "transpose"),

@@ -25,7 +25,7 @@ _EXTREMES = ("tmin", "tmax")
 _MOISTURES = (("dew_point",), ("vapour_pressure",), ("humidity_min", "humidity_max"), ("humidity",))
 _EXAMPLES = {
     "temperature": "°C",
-    "humidity": "%",
+    "humidity": "fraction",
     "vapour_pressure": "kPa",
     "radiation": "W/m2",
     "wind": "m/s",

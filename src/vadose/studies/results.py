@@ -185,7 +185,7 @@ class Study(_Sampled[Statistics]):
         if self._recipe is None:
             raise InputError(
                 "A study from a file lacks its distributions, so it cannot make a draw again. Repeat the "
-                f"call of monte_carlo with seed={self.seed}. With its checkpoint, that returns at once."
+                f"call of monte_carlo with seed={self.seed}. With its checkpoint, that is quick."
             )
         return self._recipe.arguments(whole_number("i", i, 0, self.samples + self.dropped - 1))
 
