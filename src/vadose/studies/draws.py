@@ -51,9 +51,7 @@ class Recipe:
 
     def arguments(self, number: int) -> dict[str, Any]:
         """Those of one draw, in the order given."""
-        batch = self.inputs.arguments(self.plan.some_scores(range(number, number + 1)))
-        drawn = {name: batch[name][0] for name in self.inputs.names}
-        return self.inputs.given | drawn
+        return self.inputs.given | self.inputs.draw(self.plan.some_scores(range(number, number + 1)))
 
 
 @dataclass(frozen=True)

@@ -246,16 +246,11 @@ def failure_probability(
     if nearest is not None:
         with gathering_unconverged():  # this draw has been evaluated before
             margins.batches.values(nearest[:, None])  # the only draw that may give a RangeWarning
-        likeliest = {name: each.tolist() for name, each in _draw(given, nearest).items()}
+        likeliest = {name: each.tolist() for name, each in given.draw(nearest).items()}
     failed, converged = bool(fails.roots), fails.reached(precision)
     if failed and not converged:
         warn_unconverged(f"The precision was not reached in {margins.count:,} evaluations.")
     return Failure(failed, converged, likeliest, margins.count + failed, seed, fails if failed else ends)
-
-
-def _draw(inputs: Inputs, scores: Array) -> dict[str, Any]:
-    arguments = inputs.arguments(scores[:, None])
-    return {name: arguments[name][0] for name in inputs.names}
 
 
 def _sample(
@@ -368,7 +363,7 @@ class _Margins:
         """Raise for a draw that has no margin."""
         with quiet():
             Batches(self.batches.inputs, self.batches.outputs, None).values(scores[:, None])
-        draw = in_words(_draw(self.batches.inputs, scores))
+        draw = in_words(self.batches.inputs.draw(scores))
         raise InputError(
             f"The margin is NaN with a probability of about {probability:.1g}, as at {draw}. Make it a "
             "number there, below 0 if that is a failure.",

@@ -170,6 +170,11 @@ class Inputs:
             values |= chain.values(own)
         return self.constants | values
 
+    def draw(self, scores: Array) -> dict[str, Any]:
+        """The uncertain arguments of the one draw that has these scores."""
+        batch = self.arguments(scores.reshape(-1, 1))
+        return {name: batch[name][0] for name in self.names}
+
     def own_scores(self, measured: Mapping[str, ArrayLike]) -> dict[str, Array]:
         """The scores of measured values of some inputs: their rows of `factor` times the independent scores.
 
