@@ -16,7 +16,7 @@ from vadose.readers.formats.sheet import Sheet
 from vadose.readers.layout import column_search
 from vadose.readers.layout.air_headings import parse_choice
 from vadose.readers.layout.column_search import Header
-from vadose.readers.layout.dated import COUNTS, DatedTable, only
+from vadose.readers.layout.dated import DatedTable, check_dating, only
 from vadose.readers.layout.headings import Heading
 from vadose.readers.layout.timeline import DAY, Timeline, timeline
 from vadose.readers.layout.weather_headings import AMOUNTS, WEATHER, is_unit, parse
@@ -99,10 +99,7 @@ def read_weather(
     if unit is not None and not (isinstance(unit, str) and is_unit(f"({unit})")):
         raise unknown("unit of weather", unit, ("mm", "0.1 mm", "cm", "m", "in", "mm/day", "mm/h"))
     filling.check_choice(gaps)
-    if date_format is not None and date_format not in COUNTS and "%" not in str(date_format):
-        raise unknown("date_format", date_format, ("%d.%m.%Y", "%y%j", *COUNTS))
-    if between is not None and (not isinstance(between, list | tuple) or len(between) != 2):
-        raise InputError("between must be two days, as in ('1990-01-01', '1999-12-31').", "between")
+    check_dating(date_format, between)
     marks = [missing] if isinstance(missing, str | int | float) else list(missing)
     place = station.checked_place(
         {"latitude": latitude, "longitude": longitude, "elevation": elevation, "wind_height": wind_height}

@@ -1,6 +1,6 @@
 """From the columns of a weather file to mm in each interval, with NaN for what is missing."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,25 +41,38 @@ def numbers_of(
     table: DatedTable, column: int, line: Timeline, marks: Marks, traces: Collection[str] = _TRACES
 ) -> Array:
     """A column as it is written, for each interval. A trace is 0, and a mark for a missing value is NaN."""
+    values = numbers_in(table, column, line.rows, marks, traces, table.caption(column), _if_missing)
+    values[line.rows < 0] = np.nan
+    return values
+
+
+def numbers_in(
+    table: DatedTable,
+    column: int,
+    rows: NDArray[np.intp],
+    marks: Marks,
+    traces: Collection[str],
+    caption: str,
+    advice: Callable[[str], str],
+) -> Array:
+    """The same in some `rows`. A unit typed in a cell must be in the `caption`. Other text gets `advice`."""
     values = table.peek(column)
     words = {"m", *(str(mark).lower() for mark in marks)}
     faults, typed = table.oddities(column)
-    caption = table.caption(column).lower()
+    caption = caption.lower()
     faults |= {
         index: "is not in the unit of its column." for index, unit in typed.items() if unit not in caption
     }
     faults |= dict.fromkeys(np.flatnonzero(np.isinf(values)).tolist(), "is not finite.")
-    wanted = np.isin(np.array(sorted(faults), int), line.rows, kind="table")
+    wanted = np.isin(np.array(sorted(faults), int), rows, kind="table")
     for (index, reason), is_wanted in zip(sorted(faults.items()), wanted, strict=True):
         text = table.sheet.cell(table.rows[index], column)
         values[index] = 0.0 if text.lower() in traces else np.nan
         if is_wanted and text.lower() not in (*traces, *words):
             reason = reason.replace("not a number", "not a plain number")
-            raise table.error(index, column, f"{text[:40]!r} {reason} {_if_missing(text)}", "missing")
+            raise table.error(index, column, f"{text[:40]!r} {reason} {advice(text)}", "missing")
     values[is_mark(values) | np.isin(values, [mark for mark in marks if not isinstance(mark, str)])] = np.nan
-    values = values.take(line.rows)
-    values[line.rows < 0] = np.nan
-    return values
+    return values.take(rows)
 
 
 def _if_missing(mark: str | float) -> str:

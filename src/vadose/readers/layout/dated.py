@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vadose.common.checks import Array
-from vadose.errors import InputError
+from vadose.errors import InputError, unknown
 from vadose.readers.formats.sheet import Bytes, Sheet
 from vadose.readers.layout import dates as calendars
 from vadose.readers.layout.body import SUMMARY, Table
@@ -25,6 +25,14 @@ _HOW = (
     "Correct it, or say how dates are written, as in date_format='%d.%m.%Y', '%y%j' or 'spreadsheet'. "
     "A row that starts with '# ' is left out."
 )
+
+
+def check_dating(date_format: str | None, between: object) -> None:
+    """Refuse a reader's options for dates if they have the wrong form."""
+    if date_format is not None and date_format not in COUNTS and "%" not in str(date_format):
+        raise unknown("date_format", date_format, ("%d.%m.%Y", "%y%j", *COUNTS))
+    if between is not None and (not isinstance(between, list | tuple) or len(between) != 2):
+        raise InputError("between must be two days, as in ('1990-01-01', '1999-12-31').", "between")
 
 
 def only(sheet: Sheet, header: Header, quantity: str) -> int | None:

@@ -36,8 +36,10 @@ class Timeline:
         return shown(date) if self.has_calendar else f"day {date.astype(np.int64) / DAY:g}"
 
 
-def timeline(table: DatedTable, timezone: str | None, span: tuple[int | None, int | None]) -> Timeline:
-    """The intervals of a table, on the clock of its first row.
+def in_order(
+    table: DatedTable, timezone: str | None, span: tuple[int | None, int | None]
+) -> tuple[NDArray[np.intp], Whole]:
+    """The rows from the oldest on, and their seconds since 1970 on the clock of the first.
 
     `span` has the first second that is wanted and the first that is not, since 1970, or None for no limit.
     """
@@ -65,6 +67,13 @@ def timeline(table: DatedTable, timezone: str | None, span: tuple[int | None, in
         order = np.argsort(seconds, kind="stable")
         seconds = seconds[order]
         rows = rows[order]
+    return rows, seconds
+
+
+def timeline(table: DatedTable, timezone: str | None, span: tuple[int | None, int | None]) -> Timeline:
+    """The even intervals of the rows that `in_order` gives."""
+    rows, seconds = in_order(table, timezone, span)
+    begin, end = span
     step = _step(table, seconds, rows)
     first = seconds[0]
     if begin is not None:
@@ -72,7 +81,7 @@ def timeline(table: DatedTable, timezone: str | None, span: tuple[int | None, in
     places = (seconds - first) // step
     count = places[-1] + 1
     if end is not None:
-        count += (end - 1 - wall[rows[-1]]) // step
+        count += (end - 1 - table.dates[rows[-1]].astype(np.int64)) // step
     if count > limits.ROWS:
         raise InputError(
             f"{table.sheet.source} has {len(rows):,} rows for {count:,} intervals. Correct its first or last "

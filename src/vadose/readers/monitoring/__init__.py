@@ -1,0 +1,1 @@
+"""Series that were measured in the ground, by probes and lysimeters."""
