@@ -55,6 +55,7 @@ nav:
       - tutorials/site-investigation.md
       - tutorials/laboratory.md
       - tutorials/cover.md
+      - tutorials/probes.md
       - tutorials/recharge-map.md
       - tutorials/random-field.md
       - tutorials/own-code.md
@@ -80,6 +81,7 @@ nav:
       - fields.md
   - Uncertainty:
       - studies.md
+      - inference.md
       - rare_failures.md
       - clusters.md
   - Evidence:

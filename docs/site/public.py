@@ -12,6 +12,7 @@ EXPORTED_RESULTS = (
     *("Run", "Series", "Yearly", "Extremes", "Profile"),
     *("Fit", "Comparison", "Conversion"),
     *("Study", "Statistics", "Sensitivity", "Indices", "Sweep", "Failure"),
+    *("Inference", "Prediction"),
     *("SoilTable", "RetentionCurve", "ConductivityCurve"),
 )
 

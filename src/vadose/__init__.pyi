@@ -66,10 +66,13 @@ from vadose.solvers import compiled as compiled
 from vadose.solvers import export as export
 from vadose.solvers.tables import tabulate as tabulate
 from vadose.studies.indices import Indices as Indices
+from vadose.studies.inference.infer import infer as infer
+from vadose.studies.inference.results import Inference as Inference
+from vadose.studies.inference.results import Prediction as Prediction
 from vadose.studies.monte_carlo import monte_carlo as monte_carlo
 from vadose.studies.quantiles import Statistics as Statistics
-from vadose.studies.rare_failures import Failure as Failure
-from vadose.studies.rare_failures import failure_probability as failure_probability
+from vadose.studies.rare.result import Failure as Failure
+from vadose.studies.rare.study import failure_probability as failure_probability
 from vadose.studies.results import Sensitivity as Sensitivity
 from vadose.studies.results import Study as Study
 from vadose.studies.results import Sweep as Sweep

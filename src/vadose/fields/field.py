@@ -17,7 +17,7 @@ from vadose.fields.places import Places, depth_places, grid_places, places
 from vadose.meshes.geometry import Mesh
 from vadose.uncertainty.expansion import Expansion, Measured, expand
 from vadose.uncertainty.gaussian_field import Covariance
-from vadose.uncertainty.inputs import Spatial, is_uncertain
+from vadose.uncertainty.inputs import Learned, Spatial, is_uncertain
 from vadose.uncertainty.marginals import Member, describe, marginal_of
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class Field(Spatial):
         boreholes: Mapping[str, ArrayLike] | None = None,
         cell_size: ArrayLike | None = None,
     ):
-        if not is_uncertain(distribution) or isinstance(distribution, Member | Spatial):
+        if not is_uncertain(distribution) or isinstance(distribution, Member | Spatial | Learned):
             raise InputError(
                 "A field needs a distribution, such as lognormal(1e-5, 0.8), or Samples.", "distribution"
             )
@@ -88,7 +88,7 @@ class Field(Spatial):
                 "covariance",
             )
         self.shape = at.shape
-        self._marginal = marginal_of("the field", distribution)
+        self._marginal: Any = marginal_of("the field", distribution)
         self._centres = at.centres.copy()
         self._extents = None if cell_size is None else np.array(at.extents)
         self._trend = None if trend is None else _trend_at(trend, at.centres, at.shape)

@@ -50,6 +50,12 @@ class Layer:
         modes: int = 1000,
     ):
         self._inputs = Inputs(constructor, inputs, correlation)
+        for name in self._inputs.learned:
+            raise InputError(
+                f"{name} was learned from measurements, so its spread is doubt about one value, and not "
+                "variation from place to place. Give it a distribution, or learn it as a Field.",
+                name,
+            )
         for name in self._inputs.fields:
             raise InputError(f"{name} is a Field already. Give random_soil its distribution.", name)
         self._covariances = _covariances(covariance, self._inputs)

@@ -6,11 +6,14 @@ from typing import Any, cast
 from vadose.common.memory import check_memory
 from vadose.common.writing import FilePath
 from vadose.errors import InputError
-from vadose.studies import rare_failures
-from vadose.studies.rare_failures import Failure
-from vadose.studies.results import KINDS, Result, Sweep, contents
+from vadose.studies.inference.results import Inference
+from vadose.studies.rare import result as rare_failures
+from vadose.studies.rare.result import Failure
+from vadose.studies.results import Result, Sensitivity, Study, Sweep, contents
 from vadose.studies.running import archive, first_format, store
 from vadose.studies.running.records import FailureRecord
+
+KINDS: dict[str, type[Result[object]]] = {kind.kind: kind for kind in (Study, Inference, Sensitivity, Sweep)}
 
 
 def save_study(study: Result[object] | Failure, path: FilePath) -> None:

@@ -55,7 +55,7 @@ class Draws:
         inputs = Inputs(dict, uncertain)
         for name in inputs.fields:
             raise InputError(f"{name} is a Field, which a map cannot take. Give it a distribution.", name)
-        sampler = Sampler("latin-hypercube", checked_seed(seed), count, len(inputs.names), count)
+        sampler = Sampler("latin-hypercube", checked_seed(seed), count, inputs.dimensions, count)
         return cls(inputs.arguments(sampler.scores(0)), count, levels, sampler.seed)
 
     def repeated(self, cells: int) -> dict[str, Array]:

@@ -87,9 +87,12 @@ class Result(Mapping[str, Found]):
         self._outputs = {name: _layout(entry) for name, entry in record["outputs"].items()}
         self.model: str = record["model"]
         self.version: str = record["version"]
-        self.inputs: dict[str, str] = dict(record["inputs"])
         self.suction = np.array(record["suction"], dtype=float)
         self.units = {"suction": "kPa"} | {name: each.unit for name, each in self._outputs.items()}
+
+    @functools.cached_property
+    def inputs(self) -> dict[str, str]:
+        return dict(self._record["inputs"])  # type: ignore[call-overload]
 
     def _output(self, number: int, name: str) -> Found:
         raise NotImplementedError
@@ -283,6 +286,3 @@ class Sweep(Result[Any]):
             for name, values in self.axes.items()
         }
         return self._dataset(variables, **axes)
-
-
-KINDS: dict[str, type[Result[object]]] = {kind.kind: kind for kind in (Study, Sensitivity, Sweep)}

@@ -158,7 +158,7 @@ class _Job:
 
     def _scores(self, block: int) -> Array:
         a, b = np.split(self.plan.scores(block), 2)
-        rows = (np.concatenate([self.batches.inputs.rows[i] for i in group]) for group in self.groups)
+        rows = map(self.batches.inputs.rows_of_group, self.groups)
         mixed = (np.where(np.isin(range(len(a)), each)[:, None], b, a) for each in rows)
         return np.hstack([a, b, *mixed])
 

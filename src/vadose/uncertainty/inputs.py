@@ -1,20 +1,26 @@
 """The inputs of a constructor: some constant, and some functions of independent standard normal scores."""
 
+from __future__ import annotations
+
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar, cast
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.batch import Batch, constructor_of
-from vadose.common.checks import Array, numbers, refuse
+from vadose.common.checks import Array, Rows, numbers, refuse
 from vadose.errors import InputError, unknown
 from vadose.models import catalog
 from vadose.uncertainty.correlation import Correlation, copula_factor, rank_matrix
 from vadose.uncertainty.expansion import Expansion
-from vadose.uncertainty.marginals import Chain, Joint, Member, Samples, describe, marginal_of
+from vadose.uncertainty.marginals import Chain, Joint, Member, Samples, Tabled, describe, marginal_of
+
+if TYPE_CHECKING:
+    from vadose.uncertainty.posterior import Posterior
 
 __all__ = ["Correlation", "Inputs", "Joint", "Samples", "check_names", "is_array", "is_uncertain", "repeated"]
 
@@ -34,9 +40,27 @@ class Spatial:
         raise NotImplementedError
 
 
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """One input of a posterior, which has its `name` there."""
+
+    posterior: Posterior
+    name: str
+
+    @property
+    def prior(self) -> Any:
+        """The distribution or field that it had before anything was learned."""
+        before = self.posterior.prior.given[self.name]
+        return before.prior if isinstance(before, Learned) else before
+
+    def __repr__(self) -> str:
+        return f"learned from {self.posterior.prior.descriptions[self.name]}"
+
+
 def is_uncertain(value: object) -> bool:
-    """Whether an input is a distribution, measured samples, a fitted parameter or a field."""
-    return isinstance(value, Samples | Member | Spatial) or hasattr(value, "ppf") or hasattr(value, "icdf")
+    """Whether an input is a distribution, measured samples, a field, or fitted or learned."""
+    kinds = Samples | Tabled | Member | Spatial | Learned
+    return isinstance(value, kinds) or hasattr(value, "ppf") or hasattr(value, "icdf")
 
 
 def is_array(value: object) -> bool:
@@ -76,6 +100,7 @@ class Inputs:
 
     `names` lists the uncertain ones in the order given, which is that of the first rows of scores. The
     further scores of any `fields` follow, and `rows` has all those of each name. `constants` holds the rest.
+    Learned inputs need all the scores of their posterior, also of inputs that are left out, which come last.
     `correlation` is Spearman's: {(name, name): coefficient}, or a matrix in the order of
     `names`. `factor` is the lower-triangular matrix that turns independent scores into the inputs' own.
     """
@@ -93,44 +118,78 @@ class Inputs:
         self.names = tuple(name for name, value in inputs.items() if is_uncertain(value))
         self.constants = {name: value for name, value in inputs.items() if name not in self.names}
         for name, value in self.constants.items():
-            if is_array(value):
-                raise InputError(
-                    f"{name} is an array, which is ambiguous here. Give one value or a distribution, wrap "
-                    "measured values as Samples(values), or use a sweep for a grid.",
-                    name,
-                )
-            if hasattr(value, "rvs"):
-                raise InputError(
-                    f"{name} must have a distribution of one number. For several, give each its own and a "
-                    "correlation, or use a Field.",
-                    name,
-                )
-        self.fields = {name: value for name, value in inputs.items() if isinstance(value, Spatial)}
+            _check_constant(name, value)
+        self.learned = {name: value for name, value in inputs.items() if isinstance(value, Learned)}
+        priors = self.given | {name: value.prior for name, value in self.learned.items()}
+        self.fields = {name: value for name, value in priors.items() if isinstance(value, Spatial)}
         self.scalars = tuple(name for name in self.names if name not in self.fields)
-        self.rows = [[i] for i in range(len(self.names))]
-        self.dimensions = len(self.names)
-        for name, field in self.fields.items():
-            further = range(self.dimensions, self.dimensions + len(field._expansion.modes) - 1)
-            self.rows[self.names.index(name)] += further
-            self.dimensions = further.stop
         self.points = sum(math.prod(field.shape) for field in self.fields.values())
+        self._lay_out_scores()
+        self._gather_marginals()
+        self._correlate(correlation)
+
+    def _lay_out_scores(self) -> None:
+        self.dimensions = len(self.names)
+        self.rows = [[i, *self._new_rows(self._score_count(name) - 1)] for i, name in enumerate(self.names)]
+        self.posteriors: dict[Posterior, Rows] = {}  # the rows that stand for the scores of each
+        for posterior in dict.fromkeys(each.posterior for each in self.learned.values()):
+            rows = np.full(posterior.prior.dimensions, -1)
+            for name, value in self.learned.items():
+                if value.posterior is not posterior:
+                    continue
+                own = posterior.prior.rows_of(value.name)
+                if rows[own[0]] >= 0:
+                    raise InputError(
+                        f"The learned {value.name} is given twice. Give it once, and let the constructor use "
+                        "it in both places.",
+                        name,
+                    )
+                rows[own] = self.rows_of(name)
+            rows[rows < 0] = self._new_rows(int(np.sum(rows < 0)))
+            self.posteriors[posterior] = rows
+
+    def _score_count(self, name: str) -> int:
+        return len(self.fields[name]._expansion.modes) if name in self.fields else 1
+
+    def _new_rows(self, count: int) -> range:
+        self.dimensions += count
+        return range(self.dimensions - count, self.dimensions)
+
+    def rows_of(self, name: str) -> list[int]:
+        return self.rows[self.names.index(name)]
+
+    def _gather_marginals(self) -> None:
         self.marginals: dict[str, Any] = {}
         joints: dict[Joint, dict[str, Member]] = {}
         for name in self.names:
-            if isinstance(value := inputs[name], Member):
+            if isinstance(value := self.given[name], Member):
                 joints.setdefault(value.joint, {})[name] = value
             elif isinstance(value, Spatial):
                 self.marginals[name] = value._marginal
-            else:
+            elif name not in self.learned:
                 self.marginals[name] = marginal_of(name, value)
         self.chains = [Chain(members) for members in joints.values()]
+
+    def _correlate(self, correlation: Correlation) -> None:
         self.ranks = rank_matrix(correlation, self.names, list(self.constants))
         for name, row in zip(self.names, self.ranks, strict=True):
             if name not in self.marginals and np.count_nonzero(row) > 1:
-                raise InputError(f"{name} has the covariance of its fit, and takes no other correlation.")
+                source = "posterior" if name in self.learned else "fit"
+                raise InputError(
+                    f"{name} has the covariance of its {source}, and takes no other correlation."
+                )
         for i, j in np.argwhere(np.triu(self.ranks, 1)):
             self._check_pair(self.names[i], self.names[j])
         self.factor = copula_factor(self.ranks, self.names)
+
+    @property
+    def shares(self) -> Array:
+        """The share of its input's variance that each score carries, before anything is learned."""
+        shares = np.ones(self.dimensions)
+        for name, field in self.fields.items():
+            variances = np.einsum("ij,ij->i", field._expansion.modes, field._expansion.modes)
+            shares[self.rows_of(name)] = variances / variances.sum()
+        return shares
 
     def _check_pair(self, first: str, second: str) -> None:
         """Fields are correlated mode by mode, so their modes must be the same."""
@@ -159,15 +218,18 @@ class Inputs:
             own[name] = rows[i] * self.factor[i, i] if earlier.size else rows[i]
             for j in earlier:
                 own[name] += self.factor[i, j] * rows[j]
-        for name, field in self.fields.items():
+        fields = {name: field for name, field in self.fields.items() if name not in self.learned}
+        for name, field in fields.items():
             flat = field._expansion.field(own[name].reshape(len(own[name]), -1))
             own[name] = flat.reshape(scores.shape[1:] + field.shape)
         values = {name: marginal.value(np.asarray(own[name])) for name, marginal in self.marginals.items()}
-        for name, field in self.fields.items():
+        for name, field in fields.items():
             if field._trend is not None:
                 values[name] += field._trend
         for chain in self.chains:
             values |= chain.values(own)
+        drawn = {posterior: posterior.values(scores[rows]) for posterior, rows in self.posteriors.items()}
+        values |= {name: drawn[each.posterior][each.name] for name, each in self.learned.items()}
         return self.constants | values
 
     def draw(self, scores: Array) -> dict[str, Any]:
@@ -202,8 +264,29 @@ class Inputs:
         """The numbers of the uncertain inputs, in sets that are independent of each other."""
         linked = [set(np.flatnonzero(row).tolist()) for row in self.ranks]
         linked += [set(map(self.names.index, chain.members)) for chain in self.chains]
+        linked += [set(rows[rows < len(self.names)].tolist()) for rows in self.posteriors.values()]
         groups: list[set[int]] = []
         for rows in linked:
             joined = rows.union(*(group for group in groups if group & rows))
             groups = [group for group in groups if not group & rows] + [joined]
         return sorted(map(sorted, groups))
+
+    def rows_of_group(self, group: list[int]) -> list[int]:
+        """All the scores on which one of the `groups` depends."""
+        rows = {row for i in group for row in self.rows[i]}
+        return sorted(rows.union(*(each.tolist() for each in self.posteriors.values() if rows & set(each))))
+
+
+def _check_constant(name: str, value: object) -> None:
+    if is_array(value):
+        raise InputError(
+            f"{name} is an array, which is ambiguous here. Give one value or a distribution, wrap "
+            "measured values as Samples(values), or use a sweep for a grid.",
+            name,
+        )
+    if hasattr(value, "rvs"):
+        raise InputError(
+            f"{name} must have a distribution of one number. For several, give each its own and a "
+            "correlation, or use a Field.",
+            name,
+        )

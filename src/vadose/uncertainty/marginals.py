@@ -98,7 +98,24 @@ class Distribution:
         return np.where(below < above, ndtri(below), -ndtri(above))
 
 
-def marginal_of(name: str, given: Any) -> Resampled | Distribution:
+@dataclass(frozen=True, eq=False)
+class Tabled:
+    """Any distribution as a file holds it: its `words`, and its `values` at some `scores`."""
+
+    words: str
+    scores: Array
+    values: Array
+
+    def __repr__(self) -> str:
+        return self.words
+
+    def value(self, score: Array) -> Array:
+        return np.interp(score, self.scores, self.values)
+
+
+def marginal_of(name: str, given: Any) -> Resampled | Distribution | Tabled:
+    if isinstance(given, Tabled):
+        return given
     return Resampled(given) if isinstance(given, Samples) else Distribution(name, given)
 
 

@@ -2,6 +2,7 @@
 
 Format 2 added the cuts of a summary, the list of the file's arrays, and the identity of a checkpoint.
 Format 3 added the draws that a checkpoint keeps, and the numbers of those that failed.
+Format 4 added inferences, the checkpoints that are logs, and the draws and ways of a rare failure.
 """
 
 import json
@@ -20,7 +21,7 @@ from vadose.common.writing import FilePath, atomic
 from vadose.errors import InputError
 from vadose.studies.running.records import Record
 
-FORMAT, VERSION = "vadose study", 3
+FORMAT, VERSION = "vadose study", 4
 
 Arrays = dict[str, NDArray[Any]]
 

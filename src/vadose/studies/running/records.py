@@ -48,6 +48,11 @@ class Record(TypedDict):
     log_conductivity: NotRequired[bool]
     factors: NotRequired[list[str]]
 
+    # Of an inference
+    measurements: NotRequired[str]  # their digest
+    misfit: NotRequired[bool]
+    evaluations: NotRequired[int]
+
     # Of a sweep
     axes: NotRequired[dict[str, int]]  # their lengths
     label_checksums: NotRequired[dict[str, int]]
@@ -72,8 +77,14 @@ class FailureRecord(TypedDict):
     likeliest: dict[str, Any] | None
     evaluations: int
     seed: int
-    weight: float
-    roots: int
+    shares: NotRequired[dict[str, float] | None]
+    importance: NotRequired[dict[str, float] | None]
+    bounded: NotRequired[bool]
+    narrow: NotRequired[bool]
+
+    # Up to format 3, of the one estimate that a result had
+    weight: NotRequired[float]
+    roots: NotRequired[int]
 
 
 def agree(stored: Probe, wanted: Probe, tolerance: float) -> bool:

@@ -1,0 +1,1 @@
+"""Learning inputs from measurements of outputs."""
