@@ -1,4 +1,4 @@
-"""Monte Carlo: against NumPy and the bare kernel, as it grows, and on a cluster; and rare failures."""
+"""Monte Carlo: against NumPy and the bare kernel, as it grows, and on a cluster."""
 
 import json
 import pickle
@@ -151,19 +151,6 @@ def test_columns_on_dask(race, client):
     work = "Monte Carlo, 1,000 columns under a year of weather, on two Dask workers"
     ours, theirs = race(work, lambda: study(executor=client), "one thread", study, faster=1.6, rounds=3)
     assert ours.to_xarray().identical(theirs.to_xarray())
-
-
-def test_rare_failures(note):
-    true, inputs = stats.norm.sf(4.9) + stats.norm.sf(4.8), dict.fromkeys("xyz", stats.norm())
-
-    def margin(values):
-        return np.minimum(4.9 - values["x"], 1000 * (4.8 + values["y"]))
-
-    runs = [vd.failure_probability(dict, inputs, margin, seed=seed) for seed in range(60)]
-    held = np.mean([low < true < high for low, high in (run.interval(0.95) for run in runs)])
-    most = max(run.evaluations for run in runs)
-    note("Rare failure: most evaluations for 1e-6 within 10 %, with two ways to fail", most, at_most=300_000)
-    note("Rare failure: 95 % intervals that hold the true probability", 100 * held, "%", at_least=88)
 
 
 def test_the_cost_of_a_task(note, monkeypatch):

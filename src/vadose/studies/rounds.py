@@ -42,6 +42,7 @@ class Rounds:
         self.expected = 0
         self.state: Arrays = {}
         self._pace = 0.0
+        self._unconverged: str | None = None  # the trial's warning, which the first call gives
         self._stored: Checkpoint | None = None
         self._ahead: Arrays = {}  # the log of draws that have yet to be asked for
         self._behind: list[Arrays] = []
@@ -68,8 +69,9 @@ class Rounds:
             raise self.refusal(scores[:, 0], "Every first draw")
         self._pace = trial.pace
         described = record()
-        if first == 0 and not trial.unconverged:  # so that a warning is given where the study expects it
+        if first == 0:
             self._ahead = trial.result
+            self._unconverged = trial.unconverged
         if stored is None:
             return
         stored.claim(described, probe_of(section(trial.result, "output")), job)
@@ -101,8 +103,10 @@ class Rounds:
             if time.monotonic() > self._due:
                 self._save(totals.found)
 
+        trial = Outcome(None, self._pace, [], self._unconverged)
+        self._unconverged = None
         try:
-            self._pace = complete(totals, Outcome(None, self._pace, []), self.executor, report, save)
+            self._pace = complete(totals, trial, self.executor, report, save)
         finally:
             self.count += totals.reached
             if self._stored:
