@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vadose.cli.shared import study_options as studies
 from vadose.cli.shared.figures import check_plot, panels
 from vadose.common.table_writers import check_table, write_table
 from vadose.files.column_fields import medians
-from vadose.files.column_study import read_layers, read_scenario, weather_path
-from vadose.files.study_file import read_study, saved_files
+from vadose.files.column_study import read_layers, read_scenario
+from vadose.files.posterior import posterior_path
+from vadose.files.study_file import read_study
 from vadose.flow.results import Series, Yearly
 from vadose.flow.scenario import Site
 from vadose.plot.column import balance, moisture
@@ -33,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a row for each interval, as .csv, .xlsx, .json or .parquet",
     )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="a figure, as .png, .svg or .pdf")
+    studies.add_posterior(parser)
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
     parser.epilog = "With no file named, a table and a plot named after the study go in the current folder."
 
@@ -43,12 +46,13 @@ def run(arguments: argparse.Namespace) -> None:
     scenario = read_scenario(top)
     weather = scenario.weather
     print(f"Read {weather.description}", file=sys.stderr)
+    layers = studies.with_learned(top, layers, posterior_path(top, arguments.posterior))
     if not (arguments.output or arguments.plot):
         arguments.output = Path(f"{arguments.study.stem}_column.csv")
         arguments.plot = (
             arguments.output.with_suffix(".png") if importlib.util.find_spec("matplotlib") else None
         )
-    sources = [arguments.study, weather_path(top), *saved_files(top)]
+    sources = studies.sources(top, arguments.posterior)
     if arguments.output:
         check_table(arguments.output, inputs=sources, rows=len(weather.days))
     check_plot(arguments.plot, sources)
@@ -82,8 +86,7 @@ def run(arguments: argparse.Namespace) -> None:
         with panels(arguments.plot, 2, (6.5, 4.2)) as axes:
             balance(result, start=weather.start, ax=axes[0])
             moisture(result, contacts=column.boundaries, start=weather.start, ax=axes[1])
-    for name in inputs.names:
-        print(f"{name} is held at its median, {held[name]:.4g}.")
+    studies.show_medians({name: held[name] for name in inputs.names})
     _show_years(site, result.by_year)
     print(f"The balance closes to {abs(result.balance_error):.1g} mm.\n")
     ranges = zip(result.extremes.least_saturation, result.extremes.greatest_saturation, strict=True)

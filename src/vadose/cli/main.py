@@ -20,6 +20,7 @@ COMMANDS = {
     "sweep": "evaluate a model over a grid of inputs",
     "sensitivity": "Sobol indices of a study's inputs",
     "column": "the water balance of layered soil under weather",
+    "infer": "learn a column's inputs from probes and lysimeters",
     "field": "random fields of soil on a mesh",
     "export": "material input for a seepage solver",
     "examples": "copy the example files into a folder",

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     top = read_study(arguments.study)
-    soil, curves = studies.described(top)
+    soil, curves = studies.described(arguments, top)
     table = top.table("sensitivity").allow("samples", "seed", "sampler", "log_conductivity")
     options = studies.sampling(arguments, table) | {
         "log_conductivity": table.get("log_conductivity", bool, False)

@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     top = read_study(arguments.study)
-    (soil, curves), table = studies.described(top), top.table("simulate")
+    (soil, curves), table = studies.described(arguments, top), top.table("simulate")
     table.allow("samples", "seed", "sampler", "precision", "invalid", "quantiles", "exceedance")
     options = studies.sampling(arguments, table) | {"invalid": table.get("invalid", str, "raise")}
     if isinstance(table.values.get("precision"), dict):

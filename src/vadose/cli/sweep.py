@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vadose.cli.shared import study_options as studies
-from vadose.files.column_fields import medians
+from vadose.files.column_fields import Holding, medians
 from vadose.files.study_file import Section, read_limits, read_study
 from vadose.plot.studies import family
 from vadose.studies.grids import Chunks
@@ -33,24 +33,26 @@ def run(arguments: argparse.Namespace) -> None:
     axes = {name: _axis(table, name) for name in table.values}
     if not axes:
         raise top.error("A sweep needs its axes, as in:\n[sweep]\nvoid_ratio = [0.6, 0.7, 0.8]")
-    soil, curves = studies.described(top, axes)
+    soil, curves = studies.described(arguments, top, axes)
     limits = read_limits(top, studies.output_names(curves["outputs"]))
     with table.blame():
         check_names(soil.constructor, soil.inputs | axes)
         others = Inputs(dict, {name: value for name, value in soil.inputs.items() if name not in axes})
     held = medians(others)
+    profiles = {name: held[name] for name in others.fields if np.ndim(held[name])}
+    constructor = Holding(soil.constructor, profiles) if profiles else soil.constructor
+    inputs = axes | {name: value for name, value in held.items() if name not in profiles}
     studies.prepare_files(
         arguments, top, "sweep", math.prod(map(len, axes.values())) * len(curves["suction"])
     )
     with studies.running(arguments, top) as how:
-        result = sweep(soil.constructor, axes | held, store=arguments.store, **curves, **how)
+        result = sweep(constructor, inputs, store=arguments.store, **curves, **how)
     marks = {name: [limit] for name, limit in limits.items()}
     studies.write_files(arguments, result, _table(result), family, marks)
     sizes = " by ".join(f"{len(values):,} {name}" for name, values in axes.items())
     suctions = "" if "column" in top else f", at {len(result.suction):,} suctions"
     print(f"{result.model}: {sizes}{suctions}.")
-    for name in others.names:
-        print(f"{name} is held at its median, {held[name]:.4g}.")
+    studies.show_medians({name: held[name] for name in others.names})
     if len(result.axes) == 1:
         _show_passing(result, limits)
 

@@ -1,12 +1,12 @@
 """The inputs of a study file's layer that are random fields in depth, each with a value for each stratum."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from vadose.common.checks import known
+from vadose.common.checks import Array, known
 from vadose.files.study_file import Section, Soil, read_soil
 from vadose.flow.strata import THICKNESS
 from vadose.uncertainty.inputs import Inputs, Spatial
@@ -41,9 +41,24 @@ def read_layer_soil(layer: Section, supplied: Iterable[str]) -> Soil:
 
 
 def medians(inputs: Inputs) -> dict[str, Any]:
-    """The arguments with each uncertain one at its median, which for a field is the same at every depth."""
+    """The arguments with each uncertain one at its median. A field that is even in depth is one number."""
     arguments = inputs.arguments(np.zeros(inputs.dimensions))
-    return arguments | {name: arguments[name][0] for name in inputs.fields}
+    return arguments | {name: arguments[name][0] for name in inputs.fields if not np.ptp(arguments[name])}
+
+
+@dataclass(frozen=True)
+class Holding:
+    """A constructor with some arrays `held`, which a sweep would otherwise take for axes."""
+
+    constructor: Callable[..., Any]
+    held: Mapping[str, Array]
+
+    @property
+    def __name__(self) -> str:
+        return self.constructor.__name__
+
+    def __call__(self, **inputs: Any) -> Any:
+        return self.constructor(**self.held, **inputs)
 
 
 def _is_field(value: object) -> bool:

@@ -3,9 +3,10 @@
 The layers' inputs are named flat, as in `tailings_thickness` and `tailings_d10`, so any study can vary them.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from vadose.errors import unknown
 from vadose.files.column_courses import read_varying
@@ -31,8 +32,9 @@ _NUMBERS = (
 _VARYING = ("water_table",)  # those of them that may change in time
 _STARTS = ("initial_suction", "initial_water_content", "initial_flux")
 _OTHERS = ("layers", "weather", "bottom", "initial_flux", "feddes", "depth", "vegetation", "snow")
-_WEATHER_OPTIONS = {"columns": dict, "unit": str, "day_first": bool, "decimal": str}
-_WEATHER_OPTIONS |= {"date_format": str, "timezone": str, "between": list, "missing": list, "gaps": str}
+DATED_OPTIONS = {"columns": dict, "unit": str, "day_first": bool, "decimal": str}  # of any table with dates
+DATED_OPTIONS |= {"date_format": str, "timezone": str, "between": list, "missing": list}
+_WEATHER_OPTIONS = DATED_OPTIONS | {"gaps": str}
 _WEATHER_OPTIONS |= dict.fromkeys(("latitude", "longitude", "elevation", "wind_height"), float)
 
 
@@ -110,6 +112,17 @@ def weather_path(top: Section) -> Path:
     )
 
 
+def reader_options(table: Section, kinds: Mapping[str, type]) -> dict[str, Any]:
+    """The keywords of a reader that a table gives: its `sheet`, and those of these `kinds`."""
+    options = {key: table.get(key, kind) for key, kind in kinds.items() if key in table}
+    if "sheet" in table:
+        options["sheet"] = table.values["sheet"]
+    if "columns" in options:
+        chosen = options["columns"]
+        options["columns"] = {key: None if each == "none" else each for key, each in chosen.items()}
+    return options
+
+
 def read_scenario(top: Section) -> Scenario:
     """The weather and conditions of [column], and the file's `outputs`."""
     table = _column(top)
@@ -123,12 +136,7 @@ def read_scenario(top: Section) -> Scenario:
     options = {}
     if isinstance(table.values.get("weather"), dict):
         given = table.table("weather").allow("file", "sheet", *_WEATHER_OPTIONS)
-        options = {key: given.get(key, kind) for key, kind in _WEATHER_OPTIONS.items() if key in given}
-        options |= {"sheet": given.values["sheet"]} if "sheet" in given else {}
-        if "columns" in options:
-            options["columns"] = {
-                key: None if each == "none" else each for key, each in options["columns"].items()
-            }
+        options = reader_options(given, _WEATHER_OPTIONS)
     wanted = tuple(dict.fromkeys(top.items("outputs", str, DEFAULT_OUTPUTS)))
     with table.blame():
         weather = read_weather(weather_path(top), **options)

@@ -30,7 +30,7 @@ VERSION = 1
 MOST_BYTES = 2**24
 MOST_STEPS = 10**7
 SOIL_KEYS = ("model", "soil", "model_error", "inputs", "correlation")
-COMMANDS = ("simulate", "sweep", "sensitivity", "field", "column")
+COMMANDS = ("simulate", "sweep", "sensitivity", "field", "column", "infer")
 DISTRIBUTIONS = ("normal", "lognormal", "uniform", "loguniform", "triangular")
 REQUIRED: Any = object()
 _KINDS = {
@@ -159,7 +159,7 @@ def read_study(path: FilePath) -> Section:
     if (version := top.get("version", int)) != VERSION:
         advice = " Upgrade vadose." if version > VERSION else ""
         raise top.error(f"This file has version {version}, and this vadose reads version {VERSION}.{advice}")
-    return top.allow("version", *SOIL_KEYS, "suction", "outputs", "limits", *COMMANDS)
+    return top.allow("version", *SOIL_KEYS, "suction", "outputs", "limits", "posterior", *COMMANDS)
 
 
 def read_soil(section: Section, default: Soil | None = None, *, supplied: Iterable[str] = ()) -> Soil:
@@ -198,6 +198,11 @@ def saved_files(section: Section) -> Iterator[Path]:
     for value in section.values.values():
         for each in value if isinstance(value, list) else [value]:
             yield from saved_files(Section(section.path, "", each)) if isinstance(each, dict) else ()
+
+
+def measured_paths(top: Section) -> list[Path]:
+    """The files of measurements, which are named relative to the study file."""
+    return [top.path.parent / each.get("file", str) for each in top.table("infer").tables("measurements")]
 
 
 def _saved_file(section: Section) -> Path | None:

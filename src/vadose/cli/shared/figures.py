@@ -12,6 +12,7 @@ from vadose.errors import require, unknown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg", ".eps", ".tif")
 
@@ -32,10 +33,16 @@ def panels(
     """Yield `count` axes, each of `size` inches, and then save their figure."""
     columns = columns or (count if count <= 3 else math.ceil(math.sqrt(count)))
     rows = math.ceil(count / columns)
-    figure = require("matplotlib.figure", "plot").Figure(
-        (size[0] * columns, size[1] * rows), layout="constrained"
-    )
-    yield [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    with figure_at(path) as figure:
+        figure.set_size_inches(size[0] * columns, size[1] * rows)
+        yield [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+@contextmanager
+def figure_at(path: FilePath) -> Iterator["Figure"]:
+    """Yield an empty figure, and then save it."""
+    figure = require("matplotlib.figure", "plot").Figure(layout="constrained")
+    yield figure
     for text in figure.findobj(require("matplotlib.text", "plot").Text):  # or an SVG would not be XML
         text.set_text(NOT_XML.sub("\ufffd", text.get_text()))
     with atomic(path) as temporary:

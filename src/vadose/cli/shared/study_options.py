@@ -1,10 +1,10 @@
-"""What `simulate`, `sweep` and `sensitivity` share: their options, the cluster, and the files they write."""
+"""What the commands of studies share: their options, the cluster, and the files they write."""
 
 import argparse
 import concurrent.futures
 import importlib.util
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,8 +16,9 @@ from vadose.cli.shared.figures import check_plot, panels
 from vadose.common.table_writers import check_table, write_table
 from vadose.common.writing import check_output
 from vadose.errors import InputError, require
+from vadose.files.posterior import Described, posterior_path, with_posterior
 from vadose.files.saved_studies import save_study
-from vadose.files.study_file import Section, Soil, read_outputs, read_soil, saved_files
+from vadose.files.study_file import Section, Soil, measured_paths, read_outputs, read_soil, saved_files
 from vadose.studies.outputs import Output, Outputs
 from vadose.studies.results import Result, Study, layout
 
@@ -37,6 +38,18 @@ def add_common(parser: argparse.ArgumentParser, table: str) -> None:
         metavar="FILE",
         help=f"{table}, as .csv, .xlsx, .json or .parquet; or .npz for vadose.load_study",
     )
+    add_posterior(parser)
+    add_running(parser)
+    parser.epilog = "With no file named, a table and a plot named after the study go in the current folder."
+
+
+def add_posterior(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--posterior", type=Path, metavar="FILE", help="from vadose infer, in place of the file's; or none"
+    )
+
+
+def add_running(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", type=Path, metavar="FILE", help="a figure, as .png, .svg or .pdf")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
     parser.add_argument(
@@ -45,13 +58,12 @@ def add_common(parser: argparse.ArgumentParser, table: str) -> None:
         help="vouch that this study made the checkpoint or store, where vadose cannot tell",
     )
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
-    parser.epilog = "With no file named, a table and a plot named after the study go in the current folder."
 
 
-def add_sampling(parser: argparse.ArgumentParser) -> None:
+def add_sampling(parser: argparse.ArgumentParser, kept: str = "the totals") -> None:
     parser.add_argument("--samples", type=float, metavar="N", help="in place of the file's, such as 1e6")
     parser.add_argument("--seed", type=int, metavar="N", help="in place of the file's")
-    parser.add_argument("--checkpoint", type=Path, metavar="FILE", help="keep the totals here, and resume")
+    parser.add_argument("--checkpoint", type=Path, metavar="FILE", help=f"keep {kept} here, and resume")
 
 
 def sampling(arguments: argparse.Namespace, table: Section) -> dict[str, Any]:
@@ -62,15 +74,40 @@ def sampling(arguments: argparse.Namespace, table: Section) -> dict[str, Any]:
     return options | {key: value for key, value in given.items() if value is not None}
 
 
-def described(top: Section, supplied: Iterable[str] = ()) -> tuple["Soil | Layering", dict[str, Any]]:
-    """The soil or the column of a study file, and its `suction` and `outputs`, checked."""
+def described(
+    arguments: argparse.Namespace, top: Section, supplied: Collection[str] = ()
+) -> tuple["Soil | Layering", dict[str, Any]]:
+    """The soil or column of a study file, with any posterior, and its `suction` and `outputs`, checked."""
+    posterior = posterior_path(top, arguments.posterior)
     if "column" in top:
         from vadose.files.column_study import read_layers, read_scenario
 
         layers, scenario = read_layers(top, supplied=supplied), read_scenario(top)
         print(f"Read {scenario.weather.description}", file=sys.stderr)
+        layers = with_learned(top, layers, posterior, supplied)
         return layers, {"suction": [0.0], "outputs": [Output("column", scenario, scenario.units)]}
-    return read_soil(top, supplied=supplied), _curves(top)
+    return with_learned(top, read_soil(top, supplied=supplied), posterior, supplied), _curves(top)
+
+
+def with_learned(top: Section, own: Described, path: Path | None, swept: Collection[str] = ()) -> Described:
+    """With the inputs of any posterior. What was taken is said on the standard error."""
+    if path is None:
+        return own
+    with top.blame():
+        learned, remarks = with_posterior(own, path, swept)
+    print(*remarks, sep="\n", file=sys.stderr)
+    return learned
+
+
+def sources(top: Section, posterior: Path | None = None) -> list[Path]:
+    """The files that no output may overwrite: all that the study names, and a `posterior` that was given."""
+    paths = [top.path, *saved_files(top)]
+    paths += filter(None, {posterior_path(top), posterior_path(top, posterior)})
+    if "column" in top:
+        from vadose.files.column_study import weather_path
+
+        paths.append(weather_path(top))
+    return paths + measured_paths(top)
 
 
 def output_names(outputs: Iterable[Output]) -> list[str]:
@@ -92,11 +129,7 @@ def prepare_files(arguments: argparse.Namespace, top: Section, command: str, row
         name = f"{arguments.study.stem}_{command}"
         arguments.output = Path(f"{name}.csv" if rows <= 10**6 else f"{name}.npz")
         arguments.plot = Path(f"{name}.png") if importlib.util.find_spec("matplotlib") else None
-    inputs = [arguments.study, *saved_files(top)]
-    if "column" in top:
-        from vadose.files.column_study import weather_path
-
-        inputs.append(weather_path(top))
+    inputs = sources(top, arguments.posterior)
     if kept:
         check_output(kept, inputs=inputs)
         inputs.append(kept)
@@ -144,6 +177,12 @@ def show(title: str, suction: Any, columns: Mapping[str, ArrayLike]) -> None:
     print(f"\n{title}")
     for row in zip(*cells, strict=True):
         print("".join(map(str.rjust, row, widths)))
+
+
+def show_medians(held: Mapping[str, Any]) -> None:
+    for name, value in held.items():
+        words = f"from {value.min():.4g} to {value.max():.4g}" if np.ndim(value) else f"{value:.4g}"
+        print(f"{name} is held at its median, {words}.")
 
 
 def suction_of(result: Result, name: str) -> Any:
