@@ -36,6 +36,12 @@ def centre_of(ground, inputs):
     return ground(**{name: np.atleast_1d(each.median()) for name, each in inputs.items()})
 
 
+def daily_means(run):
+    """The probes give those, and a run gives the end of each day."""
+    ends = run.series.water_content
+    return (ends + np.concatenate([ends[:, :1], ends[:, :-1]], axis=1)) / 2
+
+
 def baselines(centre, measured):
     """Four ways to predict the third year of each probe from the first two, with no smoother."""
     past = pd.DataFrame(measured[:LEARNED])
@@ -70,14 +76,14 @@ def stations(folder):
             ground,
             inputs,
             correlation=correlation,
-            outputs={"theta": lambda run: run.series.water_content},
+            outputs={"theta": daily_means},
             observed={"theta": observed},
             error=0.01,
             seed=1,
         )
         seconds = time.process_time() - start
         theta = found["theta"]
-        predictions = baselines(centre_of(ground, inputs).series.water_content[0], measured)
+        predictions = baselines(daily_means(centre_of(ground, inputs))[0], measured)
         predictions["infer"] = theta.quantile(0.5)[LEARNED:]
         own = {key: rmse(each, measured[LEARNED:]) for key, each in predictions.items()}
         own["in the band"] = inside(np.array(theta.interval(0.9))[:, LEARNED:], measured[LEARNED:])
@@ -92,7 +98,7 @@ def lysimeter(folder):
     site = Lysimeters(folder / "lysimeters")
     layers = pd.read_csv(folder / "lysimeters" / "layers.csv").query("plot == 'E1'")
     columns = (tuple(layers[key]) for key in ("thickness_m", "sand", "clay"))
-    ground = Ground(*columns, site.weather, {"bottom": "seepage-face"})
+    ground = Ground(*columns, site.weather, {"bottom": "seepage-face", "depth": [0.0]})
     inputs, correlation = ground.prior(layers.dry_density, 0.05)
     inputs["frozen_intake"] = stats.uniform(0, 1)
     weeks = len(site.dates) // 7

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 
 import vadose as vd
 
@@ -13,6 +14,7 @@ PLANTS = {
     "leaf_area": vd.lognormal(2.5, 0.5, high=10),
     "winter_leaf_area": vd.lognormal(0.3, 1.0, high=5),
     "root_depth": vd.lognormal(0.7, 0.5, high=1.9),
+    "compensation": stats.uniform(0.2, 0.8),
 }
 
 
@@ -38,7 +40,17 @@ class Ground:
             }
         return inputs, correlation
 
-    def __call__(self, *, crop_factor, leaf_area, winter_leaf_area, root_depth, frozen_intake=1.0, **layered):
+    def __call__(
+        self,
+        *,
+        crop_factor,
+        leaf_area,
+        winter_leaf_area,
+        root_depth,
+        compensation,
+        frozen_intake=1.0,
+        **layered,
+    ):
         layers = []
         for i, thickness in enumerate(self.thicknesses):
             own = {name: layered[f"{name}_{i}"] for name in (*ERRORS, "dry_density")}
@@ -49,6 +61,7 @@ class Ground:
             leaf_area=vd.Varying(leaves, day_of_year=[110, 160, 255, 305]),
             root_depth=np.minimum(root_depth, sum(self.thicknesses)),
             crop_factor=crop_factor,
+            compensation=compensation,
         )
         return vd.Column(layers).simulate(
             self.weather,

@@ -63,6 +63,8 @@ def read_field_study(path: FilePath) -> FieldStudy:
     top = read_study(path)
     if "field" not in top:
         raise top.error("There is no [field] table, which names the mesh.")
+    if "posterior" in top:
+        raise top.error("vadose field takes no posterior. Take that key out, or use another study file.")
     table = top.table("field").allow(*KEYS, "covariance", "boreholes", "layers")
     mesh_path = top.path.parent / table.get("mesh", str)
     sets = isinstance(table.values.get("regions"), list)

@@ -135,7 +135,7 @@ class Inputs:
         for posterior in dict.fromkeys(each.posterior for each in self.learned.values()):
             rows = np.full(posterior.prior.dimensions, -1)
             for name, value in self.learned.items():
-                if value.posterior is not posterior:
+                if value.posterior != posterior:
                     continue
                 own = posterior.prior.rows_of(value.name)
                 if rows[own[0]] >= 0:

@@ -24,6 +24,17 @@ class Posterior:
     directions: Array
     change: Array
 
+    def __eq__(self, other: object) -> bool:
+        """Copies of one posterior are one, so that their inputs stay correlated."""
+        return isinstance(other, Posterior) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @property
+    def _key(self) -> tuple[object, ...]:
+        return self.prior.names, self.mean.tobytes(), self.change[0].tobytes()
+
     def members(self) -> dict[str, Learned]:
         """The inputs of a study, by name."""
         return {name: Learned(self, name) for name in self.prior.names}

@@ -1,4 +1,6 @@
+import copy
 import pickle
+import re
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
@@ -85,10 +87,12 @@ def test_few_members_suffice_for_any_small_linear_problem(scores, measurements, 
 
 
 def test_with_more_scores_than_members_the_prior_is_kept_elsewhere():
-    found, *_ = linear(300, 5, 1, samples=60)
+    found, matrix, *_ = linear(300, 5, 1, samples=60)
+    with pytest.warns(vd.RangeWarning, match="times as widely") as caught:
+        inputs = found.inputs()
     again = vd.monte_carlo(
         lambda **x: np.column_stack(list(x.values())),
-        found.inputs(),
+        inputs,
         outputs={"x": same},
         samples=4000,
         keep_draws=True,
@@ -97,6 +101,25 @@ def test_with_more_scores_than_members_the_prior_is_kept_elsewhere():
     variances = np.linalg.eigvalsh(np.cov(again["x"].draws.T))
     assert variances[5] > 0.8 * (1 - (300 / 4000) ** 0.5) ** 2  # the edge of Marchenko and Pastur
     assert found["y"].std == pytest.approx(0.1, rel=0.05)
+    stated = float(re.search(r"about (\S+) times", str(caught[0].message))[1])
+    assert (again["x"].draws @ matrix.T).std(axis=0).mean() == pytest.approx(0.1 * stated, rel=0.25)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_no_member_is_left_behind_a_threshold(seed):
+    rain = np.array([5, 10, 15, 20, 25, 30, 35, 45])
+    observed = 0.6 * np.maximum(rain - 28, 0)
+
+    def runoff(held, share):
+        return share[..., None] * np.maximum(rain - held[..., None], 0)
+
+    grid = np.meshgrid(np.linspace(0, 50, 500), np.linspace(0, 1, 500))
+    weights = np.exp(-0.5 * (((runoff(*grid) - observed) / 0.3) ** 2).sum(axis=-1))
+    spread = np.cov(grid[0].ravel(), aweights=weights.ravel()) ** 0.5
+    prior = {"held": stats.uniform(0, 50), "share": stats.uniform(0, 1)}
+    options = {"outputs": {"y": same}, "error": 0.3, "misfit": False, "seed": seed}
+    found = vd.infer(runoff, prior, observed={"y": observed}, **options)
+    assert found.draws["held"].std() == pytest.approx(spread, rel=0.2)
 
 
 def test_a_curved_problem_agrees_with_weighted_draws_of_the_prior():
@@ -176,7 +199,7 @@ def test_a_field_is_learned_as_kriging_would():
 def test_the_posterior_serves_other_studies_with_its_correlations():
     found, _, mean, covariance = linear(3, 1, 4)
     inputs = found.inputs()
-    some = {"b": inputs["x2"], "a": inputs["x0"], "c": Score()}
+    some = {"b": inputs["x2"], "a": copy.deepcopy(inputs["x0"]), "c": Score()}
     weights = np.array([1, 0, -2])
     centre = weights @ mean
     spread = (weights @ covariance @ weights + 1) ** 0.5
@@ -301,6 +324,7 @@ def test_doubtful_results_warn():
 
     assert not messages(learn)
     assert "outside all that the prior gave" in messages(lambda: learn(observed=100 * readings()))
+    assert "-9999 of y, at step 5" in messages(lambda: learn(observed=np.where(DAYS == 6, -9999, readings())))
     assert "collapsed on a fit" in messages(lambda: learn(error=0.001, misfit=False))
     assert "collapsed: the measurements fix" in messages(lambda: linear(100, 100, 1, samples=20))
     assert "not come to rest" in messages(lambda: learn(error=1e-4, misfit=False, max_evaluations=600))

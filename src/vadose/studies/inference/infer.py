@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -33,10 +34,12 @@ from vadose.uncertainty.posterior import Posterior
 from vadose.uncertainty.sampling import MOST_SAMPLES, checked_seed, whole_number
 
 ROUNDS = 12
-RAMP = 6  # the most rounds in which the measurements gain their full weight
+RAMP = 4  # the most rounds in which the measurements gain their full weight
 AT_REST = 0.05  # standard deviations that a member has yet to move, below which no more rounds are run
-CONVERGED = 0.5  # and that the mean has yet to move
+SETTLED_MEAN = 0.5  # that their mean may have yet to move, in a result that has converged
+SETTLED_MEMBERS = 1.5  # and that they may
 LEAST_RUNNING = 0.25  # of the members
+WILD = 3.0  # ranges of the prior, by which one measurement may lie outside it
 WORST_FIT = 3.0  # errors of measurement, where no misfit is allowed
 
 
@@ -182,8 +185,9 @@ def _learn(run: Rounds, space: Subspace, measured: Measurements, misfit: bool, m
         advice = ensemble.advice(space.start, misses, latest.ran)
         weighed = bool(ensemble.weight == 1)
         if run.count >= most_rounds * samples or (weighed and max(advice.drift, advice.unrest) < AT_REST):
-            return _Last(latest, advice, weighed and advice.drift < CONVERGED, dropped)
-        ensemble.move(advice.steps)
+            settled = advice.drift < SETTLED_MEAN and advice.unrest < SETTLED_MEMBERS
+            return _Last(latest, advice, weighed and settled, dropped)
+        ensemble.move(advice)
         run.mark(prefixed("ensemble", ensemble.arrays()) | {"dropped": np.array(dropped), "beyond": beyond})
 
 
@@ -198,13 +202,23 @@ def _too_few(run: Rounds, space: Subspace, latest: _Round) -> InputError:
 
 
 def _question_prior(beyond: Array, measured: Measurements) -> None:
-    if beyond.max() > 0.5:
-        series = measured.series[int(beyond.argmax())]
+    """Warn of a series that lies mostly outside the first members' range, or of one value far outside."""
+    shares = np.array([np.mean(beyond[each.places] > 0) for each in measured.series])
+    if shares.max() > 0.5:
+        series = measured.series[int(shares.argmax())]
         values = measured.values[series.places]
         warn(
-            f"{beyond.max():.0%} of the measurements of {measured.label(series)}, which run from "
+            f"{shares.max():.0%} of the measurements of {measured.label(series)}, which run from "
             f"{values.min():.4g} to {values.max():.4g}, lie outside all that the prior gave. Check their "
             "unit, such as percent for a fraction, or widen the prior."
+        )
+    elif beyond.max() > WILD:
+        place = int(beyond.argmax())
+        series = next(each for each in measured.series if place < each.places.stop)
+        warn(
+            f"The measurement {measured.values[place]:.6g} of {measured.label(series)}, at step "
+            f"{series.times[place - series.places.start]}, lies far outside all that the prior gave. If it "
+            "marks a gap, write NaN."
         )
 
 
@@ -217,7 +231,8 @@ def _question(found: Inference, last: _Last, measured: Measurements, misfit: boo
     if not last.converged:
         doubts.append(
             f"The ensemble had not come to rest after {found.evaluations:,} runs: its mean had "
-            f"{last.advice.drift:.2g} standard deviations yet to move. Raise max_evaluations, or samples."
+            f"{last.advice.drift:.2g} standard deviations yet to move, and its members "
+            f"{last.advice.unrest:.2g}. Raise max_evaluations, or samples."
         )
     if last.advice.informed > found.samples / 2:
         doubts.append(
@@ -243,6 +258,7 @@ def _result(record: Record, run: Rounds, space: Subspace, measured: Measurements
     record["dropped"] = last.dropped
     record["converged"] = last.converged
     record["evaluations"] = run.count
+    record["widening"] = math.sqrt(1 + space.unlearned(last.advice.reach) / max(last.advice.informed, 1e-9))
 
     failed = np.flatnonzero(~ran)
     arrays = prefixed("failed", Failed(len(failed), failed).arrays())

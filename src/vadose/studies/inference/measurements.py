@@ -134,11 +134,13 @@ class Measurements:
         return f"{series.name}[:, {', '.join(map(str, place))}]"
 
     def beyond(self, predicted: Array) -> Array:
-        """For each series, the share of its measurements that no member comes near."""
+        """How far each measurement lies outside the members, as a share of their range over its series."""
         low = predicted.min(axis=1) - REACH * self.errors
         high = predicted.max(axis=1) + REACH * self.errors
-        outside = (self.values < low) | (self.values > high)
-        return np.array([outside[each.places].mean() for each in self.series])
+        outside = np.maximum(low - self.values, self.values - high)
+        for each in self.series:
+            outside[each.places] /= high[each.places].max() - low[each.places].min()
+        return outside
 
     def residuals(self, predicted: Array) -> Array:
         return self.values - np.median(predicted, axis=1)

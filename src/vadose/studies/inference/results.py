@@ -12,6 +12,7 @@ from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr, ndtri
 
 from vadose.common.checks import FRACTION, Array, Rows, numbers, refuse, single
+from vadose.errors import warn
 from vadose.studies.quantiles import LEVEL, Figure, Statistics
 from vadose.studies.results import Study, dimensions
 from vadose.studies.running.archive import Arrays, section
@@ -21,6 +22,8 @@ from vadose.uncertainty.sampling import whole_number
 
 if TYPE_CHECKING:
     from xarray import Dataset
+
+MOST_WIDENING = 1.25
 
 
 class Prediction(Statistics):
@@ -133,6 +136,7 @@ class Inference(Study):
             name: np.delete(each, arrays["failed.numbers"], 0) for name, each in self._members.items()
         }
         self._learned = inputs
+        self._widening = record["widening"]
 
     def _output(self, number: int, name: str) -> Prediction:
         output = self._outputs[name]
@@ -148,6 +152,16 @@ class Inference(Study):
         normal in the prior's scores, so they keep its bounds. A result from a file has only those constants
         that are numbers or text.
         """
+        if self._widening > MOST_WIDENING:
+            warn(
+                f"The inputs have more uncertain numbers than {self.samples} members could learn, and the "
+                "rest keep their prior. So the measured outputs will scatter about "
+                f"{self._widening:.2g} times as widely as they should. Give infer more samples than there "
+                "are numbers, such as a field's points."
+            )
+        return self._inputs()
+
+    def _inputs(self) -> dict[str, Any]:
         if self._learned is None:
             entry = json.loads(self._arrays["entry"].tobytes())
             posterior = stored.posterior(entry["posterior"], section(self._arrays, "posterior"))
@@ -161,7 +175,7 @@ class Inference(Study):
     def draw(self, i: int) -> dict[str, Any]:
         """The constructor's arguments for member `i`, constants included. Those that `failed` count too."""
         number = whole_number("i", i, 0, self.samples + len(self._arrays["failed.numbers"]) - 1)
-        return self.inputs() | {name: values[number] for name, values in self._members.items()}
+        return self._inputs() | {name: values[number] for name, values in self._members.items()}
 
     def to_xarray(self, quantiles: Sequence[float] = (0.05, 0.5, 0.95), level: float = 0.9) -> Dataset:
         """As for a `Study`, with the band of each output at this `level` as its _low and _high."""

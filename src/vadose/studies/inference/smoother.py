@@ -6,7 +6,7 @@ and the weight of each may change from round to round, as the model's misfit is 
 
 These choices are ours. Members keep their places in a square root of the covariance, and no measurement is
 perturbed, so a linear problem has no sampling error. The measurements gain their weight gradually. A member
-that overshoots takes shorter steps.
+that overshoots takes shorter steps, and one that is lost where the model behaves otherwise starts afresh.
 """
 
 from __future__ import annotations
@@ -24,6 +24,10 @@ from vadose.studies.running.archive import Arrays
 FIRST_SIGNAL = 3.0  # the members' variance over the measurements', in all, at the first weight
 LEAST_GROWTH = 4.0  # of the weight, in a round
 LONGEST_STEP = 2.0  # of a member along any coordinate, in standard deviations of the prior
+# A member with so many posterior deviations to go, which is so many of the prior's from the rest, is lost.
+ASTRAY = 2.0
+FAR = 0.5
+RESTARTS = range(1, 4)  # the rounds at full weight in which it starts afresh; later it could not settle again
 RECOVERY = 1.3  # of a shortened stride, in a round
 
 
@@ -59,6 +63,12 @@ class Subspace:
         basis[order[own:], own:] = mixing / np.linalg.norm(mixing, axis=1, keepdims=True)
         return Subspace(basis, start)
 
+    def unlearned(self, reach: Array) -> float:
+        """The variance that directions outside the subspace may give, from the `reach` of those within."""
+        scores, count = self.basis.shape
+        own = count // 2
+        return float(reach[own:].sum() * (scores - count) / (scores - own))
+
     def normal(self, members: Array) -> tuple[Array, Array, Array]:
         """The normal distribution of some members, with the prior in every direction that they lack.
 
@@ -75,9 +85,11 @@ class Advice(NamedTuple):
     """What one round of results says. The two distances are in standard deviations of the posterior."""
 
     steps: Array  # from each member to its target
+    lost: NDArray[np.bool_]  # the members whose target is a fresh start
     drift: float  # of the mean
-    unrest: float  # of a typical member
+    unrest: float  # of the members, as a root mean square
     informed: float  # the number of directions that the measurements fix
+    reach: Array  # the variance that each coordinate of the prior gives to the measured values, in all
 
 
 @dataclass
@@ -89,10 +101,12 @@ class Ensemble:
     last_steps: Array
     weight: Array  # of the measurements, which grows to 1; 0 before the first round
     growth: Array
+    age: Array  # the rounds at full weight
 
     @staticmethod
     def at(start: Array) -> Ensemble:
-        return Ensemble(start, np.ones(start.shape[1]), np.zeros(start.shape), np.array(0.0), np.array(1.0))
+        strides = np.ones(start.shape[1])
+        return Ensemble(start, strides, np.zeros(start.shape), np.array(0.0), np.array(1.0), np.array(0))
 
     def arrays(self) -> Arrays:
         return {each.name: getattr(self, each.name) for each in fields(self)}
@@ -104,6 +118,7 @@ class Ensemble:
             self.growth = np.array(max(signal ** (1 / rounds), LEAST_GROWTH))
             self.weight = np.array(1 / signal)
         self.weight = np.where(self.weight * self.growth > 0.999, 1.0, self.weight * self.growth)
+        self.age = np.array(self.age + (self.weight == 1))
 
     def advice(self, start: Array, misses: Array, ran: NDArray[np.bool_]) -> Advice:
         """From the `misses` of the members that `ran`: their values less the measured, in its deviations."""
@@ -118,20 +133,28 @@ class Ensemble:
         intercepts = misses - jacobian @ self.members[:, ran]
         pulls = np.tile(jacobian.T @ intercepts.mean(axis=1, keepdims=True), len(ran))
         pulls[:, ran] = jacobian.T @ intercepts
-        targets = axes @ (axes.T @ start / np.sqrt(1 + information) - axes.T @ pulls / (1 + information))
-        steps = targets - self.members
+        places = axes @ (axes.T @ start / np.sqrt(1 + information))
+        centres = -axes @ (axes.T @ pulls / (1 + information))
+        steps = centres + places - self.members
 
-        scaled = np.sqrt(1 + information) * (axes.T @ steps)
         informed = information / (1 + information)
-        shares = informed[:, 0] / max(informed.sum(), 1e-9)
-        drift = math.sqrt(shares @ scaled.mean(axis=1) ** 2)
-        unrest = math.sqrt(np.median(shares @ scaled**2))
-        return Advice(steps, drift, unrest, float(informed.sum()))
+        metric = np.sqrt(information / max(informed.sum(), 1e-9)) * axes.T
+        lengths = np.linalg.norm(metric @ steps, axis=0)
+        drift = np.linalg.norm(metric @ steps.mean(axis=1))
 
-    def move(self, steps: Array) -> None:
-        overshot = np.einsum("ij,ij->j", steps, self.last_steps) < 0
+        fresh = np.median(centres, axis=1, keepdims=True) + places - self.members
+        lost = (lengths > max(ASTRAY, 4 * np.median(lengths))) & (abs(fresh).max(axis=0) > FAR)
+        lengths[lost] = np.linalg.norm(metric @ fresh[:, lost], axis=0)
+        unrest = np.sqrt(np.mean(lengths**2))
+        lost &= self.age in RESTARTS
+        steps[:, lost] = fresh[:, lost]
+        return Advice(steps, lost, float(drift), float(unrest), informed.sum(), (jacobian**2).sum(axis=0))
+
+    def move(self, advice: Advice) -> None:
+        overshot = np.einsum("ij,ij->j", advice.steps, self.last_steps) < 0
         self.strides = np.where(overshot, self.strides / 2, np.minimum(RECOVERY * self.strides, 1))
-        taken = self.strides * steps
+        self.strides[advice.lost] = 1
+        taken = self.strides * advice.steps
         taken /= np.maximum(abs(taken).max(axis=0) / LONGEST_STEP, 1)
         self.members = self.members + taken
-        self.last_steps = steps
+        self.last_steps = np.where(advice.lost, 0, advice.steps)

@@ -52,6 +52,7 @@ class Record(TypedDict):
     measurements: NotRequired[str]  # their digest
     misfit: NotRequired[bool]
     evaluations: NotRequired[int]
+    widening: NotRequired[float]  # of the measured outputs, in the posterior against among the members
 
     # Of a sweep
     axes: NotRequired[dict[str, int]]  # their lengths
