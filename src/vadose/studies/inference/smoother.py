@@ -27,7 +27,7 @@ LONGEST_STEP = 2.0  # of a member along any coordinate, in standard deviations o
 # A member with so many posterior deviations to go, which is so many of the prior's from the rest, is lost.
 ASTRAY = 2.0
 FAR = 0.5
-RESTARTS = range(1, 4)  # the rounds at full weight in which it starts afresh; later it could not settle again
+RESTARTS = range(1, 5)  # the rounds at full weight in which it starts afresh; later it could not settle again
 RECOVERY = 1.3  # of a shortened stride, in a round
 
 
