@@ -131,6 +131,71 @@ def test_soils_are_the_same_alone_and_together():
         )
 
 
+def test_single_soils_of_one_kind_are_packed_as_their_batch():
+    batch = vd.ModifiedKovacs.granular(d10=[0.01, 0.05, 0.3], cu=[3, 6, 9], void_ratio=0.7)
+    made = [vd.ModifiedKovacs.granular(d10=each.d10, cu=each.cu, void_ratio=0.7) for each in batch]
+    other = made[0].replace(conductivity_method="mualem")
+    mixed = compiled.pack([made[0], MAKERS["loam"](), made[1], other, made[2]])
+    for i, member in ((0, 0), (2, 1), (4, 2)):
+        np.testing.assert_array_equal(curves(mixed, i, PSI), curves(compiled.pack(batch), member, PSI))
+    np.testing.assert_array_equal(curves(mixed, 3, PSI), curves(compiled.pack(other), 0, PSI))
+
+
+@numba.njit
+def stresses(soils, i, suction):
+    return np.array([compiled.suction_stress(soils, i, psi) for psi in suction])
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_suction_stress_and_porosity_follow_the_model(name):
+    soil = MAKERS[name]()
+    soils = compiled.pack(soil)
+    psi = np.concatenate([[-50, 0], PSI, [np.nan]])
+    expected = vd.derived.suction_stress(soil, psi)
+    np.testing.assert_allclose(stresses(soils, 0, psi), expected, rtol=1.2e-4, atol=1.2e-6)
+    assert compiled.porosity(soils, 0) == soil.porosity
+    for function, arguments in ((compiled.porosity, (1,)), (compiled.suction_stress, (1, 5.0))):
+        with pytest.raises(IndexError):
+            function(soils, *arguments)
+
+
+def test_soils_pickled_without_suction_stress_still_serve():
+    whole = compiled.pack(MAKERS["loam"]())
+    older = type(whole)(*whole[:8])  # as unpickling makes it
+    assert compiled.evaluate(older, 0, 5.0) == compiled.evaluate(whole, 0, 5.0)
+    with pytest.raises(vd.InputError, match="Pack them again"):
+        compiled.suction_stress(older, 0, 5.0)
+
+
+@numba.njit
+def all_cells(soils, material, suction):
+    out = np.empty((len(suction), 4))
+    compiled.evaluate_cells(soils, material, suction, out)
+    return out
+
+
+@pytest.mark.parametrize("cells", [0, 1, 64, 1000])
+def test_all_cells_at_once_are_each_cell_alone(cells):
+    soils = compiled.pack([make() for make in MAKERS.values()])
+    rng = np.random.default_rng(cells)
+    material = rng.integers(-1, len(MAKERS) + 1, cells, dtype=np.int32)
+    material[::97] = 2**31 - 1
+    suction = rng.choice(np.append(PSI[::40], [-1, 0, 1e-12, 1e9, np.inf, np.nan]), cells)
+    expected = np.full((cells, 4), np.nan)
+    for j in np.flatnonzero((material >= 0) & (material < len(MAKERS))):
+        expected[j] = compiled.evaluate(soils, material[j], suction[j])
+    np.testing.assert_array_equal(all_cells(soils, material, suction), expected)
+    compiled.evaluate_cells(soils, material.astype(np.int64), suction, out := np.empty((4, cells)).T)
+    np.testing.assert_array_equal(out, expected)
+
+
+@pytest.mark.parametrize(("materials", "shape"), [(2, (3, 4)), (3, (2, 4)), (3, (3, 3))])
+def test_cells_of_unequal_arrays_are_refused(materials, shape):
+    soils = compiled.pack(MAKERS["loam"]())
+    with pytest.raises(vd.InputError, match="one length"):
+        compiled.evaluate_cells(soils, np.zeros(materials, int), np.ones(3), np.empty(shape))
+
+
 def test_tolerance():
     soil = MAKERS["loam"]()
     theta = curves(compiled.pack(soil, tolerance=1e-9), 0, PSI)[0]

@@ -4,7 +4,7 @@ import copy
 import functools
 import inspect
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Generic, Self, TypeVar, overload
 
 import numpy as np
@@ -207,6 +207,33 @@ def picked(batch: B, members: Rows) -> B:
     """The members of a batch at these flat indices, in their shape."""
     batch = batch if batch.shape else batch[None]
     return batch[np.unravel_index(members, batch.shape)]
+
+
+def gathered(members: Sequence[B]) -> Iterator[tuple[B, Rows]]:
+    """Single members as a few batches, each with their places. Those of one batch differ only in numbers."""
+    groups: dict[tuple[object, ...], list[int]] = {}
+    for place, member in enumerate(members):
+        state = {name: each for name, each in vars(member).items() if name != "_values"} | member._values
+        groups.setdefault((type(member), *state, *map(_likeness, state.values())), []).append(place)
+    for places in groups.values():
+        first = members[places[0]]
+        values = {
+            name: np.array([members[place]._values[name] for place in places]) if _is_number(each) else each
+            for name, each in first._values.items()
+        }
+        batch = object.__new__(type(first))
+        batch.__dict__.update(vars(first), shape=(len(places),), _values=values)
+        yield batch, np.array(places)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, np.ndarray | np.floating) and not value.shape
+
+
+def _likeness(value: object) -> Hashable:
+    if _is_number(value):
+        return np.ndarray
+    return value if isinstance(value, str | int | float | tuple | None) else id(value)
 
 
 def one_of(**options: Any) -> tuple[str, Any]:

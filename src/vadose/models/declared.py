@@ -68,6 +68,12 @@ def shrinks(soil: Model) -> bool:
     return soil._retention.pores is not None
 
 
+def capillary_share(soil: Model) -> Callable[..., Array]:
+    """The soil's method for the share of a suction that presses its grains together."""
+    whole = "saturation" if shrinks(soil) else "effective_saturation"
+    return getattr(soil, extras(soil).parts.get("capillary", whole))
+
+
 def integral(soil: Model) -> Integral:
     """The method, the lower limit and the tortuosity of k_r, with the defaults filled in."""
     return soil._conduction.integral(soil)

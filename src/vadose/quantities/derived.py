@@ -77,9 +77,8 @@ def suction_stress(soil: Model, suction: ArrayLike, *, outer: bool = False) -> A
     ndarray
         In kPa, positive in compression, so that it adds to the net stress. The paper has the other sign.
     """
-    psi, parts = numbers("suction", suction), declared.extras(_checked(soil)).parts
-    whole = "saturation" if declared.shrinks(soil) else "effective_saturation"
-    share = getattr(soil, parts.get("capillary", whole))(suction, outer=outer)
+    psi = numbers("suction", suction)
+    share = declared.capillary_share(_checked(soil))(suction, outer=outer)
     return share * np.where(share == 0, 0, psi)  # a dry soil has none, even at an infinite suction
 
 

@@ -8,16 +8,20 @@ Python. A number that belongs to no soil raises an `IndexError`.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
 
 from vadose.common import memory, parallel
-from vadose.common.batch import picked
-from vadose.common.checks import Range, single
+from vadose.common.batch import gathered, picked
+from vadose.common.checks import Array, Range, Rows, single
 from vadose.errors import InputError
-from vadose.kernels.simd.pairs import both_cubics
-from vadose.kernels.solvers.splines import Packed, gain, locate, locate_water, scalar
+from vadose.kernels.simd.access import stack
+from vadose.kernels.simd.pairs import both_cubics, prefetch
+from vadose.kernels.solvers.splines import Packed, check_number, entry_of, gain, locate, locate_water, scalar
 from vadose.models.base import Model
-from vadose.solvers.pieces import join, pack_column
+from vadose.solvers.knots import knots_of
+from vadose.solvers.pieces import PIECE_BYTES, Part, laid_out
 from vadose.solvers.sites import Site, in_cell_order
 
 __all__ = [
@@ -25,16 +29,20 @@ __all__ = [
     "conductivity",
     "conductivity_derivative",
     "evaluate",
+    "evaluate_cells",
     "from_water_content",
     "pack",
+    "porosity",
     "relative_conductivity",
     "relative_conductivity_derivative",
     "saturation",
+    "suction_stress",
     "water_content",
 ]
 
 MOST_BYTES = 2**35  # which keeps the numbers of the pieces within 32 bits
-_CHUNK = 128  # soils
+_CHUNK = 256  # soils
+_BLOCK = 64  # cells
 
 
 def pack(soils: Model | Iterable[Model] | Mapping[str, Model] | Site, *, tolerance: float = 1e-6) -> Packed:
@@ -60,33 +68,32 @@ def pack(soils: Model | Iterable[Model] | Mapping[str, Model] | Site, *, toleran
     0.2828
     """
     allowed = single("tolerance", tolerance, Range(1e-9, 1e-2, "[]"))
-    models = _listed(soils)
     chunks = [
-        (model, members)
-        for model in models
-        for size in [math.prod(model.shape)]
-        for members in parallel.runs(size, _CHUNK)
+        (model, members, numbers[members])
+        for model, numbers in _numbered(_listed(soils))
+        for members in parallel.runs(len(numbers), _CHUNK)
     ]
     if not chunks:
         raise InputError("There are no soils to pack.", "soils")
-    parts: dict[int, Packed] = {}
+    parts: dict[int, Part] = {}
 
-    def work(number: int) -> None:
-        model, members = chunks[number]
-        parts[number] = pack_column(picked(model, members[:, None]), allowed)
+    def work(chunk: int) -> None:
+        model, members, numbers = chunks[chunk]
+        soil = picked(model, members[:, None])
+        parts[chunk] = Part(soil, knots_of(soil, allowed), numbers)
 
     # The longest chunk goes first, and tells how much memory all of them will take.
-    sample, *others = sorted(range(len(chunks)), key=lambda number: -len(chunks[number][1]))
+    sample, *others = sorted(range(len(chunks)), key=lambda chunk: -len(chunks[chunk][1]))
     work(sample)
-    total = sum(len(members) for _, members in chunks)
-    size = sum(each.nbytes for each in parts[sample]) / len(parts[sample].k_sat) * total
+    total = sum(len(members) for _, members, _ in chunks)
+    size = PIECE_BYTES * len(parts[sample].knots.keys) / len(parts[sample].numbers) * total
     if size > min(MOST_BYTES, memory.available() / 2):
         raise InputError(
             f"Splines for {total:,} soils would take {memory.size(size)}, and twice that to make. Pack a "
             "part at a time, raise the tolerance, or bin the cells into materials first."
         )
     parallel.run(work, others)
-    return join([parts[number] for number in range(len(chunks))])
+    return laid_out([parts[chunk] for chunk in range(len(chunks))])
 
 
 def _listed(soils: object) -> list[Model]:
@@ -101,6 +108,17 @@ def _listed(soils: object) -> list[Model]:
             return models
     wanted = "a model or a list of models, a mapping of them, or a layered site"
     raise InputError(f"soils must be {wanted}, not {soils!r:.60}.", "soils")
+
+
+def _numbered(models: list[Model]) -> Iterator[tuple[Model, Rows]]:
+    """Batches, and the numbers of their soils. Single soils of one kind are quicker together."""
+    starts = np.cumsum([0, *(math.prod(model.shape) for model in models)])
+    for model, start, end in zip(models, starts, starts[1:], strict=False):
+        if model.shape:
+            yield model, np.arange(start, end)
+    singles = np.flatnonzero([not model.shape for model in models])
+    for batch, places in gathered([models[each] for each in singles]):
+        yield batch, starts[singles[places]]
 
 
 @scalar
@@ -121,6 +139,77 @@ def evaluate(soils: Packed, i: int, suction: float) -> tuple[float, float, float
     piece, x = locate(soils, i, suction)
     theta, capacity, k, fall = both_cubics(soils.pieces, piece, x, soils.k_sat[i])
     return theta, capacity, k, 0.0 - fall
+
+
+@scalar
+def evaluate_cells(soils: Packed, material: Rows, suction: Array, out: Array) -> None:
+    """`evaluate` for every cell of a mesh. With thousands of materials it is several times as fast as a loop.
+
+    Parameters
+    ----------
+    soils : Packed
+    material, suction : ndarray
+        The number of each cell's soil, and its suction in kPa. A number that belongs to no soil gives NaN.
+    out : ndarray
+        Of the shape (cells, 4). It is filled with theta, capacity, k and dk.
+    """
+    cells = len(suction)
+    if len(material) != cells or out.shape != (cells, 4):
+        raise InputError("material and suction must have one length, and out the shape (that length, 4).")
+    pieces = stack(np.uint64(0), _BLOCK)
+    distances = stack(0.0, _BLOCK)
+    # Many materials do not fit in the cache. So a block asks for all its memory before it waits for any.
+    for first in range(0, cells, _BLOCK):
+        count = min(_BLOCK, cells - first)
+        for j in range(count):
+            cell = np.uint64(first + j)
+            prefetch(soils.octaves, entry_of(material[cell], suction[cell]))
+        for j in range(count):
+            cell = np.uint64(first + j)
+            if 0 <= material[cell] < len(soils.k_sat):
+                pieces[j], distances[j] = locate(soils, material[cell], suction[cell])
+                prefetch(soils.pieces, pieces[j])
+                prefetch(soils.k_sat, material[cell])
+        for j in range(count):
+            cell = np.uint64(first + j)
+            theta = capacity = k = fall = math.nan
+            if 0 <= material[cell] < len(soils.k_sat):
+                k_sat = soils.k_sat[material[cell]]
+                theta, capacity, k, fall = both_cubics(soils.pieces, pieces[j], distances[j], k_sat)
+            out[cell, 0] = theta
+            out[cell, 1] = capacity
+            out[cell, 2] = k
+            out[cell, 3] = 0.0 - fall
+
+
+@scalar
+def porosity(soils: Packed, i: int) -> float:
+    """The pores' share of the volume of soil `i`, at zero suction."""
+    check_number(soils, i)
+    return soils.porosity[i]
+
+
+@scalar
+def suction_stress(soils: Packed, i: int, suction: float) -> float:
+    """The part of the suction that presses the grains together, as `vadose.derived.suction_stress` gives it.
+
+    Suction times saturation counts adsorbed water too, and may be hundreds of times more.
+
+    Parameters
+    ----------
+    soils, i, suction
+        The packed soils, the number of one of them, and a suction in kPa.
+
+    Returns
+    -------
+    float
+        In kPa, positive in compression. A negative suction is a pore pressure, which acts in full.
+    """
+    if not len(soils.stressed):
+        raise InputError("These soils were packed by vadose 0.2, without suction stress. Pack them again.")
+    piece, x = locate(soils, i, suction)
+    share = soils.stressed[piece, 0, 0] + gain(soils.stressed, piece, 0, x)
+    return 0.0 if share == 0.0 else share * suction
 
 
 @scalar

@@ -11,6 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from vadose.kernels.simd.internals import BaseContext, Signature, cgutils
+from vadose.kernels.simd.lanes import call
 
 _PAIR = ir.VectorType(ir.DoubleType(), 2)
 
@@ -49,3 +50,20 @@ def both_cubics(
     if pieces.layout != "C" or pieces.dtype != types.float64:
         return None
     return types.UniTuple(types.float64, 4)(pieces, types.uint64, types.float64, types.float64), _generate
+
+
+@intrinsic
+def prefetch(_: object, array: types.Array, row: types.Integer) -> tuple[Signature, Callable[..., ir.Value]]:
+    """Ask for the start of a row to be brought into the cache. A row that does not exist does no harm."""
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> ir.Value:
+        fields = context.make_array(signature.args[0])(context, builder, arguments[0])
+        offset = builder.mul(arguments[1], builder.extract_value(fields.strides, 0))
+        address = cgutils.pointer_add(builder, fields.data, offset, cgutils.voidptr_t)
+        for_reading, to_stay, of_data = map(cgutils.int32_t, (0, 3, 1))
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, to_stay, of_data)
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp), generate

@@ -49,6 +49,9 @@ class Packed(NamedTuple):
     first: Indices  # [soil] is its first piece; a last item is the number of pieces
     porosity: Array  # [soil]
     saturations: Array  # [piece, power, 0] is a coefficient; it is empty unless some soil shrinks
+    stressed: Array = np.empty(
+        (0, 4, 1)
+    )  # the same for suction stress over suction; a pickle of 0.2 has none
 
 
 def scalar(function: Function) -> Function:
@@ -60,6 +63,13 @@ def scalar(function: Function) -> Function:
 def check_number(soils: Packed, i: int) -> None:
     if not 0 <= i < len(soils.k_sat):
         raise IndexError("vadose.compiled: there is no soil with this number.")
+
+
+@scalar
+def entry_of(i: int, suction: float) -> int:
+    """The entry of a suction's octave, if it has one."""
+    octave = (np.float64(suction).view(np.int64) >> MANTISSA_BITS) - (EXPONENT_BIAS + FIRST_OCTAVE)
+    return np.int64(i) * OCTAVES + octave  # type: ignore[return-value]
 
 
 @scalar
@@ -77,7 +87,7 @@ def locate(soils: Packed, i: int, suction: float) -> tuple[np.uint64, float]:
         if suction >= GREATEST_SUCTION:
             return np.uint64(soils.first[i + 1] - 1), 0.0
         return np.uint64(soils.first[i] + 1), LEAST_SUCTION - suction  # NaN comes here too
-    mantissa, entry = bits & (2**MANTISSA_BITS - 1), np.uint64(np.int64(i) * OCTAVES + octave)
+    mantissa, entry = bits & (2**MANTISSA_BITS - 1), np.uint64(entry_of(i, suction))
     offset, shift = soils.octaves[entry, 0], soils.octaves[entry, 1]
     while shift < 0:
         entry = np.uint64(offset + (mantissa >> -shift))

@@ -110,11 +110,13 @@ class PDI(Model):
         given = self._checked({"alpha": alpha, "n": n}, **second)
         self._finish(given | water_contents(theta_s, theta_r, porosity), conductivity)
 
-    def capillary_saturation(self, suction: ArrayLike, *, outer: bool = False) -> Array:
+    def capillary_saturation(
+        self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None
+    ) -> Array:
         """S_c at a `suction` in kPa: the share of the capillary water, theta_s - theta_r, that is left."""
         curve = self._kernels.capillary
         return self._run(
-            evaluation(curve, saturation_of(curve), (1.0, 0.0), True), (0.0, 1.0), suction, outer
+            evaluation(curve, saturation_of(curve), (1.0, 0.0), True), (0.0, 1.0), suction, outer, out
         )
 
     def adsorbed_saturation(self, suction: ArrayLike, *, outer: bool = False) -> Array:

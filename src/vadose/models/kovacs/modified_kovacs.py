@@ -265,10 +265,12 @@ class ModifiedKovacs(_Calibrated):
         """The suction at which the soil keeps 95 % of its water, in kPa."""
         return self.suction(water_content=0.95 * self._values["theta_s"])
 
-    def capillary_saturation(self, suction: ArrayLike, *, outer: bool = False) -> Array:
+    def capillary_saturation(
+        self, suction: ArrayLike, *, outer: bool = False, out: Array | None = None
+    ) -> Array:
         """S_c, eq. 15."""
         kernel = evaluation(self._curve, kovacs.capillary_saturation, (1.0, 0.0), True)
-        return self._run(kernel, (0.0, 1.0), suction, outer)
+        return self._run(kernel, (0.0, 1.0), suction, outer, out)
 
     def adhesion_saturation(self, suction: ArrayLike, *, outer: bool = False) -> Array:
         """S_a, eq. 17, before it is cut off at 1. It is infinite at zero suction, unless a_c is 0."""
