@@ -88,3 +88,29 @@ def test_a_batch_gives_a_table_for_each_soil():
 def test_refusals(changes, options, message):
     with pytest.raises(vd.InputError, match=message):
         vd.tabulate(MAKERS["loam"]().replace(**changes), **options)
+
+
+def assert_same(table, other):
+    for name in ("suction", "water_content", "relative_conductivity", "theta_error", "log_k_error"):
+        np.testing.assert_array_equal(getattr(table, name), getattr(other, name), err_msg=name)
+
+
+@pytest.mark.parametrize("options", [{}, {"rows": 50, "k_floor": 1e-13}])
+def test_a_table_is_the_same_alone_and_in_a_batch(options):
+    rng = np.random.default_rng(1)
+    alpha, n, k_sat = 10 ** rng.uniform([[-3], [0.02], [-9]], [[2], [1], [-3]], (3, 35))
+    soils = vd.VanGenuchten(alpha=alpha, n=n, theta_s=0.4, k_sat=k_sat)
+    for soil, table in zip(soils, vd.tabulate(soils, **options), strict=True):
+        assert_same(table, vd.tabulate(soil, **options))
+
+
+@pytest.mark.parametrize("driest", [1e-3, 0.1, 0.1 + 1e-12, 1e12])
+def test_any_last_row(driest):
+    table = vd.tabulate(MAKERS["loam"](), max_suction=driest)
+    assert_orderly(table)
+    assert table.suction[-1] == driest
+
+
+def test_a_batch_names_its_unknown_soil():
+    with pytest.raises(vd.InputError, match=r"NaN.*alpha=0\.2, n=nan"):
+        vd.tabulate(vd.VanGenuchten(alpha=[0.1, 0.2], n=[2, np.nan], theta_s=0.4))

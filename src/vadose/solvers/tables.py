@@ -3,22 +3,46 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from vadose.common import parallel
+from vadose.common.batch import picked
 from vadose.common.checks import Array, Range, Rows, count, single
 from vadose.errors import InputError
-from vadose.kernels.solvers.chords import longest_chords
+from vadose.kernels.solvers.chords import (
+    KR,
+    SUCTION,
+    THETA,
+    find_rough,
+    largest_errors,
+    longest_chords,
+    merge,
+)
 from vadose.models.base import Model
 
 LEAST_SUCTION = 1e-6  # kPa: a tenth of a micrometre of head
-NARROWEST = 1e-4  # the width of a step's ramp, relative to its suction; single precision resolves it
-LEAST_KR = 1e-12  # errors below this do not count, or a k_r that ends at 0 would take endless rows
 MARGIN = 0.02  # the share of a tolerance that goes to the curve between the candidates for rows
 WIDEST = 1.5  # the ratio of one row's suction to the last; solvers fail on longer chords, however accurate
 SPACING_SHARE = 0.7  # the most of a budget of rows that WIDEST may use up; HYDRUS's 100 rows just keep it
+CHUNK = 16  # soils at a time: they fill the lanes, and their curves stay in the cache
+# The intervals in a decade that all soils start from. Those above DRAINING suit a k_r as steep as suction^-5.
+WET_DENSITY = 50
+DRY_DENSITY = 450
+DRAINING = 0.1  # kPa
+
+
+class _Tolerances(NamedTuple):
+    theta: float
+    log_k: float
+
+    def times(self, factor: float) -> tuple[float, float]:
+        """A multiple of both, as the kernels take them: that of k_r is a ratio."""
+        return factor * self.theta, 10 ** min(factor * self.log_k, 100.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,28 +122,31 @@ def tabulate(
     """
     if not isinstance(soil, Model):
         raise InputError(f"soil must be a model, such as vadose.VanGenuchten(...), not {soil!r:.60}.", "soil")
-    tolerances = np.array(
-        [
-            [single("theta_tolerance", theta_tolerance, Range(1e-7, 1, "[]"))],
-            [single("log_k_tolerance", log_k_tolerance, Range(1e-5, 10, "[]"))],
-        ]
+    tolerances = _Tolerances(
+        single("theta_tolerance", theta_tolerance, Range(1e-7, 1, "[]")),
+        single("log_k_tolerance", log_k_tolerance, Range(1e-5, 10, "[]")),
     )
     budget = math.inf if rows is None else count("rows", rows, 2)
     driest = single("max_suction", max_suction, Range(1e-3, 1e12, "[]", "kPa"))
     least_k = 0.0 if k_floor is None else single("k_floor", k_floor, Range(0, ends="[)", unit="m/s"))
     least_kr = 0.0 if kr_floor is None else single("kr_floor", kr_floor, Range(0, 1, "[)"))
 
-    def table(one: Model) -> Table:
-        floor = max(least_kr, least_k / _k_sat(one)) if least_k else least_kr
-        if floor >= 1:
-            raise InputError(f"k_floor = {least_k:g} m/s is not below k_sat = {one.k_sat:g} m/s.", "k_floor")
-        x, y = _candidates(one, driest, floor, MARGIN * tolerances)
-        kept = _choose(x, y, (1 - MARGIN) * tolerances, budget)
-        chords = np.array([np.interp(x, x[kept], curve[kept]) for curve in y])
-        theta_error, log_k_error = _errors(chords, y).max(axis=1).tolist()
-        return Table(x[kept], y[0, kept], y[1, kept], theta_error, log_k_error, one, floor)
+    soils = [soil[index] for index in np.ndindex(soil.shape)] if soil.shape else [soil]
+    floors = np.array([_floor(one, least_k, least_kr) for one in soils])
+    grid = _grid(driest)
+    tables: dict[int, Table] = {}
 
-    return [table(soil[index]) for index in np.ndindex(soil.shape)] if soil.shape else table(soil)
+    def work(members: Rows) -> None:
+        candidates = _candidates(picked(soil, members[:, None]), grid, floors[members], tolerances)
+        for member, points in zip(members.tolist(), candidates, strict=True):
+            kept = _choose(points, tolerances, budget)
+            theta_error, ratio = largest_errors(points, kept)
+            suction, theta, k = points.take(kept, axis=1)
+            floor = floors.item(member)
+            tables[member] = Table(suction, theta, k, theta_error, math.log10(ratio), soils[member], floor)
+
+    parallel.run(work, parallel.runs(len(soils), CHUNK))
+    return [tables[member] for member in range(len(soils))] if soil.shape else tables[0]
 
 
 def continued(table: Table, max_suction: float) -> Table:
@@ -142,47 +169,99 @@ def _k_sat(soil: Model) -> float:
     return float(soil.k_sat)
 
 
-def _errors(a: Array, b: Array) -> Array:
-    """Between two pairs of rows (theta, k_r)."""
-    return np.abs([a[0] - b[0], np.log10(np.maximum(a[1], LEAST_KR) / np.maximum(b[1], LEAST_KR))])
+def _floor(soil: Model, least_k: float, least_kr: float) -> float:
+    """The least k_r of one soil."""
+    floor = max(least_kr, least_k / _k_sat(soil)) if least_k else least_kr
+    if floor >= 1:
+        raise InputError(f"k_floor = {least_k:g} m/s is not below k_sat = {soil.k_sat:g} m/s.", "k_floor")
+    return floor
 
 
-def _candidates(soil: Model, driest: float, floor: float, tolerances: Array) -> tuple[Array, Array]:
-    """Suctions so close that chords between them meet the tolerances, and (theta, k_r) at each."""
+def _with_thirds(ends: Array) -> Array:
+    """The ends of intervals, along the last axis, with two points between each and the next."""
+    inner = ends[..., :-1, None] + np.diff(ends)[..., None] * (np.arange(3) / 3)
+    return np.concatenate([inner.reshape(*ends.shape[:-1], -1), ends[..., -1:]], axis=-1)
 
-    def curves(suction: Array) -> Array:
-        return np.array([soil.water_content(suction), np.maximum(soil.relative_conductivity(suction), floor)])
 
-    x = np.concatenate([[0.0], np.geomspace(LEAST_SUCTION, driest, 600)])
-    y = curves(x)
-    if not np.isfinite(y).all():
+def _intervals(values: Array) -> Array:
+    """A view of values at the points of `_with_thirds`, with each interval's four on a new last axis."""
+    return sliding_window_view(values, 4, axis=-1)[..., ::3, :]
+
+
+def _grid(driest: float) -> Array:
+    """Zero, and the ends and thirds of the first intervals. No soil has a say, so none affects another."""
+    decades = np.log10([LEAST_SUCTION, min(DRAINING, driest), driest])
+    counts = np.append(0, np.cumsum(np.diff(decades) * [WET_DENSITY, DRY_DENSITY]))
+    ends = 10 ** np.interp(np.linspace(0, counts[-1], math.ceil(counts[-1]) + 1), counts, decades)
+    ends[[0, -1]] = LEAST_SUCTION, driest
+    return np.append(0.0, _with_thirds(ends))
+
+
+def _curves(soils: Model, suction: Array, floors: Array) -> tuple[Array, Array]:
+    """Water content and k_r, with a row for each in a column of soils."""
+    k = soils.relative_conductivity(suction)
+    if floors.any():
+        np.maximum(k, floors[:, None], out=k)
+    return soils.water_content(suction), k
+
+
+def _own_curves(soils: Model, owners: Rows, suction: Array, floors: Array) -> tuple[Array, Array]:
+    """As `_curves`, where each row of `suction` is for the one soil that the ascending `owners` name."""
+    members, firsts, counts = np.unique(owners, return_index=True, return_counts=True)
+    places = np.arange(len(members)).repeat(counts), np.arange(len(owners)) - firsts.repeat(counts)
+    padded = np.full((len(members), counts.max(), suction.shape[1]), LEAST_SUCTION)
+    padded[places] = suction
+    some = soils if len(members) == len(soils) else soils[members]
+    theta, k = _curves(some, padded.reshape(len(members), -1), floors[members])
+    return theta.reshape(padded.shape)[places], k.reshape(padded.shape)[places]
+
+
+def _rough(x: Array, theta: Array, k: Array, tolerances: _Tolerances) -> tuple[Rows, Array]:
+    """The row of each interval whose chord strays, and its four suctions, water contents and k_r."""
+    views = [_intervals(each) for each in (x, theta, k)]
+    rough = np.empty(views[0].shape[:2], bool)
+    find_rough(views[SUCTION], views[THETA], views[KR], *tolerances.times(MARGIN), rough)
+    rows, columns = np.divmod(np.flatnonzero(rough), views[SUCTION].shape[1])
+    return rows, np.array([each[rows, columns] for each in views])
+
+
+def _candidates(soils: Model, grid: Array, floors: Array, tolerances: _Tolerances) -> Iterator[Array]:
+    """For each in a column of soils, points so close that chords between them use up only the MARGIN."""
+    theta, k = _curves(soils, grid, floors)
+    if (unknown := np.flatnonzero(~np.isfinite(theta.sum(axis=1) + k.sum(axis=1)))).size:
+        soil = soils[unknown[0], 0]
         raise InputError(f"A soil with an unknown (NaN) parameter has no table: {soil!r}.", "soil")
-    rough = np.arange(1, len(x) - 1)
-    while rough.size:
-        # Two probes, because a chord crosses the curve near the middle wherever there is an inflection.
-        share = np.array([[1 / 3], [2 / 3]])
-        probes = (x[rough] + share * (x[rough + 1] - x[rough])).T.ravel()
-        chords = y[:, None, rough] + share * (y[:, None, rough + 1] - y[:, None, rough])
-        found = curves(probes)
-        missed = (_errors(chords.transpose(0, 2, 1).reshape(2, -1), found) > tolerances).any(axis=0)
-        corner = (y[1, rough] > LEAST_KR) & (y[1, rough + 1] < LEAST_KR)  # the error in k_r can peak here
-        again = (missed.reshape(-1, 2).any(axis=1) | corner) & (x[rough + 1] > x[rough] * (1 + 3 * NARROWEST))
-        x, y = np.insert(x, rough.repeat(2) + 1, probes), np.insert(y, rough.repeat(2) + 1, found, axis=1)
-        rough = ((rough + 2 * np.arange(rough.size))[again, None] + np.arange(3)).ravel()
-    return x, np.minimum.accumulate(y, axis=1)
+    owners, rough = _rough(np.broadcast_to(grid, k.shape)[:, 1:], theta[:, 1:], k[:, 1:], tolerances)
+    probes = np.flatnonzero(np.arange(10) % 3)  # among the points of an interval that is cut in three
+    all_owners = [owners[:0]]
+    found = [np.empty((3, 0))]
+    while owners.size:
+        finer = np.empty((3, len(owners), 10))
+        finer[..., ::3] = rough
+        finer[SUCTION] = _with_thirds(rough[SUCTION])
+        finer[THETA:, :, probes] = _own_curves(soils, owners, finer[SUCTION][:, probes], floors)
+        all_owners.append(owners.repeat(len(probes)))
+        found.append(finer[..., probes].reshape(3, -1))
+        rows, rough = _rough(finer[SUCTION], finer[THETA], finer[KR], tolerances)
+        owners = owners[rows]
+    owners = np.concatenate(all_owners)
+    further = np.hstack(found)
+    further = further.take(np.lexsort((further[SUCTION], owners)), axis=1)
+    ends = np.cumsum(np.bincount(owners, minlength=len(k)))
+    for row, own in enumerate(np.split(further, ends[:-1], axis=1)):
+        points = np.empty((3, len(grid) + own.shape[1]))
+        merge(grid, theta[row], k[row], own, points)
+        yield points
 
 
-def _choose(x: Array, y: Array, tolerances: Array, budget: float) -> Rows:
+def _choose(points: Array, tolerances: _Tolerances, budget: float) -> Rows:
     """The indices of the candidates that become rows."""
-    widest = max(WIDEST, (x[-1] / LEAST_SUCTION) ** (1 / (SPACING_SHARE * budget)))
+    widest = max(WIDEST, (points[SUCTION, -1] / LEAST_SUCTION) ** (1 / (SPACING_SHARE * budget)))
 
     def within(log_factor: float) -> Rows:
-        theta, decades = tolerances[:, 0] * math.exp(log_factor)
-        ratio = 10 ** min(decades, 100.0)
-        low = np.array([y[0] - theta, np.where(y[1] / ratio > LEAST_KR, y[1] / ratio, -1.0)])
-        high = np.array([y[0] + theta, np.maximum(y[1], LEAST_KR) * ratio])
-        kept = np.empty(len(x), np.int64)
-        return kept[: longest_chords(x, y, low, high, widest, kept)]
+        theta, ratio = tolerances.times((1 - MARGIN) * math.exp(log_factor))
+        kept = np.empty(points.shape[1], np.int64)
+        return kept[: longest_chords(points, theta, ratio, widest, kept)]
 
     if len(kept := within(0.0)) <= budget:
         return kept
