@@ -166,7 +166,7 @@ class Tally:
         rows, loose = slice(first_row, first_row + len(values)), np.empty((values.size, 2))
         histogram = bins.frame[rows], self.counts, self.extremes[rows], self.sums[block, rows]
         ranking = bins.cuts, bins.starts[first_row:], bins.commonest[rows], self.cut_counts.ravel()
-        arguments = (values, bins.logarithmic, *histogram, *ranking, loose)
+        arguments = (np.ascontiguousarray(values), bins.logarithmic, *histogram, *ranking, loose)
         found = loose[: tally(*arguments)].copy()
         found[:, 0] += first_row
         self.loose.append(found)

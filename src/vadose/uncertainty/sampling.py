@@ -45,7 +45,7 @@ class Piecewise:
     def value(self, x: Array) -> Array:
         flat = np.ascontiguousarray(x).reshape(-1)
         out = np.empty(flat.size)
-        if interpolate(self.cells, self.mapping, flat, out):
+        if interpolate(self.cells, self.mapping, flat[None], out[None]):
             missing = np.flatnonzero(np.isnan(out))
             out[missing] = self.function(flat[missing])
         return out.reshape(x.shape)

@@ -15,7 +15,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from vadose.common.checks import Array, Rows
-from vadose.kernels.simd.access import element, gather, load, pointer, store
+from vadose.kernels.simd.access import element, load, store
 from vadose.kernels.simd.elementary import BITS_OF_2_TO_52, log
 from vadose.kernels.simd.internals import trailing_zeros
 from vadose.kernels.simd.jit import inline, kernel, reads, writes
@@ -34,6 +34,7 @@ from vadose.kernels.simd.lanes import (
     total,
     where,
 )
+from vadose.kernels.studies.instructions import how_many
 
 FINE_BITS = 10
 FINE, COARSE, TAIL = 2**FINE_BITS, 32, 1024
@@ -89,24 +90,34 @@ def _note_extremes(values: Array, row: int, lows: Lanes, highs: Lanes, extremes:
 
 
 @inline
-def _rank(x: Array, count: int, cuts: Array, first: int, length: int, places: Array) -> None:
-    """Twice the number of the first cut that is not below each x, plus 1 if it equals x."""
-    base = pointer(cuts)
-    for start in range(0, count, WIDTH):
-        store(places, 0, start, splat(first))
-    while length > 1:  # all bisect in step, so that no gather waits for another
-        half = length >> 1
-        for start in range(0, count, WIDTH):
-            at = load(places, 0, start)
-            store(places, 0, start, where(gather(base, at + (half - 1)) < load(x, 0, start), at + half, at))
-        length -= half
-    for start in range(0, count, WIDTH):
-        at = load(places, 0, start)
-        store(places, 0, start, at + at + where(gather(base, at) == load(x, 0, start), AT, BELOW))
+def _below(ordered: Array, first: int, count: int, x: float) -> int:
+    """How many of `count` values, a multiple of WIDTH, are below x. Past the end the last one repeats."""
+    found = 0
+    for start in range(first, first + count, WIDTH):
+        found += how_many(load(ordered, 0, start) < x)
+    return found
+
+
+@inline
+def _rank(x: Array, count: int, cuts: Array, signposts: Array, places: Rows) -> None:
+    """Twice the number of the first of a row of cuts that is not below each x, plus 1 if it equals x.
+
+    The cuts are searched in pages, whose last cuts are the signposts. The very last is infinity.
+    """
+    length = cuts.shape[1]
+    page = (int(math.sqrt(length)) // WIDTH + 1) * WIDTH
+    pages = ((length - 1) // (page * WIDTH) + 1) * WIDTH
+    for j in range(pages if count else 0):
+        signposts[0, j] = cuts[0, min((j + 1) * page, length) - 1]
+    for i in range(np.uint64(count)):
+        places[i] = page * _below(signposts, 0, pages, x[0, i])
+    for i in range(np.uint64(count)):
+        at = places[i] + _below(cuts, places[i], page, x[0, i])
+        places[i] = at + at + (cuts[0, np.uint64(at)] == x[0, i])
 
 
 @kernel(
-    reads(2),
+    reads(2, layout="C"),
     types.boolean,
     reads(2),
     writes(1, types.uint32, "C"),
@@ -141,7 +152,10 @@ def tally(
     pass through the SPARE counts at the end of the histogram.
     """
     size, kept = values.shape[1], 0
-    places, watched, ranks = np.empty((1, TILE)), np.zeros((1, 2 * TILE)), np.empty((1, 2 * TILE))
+    places = np.empty((1, TILE))
+    watched = np.empty((1, 2 * TILE))
+    ranks = np.empty(2 * TILE, np.int64)
+    signposts = np.empty((1, int(math.sqrt(cuts.size)) + 2 * WIDTH))
     bins = places.view(np.uint32)  # adding 2^52 leaves a whole number in the low half of a float
     spare = lane_numbers() + (len(counts) - SPARE + 2.0**52)
     for row in range(len(values)):
@@ -150,7 +164,8 @@ def tally(
         first, second, lows, highs = splat(0.0), splat(0.0), splat(math.inf), splat(-math.inf)
         common, at_common, waiting = cuts[commonest[row]], 0, 0
         for left in range(0, size, TILE):
-            count, matches = min(TILE, size - left), splat(0.0)
+            count = min(TILE, size - left)
+            matches = 0
             for start in range(0, count, WIDTH):
                 x = load(values, row, left + start)
                 lows, highs, excess = minimum(x, lows), maximum(x, highs), x - shift
@@ -159,11 +174,11 @@ def tally(
                     within = lane_numbers() < count - start
                     excess, same = where(within, excess, 0.0), same & within
                 first, second = first + excess, fma(excess, excess, second)
-                matches += where(same, 1.0, 0.0)
+                matches += how_many(same)
                 place = _bin(x, logarithmic, centre, scale, fine)[0] + middle
                 store(places, 0, start, where(same, spare, place))
-            at_common += int(total(matches))
-            for word in range(0, count if total(matches) < count else 0, 64):
+            at_common += matches
+            for word in range(0, count if matches < count else 0, 64):
                 marks, last = np.uint64(0), min(word + 64, count) - 1
                 for i in range(np.uint64(word), np.uint64(last + 1)):
                     so_far = counts[bins[0, i + i]]
@@ -173,9 +188,9 @@ def tally(
                     x_i = watched[0, waiting] = values[row, left + last - np.int64(trailing_zeros(marks))]
                     marks, waiting = marks & (marks - np.uint64(1)), waiting + (x_i == x_i)
             if waiting >= TILE or left + TILE >= size:
-                _rank(watched, waiting, cuts, starts[row], starts[row + 1] - starts[row], ranks)
+                _rank(watched, waiting, cuts[None, starts[row] : starts[row + 1]], signposts, ranks)
                 for i in range(waiting):
-                    slot = np.uint32(ranks[0, i])
+                    slot = np.uint64(2 * starts[row] + ranks[i])
                     cut_counts[slot] += 1
                     if cut_counts[slot] >= MARK:
                         loose[kept, 0], loose[kept, 1] = row, watched[0, i]
