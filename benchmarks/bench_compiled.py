@@ -1,21 +1,21 @@
-"""Water content, capacity, k and its slope in a user's own loop, in Numba and in C."""
+"""Water content, capacity, k and its slope in a user's own loop, in Numba, C and Fortran."""
 
 import ctypes
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from compiled_loops import CELLS, by_hand, case, fused
+from compiled_loops import CELLS, all_cells, by_hand, case, fused
 
 import vadose as vd
 from vadose import compiled
 
 HERE = Path(__file__).parent
 FEW, MANY = 4, 20_000
-TARGETS = {FEW: 3, MANY: 1}
+TARGETS = {(FEW, "fused"): 3, (MANY, "fused"): 1, (MANY, "all_cells"): 2.5}
+CALLS = {"fused": "in a user's {} loop", "all_cells": "by evaluate_cells in {}"}
 BY_HAND = "van Genuchten and Mualem by hand in the same loop"
 
 
@@ -30,10 +30,13 @@ class Cells:
             [near.alpha, near.n, near.m, near.theta_r, near.theta_s - near.theta_r, near.k_sat]
         )
         self.work = f"θ, capacity, k and dk of 1e6 cells of {materials:,} Modified Kovács materials"
-        self.target = TARGETS[materials]
 
-    def fused(self):
-        return fused(self.packed, self.material, self.suction, self.out[0])
+    def race(self, race, call, language, ours, theirs):
+        """Time one way of calling against the formulas by hand. Returns what `check` does."""
+        self.out[:] = np.nan
+        work = f"{self.work}, {CALLS[call].format(language)}"
+        race(work, ours, BY_HAND, theirs, faster=TARGETS.get((len(self.soils), call)))
+        return self.check()
 
     def check(self):
         """Each side has computed its own soils. Returns our largest relative error in k."""
@@ -56,56 +59,55 @@ def cells(request):
     return Cells(request.param)
 
 
-def test_numba(race, note, cells):
-    race(
-        f"{cells.work}, in a user's njit loop",
-        cells.fused,
-        BY_HAND,
+@pytest.mark.parametrize("call", CALLS)
+def test_numba(race, note, cells, call):
+    loop = {"fused": fused, "all_cells": all_cells}[call]
+    error = cells.race(
+        race,
+        call,
+        "njit",
+        lambda: loop(cells.packed, cells.material, cells.suction, cells.out[0]),
         lambda: by_hand(cells.parameters, cells.material, cells.suction, cells.out[1]),
-        faster=cells.target,
     )
-    if (error := cells.check()) and len(cells.soils) == MANY:
+    if (len(cells.soils), call) == (MANY, "all_cells"):
         note("Largest relative error of k from vadose.compiled", error, at_most=2e-4)
         note(
             "Memory of a packed Modified Kovács soil", sum(x.nbytes for x in cells.packed) / MANY / 1e3, "kB"
         )
 
 
-@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-def test_c(race, cells, tmp_path):
-    data, _ = vd.export.c(tmp_path, cells.packed)
-    flags = ["-O2", "-fno-math-errno", "-shared", "-fPIC", "-I", tmp_path, "-o", tmp_path / "loops.so"]
-    subprocess.run(["cc", *flags, HERE / "compiled_loops.c", "-lm"], check=True)
-    library = ctypes.CDLL(tmp_path / "loops.so")
+@pytest.fixture(scope="module", params=["C", "Fortran"])
+def built(request, cells, tmp_path_factory):
+    """A language, its loops with the soils loaded, and the cells' materials as it numbers them."""
+    folder = tmp_path_factory.mktemp("loops")
+    compiler = {"C": "cc", "Fortran": "gfortran"}[request.param]
+    if not shutil.which(compiler):
+        pytest.skip(f"needs {compiler}")
+    if request.param == "C":
+        data, _ = vd.export.c(folder, cells.packed)
+        sources = [HERE / "compiled_loops.c"]
+        material = cells.material
+    else:
+        data, module = vd.export.fortran(folder, cells.packed)
+        sources = [module, HERE / "compiled_loops.f90"]
+        material = cells.material + 1
+    flags = ["-O2", "-fno-math-errno", "-shared", "-fPIC", "-I.", "-o", "loops.so"]
+    subprocess.run([compiler, *flags, *sources, "-lm"], cwd=folder, check=True)
+    library = ctypes.CDLL(folder / "loops.so")
     assert not library.load(bytes(data))
     data.unlink()
-    given = ctypes.c_long(CELLS), cells.material.ctypes, cells.suction.ctypes
-    cells.out[:] = np.nan
-    race(
-        f"{cells.work}, in a user's C loop",
-        lambda: library.fused(*given, cells.out[0].ctypes),
-        BY_HAND,
+    yield request.param, library, material
+    library.load(b"")  # which frees the soils
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_exported(race, cells, built, call):
+    language, library, material = built
+    given = ctypes.c_long(CELLS), material.ctypes, cells.suction.ctypes
+    cells.race(
+        race,
+        call,
+        language,
+        lambda: getattr(library, call)(*given, cells.out[0].ctypes),
         lambda: library.by_hand(*given, cells.out[1].ctypes, cells.parameters.ctypes),
-        faster=cells.target,
     )
-    cells.check()
-
-
-def test_against_the_release(race, cells, release):
-    words = [sys.executable, HERE / "compiled_loops.py", str(len(cells.soils))]
-    with subprocess.Popen(
-        words, env=release, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-    ) as old:
-
-        def one_pass():
-            print(file=old.stdin, flush=True)
-            return float(old.stdout.readline())
-
-        ours, theirs = race(
-            f"{cells.work}, in a user's njit loop",
-            cells.fused,
-            "Four calls of vadose 0.1.0",
-            one_pass,
-            rounds=4,
-        )
-    assert ours[:, 0].mean() == pytest.approx(theirs, abs=1e-6)

@@ -15,6 +15,11 @@ void fused(long cells, const int32_t *material, const double *suction, vadose_va
         out[j] = vadose_evaluate(&soils, material[j], suction[j]);
 }
 
+void all_cells(long cells, const int32_t *material, const double *suction, vadose_values *restrict out)
+{
+    vadose_evaluate_cells(&soils, (size_t)cells, material, suction, out);
+}
+
 typedef struct {
     double alpha, n, m, theta_r, span, k_sat;
 } parameters;

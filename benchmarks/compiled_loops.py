@@ -1,7 +1,6 @@
-"""A solver's loop over its cells in Numba. Run as a script, it times version 0.1.0 for bench_compiled.py."""
+"""A solver's loop over its cells in Numba."""
 
 import math
-import sys
 
 import numba
 import numpy as np
@@ -29,12 +28,8 @@ def fused(soils, material, suction, out):
 
 
 @numba.njit
-def four_calls(soils, material, suction, out):
-    for j in range(len(suction)):
-        i, psi = material[j], suction[j]
-        out[j, 0], out[j, 1] = compiled.water_content(soils, i, psi), compiled.capacity(soils, i, psi)
-        out[j, 2] = compiled.conductivity(soils, i, psi)
-        out[j, 3] = compiled.conductivity_derivative(soils, i, psi)
+def all_cells(soils, material, suction, out):
+    compiled.evaluate_cells(soils, material, suction, out)
     return out
 
 
@@ -56,10 +51,3 @@ def by_hand(parameters, material, suction, out):
         out[j, 0], out[j, 1], out[j, 2] = theta_r + span * s, span * s * x * rate, part * (1 - drained)
         out[j, 3] = -part * rate * (0.5 * x * (1 - drained) + 2 * drained)
     return out
-
-
-if __name__ == "__main__":
-    soils, material, suction = case(int(sys.argv[1]))
-    packed, out = compiled.pack(soils), np.empty((CELLS, 4))
-    for _ in sys.stdin:  # one pass for each line
-        print(four_calls(packed, material, suction, out)[:, 0].mean(), flush=True)

@@ -21,7 +21,8 @@ from vadose.solvers.compiled import pack
 from vadose.solvers.formats.materials import made, materials
 from vadose.solvers.sites import Site
 
-MAGIC, VERSION = b"VADOSEPK", 1
+MAGIC = b"VADOSEPK"
+VERSION = 2
 
 Packable = Packed | Model | Iterable[Model] | Mapping[str, Model] | Site
 
@@ -78,13 +79,18 @@ def _packed(language: str, soils: Packable, first_number: int) -> Packed:
 
 
 def _write(folder: FilePath, soils: Packed, source: str) -> list[Path]:
-    body = [np.ascontiguousarray(each, "<f8").data for each in (soils.pieces, soils.ends, soils.k_sat)]
+    doubles = [soils.pieces, soils.ends, soils.k_sat]
+    version = 1  # for soils that vadose 0.2 packed, which have no suction stress
+    if len(soils.stressed):
+        version = VERSION
+        doubles += [soils.porosity, soils.stressed]
+    body = [np.ascontiguousarray(each, "<f8").data for each in doubles]
     body += [np.ascontiguousarray(each, "<i4").data for each in (soils.octaves, soils.branches, soils.first)]
     checksum = 0
     for part in body:
         checksum = zlib.crc32(part, checksum)
     counts = len(soils.k_sat), len(soils.pieces), len(soils.branches)
-    header = struct.pack("<8s5I", MAGIC, VERSION, *counts, checksum)
+    header = struct.pack("<8s5I", MAGIC, version, *counts, checksum)
     paths = [made(folder) / name for name in ("soils.bin", source)]
     with atomic(paths[0]) as data, atomic(paths[1]) as code, data.open("wb") as file:
         file.writelines([header, struct.pack("<I", zlib.crc32(header)), *body])

@@ -8,16 +8,18 @@
 !     call vadose_evaluate(soils, 1, 33d0, theta, capacity, k, dk)
 !
 ! Soils are numbered from 1 to soils%count, and any other number gives NaN. Reals are double precision.
-! Suction is in kPa, and is positive in unsaturated soil. The two routines that evaluate are elemental, so
-! they take arrays of cells too. There is no global state, so any number of threads may share loaded soils.
+! Suction is in kPa, and is positive in unsaturated soil. The routines for one cell are elemental, so they
+! take arrays of cells too. There is no global state, so any number of threads may share loaded soils.
 module vadose_soils
     use, intrinsic :: iso_fortran_env, only: int8, int32, int64, real64
     implicit none
     private
     public :: vadose_table, vadose_load, vadose_evaluate, vadose_from_water_content
+    public :: vadose_evaluate_cells, vadose_porosity, vadose_suction_stress
 
     ! The octaves of suction run from 2**-30 kPa, whose exponent is stored as 993.
-    integer, parameter :: version = 1, octave_count = 54, first_exponent = 993, header_bytes = 32
+    integer, parameter :: version = 2, octave_count = 54, first_exponent = 993, header_bytes = 32
+    integer, parameter :: block_cells = 64
     real(real64), parameter :: nan = transfer(-1_int64, 1.0_real64)
 
     ! Cubics of theta and k_r in the distance from the piece's dry end, as (curve, power).
@@ -32,8 +34,10 @@ module vadose_soils
 
     type :: vadose_table
         integer :: count = 0  ! of soils
+        integer :: version = 0  ! of the file: 1 has no porosity or suction stress
         type(piece), allocatable, private :: pieces(:)
-        real(real64), allocatable, private :: ends(:), k_sat(:)
+        real(real64), allocatable, private :: ends(:), k_sat(:), porosity(:)
+        real(real64), allocatable, private :: stressed(:, :)  ! (power, piece), of suction stress over suction
         type(signpost), allocatable, private :: octaves(:), branches(:)
         integer(int32), allocatable, private :: first(:)
     end type
@@ -61,7 +65,7 @@ contains
         character(:), allocatable, intent(out) :: error
         character(*), parameter :: damaged = "vadose: the file of soils is damaged. Export it again."
         character(8) :: magic
-        integer(int32) :: written_by, n, pieces, branches, body_crc, header_crc
+        integer(int32) :: written_by, n, pieces, branches, body_crc, header_crc, added
         integer(int64) :: bytes, entries
         integer :: status
 
@@ -70,24 +74,29 @@ contains
         if (status /= 0) return
         if (magic /= "VADOSEPK") return
         error = "vadose: the file of soils is of another version than this source, or it is damaged."
-        if (written_by /= version) return
+        if (written_by < 1 .or. written_by > version) return
         error = damaged
         if (.not. intact(unit, 1_int64, header_bytes - 4_int64, header_crc)) return
         inquire (unit, size=bytes)
         entries = int(n, int64) * octave_count
-        if (bytes /= header_bytes + 72_int64 * pieces + 12_int64 * n + 8 * (entries + branches) + 4) return
+        added = merge(1, 0, written_by >= 2)  ! whether it has porosity and suction stress
+        if (bytes /= header_bytes + (72_int64 + 32 * added) * pieces + (12_int64 + 8 * added) * n &
+            + 8 * (entries + branches) + 4) return
         if (.not. intact(unit, header_bytes + 1_int64, bytes, body_crc)) return
 
         error = "vadose: there is not enough memory for the soils."
         allocate (soils%pieces(0:pieces - 1), soils%ends(0:pieces - 1), soils%k_sat(n), &
+                  soils%porosity(added * n), soils%stressed(0:3, 0:added * pieces - 1), &
                   soils%octaves(0:entries - 1), soils%branches(0:branches - 1), soils%first(n + 1), stat=status)
         if (status /= 0) return
         error = damaged
         read (unit, pos=header_bytes + 1, iostat=status) &
-            soils%pieces, soils%ends, soils%k_sat, soils%octaves, soils%branches, soils%first
+            soils%pieces, soils%ends, soils%k_sat, soils%porosity, soils%stressed, &
+            soils%octaves, soils%branches, soils%first
         if (status /= 0) return
         error = ""
         soils%count = n
+        soils%version = written_by
     end subroutine
 
     ! Whether the file's bytes from first to last have this CRC-32.
@@ -136,6 +145,50 @@ contains
         fall = merge(0.0_real64, fall, fall < 0)
     end subroutine
 
+    ! The directory's entry for the octave of a suction. Its shift is 0 if the suction has no octave.
+    pure type(signpost) function entry_of(soils, i, suction)
+        type(vadose_table), intent(in) :: soils
+        integer, value :: i
+        real(real64), value :: suction
+        integer(int64) :: octave
+
+        octave = shiftr(transfer(suction, octave), 52) - first_exponent
+        entry_of = signpost(0, 0)
+        if (octave < 0 .or. octave >= octave_count) return
+        entry_of = soils%octaves((i - 1_int64) * octave_count + octave)
+    end function
+
+    ! From that entry to the piece that holds the suction, and the distance from there to the piece's dry end.
+    pure subroutine locate(soils, i, suction, start, row, x)
+        type(vadose_table), intent(in) :: soils
+        integer, value :: i
+        real(real64), value :: suction
+        type(signpost), value :: start
+        integer(int64), intent(out) :: row
+        real(real64), intent(out) :: x
+        integer(int64) :: bits, mantissa
+        type(signpost) :: next
+
+        x = 0
+        if (start%shift /= 0) then
+            bits = transfer(suction, bits)
+            mantissa = ibits(bits, 0, 52)
+            next = start
+            do while (next%shift < 0)
+                next = soils%branches(next%offset + shiftr(mantissa, -next%shift))
+            end do
+            row = next%offset + shiftr(mantissa, next%shift)
+            x = transfer(shiftl(shiftr(bits, next%shift) + 1, next%shift), x) - suction
+        else if (suction <= 0) then
+            row = soils%first(i)
+        else if (suction > 1) then  ! beyond the last octave
+            row = soils%first(i + 1) - 1
+        else  ! below the first octave, or NaN
+            row = soils%first(i) + 1
+            x = soils%ends(row) - suction
+        end if
+    end subroutine
+
     ! Water content and conductivity (m/s), with their exact slopes: capacity is -d(theta)/d(suction), and dk
     ! is dk/d(suction), which is 0 or negative. Zero and negative suctions give the saturated values.
     elemental subroutine vadose_evaluate(soils, i, suction, theta, capacity, k, dk)
@@ -151,6 +204,7 @@ contains
             theta = nan; capacity = nan; k = nan; dk = nan
             return
         end if
+        ! This repeats entry_of and locate. GCC does not inline them, and calling takes a quarter longer.
         x = 0
         bits = transfer(suction, bits)
         octave = shiftr(bits, 52) - first_exponent
@@ -176,6 +230,84 @@ contains
         k = soils%k_sat(i) * (soils%pieces(row)%c(2, 0) + gain(2))
         dk = -soils%k_sat(i) * fall(2)
     end subroutine
+
+    ! vadose_evaluate for every cell of a mesh: out(:, cell) is theta, capacity, k and dk.
+    ! Sets error to "", or else to a message that says why the arrays were refused, and leaves NaN.
+    pure subroutine vadose_evaluate_cells(soils, material, suction, out, error)
+        type(vadose_table), intent(in) :: soils
+        integer, intent(in) :: material(:)
+        real(real64), intent(in) :: suction(:)
+        real(real64), intent(out) :: out(:, :)
+        character(:), allocatable, intent(out) :: error
+        type(signpost) :: entries(block_cells)
+        type(piece) :: held(block_cells)
+        real(real64) :: x(block_cells), k_sat(block_cells), gain(2), fall(2)
+        integer(int64) :: rows(block_cells), cells, before, count, j
+        logical :: known(block_cells)
+
+        cells = size(suction, kind=int64)
+        if (size(material, kind=int64) /= cells .or. any(shape(out, int64) /= [4_int64, cells])) then
+            error = "vadose: material and suction must have one length, and out the shape (4, that length)."
+            out = nan
+            return
+        end if
+        error = ""
+        ! Many materials do not fit in the cache. No load of a pass needs another, so they all wait together.
+        do before = 0, cells - 1, block_cells
+            count = min(int(block_cells, int64), cells - before)
+            do j = 1, count
+                known(j) = material(before + j) >= 1 .and. material(before + j) <= soils%count
+                if (known(j)) entries(j) = entry_of(soils, material(before + j), suction(before + j))
+            end do
+            do j = 1, count
+                if (.not. known(j)) cycle
+                call locate(soils, material(before + j), suction(before + j), entries(j), rows(j), x(j))
+                k_sat(j) = soils%k_sat(material(before + j))
+            end do
+            do j = 1, count
+                if (known(j)) held(j) = soils%pieces(rows(j))
+            end do
+            do j = 1, count
+                if (known(j)) then
+                    call cubics(held(j), x(j), gain, fall)
+                    out(1, before + j) = held(j)%c(1, 0) + gain(1)
+                    out(2, before + j) = fall(1)
+                    out(3, before + j) = k_sat(j) * (held(j)%c(2, 0) + gain(2))
+                    out(4, before + j) = -k_sat(j) * fall(2)
+                else
+                    out(:, before + j) = nan
+                end if
+            end do
+        end do
+    end subroutine
+
+    ! The pores' share of the volume, at zero suction. It is NaN if soils%version is 1.
+    elemental real(real64) function vadose_porosity(soils, i)
+        type(vadose_table), intent(in) :: soils
+        integer, intent(in) :: i
+
+        vadose_porosity = nan
+        if (i < 1 .or. i > soils%count .or. soils%version < 2) return
+        vadose_porosity = soils%porosity(i)
+    end function
+
+    ! The part of the suction that presses the grains together, in kPa and positive in compression.
+    ! A negative suction is a pore pressure, which acts in full. It is NaN if soils%version is 1.
+    elemental real(real64) function vadose_suction_stress(soils, i, suction) result(stress)
+        type(vadose_table), intent(in) :: soils
+        integer, intent(in) :: i
+        real(real64), intent(in) :: suction
+        integer(int64) :: row
+        real(real64) :: x, c(0:3), share
+
+        stress = nan
+        if (i < 1 .or. i > soils%count .or. soils%version < 2) return
+        call locate(soils, i, suction, entry_of(soils, i, suction), row, x)
+        c = soils%stressed(:, row)
+        share = c(0) + x * (c(1) + x * (c(2) + x * c(3)))
+        stress = 0  ! a dry soil has none, even at infinity
+        if (.not. abs(share) <= 0) stress = share * suction
+    end function
 
     ! The least suction that gets the soil down to a water content, and the conductivity there (m/s).
     ! The suction is 0 from saturation up, and infinite if the soil never gets so dry.

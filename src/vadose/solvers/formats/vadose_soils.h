@@ -44,16 +44,25 @@ typedef struct {
 } vadose_entry;
 
 typedef struct {
-    int count; /* of soils; the other fields are private */
+    int count;   /* of soils */
+    int version; /* of the file: 1 has no porosity or suction stress. The other fields are private. */
     const vadose_piece *pieces;
-    const double *ends, *k_sat;
+    const double *ends, *k_sat, *porosity;
+    const double *stressed; /* a cubic for each piece, of suction stress over suction */
     const vadose_entry *octaves, *branches;
     const int32_t *first;
     void *memory;
 } vadose_soils;
 
 /* The octaves of suction run from 2^-30 kPa, whose exponent is stored as 993. */
-enum { VADOSE_VERSION = 1, VADOSE_OCTAVES = 54, VADOSE_FIRST_EXPONENT = 993, VADOSE_PAGE = 4096 };
+enum { VADOSE_VERSION = 2, VADOSE_OCTAVES = 54, VADOSE_FIRST_EXPONENT = 993, VADOSE_PAGE = 4096 };
+enum { VADOSE_BLOCK_ = 64 }; /* cells */
+
+#ifdef __GNUC__
+#define VADOSE_PREFETCH_(address) __builtin_prefetch(address)
+#else
+#define VADOSE_PREFETCH_(address) ((void)(address))
+#endif
 
 static inline uint32_t vadose_crc32_(const void *data, size_t size)
 {
@@ -77,14 +86,15 @@ static inline const char *vadose_read_(vadose_soils *soils, FILE *file)
     } head;
     if (fread(&head, sizeof head, 1, file) != 1 || memcmp(head.magic, "VADOSEPK", 8) != 0)
         return "vadose: this is not a file of soils, or it is damaged.";
-    if (head.version != VADOSE_VERSION)
+    if (head.version < 1 || head.version > VADOSE_VERSION)
         return "vadose: the file of soils is of another version than this source, or it is damaged.";
     if (head.header_crc != vadose_crc32_(&head, sizeof head - sizeof head.header_crc))
         return damaged;
 
     uint64_t count = head.soils, entries = count * VADOSE_OCTAVES + head.branches;
+    uint64_t added = head.version >= 2 ? count + 4 * (uint64_t)head.pieces : 0; /* doubles, after k_sat */
     uint64_t wanted = (uint64_t)head.pieces * (sizeof(vadose_piece) + sizeof(double)) + count * sizeof(double)
-                      + entries * sizeof(vadose_entry) + (count + 1) * sizeof(int32_t);
+                      + added * sizeof(double) + entries * sizeof(vadose_entry) + (count + 1) * sizeof(int32_t);
     size_t size = (size_t)wanted;
     soils->memory = wanted < SIZE_MAX / 2 ? malloc(size + VADOSE_PAGE) : NULL;
     if (!soils->memory)
@@ -97,10 +107,15 @@ static inline const char *vadose_read_(vadose_soils *soils, FILE *file)
         return damaged;
 
     soils->count = (int)count;
+    soils->version = (int)head.version;
     soils->pieces = (const vadose_piece *)body;
     soils->ends = (const double *)(soils->pieces + head.pieces);
     soils->k_sat = soils->ends + head.pieces;
-    soils->octaves = (const vadose_entry *)(soils->k_sat + count);
+    if (head.version >= 2) {
+        soils->porosity = soils->k_sat + count;
+        soils->stressed = soils->porosity + count;
+    }
+    soils->octaves = (const vadose_entry *)(soils->k_sat + count + added);
     soils->branches = soils->octaves + count * VADOSE_OCTAVES;
     soils->first = (const int32_t *)(soils->branches + head.branches);
     return NULL;
@@ -151,36 +166,103 @@ static inline vadose_values vadose_cubics_(const vadose_piece *piece, double x, 
     return v;
 }
 
+/* The octave of a suction, which is VADOSE_OCTAVES or more if it has none. */
+static inline uint64_t vadose_octave_(double suction)
+{
+    uint64_t bits;
+    memcpy(&bits, &suction, sizeof bits);
+    return (bits >> 52) - VADOSE_FIRST_EXPONENT;
+}
+
+/* The piece of a soil that holds a suction. Sets x to the distance from there to the piece's dry end. */
+static inline int64_t vadose_locate_(const vadose_soils *soils, int i, double suction, double *x)
+{
+    uint64_t bits, octave = vadose_octave_(suction);
+    if (octave < VADOSE_OCTAVES) {
+        double end;
+        memcpy(&bits, &suction, sizeof bits);
+        int64_t mantissa = (int64_t)(bits << 12 >> 12);
+        vadose_entry entry = soils->octaves[(uint64_t)i * VADOSE_OCTAVES + octave];
+        while (entry.shift < 0)
+            entry = soils->branches[entry.offset + (mantissa >> -entry.shift)];
+        bits = ((bits >> entry.shift) + 1) << entry.shift;
+        memcpy(&end, &bits, sizeof end);
+        *x = end - suction;
+        return entry.offset + (mantissa >> entry.shift);
+    }
+    *x = 0.0;
+    if (suction <= 0.0)
+        return soils->first[i];
+    if (suction > 1.0) /* beyond the last octave */
+        return soils->first[i + 1] - 1;
+    *x = soils->ends[soils->first[i] + 1] - suction; /* below the first octave, or NaN */
+    return soils->first[i] + 1;
+}
+
 /* Water content, conductivity and their exact slopes. Zero and negative suctions give the saturated values. */
 static inline vadose_values vadose_evaluate(const vadose_soils *soils, int i, double suction)
 {
     const vadose_values unknown = {(double)NAN, (double)NAN, (double)NAN, (double)NAN};
     if ((unsigned)i >= (unsigned)soils->count)
         return unknown;
+    double x;
+    int64_t piece = vadose_locate_(soils, i, suction, &x);
+    return vadose_cubics_(soils->pieces + piece, x, soils->k_sat[i]);
+}
 
-    const vadose_piece *piece = soils->pieces;
-    double x = 0.0;
-    uint64_t bits;
-    memcpy(&bits, &suction, sizeof bits);
-    uint64_t octave = (bits >> 52) - VADOSE_FIRST_EXPONENT;
-    if (octave < VADOSE_OCTAVES) {
-        int64_t mantissa = (int64_t)(bits << 12 >> 12);
-        vadose_entry entry = soils->octaves[(uint64_t)i * VADOSE_OCTAVES + octave];
-        while (entry.shift < 0)
-            entry = soils->branches[entry.offset + (mantissa >> -entry.shift)];
-        piece += entry.offset + (mantissa >> entry.shift);
-        bits = ((bits >> entry.shift) + 1) << entry.shift; /* the piece's dry end */
-        memcpy(&x, &bits, sizeof x);
-        x -= suction;
-    } else if (suction <= 0.0) {
-        piece += soils->first[i];
-    } else if (suction > 1.0) { /* beyond the last octave */
-        piece += soils->first[i + 1] - 1;
-    } else { /* below the first octave, or NaN */
-        piece += soils->first[i] + 1;
-        x = soils->ends[soils->first[i] + 1] - suction;
+/* vadose_evaluate for every cell of a mesh. The caller sees to it that each array has `cells` items.
+ * Many materials do not fit in the cache. So a block asks for all its memory before it waits for any. */
+static inline void vadose_evaluate_cells(const vadose_soils *soils, size_t cells, const int *material,
+                                         const double *suction, vadose_values *out)
+{
+    const vadose_values unknown = {(double)NAN, (double)NAN, (double)NAN, (double)NAN};
+    const vadose_soils own = *soils; /* a copy, which the compiler knows that `out` does not overlap */
+    const vadose_piece *pieces[VADOSE_BLOCK_];
+    double distances[VADOSE_BLOCK_];
+    for (size_t first = 0; first < cells; first += VADOSE_BLOCK_) {
+        size_t count = cells - first < VADOSE_BLOCK_ ? cells - first : (size_t)VADOSE_BLOCK_;
+        for (size_t j = 0; j < count; j++) {
+            int i = material[first + j];
+            uint64_t octave = vadose_octave_(suction[first + j]);
+            if ((unsigned)i < (unsigned)own.count && octave < VADOSE_OCTAVES)
+                VADOSE_PREFETCH_(own.octaves + ((uint64_t)i * VADOSE_OCTAVES + octave));
+        }
+        for (size_t j = 0; j < count; j++) {
+            int i = material[first + j];
+            pieces[j] = NULL;
+            if ((unsigned)i < (unsigned)own.count) {
+                pieces[j] = own.pieces + vadose_locate_(&own, i, suction[first + j], distances + j);
+                VADOSE_PREFETCH_(pieces[j]);
+                VADOSE_PREFETCH_(own.k_sat + i);
+            }
+        }
+        for (size_t j = 0; j < count; j++) {
+            if (pieces[j])
+                out[first + j] = vadose_cubics_(pieces[j], distances[j], own.k_sat[material[first + j]]);
+            else
+                out[first + j] = unknown;
+        }
     }
-    return vadose_cubics_(piece, x, soils->k_sat[i]);
+}
+
+/* The pores' share of the volume, at zero suction. It is NaN if soils.version is 1. */
+static inline double vadose_porosity(const vadose_soils *soils, int i)
+{
+    if ((unsigned)i >= (unsigned)soils->count || soils->version < 2)
+        return (double)NAN;
+    return soils->porosity[i];
+}
+
+/* The part of the suction that presses the grains together, in kPa and positive in compression.
+ * A negative suction is a pore pressure, which acts in full. It is NaN if soils.version is 1. */
+static inline double vadose_suction_stress(const vadose_soils *soils, int i, double suction)
+{
+    if ((unsigned)i >= (unsigned)soils->count || soils->version < 2)
+        return (double)NAN;
+    double x;
+    const double *c = soils->stressed + 4 * vadose_locate_(soils, i, suction, &x);
+    double share = c[0] + x * (c[1] + x * (c[2] + x * c[3]));
+    return fpclassify(share) == FP_ZERO ? 0.0 : share * suction; /* a dry soil has none, even at infinity */
 }
 
 /* The least suction that gets the soil down to a water content, and the conductivity there.

@@ -1,8 +1,9 @@
 /* "driver values FILE..." loads each file, and answers lines of (soil, suction, theta) from the last.
+ * "driver cells FILE" answers them all at once, and adds porosity, suction stress and the version.
  * "driver column FILE" rains on 2 m of the second soil over a water table. It compiles as C and as C++. */
 #include "vadose_soils.h"
 
-enum { NODES = 101, STEPS = 100 };
+enum { NODES = 101, STEPS = 100, MOST_CELLS = 4000 };
 
 /* Backward Euler on the mixed form, by Newton's method. Prints the water balance in m, and then the heads. */
 static int column(const vadose_soils *soils)
@@ -61,6 +62,21 @@ static int column(const vadose_soils *soils)
     return 0;
 }
 
+static void all_cells(const vadose_soils *soils)
+{
+    static int material[MOST_CELLS];
+    static double suction[MOST_CELLS];
+    static vadose_values v[MOST_CELLS];
+    size_t cells = 0;
+    while (cells < MOST_CELLS && scanf("%d %lf %*f", material + cells, suction + cells) == 2)
+        cells++;
+    vadose_evaluate_cells(soils, cells, material, suction, v);
+    for (size_t j = 0; j < cells; j++)
+        printf("%.17g %.17g %.17g %.17g %.17g %.17g %d\n", v[j].theta, v[j].capacity, v[j].k, v[j].dk,
+               vadose_porosity(soils, material[j]), vadose_suction_stress(soils, material[j], suction[j]),
+               soils->version);
+}
+
 int main(int count, char **words)
 {
     vadose_soils soils;
@@ -74,6 +90,8 @@ int main(int count, char **words)
     }
     if (strcmp(words[1], "column") == 0)
         status = column(&soils);
+    if (strcmp(words[1], "cells") == 0)
+        all_cells(&soils);
     while (scanf("%d %lf %lf", &i, &suction, &theta) == 3) {
         vadose_values v = vadose_evaluate(&soils, i, suction);
         vadose_inverse back = vadose_from_water_content(&soils, i, theta);

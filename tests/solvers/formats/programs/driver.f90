@@ -1,4 +1,5 @@
 ! The commands of driver.c. Soils on its input count from 0, as they do there.
+! "driver unequal FILE" passes arrays that do not match.
 program driver
     use, intrinsic :: iso_fortran_env, only: error_unit, real64
     use vadose_soils
@@ -16,7 +17,9 @@ program driver
     end do
     call get_command_argument(1, word)
     if (word == "column") call column
-    do
+    if (word == "cells") call all_cells
+    if (word == "unequal") call unequal
+    do while (word == "values")
         read (*, *, iostat=status) i, suction, theta
         if (status /= 0) exit
         call vadose_evaluate(soils, i + 1, suction, found(1), found(2), found(3), found(4))
@@ -26,6 +29,37 @@ program driver
     deallocate (error)
 
 contains
+
+    subroutine all_cells
+        integer :: material(4000), cells, j
+        real(real64), allocatable :: given(:, :), out(:, :)
+
+        allocate (given(2, size(material)), out(7, size(material)))
+        do cells = 0, size(material) - 1
+            read (*, *, iostat=status) i, given(:, cells + 1)
+            if (status /= 0) exit
+            material(cells + 1) = i + 1
+        end do
+        ! These sections have strides.
+        call vadose_evaluate_cells(soils, material(:cells), given(1, :cells), out(:4, :cells), error)
+        if (error /= "") error stop 1
+        out(5, :cells) = vadose_porosity(soils, material(:cells))
+        out(6, :cells) = vadose_suction_stress(soils, material(:cells), given(1, :cells))
+        out(7, :cells) = soils%version
+        print "(7es26.17e3)", (out(:, j), j=1, cells)
+    end subroutine
+
+    subroutine unequal
+        real(real64) :: out(4, 2)
+
+        call vadose_evaluate_cells(soils, [1, 1], [1d0], out(:, :1), error)
+        write (error_unit, "(a)") error
+        call vadose_evaluate_cells(soils, [1, 1], [1d0, 2d0], out(:3, :), error)
+        write (error_unit, "(a)") error
+        call vadose_evaluate_cells(soils, [1], [1d0], out, error)
+        write (error_unit, "(a)") error
+        print "(4es26.17e3)", out
+    end subroutine
 
     subroutine column
         integer, parameter :: n = 100, steps = 100
