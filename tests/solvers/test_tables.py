@@ -98,13 +98,13 @@ def assert_same(table, other):
 @pytest.mark.parametrize("options", [{}, {"rows": 50, "k_floor": 1e-13}])
 def test_a_table_is_the_same_alone_and_in_a_batch(options):
     rng = np.random.default_rng(1)
-    alpha, n, k_sat = 10 ** rng.uniform([[-3], [0.02], [-9]], [[2], [1], [-3]], (3, 35))
+    alpha, n, k_sat = 10 ** rng.uniform([[-3], [0.02], [-9]], [[2], [1], [-3]], (3, 67))
     soils = vd.VanGenuchten(alpha=alpha, n=n, theta_s=0.4, k_sat=k_sat)
     for soil, table in zip(soils, vd.tabulate(soils, **options), strict=True):
         assert_same(table, vd.tabulate(soil, **options))
 
 
-@pytest.mark.parametrize("driest", [1e-3, 0.1, 0.1 + 1e-12, 1e12])
+@pytest.mark.parametrize("driest", [1e-3, 1, 1 + 1e-12, 1e12])
 def test_any_last_row(driest):
     table = vd.tabulate(MAKERS["loam"](), max_suction=driest)
     assert_orderly(table)

@@ -29,11 +29,11 @@ LEAST_SUCTION = 1e-6  # kPa: a tenth of a micrometre of head
 MARGIN = 0.02  # the share of a tolerance that goes to the curve between the candidates for rows
 WIDEST = 1.5  # the ratio of one row's suction to the last; solvers fail on longer chords, however accurate
 SPACING_SHARE = 0.7  # the most of a budget of rows that WIDEST may use up; HYDRUS's 100 rows just keep it
-CHUNK = 16  # soils at a time: they fill the lanes, and their curves stay in the cache
+CHUNK = 64  # soils at a time: enough to hide Python
 # The intervals in a decade that all soils start from. Those above DRAINING suit a k_r as steep as suction^-5.
 WET_DENSITY = 50
 DRY_DENSITY = 450
-DRAINING = 0.1  # kPa
+DRAINING = 1.0  # kPa
 
 
 class _Tolerances(NamedTuple):
@@ -199,10 +199,12 @@ def _grid(driest: float) -> Array:
 
 def _curves(soils: Model, suction: Array, floors: Array) -> tuple[Array, Array]:
     """Water content and k_r, with a row for each in a column of soils."""
-    k = soils.relative_conductivity(suction)
+    theta, k = np.empty((2, len(floors), suction.shape[-1]))  # as one block, which the allocator reuses
+    soils.water_content(suction, out=theta)
+    soils.relative_conductivity(suction, out=k)
     if floors.any():
         np.maximum(k, floors[:, None], out=k)
-    return soils.water_content(suction), k
+    return theta, k
 
 
 def _own_curves(soils: Model, owners: Rows, suction: Array, floors: Array) -> tuple[Array, Array]:
