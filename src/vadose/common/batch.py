@@ -214,7 +214,7 @@ def gathered(members: Sequence[B]) -> Iterator[tuple[B, Rows]]:
     groups: dict[tuple[object, ...], list[int]] = {}
     for place, member in enumerate(members):
         state = {name: each for name, each in vars(member).items() if name != "_values"} | member._values
-        groups.setdefault((type(member), *state, *map(_likeness, state.values())), []).append(place)
+        groups.setdefault((id(type(member)), *state, *map(_likeness, state.values())), []).append(place)
     for places in groups.values():
         first = members[places[0]]
         values = {

@@ -9,7 +9,12 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from vadose.errors import InputError
+
+CACHE_LINE = 64  # bytes
 
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # options of glibc's mallopt
 
@@ -61,6 +66,13 @@ def available() -> float:
     with contextlib.suppress(OSError, ValueError):  # no container, or no limit
         limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
     return min(limit for limit in limits if limit > 0)  # sysconf gives -1 for what it does not know
+
+
+def aligned(shape: tuple[int, ...]) -> NDArray[np.float64]:
+    """An empty array that starts a line of the cache, so that no vector in it lies across two."""
+    count = math.prod(shape)
+    spare = np.empty(count + CACHE_LINE // 8)
+    return spare[-spare.ctypes.data % CACHE_LINE // 8 :][:count].reshape(shape)
 
 
 def size(count: float) -> str:

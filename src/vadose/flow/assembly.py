@@ -6,87 +6,20 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from vadose.common.batch import picked
 from vadose.common.checks import Array, Rows
-from vadose.flow.batches import Chunk
 from vadose.flow.strata import (
     ON_CONTACT,
-    SECONDS_PER_DAY,
     Layer,
-    curves_at,
     first_strata,
-    member_values,
     strata_at,
 )
+from vadose.flow.tables import Mask, Tables
 from vadose.kernels.flow.job import Integers, Place, Probe, Records
 from vadose.kernels.flow.nodes import place_nodes
-from vadose.kernels.flow.walk import CURVES, HEAD, walk
 from vadose.kernels.simd.state import record_dtype
-from vadose.models.base import Model
-from vadose.models.oxygen import diffusivity
-from vadose.units import KPA_PER_M
-
-Mask = NDArray[np.bool_]
-
-PIECES = 640  # in a table, at the default tolerance
-LEAST_HEAD = 1e-7  # m
-GREATEST_HEAD = 1.1e5  # m, which is past oven dry
-ROUNDS = 3  # each puts its samples where the last saw the curves change, and narrows a step about 30 times
-
-
-def tables_of(soil: Model, members: Rows, fineness: float) -> Array:
-    """The tables of some members of a batch of soils. One with an unknown parameter is NaN."""
-    pieces = 2 * math.ceil(PIECES / 2 / fineness)
-    tables = np.empty((len(members), pieces + 2, CURVES))
-    head = np.tile(np.geomspace(LEAST_HEAD, GREATEST_HEAD, pieces + 2), (len(members), 1))
-    k_sat = member_values(soil.k_sat, members) * SECONDS_PER_DAY
-    for _ in range(ROUNDS):
-        head[:, 0] = 0.0
-        k, theta = curves_at(soil, members, head)
-        walk(head, theta, k, k_sat, tables)
-        head = np.maximum(tables[..., HEAD], LEAST_HEAD)
-    tables[~np.isfinite(k + theta).all(axis=1)] = math.nan
-    return tables
-
-
-class Tables(NamedTuple):
-    """A table for each distinct soil of some columns, and the number of each stratum's table."""
-
-    values: Array
-    numbers: Integers
-    airing: Array  # as in `job.Columns`
-
-    @classmethod
-    def of(cls, layers: Sequence[Layer], chunk: Chunk, fineness: float, oxygen: bool = False) -> Tables:
-        tables: list[Array] = []
-        airing = []
-        numbers = []
-        for layer in layers:
-            distinct, places = np.unique(layer.members(chunk), return_inverse=True)
-            numbers.append(sum(map(len, tables)) + places.reshape(len(chunk), -1))
-            tables.append(tables_of(layer.soil, distinct, fineness))
-            if oxygen:
-                suction = tables[-1][..., HEAD] * KPA_PER_M
-                airing.append(np.cbrt(diffusivity(picked(layer.soil, distinct[:, None]), suction)))
-        return cls(np.concatenate(tables), np.hstack(numbers), np.concatenate(airing or [np.empty((0, 0))]))
-
-    @property
-    def known(self) -> Mask:
-        """Whether all the soils of each column are."""
-        return np.isfinite(self.values.sum(axis=(1, 2)))[self.numbers].all(axis=1)
-
-    def only(self, some: Mask) -> Tables:
-        return self._replace(numbers=self.numbers[some])
-
-    def coarser(self) -> Tables:
-        """With half as many pieces."""
-        rows = np.r_[0, 1 : self.values.shape[1] : 2]
-        return Tables(np.ascontiguousarray(self.values[:, rows]), self.numbers, np.empty((0, 0)))
 
 
 @dataclass(frozen=True)

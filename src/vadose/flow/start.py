@@ -12,13 +12,14 @@ from vadose.common.batch import one_of
 from vadose.common.checks import FRACTION, Array, Range, common_shape, known, refuse
 from vadose.common.labels import leading
 from vadose.errors import InputError, warn
-from vadose.flow.assembly import Grid, Tables
+from vadose.flow.assembly import Grid
 from vadose.flow.bases import Base
 from vadose.flow.batches import Chunk, Extent, Extents, extent_of
 from vadose.flow.cover import NO_WINTER, Winter
 from vadose.flow.results import End, Profile, Run
 from vadose.flow.steady import Flow
 from vadose.flow.strata import Layer, boundaries
+from vadose.flow.tables import Tables
 from vadose.kernels.flow.carrying import carry_over, fill_evenly
 from vadose.kernels.flow.job import Records
 from vadose.units import KPA_PER_M

@@ -9,6 +9,7 @@ import numpy as np
 
 from vadose.common import parallel
 from vadose.common.checks import Array, Rows
+from vadose.common.memory import aligned
 from vadose.kernels.solvers.cutting import (
     HALVINGS,
     LEAST_KR,
@@ -23,7 +24,6 @@ from vadose.models.base import Model
 from vadose.solvers.knots import Knots
 
 BRANCH_BITS = 4  # of the mantissa, that one branch tells apart; HALVINGS is a multiple of it
-CACHE_LINE = 64  # bytes
 PIECE_BYTES = 104
 
 
@@ -49,9 +49,8 @@ def laid_out(parts: list[Part]) -> Packed:
     first = np.cumsum(sizes, dtype=np.int32)
     total = int(first[-1])
     shrinks = any(part.knots.values.shape[1] > SATURATION for part in parts)
-    spare = np.empty(8 * total + CACHE_LINE // 8)
     packed = Packed(
-        pieces=spare[-spare.ctypes.data % CACHE_LINE // 8 :][: 8 * total].reshape(total, 4, 2),
+        pieces=aligned((total, 4, 2)),
         ends=np.empty(total),
         k_sat=np.empty(soils),
         octaves=np.empty((soils * OCTAVES, 2), np.int32),

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vadose.common.checks import Array, numbers
+from vadose.common.memory import aligned
 from vadose.common.progress import hidden
 from vadose.errors import InputError
 from vadose.models.base import Model
@@ -197,7 +198,7 @@ class Outputs:
                     yield Piece(name, 0, rows.copy() if lasting else rows)  # a function may reuse its array
                 continue
             if lasting or not space.size:
-                space = np.empty((height, count))
+                space = aligned((height, count))
             for top in range(0, len(suction), height):
                 some = suction[top : top + height]
                 self.curve(number, system, some, space[: len(some)])

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from vadose.common.checks import Array
-from vadose.flow.assembly import Grid, Mask, Tables
+from vadose.flow.assembly import Grid
 from vadose.flow.batches import Chunk, Course
 from vadose.flow.cover import Winter
 from vadose.flow.start import Ground
 from vadose.flow.strata import faces_of
+from vadose.flow.tables import Mask, Tables
 from vadose.flow.transient.problem import TOLERANCE, Problem
 from vadose.flow.transient.stops import Stops
 from vadose.kernels.flow import job

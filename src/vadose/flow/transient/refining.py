@@ -15,13 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from vadose.common.checks import Array
-from vadose.flow.assembly import Mask, Tables
 from vadose.flow.batches import Chunk
 from vadose.flow.keeping import Kept
+from vadose.flow.tables import Mask, Tables
 from vadose.flow.transient.passes import Pass, Resolution, Watch, run_pass
 from vadose.flow.transient.problem import Problem
 
 AGREEMENT = 2.0  # tolerances between two runs. The finer one's error is then about a third of that
+SAMPLE_AGREEMENT = 3.0  # the same for the first years of a long run, whose start makes them differ more
 DOUBTFUL = 10.0  # tolerances between the last two, from which the user is warned
 REFINEMENTS = 3
 FINEST = 0.07  # of the default cells, below which refining would take minutes
@@ -100,6 +101,8 @@ def converge(problem: Problem, chunk: Chunk, stage: Callable[[float], Watch]) ->
     found = run_pass(problem, chunk, Resolution(fineness, moves, tables), problem.stops, stage(0.8))
     gap = Balance.of(found, mark).gap(coarse) / problem.tolerance
     hopeless = coarse.failed & ~found.converged
+    if sampled < 1:
+        gap *= AGREEMENT / SAMPLE_AGREEMENT
     doubted = (gap > AGREEMENT) & found.converged
     if sampled < 1 and doubted.any():
         coarse = _coarse_run(problem, chunk[doubted], tables.only(doubted), len(marks) - 1, stage(0.1))

@@ -12,10 +12,10 @@ from vadose.common import parallel
 from vadose.common.checks import Rows
 from vadose.common.progress import Report, reporter
 from vadose.errors import warn_unconverged
-from vadose.flow.assembly import PIECES
 from vadose.flow.batches import Chunk
 from vadose.flow.keeping import Kept
 from vadose.flow.start import after
+from vadose.flow.tables import pieces_at
 from vadose.flow.transient.ledger import Ledger, check_room, values_kept
 from vadose.flow.transient.passes import Watch
 from vadose.flow.transient.problem import Problem
@@ -109,7 +109,7 @@ def _run(problem: Problem, progress: _Progress) -> Ledger:
 
 def _chunks(problem: Problem, size: int) -> list[Rows]:
     """As few chunks as fill the threads evenly and bound the memory, each of whole vectors."""
-    rows = sum(layer.parts for layer in problem.layers) * PIECES / problem.fineness
+    rows = sum(layer.parts for layer in problem.layers) * pieces_at(problem.fineness)
     values = len(problem.stops.times) + values_kept(problem)
     fitting = min(MOST_COLUMNS, MOST_TABLE_ROWS / rows, MOST_VALUES / values)
     threads = parallel.threads()

@@ -22,7 +22,7 @@ from vadose.kernels.simd.access import Pointer, pointer
 from vadose.kernels.simd.jit import inline, uncounted
 from vadose.kernels.simd.lanes import Lanes, Mask, fma, maximum, minimum, some, splat, where
 
-SETTLED = 3.2  # rows of a table: a change of u below this needs no further iteration
+SETTLED = 6.4  # rows of a table: a change of u below this needs no further iteration
 OVERFILL = 500.0  # negligible amounts, which a full node can pass on without harm
 JUST_SATURATED = -1e-9
 

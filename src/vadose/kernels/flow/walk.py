@@ -12,24 +12,17 @@ on for ever: there the soil is saturated, and stores only elastic water. Straigh
 monotone.
 """
 
-import math
 from typing import NamedTuple
-
-import numpy as np
 
 from vadose.common.checks import Array
 from vadose.kernels.simd.access import Pointer
 from vadose.kernels.simd.blocks import gather_run
-from vadose.kernels.simd.jit import inline, kernel, reads, uncounted, writes
+from vadose.kernels.simd.jit import inline, uncounted
 from vadose.kernels.simd.lanes import Lanes, floor, fma, maximum, minimum
 
 HEAD, THETA, CBRT_K, POTENTIAL, CURVES = range(5)
 LENGTH = 20.0  # of a whole walk, roughly
 HEAD_SCALE = 0.01  # m
-COMPRESSIBILITY = 4.5e-6  # of water, for each m of head
-# Two floors keep the equations regular where a soil is utterly dry, and move no visible water.
-LEAST_DRAINED = 1e-9  # water content lost over a whole walk
-LEAST_CBRT_K = 1e-9  # k = 1e-27 m/day
 
 
 class Soil(NamedTuple):
@@ -43,50 +36,6 @@ class Soil(NamedTuple):
     d_theta: Lanes
     d_cbrt_k: Lanes
     d_potential: Lanes
-
-
-@kernel(reads(2), reads(2), reads(2), reads(1), writes(3, layout="C"))
-def walk(head: Array, theta: Array, relative_k: Array, k_sat: Array, tables: Array) -> None:
-    """Fill each soil's table from its curves at ascending heads, the first of which is 0."""
-    points = head.shape[1]
-    pieces = tables.shape[1] - 2
-    length = np.empty(points)
-    water = np.empty(points)
-    k = np.empty(points)
-    for soil in range(len(tables)):
-        h = head[soil]
-        table = tables[soil]
-        span = max(theta[soil, 0] - theta[soil, -1], 1e-3)
-        water[0] = theta[soil, 0]
-        k[0] = 1.0
-        first = 0  # the last point at which the soil is still saturated
-        for i in range(points):
-            water[i] = min(theta[soil, i], water[max(i - 1, 0)])
-            k[i] = min(relative_k[soil, i], k[max(i - 1, 0)])
-            drained = 2.0 * (1.0 - k[i] + (water[0] - water[i]) / span)
-            length[i] = math.log(HEAD_SCALE + h[i]) + drained
-            if drained < 1e-9 and i < points - 2:
-                first = i
-        stride = (length[-1] - length[first]) / pieces
-        i = first
-        for j in range(pieces + 1):
-            goal = length[first] + j * stride
-            while i < points - 2 and length[i + 1] <= goal:
-                i += 1
-            share = min((goal - length[i]) / max(length[i + 1] - length[i], 1e-300), 1.0)
-            table[j + 1, HEAD] = h[i] + share * (h[i + 1] - h[i])
-            table[j + 1, THETA] = water[i] + share * (water[i + 1] - water[i]) - LEAST_DRAINED * j / pieces
-            table[j + 1, CBRT_K] = np.cbrt(k_sat[soil] * (k[i] + share * (k[i + 1] - k[i]))) + LEAST_CBRT_K
-        rise = (HEAD_SCALE + h[first]) * LENGTH / pieces
-        table[0, HEAD] = table[1, HEAD] - rise
-        table[0, THETA] = table[1, THETA] * (1.0 + COMPRESSIBILITY * rise)
-        table[0, CBRT_K] = table[1, CBRT_K]
-        table[-1, POTENTIAL] = 0.0
-        for j in range(pieces, -1, -1):
-            wet = table[j, CBRT_K]
-            dry = table[j + 1, CBRT_K]
-            mean_k = 0.25 * (wet + dry) * (wet * wet + dry * dry)
-            table[j, POTENTIAL] = table[j + 1, POTENTIAL] + mean_k * (table[j + 1, HEAD] - table[j, HEAD])
 
 
 @inline
