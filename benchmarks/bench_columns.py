@@ -54,6 +54,21 @@ def test_ten_years_of_loam(race, note):
     assert our_error < their_error < 3
 
 
+def test_one_column_alone(race):
+    lengths, supply = picard.cells(2.0), (RAIN - DEMAND) / 1e3
+    ours, theirs = race(
+        "The same, one column alone",
+        lambda: drainage(LOAMS[0]),
+        "the method of HYDRUS in Numba",
+        lambda: picard.simulate(
+            picard.table_of(0.078, 0.43, ALPHA[0], N[0], K_SAT[0]), lengths, supply, -1.0
+        ),
+        faster=1,
+        rounds=3,
+    )
+    assert ours == pytest.approx(theirs[0], rel=0.03)
+
+
 def test_plants_snow_and_a_slope(race):
     level = vd.Column([(2, LOAMS)])
     sloping = vd.Column([(2, LOAMS)], slope=5, slope_length=30)

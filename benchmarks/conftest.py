@@ -12,12 +12,12 @@ import pytest
 
 import vadose as vd
 
-ROOT, RELEASE_COMMIT = Path(__file__).parents[1], "0bc304e"
+ROOT, RELEASE_COMMIT = Path(__file__).parents[1], "e4c11fb"
 
 
 def pytest_addoption(parser):
     parser.addoption("--unsoda", type=Path, help="the folder of the UNSODA tables")
-    parser.addoption("--release", type=Path, help="the src folder of vadose 0.1.0, if git cannot give it")
+    parser.addoption("--release", type=Path, help="the src folder of vadose 0.2.0, if git cannot give it")
     parser.addoption("--long", action="store_true", help="include the runs that take minutes")
 
 

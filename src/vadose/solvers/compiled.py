@@ -41,7 +41,7 @@ __all__ = [
 ]
 
 MOST_BYTES = 2**35  # which keeps the numbers of the pieces within 32 bits
-_CHUNK = 256  # soils
+_CHUNK = 512  # soils
 _BLOCK = 64  # cells
 
 

@@ -65,12 +65,10 @@ def knots_of(soil: Model, tolerance: float) -> Knots:
         samples = _samples(curves, len(soil), suction, step)
         keys = _with_room(keys, count, len(pieces) << halvings)
         values = _with_room(values, count, len(pieces) << halvings)
-        for left in reversed(range(halvings)):
-            halves = np.empty((2 * len(pieces), OPEN), np.int64)
-            halved = halve(samples, step, allowed, pieces, depth, 2**left // 2, keys, values, count, halves)
-            pieces = halves[: 2 * halved]
-            count += halved
-            depth += 1
+        queue = np.empty((len(pieces) << halvings + 1, OPEN), np.int64)
+        count, left = halve(samples, step, allowed, pieces, depth, halvings, keys, values, count, queue)
+        pieces = queue[:left]
+        depth += halvings
     order = np.argsort(keys[:count], kind="stable")
     return Knots(keys[order], order, values, np.hstack([curve(0.0) for curve in curves]))
 

@@ -12,7 +12,7 @@ from numba import types
 
 from vadose.common.checks import Array, Rows
 from vadose.kernels.simd.access import Floats, pointer
-from vadose.kernels.simd.jit import inline, kernel, reads, writes
+from vadose.kernels.simd.jit import inline, kernel, reads, uncounted, writes
 from vadose.kernels.solvers.splines import EXPONENT_BIAS, FIRST_OCTAVE, KR, MANTISSA_BITS
 
 HALVINGS = 20  # of an octave, which leaves a step as a ramp at most 1e-6 of its suction wide
@@ -113,6 +113,68 @@ def first_knots(samples: Array, step: float, keys: Rows, knots: Array) -> None:
             knots[knot, curve, FALL] = fall
 
 
+class Work(NamedTuple):
+    """What the halving of any piece reads and writes."""
+
+    samples: Floats
+    points: int
+    step: float
+    allowed: Floats
+    keys: Rows
+    knots: Floats
+    curves: int
+
+
+@inline
+def _try_middle(work: Work, wet_knot: int, dry_knot: int, point: int, knot: int, rough: bool) -> bool:
+    """Make a `knot` of a piece's middle, and say whether the piece is `rough`, if that is not yet known."""
+    work.keys[knot] = (work.keys[wet_knot] + work.keys[dry_knot]) >> 1
+    end = suction_of(work.keys[dry_knot])
+    width = end - suction_of(work.keys[wet_knot])
+    per_span = 0.5 / (work.step * (end - 0.5 * width))
+    for curve in range(work.curves):
+        wet = _point(work.knots, wet_knot * work.curves + curve)
+        dry = _point(work.knots, dry_knot * work.curves + curve)
+        middle = _sampled(work.samples, curve * work.points + point, per_span, curve)
+        if curve <= KR:  # where a model's curve is flat, its rounding may not make the pieces rise
+            middle = Point(_clipped(middle.value, dry.value, wet.value), middle.fall)
+        work.knots[2 * (knot * work.curves + curve) + VALUE] = middle.value
+        work.knots[2 * (knot * work.curves + curve) + FALL] = middle.fall
+        rough = rough or _is_rough(wet, middle, dry, width, end, work.allowed[curve], curve)
+    return rough
+
+
+@uncounted
+def _halve_once(work: Work, queue: Rows, first: int, last: int, depth: int, reach: int, count: int) -> int:
+    """Halve the rough ones among some pieces of one octave, and return how many.
+
+    The halves follow them in the `queue`, with their middles `reach` points to either side.
+    """
+    halved = 0
+    every = False
+    number = first
+    while number < last:
+        wet = queue[number, WET]
+        dry = queue[number, DRY]
+        point = queue[number, MIDDLE]
+        number += 1
+        if not _try_middle(work, wet, dry, point, count + halved, every):
+            continue
+        half = last + 2 * halved
+        queue[half, WET] = wet
+        queue[half, DRY] = queue[half + 1, WET] = count + halved
+        queue[half + 1, DRY] = dry
+        queue[half, MIDDLE] = point - reach
+        queue[half + 1, MIDDLE] = point + reach
+        halved += 1
+        if not every and EVEN * halved >= 1 << depth:
+            every = True
+            if halved < number - first:  # go back for those that were passed over
+                halved = 0
+                number = first
+    return halved
+
+
 @kernel(
     reads(3, layout="C"),
     types.float64,
@@ -131,61 +193,40 @@ def halve(
     allowed: Array,
     pieces: Rows,
     depth: int,
-    reach: int,
+    halvings: int,
     keys: Rows,
     knots: Array,
     count: int,
-    halves: Rows,
-) -> int:
-    """Halve those of the sorted `pieces` of one `depth` that are rough, and return how many.
+    queue: Rows,
+) -> tuple[int, int]:
+    """Halve the sorted `pieces` of one `depth` while they are rough, up to so many times.
 
-    Their middles are added to the `count` knots. The middles of their `halves` lie `reach` points from there.
+    Their middles are added to the `count` knots. Returns the new count, and that of the last halves, which
+    have yet to be tested and now start the `queue`. An octave is finished while its samples are in the cache.
     """
-    curves, points, _ = samples.shape
-    sampled = pointer(samples)
-    known = pointer(knots)
-    halved = 0
-    first = 0
-    while first < len(pieces):
-        octave = keys[pieces[first, WET]] >> HALVINGS
-        before = halved
-        every = False
-        number = first
-        while number < len(pieces) and keys[pieces[number, WET]] >> HALVINGS == octave:
-            wet_knot = pieces[number, WET]
-            dry_knot = pieces[number, DRY]
-            point = pieces[number, MIDDLE]
-            knot = count + halved
-            end = suction_of(keys[dry_knot])
-            width = end - suction_of(keys[wet_knot])
-            per_span = 0.5 / (step * (end - 0.5 * width))
-            rough = every
-            for curve in range(curves):
-                wet = _point(known, wet_knot * curves + curve)
-                dry = _point(known, dry_knot * curves + curve)
-                middle = _sampled(sampled, curve * points + point, per_span, curve)
-                if curve <= KR:  # where a model's curve is flat, its rounding may not make the pieces rise
-                    middle = Point(_clipped(middle.value, dry.value, wet.value), middle.fall)
-                known[2 * (knot * curves + curve) + VALUE] = middle.value
-                known[2 * (knot * curves + curve) + FALL] = middle.fall
-                rough = rough or _is_rough(wet, middle, dry, width, end, allowed[curve], curve)
-            number += 1
-            if not rough:
-                continue
-            keys[knot] = (keys[wet_knot] + keys[dry_knot]) >> 1
-            halves[2 * halved, WET] = wet_knot
-            halves[2 * halved, DRY] = halves[2 * halved + 1, WET] = knot
-            halves[2 * halved + 1, DRY] = dry_knot
-            halves[2 * halved, MIDDLE] = point - reach
-            halves[2 * halved + 1, MIDDLE] = point + reach
-            halved += 1
-            if not every and EVEN * (halved - before) >= 1 << depth:
-                every = True
-                if halved - before < number - first:  # go back for those that were passed over
-                    halved = before
-                    number = first
-        first = number
-    return halved
+    work = Work(
+        pointer(samples), samples.shape[1], step, pointer(allowed), keys, pointer(knots), len(samples)
+    )
+    left = 0
+    taken = 0
+    while taken < len(pieces):
+        octave = keys[pieces[taken, WET]] >> HALVINGS
+        first = last = left
+        while taken < len(pieces) and keys[pieces[taken, WET]] >> HALVINGS == octave:
+            for field in range(OPEN):
+                queue[last, field] = pieces[taken, field]
+            taken += 1
+            last += 1
+        for done in range(halvings):
+            halved = _halve_once(work, queue, first, last, depth + done, (1 << halvings - done) >> 2, count)
+            count += halved
+            first = last
+            last += 2 * halved
+        for number in range(first, last):
+            for field in range(OPEN):
+                queue[left, field] = queue[number, field]
+            left += 1
+    return count, left
 
 
 @kernel(
