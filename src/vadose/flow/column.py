@@ -14,6 +14,7 @@ from vadose.common.batch import one_of, picked, with_labels
 from vadose.common.checks import Array, Range, known, single
 from vadose.common.labels import Axes, axes_of, check_labels, indexed, leading
 from vadose.common.progress import Report
+from vadose.common.solved import note_column
 from vadose.errors import InputError, warn
 from vadose.flow import steady
 from vadose.flow.bases import Base, spelled_out
@@ -248,6 +249,7 @@ class Column:
             "depth": extent_of(depths, depth, trailing=1),
             "ponding": extent_of(pond, ponding),
         }
+        note_column()
         return self._profile(steady.Flow(self.layers, downward, base), joint_extent(extents), depths, pond)
 
     def greatest_evaporation(
@@ -276,6 +278,7 @@ class Column:
             **base.extents,
             "surface_limit": extent_of(driest, surface_limit),
         }
+        note_column()
         return steady.greatest_lift(self.layers, joint_extent(extents).shape, base, driest)
 
     def simulate(
@@ -383,6 +386,7 @@ class Column:
         accuracy = single("tolerance", tolerance, TOLERANCES)
         problem = Problem(self.layers, self._extent, surface, base, start, kept, sinks, accuracy)
         before = single("spin_up", spin_up, Range(0, surface.weather.duration * (1 + 1e-9), "[]", "days"))
+        note_column()
         return solve(problem, before, progress).as_run()
 
     def __getitem__(self, key: Any) -> Column:

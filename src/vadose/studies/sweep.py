@@ -129,7 +129,7 @@ def _fill(
 
     def opened(folder: Path) -> Store:
         store = Store(folder)
-        identity.refuse_other(folder, store.record, record, job)
+        identity.admit(folder, store.record, record, job)
         store.verify()
         return store
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
 
+from vadose.common.solved import ColumnWatch
 from vadose.common.writing import FilePath
 from vadose.errors import InputError
 from vadose.studies.outputs import Outputs
@@ -28,7 +30,8 @@ def probe_of(values: Arrays) -> Probe:
 class Identity:
     """What tells a study from another, beyond the settings in its record.
 
-    Take it before the study runs, since a function may change what it refers to.
+    Take it before the study runs, since a function may change what it refers to. The trial draws that
+    follow then show whether the study solves columns.
     """
 
     def __init__(
@@ -41,15 +44,19 @@ class Identity:
         sources: list[object] = [each.source for each in outputs.all]
         self.parts, self.trusted = (constructor, inputs, sources), bool(trusted)
         self.digest, self.doubt = fingerprint(*self.parts)
+        self._columns = ColumnWatch()
 
     def marked(self, record: Record, probe: Probe) -> Record:
         """The record with the entries by which this study is known."""
         return {**record, "identity": self.digest, "probe": probe}
 
-    def refuse_other(self, path: FilePath, stored: Record, wanted: Record, job: object) -> None:
-        """Refuse to go on with what another study left, or may have left, and name what differs."""
+    def admit(self, path: FilePath, stored: Record, wanted: Record, job: object) -> None:
+        """Refuse to go on with what another study left, or may have left, and name what differs.
+
+        Where the user accepts the columns of another release, `wanted` gains that release as `begun_by`.
+        """
         stored = first_format.comparable(stored, wanted, self.parts, job)
-        settings = [key for key in wanted if key not in (*MARKS, "version")]
+        settings = [key for key in wanted if key not in (*MARKS, "version", "begun_by")]
         # As text, since order matters and NaN equals itself.
         differing = [key for key in settings if json.dumps(stored.get(key)) != json.dumps(wanted.get(key))]
         same_release = stored.get("version") == wanted["version"]
@@ -60,6 +67,10 @@ class Identity:
                 f"{path} was made by another study, which differs in: {', '.join(differing)}. "
                 "Delete it, or choose another name."
             )
+        first = stored.get("begun_by", stored["version"])
+        if self._columns.seen and first != wanted["version"]:
+            self._question_columns(path, first, stored["version"], wanted["version"])
+            wanted["begun_by"] = first
         if self.trusted:
             return
         unsure = f"{path} may have been made by another study:"
@@ -76,6 +87,27 @@ class Identity:
         raise InputError(
             f"{problem}. Delete it, or choose another name. If you are sure that the study is the same, "
             "resume it with trust_checkpoint=True, or --trust-checkpoint.",
+            "trust_checkpoint",
+        )
+
+    def _question_columns(self, path: FilePath, first: str, last: str, today: str) -> None:
+        """A probe cannot clear another release's columns: a correction may change only a few later draws."""
+        problem = (
+            f"{path} holds columns that vadose {first} solved, and vadose {today} may give other values."
+        )
+        if self.trusted:
+            warnings.warn(
+                f"{problem} The old draws are kept, and are mixed with any new ones. For this release's "
+                "results, delete it and start again.",
+                stacklevel=2,
+            )
+            return
+        keep = (
+            f" To finish it or to get its old results, run it with vadose {first}." if first == last else ""
+        )
+        raise InputError(
+            f"{problem} To start again, delete it or choose another name.{keep} If you are sure that the "
+            "study is the same, trust_checkpoint=True, or --trust-checkpoint, mixes its draws with new ones.",
             "trust_checkpoint",
         )
 
@@ -96,11 +128,13 @@ class Checkpoint:
         self.identity = Identity(given.constructor, self.inputs, outputs, trusted)
 
     def claim(self, record: Record, probe: Probe, job: object) -> None:
-        """Make the file this study's, unless it is another's."""
+        """Make the file this study's, unless it is another's. The result's `record` learns of older draws."""
         wanted = self.identity.marked(record, probe)
         wanted["kind"] = f"checkpoint of {record['kind']}"
         if self.record:
-            self.identity.refuse_other(self.path, self.record, wanted, job)
+            self.identity.admit(self.path, self.record, wanted, job)
+        if "begun_by" in wanted:
+            record["begun_by"] = wanted["begun_by"]
         self.record = wanted
 
     def save(self, arrays: Arrays) -> None:

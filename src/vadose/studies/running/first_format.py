@@ -2,6 +2,11 @@
 
 Each function takes a record of any format, and leaves one of today's as it is. The digest of format 1 saw
 data, but not all that a function refers to. So it is proof only of a study with no code of the user's.
+
+Its summaries keep only the bound in value of a quantile, and exact counts at their extremes. Its stores have
+no checksums: they are checked against the 30 values in their record, and a chunk of only zeros or NaN that
+those do not cover gives a warning. A study that was begun when `plastic_error` had no `error_k_sat` goes on
+without that input, and warns.
 """
 
 import copy

@@ -63,6 +63,9 @@ class Record(TypedDict):
     probe: NotRequired[Probe]
     doubt: NotRequired[str]  # why the identity proves nothing; never stored
 
+    # Of a study of columns that holds another release's draws, and of its checkpoint
+    begun_by: NotRequired[str]  # that release
+
     # Of any file
     format_version: NotRequired[int]
     arrays: NotRequired[list[str]]  # their names

@@ -3,6 +3,22 @@
 Totals grow a block at a time, and blocks are fixed. So no result depends on how the soils are shared among
 tasks, and that is free to follow their cost. A task of cheap soils is a run of blocks, which the worker
 digests. A task of costly ones is a few soils, whose values come back to wait for the rest of their block.
+
+At most two tasks for each worker, and one more, are in flight. Tasks grow with the cluster, to spare the
+caller: they last 0.5 s, or 1 s for every 32 workers, up to 4,096 blocks.
+
+The limits in docs/clusters.md follow from costs that benchmarks/bench_studies.py measures, for one output at
+64 suctions. A block of 16,384 soils takes a worker 8 ms. A task sends 1 MB out and 2 MB back, and takes the
+caller 0.7 ms to merge. Each block in it adds 1 kB and 1 microsecond, and early in a study up to three times
+as much. On 1,000 workers a task is 3,900 blocks, and the cluster does 2e9 soils a second.
+
+- 32 tasks a second are far below what a Dask scheduler handles.
+- Merging takes 15 % of a core, which would allow 7,000 workers.
+- The caller's link carries 220 MB/s, which would allow 5,500 workers at 10 Gbit/s. But merging and transfer
+  take turns, and results pass through the scheduler, so expect 2,000.
+- Each worker gets ten tasks or more, which costs the caller 20 GB of summaries, and all wait for each other
+  whenever the study has grown sixteenfold.
+- With `precision` a task holds 64 blocks at most, which is 4 MB/s for each worker.
 """
 
 from __future__ import annotations
