@@ -4,6 +4,24 @@
     python benchmarks/validation/calibrate.py FOLDER NAME --output FILE    writes them
 
 Saved models name their calibration, so a released file never changes: new coefficients get a new one.
+
+From D10 and C_U, the predictors are ln sqrt(D10 D60), ln C_U and porosity, for 20 coefficients of the curve.
+From a grading, "unsoda-1" takes the mean and standard deviation of ln(size), porosity and the clay fraction,
+for 25. "broad-1" adds the fraction below 0.05 mm, the squares of size, porosity and clay, and porosity times
+size and times clay, for 55.
+
+- Five coordinates are linear in these: the suction of capillary drainage, m, the water held by adhesion at 30
+  kPa, the unfilled share of the pores, and psi_r. Beyond the evidence the corrections level off, so that
+  suction scales as 1 / size and k_sat as its square.
+- The fit minimises the mean per-soil RMSE under a ridge penalty. A source counts as the root of its number of
+  soils.
+- Between two sieves, "unsoda-1" spreads the mass evenly in ln(size). "broad-1" spreads it as in a typical
+  soil: twice as densely from 0.02 to 0.05 mm, and four times from there to 0.5 mm. So a texture and a
+  detailed grading of a usual soil read alike. The same grading converts an ISO texture.
+- The coordinates' errors are jointly normal, and larger or smaller with grain size. Their correlations come
+  from expectation and maximisation, and their sizes from the interval score of the 90 % band.
+- Updating takes Student's t for each point, and approximates the result by a normal distribution through
+  importance sampling.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Remakes docs/ground.md and its plot from blind runs of measured sites, in about a minute.
+"""Remakes docs/validation/ground.md and its plot from blind runs of measured sites, in about a minute.
 
 python benchmarks/validation/ground.py FOLDER
 """
@@ -164,8 +164,8 @@ def main():
     run_network = functools.cache(network.run)
     parts = lysimeters(covers, run_cover) | stations(network, run_network)
     plot(covers, run_cover, network, run_network)
-    page = (HERE / "ground.md").read_text(encoding="utf-8").format(**parts)
-    (DOCS / "ground.md").write_text(page, encoding="utf-8")
+    page = (HERE / "pages/ground.md").read_text(encoding="utf-8").format(**parts)
+    (DOCS / "validation/ground.md").write_text(page, encoding="utf-8")
 
 
 if __name__ == "__main__":

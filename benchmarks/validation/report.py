@@ -1,6 +1,8 @@
-"""Remakes docs/validation.md and its plots from measured soils, in about ten minutes.
+"""Remakes the pages on laboratory soils and their plots, from the templates in pages/, in about ten minutes.
 
 python benchmarks/validation/report.py FOLDER
+
+The table in docs/validation.md quotes these pages, and is kept by hand.
 """
 
 import argparse
@@ -26,6 +28,7 @@ import vadose as vd
 
 HERE = Path(__file__).parent
 DOCS = HERE.parents[1] / "docs"
+PAGES = [DOCS / "validation/retention.md", DOCS / "validation/conductivity.md", HERE / "further_tables.md"]
 GRADING, D10 = "calibrated, grading", "calibrated, D10"
 
 
@@ -156,8 +159,9 @@ def write(everything, from_grading, from_d10):
     parts |= left_out.section(
         everything, fits, {"texture": from_grading, "grading": from_grading, "d10": from_d10}
     )
-    page = (HERE / "page.md").read_text(encoding="utf-8").format(**parts)
-    (DOCS / "validation.md").write_text(page, encoding="utf-8")
+    for page in PAGES:
+        template = (HERE / "pages" / page.name).read_text(encoding="utf-8")
+        page.write_text(template.format(**parts), encoding="utf-8")
 
 
 def main():

@@ -86,7 +86,10 @@ nav:
       - clusters.md
   - Evidence:
       - validation.md
-      - ground.md
+      - validation/retention.md
+      - validation/conductivity.md
+      - validation/ground.md
+      - validation/learning.md
       - performance.md
       - platforms.md
   - Reference:

@@ -1,6 +1,14 @@
 """Models as JSON: the name of a constructor, and its arguments to the last bit.
 
 Version 2 adds "covariance" for a fit. A plain model is still written as version 1, which every release reads.
+
+The keys are "format" ("vadose-model"), "version", "written_by", "model" (the constructor's name), "arguments"
+(in vadose's units) and optionally "names", one for each soil. A later version is refused. For each soil,
+"covariance" is null, or holds the "names", "mean", "covariance" and "bounds" that `inputs()` draws from. A
+parameter with one of the "origins" is drawn as ln(value - origin).
+
+An array is {"shape": [...], "values": [...]} in C order, with "nan", "inf" and "-inf" as text. A grading is
+{"grading": "measured", "name", "size", "passing"} or {"grading": "lognormal", "d50", "cu"}.
 """
 
 import json

@@ -1,4 +1,13 @@
-"""The search for each curve's least sum of squares: many rough descents, and then one exact one."""
+"""The search for each curve's least sum of squares: many rough descents, and then one exact one.
+
+The starts are scaled to the suction at which the points are half drained. From the best, the search hops
+along each shape parameter and descends again, since a kink leaves a minimum between any two measured
+suctions. Two modes have many minima, and take more starts. A curve of more than 32 points is searched with
+close neighbours merged, and then finished on all its points.
+
+The residuals come from a compiled kernel when the fitted arguments are the curve's own parameters, theta_s
+and theta_r. Other fits call the public constructor on batches, which is slower.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,13 @@
 
 A keyword that would add or move nodes or elements in any other way is refused. The rest, such as materials
 and steps, do not bear on the mesh, except that gravity says which way is up.
+
+It reads *NODE, *ELEMENT, *ELSET, *PART, *ASSEMBLY, *INSTANCE, *SYSTEM, *INCLUDE and INPUT=. Elements may be
+plane, axisymmetric or solid, or shells, membranes, trusses and beams. Springs, masses and connectors are
+passed over. Cylindrical coordinates, imported instances and parameters in place of numbers are refused.
+
+A set that Abaqus/CAE named itself goes by its material, and a name that several instances use is written
+instance.set. Without an assembly, each part stands where it was drawn.
 """
 
 from __future__ import annotations

@@ -1,4 +1,15 @@
-"""From the columns of a table of soils to index properties, each from the first source that a row has."""
+"""From the columns of a table of soils to index properties, each from the first source that a row has.
+
+Some words mean different things in different trades, and these choices are ours:
+
+- "moisture content" needs a unit such as m3/m3. So does "water content (%)" beside a degree of saturation or
+  a void ratio.
+- N, phi and E may be a blow count, a friction angle and a modulus. A phi in degrees is never a porosity, and
+  beside alpha, n is a model's parameter.
+- K may be potassium, and "conductivity" may be electrical. Without a unit, `columns` settles it.
+  `conductivity_unit` is enough, except beside chemistry or for K beside a texture.
+- A bulk density comes before a greater "oven dry" density, which is that of a shrunken clod.
+"""
 
 from __future__ import annotations
 

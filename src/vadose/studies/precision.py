@@ -2,6 +2,10 @@
 
 A standard error knows only the draws so far. An event that none of n draws has met can still have a
 probability of 3 / n, at 95 % confidence, and would move the mean by that times its own size.
+
+By our choice that size is 1 for a saturation, a water content or an output that is true or false, and
+otherwise the range of the draws. A function that has given only one number has no range: the size is then
+that number, or 1 if that is more, and the study does not stop early before a million draws.
 """
 
 from collections.abc import Iterator, Mapping

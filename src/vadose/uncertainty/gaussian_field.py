@@ -2,6 +2,9 @@
 
 A field is a sum of cosine waves whose wave numbers follow the spectrum of the covariance. Its value must
 depend on the waves and the point alone, so every step is elementwise, even where BLAS would do.
+
+Two choices are ours. The wave numbers come from a numerical transform of the correlation function, one from
+each equal share of the spectrum. And a nugget is a hash of the position.
 """
 
 from __future__ import annotations

@@ -2,6 +2,9 @@
 
 Panels are as wide as the roughness of the curve allows, and break at every kink. They depend on the soil
 alone. The table has a row for each step; a lane whose step was refused, or that has finished, repeats itself.
+
+A panel is accepted when S is close to a polynomial across it. The test is ours, and is strictest where the
+Legendre coefficients of S do not fall away, as at a sharp bend.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""From gradings to the table of classes that the kernels of a graded packing read."""
+"""From gradings to the table of classes that the kernels of a graded packing read.
+
+Under the rule "limit", each class has its own void ratio, from the compactness of rounded grains (eq. 32 of
+Monnet et al. 2016). Under "split", De Larrard's dominant class takes that of the whole mixture (eq. 31), and
+the coarser and the finer remainders are then treated likewise.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,14 @@
-"""From the results of an AGS file to soils, each with its hole, depth, position and stratum."""
+"""From the results of an AGS file to soils, each with its hole, depth, position and stratum.
+
+These choices are ours:
+
+- A sample with several gradings, or several different pairs of limits, becomes one soil for each specimen.
+  Its other results go to the specimen that is nearest in depth.
+- An intact specimen comes before a remoulded one, and then a stated void ratio before a density. A test that
+  states no condition counts as remoulded if it is a CBR test, or one of strength, stiffness or permeability
+  on a disturbed sample.
+- A k_sat keeps the void ratio of its own test, or else takes that of its specimen or its sample.
+"""
 
 import math
 import re

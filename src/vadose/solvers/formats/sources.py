@@ -1,6 +1,21 @@
 """C and Fortran: packed soils in a file, beside the source that reads and evaluates them.
 
-docs/solvers.md describes the file. A change to it needs a new VERSION, and sources that still read the old.
+A change to the file needs a new VERSION, and sources that still read the old.
+
+This is version 2, in little-endian order. Version 1 lacks the two parts that are starred.
+
+    8 bytes                      VADOSEPK
+    6 uint32                     the version; the numbers of soils, pieces and branches; the CRC-32 of all
+                                 that follows the header; the CRC-32 of the header up to here
+    8 float64 a piece            cubics of theta and of k_r in the distance from the piece's dry end: both
+                                 constants, then both linear terms, and so on
+    float64 a piece              the suction at its dry end
+    float64 a soil               k_sat
+    float64 a soil *             porosity
+    4 float64 a piece *          the cubic of suction stress over suction
+    2 int32 an entry             the directory, as an offset and a shift: 54 entries a soil for the octaves
+                                 from 2^-30 kPa, and then the branches
+    int32 a soil, and one more   each soil's first piece, and the number of pieces
 """
 
 from __future__ import annotations
