@@ -12,7 +12,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, TypedDict
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -126,11 +125,6 @@ class Integral(NamedTuple):
     tortuosity: Number
 
 
-# The usual lower limit is the air entry, which takes a quarter of the time of one k_r. A soil never changes,
-# so it is found once. It is not kept in the soil, whose slices and copies would inherit it.
-_INTEGRALS: WeakKeyDictionary[Model, Integral] = WeakKeyDictionary()
-
-
 class ClosedForm(NamedTuple):
     """An `inline` function of (soil, exponent, at) that equals an integral, and the exponent to give it."""
 
@@ -171,11 +165,6 @@ class Conduction:
 
     def integral(self, soil: Model) -> Integral:
         """The soil's settings, refused if they give no conductivity."""
-        if (known := _INTEGRALS.get(soil)) is None:
-            known = _INTEGRALS[soil] = self._integral(soil)
-        return known
-
-    def _integral(self, soil: Model) -> Integral:
         method, limit, exponent = soil.conductivity_method, LOWER_LIMIT(soil), TORTUOSITY(soil)
         if limit is None:
             limit = settle(estimation.lower_limit if is_estimated(soil) else self.lower_limit, soil)
