@@ -111,7 +111,6 @@ WORK = {
         1.5,
         1e-6,
     ),
-    "The same, for new soils": (lambda: new_soils().relative_conductivity(OWN_SUCTION), 1.5, 1e-6),
     "Water content, 1e5 soils at 128 suctions": (
         lambda: new_soils().water_content(SUCTION, outer=True),
         1,

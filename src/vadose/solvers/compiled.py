@@ -41,7 +41,7 @@ __all__ = [
 ]
 
 MOST_BYTES = 2**35  # which keeps the numbers of the pieces within 32 bits
-_CHUNK = 512  # soils
+_CHUNK = 256  # soils
 _BLOCK = 64  # cells
 
 
@@ -71,7 +71,7 @@ def pack(soils: Model | Iterable[Model] | Mapping[str, Model] | Site, *, toleran
     chunks = [
         (model, members, numbers[members])
         for model, numbers in _numbered(_listed(soils))
-        for members in parallel.runs(len(numbers), _CHUNK)
+        for members in _alike(model)
     ]
     if not chunks:
         raise InputError("There are no soils to pack.", "soils")
@@ -119,6 +119,13 @@ def _numbered(models: list[Model]) -> Iterator[tuple[Model, Rows]]:
     singles = np.flatnonzero([not model.shape for model in models])
     for batch, places in gathered([models[each] for each in singles]):
         yield batch, starts[singles[places]]
+
+
+def _alike(batch: Model) -> list[Rows]:
+    """Chunks of soils that drain at similar suctions, and so can share most of their samples."""
+    wetness = batch.effective_saturation(np.geomspace(0.01, 1e3, 11), outer=True).sum(axis=-1)
+    order = np.argsort(wetness, axis=None, kind="stable")
+    return [order[members] for members in parallel.runs(len(order), _CHUNK)]
 
 
 @scalar
