@@ -56,6 +56,7 @@ nav:
       - tutorials/laboratory.md
       - tutorials/cover.md
       - tutorials/probes.md
+      - tutorials/site.md
       - tutorials/recharge-map.md
       - tutorials/random-field.md
       - tutorials/own-code.md

@@ -2,7 +2,6 @@
 
 import argparse
 import importlib.util
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,6 @@ from vadose.cli.shared import study_options as studies
 from vadose.cli.shared.figures import check_plot, panels
 from vadose.common.table_writers import check_table, write_table
 from vadose.files.column_fields import medians
-from vadose.files.column_study import read_layers, read_scenario
 from vadose.files.posterior import posterior_path
 from vadose.files.study_file import read_study
 from vadose.flow.results import Series, Yearly
@@ -42,10 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     top = read_study(arguments.study)
-    layers, table = read_layers(top), top.table("column")
-    scenario = read_scenario(top)
+    layers, scenario = studies.read_column(top)
+    table = top.table("column")
     weather = scenario.weather
-    print(f"Read {weather.description}", file=sys.stderr)
     layers = studies.with_learned(top, layers, posterior_path(top, arguments.posterior))
     if not (arguments.output or arguments.plot):
         arguments.output = Path(f"{arguments.study.stem}_column.csv")

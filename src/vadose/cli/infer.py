@@ -13,11 +13,12 @@ from vadose.cli.shared.figures import check_plot, figure_at
 from vadose.common.checks import Array
 from vadose.common.writing import check_output
 from vadose.errors import InputError
-from vadose.files.column_study import Layering, read_layers, read_scenario
-from vadose.files.infer_study import Measurements, infer_table, read_measurements
+from vadose.files.column_study import Layering
+from vadose.files.infer_study import Measurements, from_start, infer_table, read_measurements
 from vadose.files.posterior import posterior_path
 from vadose.files.saved_studies import save_study
 from vadose.files.study_file import Section, read_study
+from vadose.flow.probes import DAY
 from vadose.flow.scenario import Site
 from vadose.plot import inference as plots
 from vadose.studies.inference.infer import infer
@@ -26,6 +27,7 @@ from vadose.studies.outputs import Output
 from vadose.uncertainty.inputs import Inputs
 
 BAND = 0.9
+LONG_LEAD = 3  # years
 LEVELS = (0.05, 0.5, 0.95)
 
 
@@ -49,9 +51,9 @@ def run(arguments: argparse.Namespace) -> None:
     if "column" not in top:
         raise top.error("vadose infer learns the inputs of a column, so the file needs a [column] table.")
     options = studies.sampling(arguments, table) | {"misfit": table.get("misfit", bool, True)}
-    layers = read_layers(top)
-    scenario = read_scenario(top)
-    print(f"Read {scenario.weather.description}", file=sys.stderr)
+    options["max_evaluations"] = table.get("max_evaluations", int, None)
+    layers, scenario = studies.read_column(top)
+    scenario = from_start(top, scenario)
     if earlier := _prepare_files(arguments, top):
         layers = studies.with_learned(top, layers, earlier)
         print(f"{earlier} is the prior, so any measurement that it has seen counts twice.", file=sys.stderr)
@@ -61,6 +63,13 @@ def run(arguments: argparse.Namespace) -> None:
     sys.stderr.writelines(f"Read {each}\n" for each in measurements.descriptions)
     series = measurements.series
     probes = measurements.output(scenario)
+    years = min(each.probe.begin[0] for each in series.values()) / DAY / 365.25
+    if years > LONG_LEAD and "start" not in table:
+        print(
+            f"Each run goes through {years:.0f} years of weather before the first measurement. To save that "
+            "time, give [infer] a start, such as the day a year before it.",
+            file=sys.stderr,
+        )
 
     with studies.running(arguments, top) as how:
         before = probes(centre)

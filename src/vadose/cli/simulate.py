@@ -15,18 +15,27 @@ from vadose.studies.quantiles import Statistics
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     studies.add_common(parser, "the statistics")
     studies.add_sampling(parser)
+    parser.add_argument(
+        "--sweep", action="store_true", help="give the chance of passing each limit at each value of [sweep]"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
     top = read_study(arguments.study)
-    (soil, curves), table = studies.described(arguments, top), top.table("simulate")
-    table.allow("samples", "seed", "sampler", "precision", "invalid", "quantiles", "exceedance")
+    table = top.table("simulate")
+    table.allow("samples", "seed", "sampler", "precision", "invalid", "quantiles", "exceedance", "target")
     options = studies.sampling(arguments, table) | {"invalid": table.get("invalid", str, "raise")}
     if isinstance(table.values.get("precision"), dict):
         precision = table.table("precision")
         options["precision"] = {name: precision.get(name, float) for name in precision.values}
     else:
         options["precision"] = table.get("precision", float, None)
+    if arguments.sweep:
+        from vadose.cli import chances  # only here, since it loads the columns
+
+        chances.run(arguments, top, options)
+        return
+    soil, curves = studies.described(arguments, top)
     with table.blame():
         levels = FRACTION.check("quantiles", table.items("quantiles", float, [0.05, 0.5, 0.95]))
     names = studies.output_names(curves["outputs"])
@@ -52,8 +61,7 @@ def run(arguments: argparse.Namespace) -> None:
         values = {heading: np.atleast_1d(columns.get(heading, blank)) for heading in headings}
         chunks.append(labels | {"suction_kPa": blank if suction is None else suction} | values)
     studies.write_files(arguments, study, chunks, bands, thresholds)
-    dropped = f", after {study.dropped:,} impossible or NaN ones were dropped" if study.dropped else ""
-    print(f"{study.model}: {study.samples:,} {study.sampler} draws with seed {study.seed}{dropped}.")
+    print(studies.draws_of(study))
     for name, columns in found.items():
         brief = {key: values for key, values in columns.items() if key not in ("minimum", "maximum")}
         studies.show(

@@ -4,15 +4,16 @@ The layers' inputs are named flat, as in `tailings_thickness` and `tailings_d10`
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from vadose.errors import unknown
+from vadose.files.column_boreholes import read_boreholes
 from vadose.files.column_courses import read_varying
 from vadose.files.column_fields import read_layer_soil
 from vadose.files.column_site import is_plain, read_site, site_key
-from vadose.files.study_file import SOIL_KEYS, Section, read_input
+from vadose.files.study_file import SOIL_KEYS, Section, Soil, read_input
 from vadose.flow.scenario import DEFAULT_OUTPUTS, ROOTS, SLOPE, FieldLayers, Layers, Scenario, Sites
 from vadose.readers.weather import read_weather
 from vadose.surface.varying import Varying
@@ -45,6 +46,7 @@ class Layering:
     constructor: Layers | Sites
     inputs: dict[str, object]
     correlation: dict[tuple[str, str], float] | None
+    descriptions: tuple[str, ...] = ()  # of the boreholes that were read
 
 
 def read_layers(top: Section, *, supplied: Iterable[str] = ()) -> Layering:
@@ -62,12 +64,17 @@ def read_layers(top: Section, *, supplied: Iterable[str] = ()) -> Layering:
     constructors, places = {}, {}
     inputs: dict[str, object] = {}
     correlation: dict[tuple[str, str], float] = {}
+    descriptions = []
     for name, table in zip(names, tables, strict=True):
-        table.allow("name", "thickness", "strata", *SOIL_KEYS)
+        table.allow("name", "thickness", "strata", "boreholes", *SOIL_KEYS)
         if not name.isidentifier() or names.count(name) > 1:
             raise table.error(f"A layer needs a name of its own, of letters, digits and _, not {name!r}.")
         keys = [flat.removeprefix(f"{name}_") for flat in supplied if _owner(flat, names) == name]
-        soil = read_layer_soil(table, keys)
+        if "boreholes" in table:
+            soil, description = _sampled_soil(table, name, keys)
+            descriptions.append(description)
+        else:
+            soil = read_layer_soil(table, keys)
         own = dict(soil.inputs)
         if "thickness" in table:
             own = {"thickness": read_input(table, "thickness")} | own
@@ -85,7 +92,19 @@ def read_layers(top: Section, *, supplied: Iterable[str] = ()) -> Layering:
     if fields:
         layers = FieldLayers(constructors, places, tuple(places[flat] for flat in fields))
     constructor, others = read_site(column, layers, supplied)
-    return Layering(constructor, inputs | others, correlation or None)
+    return Layering(constructor, inputs | others, correlation or None, tuple(descriptions))
+
+
+def _sampled_soil(layer: Section, name: str, supplied: list[str]) -> tuple[Soil, str]:
+    """The soil of a layer that has boreholes, and an account of them. The file's own words come first."""
+    pairs = layer.table("correlation")
+    stated = [
+        {first, second} for first, row in pairs.values.items() if isinstance(row, dict) for second in row
+    ]
+    sampled = read_boreholes(layer, name, [*layer.table("inputs").values, *supplied], stated)
+    soil = read_layer_soil(layer, [*supplied, *sampled.inputs])
+    correlation = sampled.correlation | (soil.correlation or {})
+    return replace(soil, inputs=soil.inputs | sampled.inputs, correlation=correlation), sampled.description
 
 
 def _column(top: Section) -> Section:

@@ -10,14 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from vadose.common.checks import Array
 from vadose.errors import InputError, unknown, warn
+from vadose.files.borehole_table import READER_OPTIONS, borehole_options, chosen_samples, read_samples
 from vadose.files.study_file import Section, Soil
 from vadose.meshes.geometry import Mesh, axis_names, level_axes, vertical
 from vadose.models.declared import parameters
-from vadose.readers.index_properties import read_soils
 from vadose.readers.soil_table import POSITIONS, QUANTITIES, SoilTable
 from vadose.uncertainty.inputs import is_uncertain
 
-READER_OPTIONS = ("sheet", "columns", "size_unit", "conductivity_unit", "decimal")
 KEYS = ("file", "origin", "bearing", "within", "ground_level", "holes", "strata", "use", "skip_invalid")
 FAR_OFF = 10.0  # m from a section
 
@@ -53,22 +52,12 @@ class BoreholeFile:
 
     @classmethod
     def read(cls, own: Section, mesh: Mesh) -> Self:
-        given = own.values["boreholes"]
-        options = Section(
-            own.path, f"{own.name}.boreholes", {"file": given} if isinstance(given, str) else given
-        )
-        path = own.path.parent / options.allow(*KEYS, *READER_OPTIONS).get("file", str)
+        options = borehole_options(own).allow(*KEYS, *READER_OPTIONS)
+        path = own.path.parent / options.get("file", str)
         with options.blame():
-            texts = {key: options.get(key, str, None) for key in READER_OPTIONS}
-            soils = read_soils(path, skip_invalid=options.get("skip_invalid", bool, False), **texts)
+            soils = read_samples(options)
             points, offsets = _on_mesh(soils, options, mesh)
-            chosen = ~(abs(offsets) > options.get("within", float, math.inf))
-            for key, column in (("holes", "hole"), ("strata", "stratum")):
-                if key in options:
-                    labels, wanted = soils.labels(column), options.items(key, str)
-                    if absent := [each for each in wanted if each not in labels]:
-                        raise unknown(column, absent[0], labels)
-                    chosen &= np.isin(labels, wanted)
+            chosen = chosen_samples(soils, options) & ~(abs(offsets) > options.get("within", float, math.inf))
         placed = np.isfinite(points).all(axis=1)
         if lost := [soils.names[i] for i in np.flatnonzero(chosen & ~placed)]:
             warn(

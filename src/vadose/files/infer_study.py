@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,30 @@ class Measurements:
 
 
 def infer_table(top: Section) -> Section:
-    return top.table("infer").allow("samples", "seed", "misfit", "hold_back", "measurements")
+    return top.table("infer").allow(
+        "samples", "seed", "misfit", "max_evaluations", "start", "hold_back", "measurements"
+    )
+
+
+def from_start(top: Section, scenario: Scenario) -> Scenario:
+    """The scenario without the weather before the `start` of [infer], if it has one."""
+    table = infer_table(top)
+    if "start" not in table:
+        return scenario
+    start = table.values["start"]
+    if not isinstance(start, str | date):
+        raise table.error(f'start must be a day, as in start = "2023-01-01", not {start!r:.60}.')
+    column = top.table("column")
+    for key, value in (column.values | column.table("vegetation").values).items():
+        if isinstance(value, dict) and "times" in value:
+            raise table.error(
+                f"{key} counts its time from the first day of the weather, which start would move. Give it "
+                "dates or a day_of_year."
+            )
+    try:
+        return replace(scenario, weather=scenario.weather.between(start, None))
+    except InputError as error:
+        raise table.error(f"The runs cannot start on {start}. {error}") from None
 
 
 def read_measurements(
@@ -63,7 +87,7 @@ def read_measurements(
     descriptions = []
     for each, path in zip(tables, measured_paths(top), strict=True):
         with each.blame():
-            found, description = _read(each, path, weather, weather.start, thickness)
+            found, description = _read(each, path, weather, weather.start, thickness, "start" in table)
         descriptions.append(description)
         for measured in found:
             series[_name(measured.probe, list(series))] = measured
@@ -76,7 +100,7 @@ def read_measurements(
 
 
 def _read(
-    table: Section, path: Path, weather: Weather, start: np.datetime64, thickness: float
+    table: Section, path: Path, weather: Weather, start: np.datetime64, thickness: float, is_cut: bool
 ) -> tuple[list[Measured], str]:
     table.allow("file", "sheet", "column", "quantity", "depth", "error", *_OPTIONS)
     columns = _columns(table)
@@ -87,6 +111,11 @@ def _read(
     match = probes.steps_of_readings if quantity in STATES else probes.steps_of_amounts
     found = []
     for record, depth, error in zip(records, depths, errors, strict=True):
+        if is_cut and record.begin.min() < start.astype(np.int64):
+            raise InputError(
+                f"The start of [infer] comes after the first measurement of {record.label}. Start earlier, "
+                "or leave those out with between."
+            )
         steps = match(_within(record, weather, start), weather)
         probe = Probe(quantity, depth, steps.begin, steps.end)
         found.append(Measured(probe, steps.values, error, np.zeros(len(steps.values), bool), start))

@@ -170,7 +170,7 @@ def read_soil(section: Section, default: Soil | None = None, *, supplied: Iterab
     """
     inherited = None if "model" in section else default
     with section.blame():
-        base, fitted = (inherited, False) if inherited else _named_model(section)
+        base, fitted = (inherited, False) if inherited else named_model(section)
     constructor, table, pairs = base.constructor, section.table("inputs"), section.table("correlation")
     inputs = base.inputs | {key: read_input(table, key) for key in table.values}
     if "model_error" in section and not fitted:
@@ -211,7 +211,7 @@ def _saved_file(section: Section) -> Path | None:
     return section.path.parent / name if isinstance(name, str) and name.lower().endswith(".json") else None
 
 
-def _named_model(section: Section) -> tuple[Soil, bool]:
+def named_model(section: Section) -> tuple[Soil, bool]:
     """The constructor that `model` names, with the arguments of a saved soil; and whether that is a fit."""
     if (path := _saved_file(section)) is None:
         if "soil" in section:

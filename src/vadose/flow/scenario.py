@@ -23,6 +23,7 @@ from vadose.flow.keeping import MeanOxygen
 from vadose.flow.results import FLOWS, Profile, Run, Yearly
 from vadose.flow.strata import THICKNESS, checked_layer, like, thicknesses_of
 from vadose.flow.surface import FLUX
+from vadose.flow.transient.stops import Years
 from vadose.models.base import Model
 from vadose.models.oxygen import ATMOSPHERE
 from vadose.surface.snow import Snow
@@ -223,6 +224,22 @@ class Scenario:
         matches = filter(None, map(YEARLY.fullmatch, self.wanted))
         return {match[0]: match for match in matches if match["layer"] in (None, *self.layers)}
 
+    def passing(self, name: str, limit: float) -> str:
+        """In words, what it means that an output is above a limit."""
+        amount = f"{limit:g} {self.units[name]}".removesuffix(" 1")
+        if (output := self._yearly.get(name)) is None:
+            return f"{name} is above {amount}"
+        term = f"percolation below {output['layer']}"
+        if output["term"]:
+            term = {"drainage": "drainage", "lateral": "lateral flow"}[output["term"]]
+        count = Years.of(self.weather.start, self.weather.duration, 365).whole.sum()
+        years = f"the weather's {count} whole year{'s' * int(count != 1)}"
+        if output["statistic"] == "greatest":
+            return f"{term} exceeds {amount} in at least one of {years}"
+        if output["statistic"] == "mean":
+            return f"{term} exceeds {amount} a year as a mean of {years}"
+        return f"{term} exceeds {amount} at percentile {output['statistic'][1:]} of {years}"
+
     def simulate(self, made: Column | Site, **more: Any) -> Run:
         """A run of the column, with `more` arguments that say what to keep."""
         site = Site.of(made)
@@ -276,3 +293,37 @@ class Scenario:
         if output["statistic"] == "greatest":
             return amounts.max(axis=-1)
         return np.percentile(amounts, float(output["statistic"].removeprefix("q")), axis=-1)
+
+
+@dataclass(frozen=True)
+class Alternatives:
+    """Makes the same draws into a batch of columns for each of the `values` of the input `axis`."""
+
+    constructor: Layers | Sites
+    axis: str
+    values: tuple[float, ...]
+
+    @property
+    def __name__(self) -> str:
+        return self.constructor.__name__
+
+    def __call__(self, **inputs: Any) -> dict[float, Column | Site]:
+        return {value: self.constructor(**inputs, **{self.axis: value}) for value in self.values}
+
+
+@dataclass(frozen=True)
+class Compared:
+    """As an output of a study, the results of a `scenario` for each of the `Alternatives` of an `axis`."""
+
+    scenario: Scenario
+    axis: str
+
+    def name(self, output: str, value: float) -> str:
+        return f"{output} at {self.axis} = {value:.10g}"
+
+    def __call__(self, made: Mapping[float, Column | Site]) -> dict[str, Array]:
+        return {
+            self.name(output, value): found
+            for value, columns in made.items()
+            for output, found in self.scenario(columns).items()
+        }

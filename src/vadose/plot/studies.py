@@ -1,6 +1,7 @@
 """Plots of studies: bands around a curve, Sobol indices along it, and the curves of a sweep."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -199,3 +200,25 @@ def family(sweep: Sweep, output: str | None = None, *, ax: "Axes | None" = None)
     if axes:
         ax.legend(frameon=False, fontsize="x-small")
     return ax
+
+
+def chances(
+    ax: "Axes",
+    label: str,
+    values: Array,
+    chance: Array,
+    interval: tuple[Array, Array],
+    event: str,
+    target: float | None,
+) -> None:
+    """The chance of an event at each value of an input, with its interval and any target."""
+    colour = style.COLOURS[0]
+    ax.vlines(values, *interval, color=colour, alpha=0.35, lw=6, label="95 % interval")
+    ax.plot(values, chance, "o-", color=colour, clip_on=False, label="Share of draws")
+    if target is not None:
+        ax.axhline(target, color="0.25", linestyle="--", lw=1, label=f"Target, {target:g}")
+    ax.set_title(style.text(textwrap.fill(f"The chance that {event}", 55)), fontsize="medium")
+    ax.set(xlabel=style.text(label), ylabel="Chance (–)", ylim=(0, None))
+    ax.grid(color="0.9", linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.legend(frameon=False)

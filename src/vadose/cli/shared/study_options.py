@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from vadose.files.column_study import Layering
+    from vadose.flow.scenario import Scenario
 
 SHOWN = 11  # suctions on the terminal
 
@@ -80,13 +81,20 @@ def described(
     """The soil or column of a study file, with any posterior, and its `suction` and `outputs`, checked."""
     posterior = posterior_path(top, arguments.posterior)
     if "column" in top:
-        from vadose.files.column_study import read_layers, read_scenario
-
-        layers, scenario = read_layers(top, supplied=supplied), read_scenario(top)
-        print(f"Read {scenario.weather.description}", file=sys.stderr)
+        layers, scenario = read_column(top, supplied)
         layers = with_learned(top, layers, posterior, supplied)
         return layers, {"suction": [0.0], "outputs": [Output("column", scenario, scenario.units)]}
     return with_learned(top, read_soil(top, supplied=supplied), posterior, supplied), _curves(top)
+
+
+def read_column(top: Section, supplied: Collection[str] = ()) -> tuple["Layering", "Scenario"]:
+    """The layers and the conditions of [column]. How their files were read is said on the standard error."""
+    from vadose.files.column_study import read_layers, read_scenario
+
+    layers = read_layers(top, supplied=supplied)
+    scenario = read_scenario(top)
+    sys.stderr.writelines(f"Read {each}\n" for each in (scenario.weather.description, *layers.descriptions))
+    return layers, scenario
 
 
 def with_learned(top: Section, own: Described, path: Path | None, swept: Collection[str] = ()) -> Described:
@@ -104,9 +112,10 @@ def sources(top: Section, posterior: Path | None = None) -> list[Path]:
     paths = [top.path, *saved_files(top)]
     paths += filter(None, {posterior_path(top), posterior_path(top, posterior)})
     if "column" in top:
+        from vadose.files.column_boreholes import borehole_paths
         from vadose.files.column_study import weather_path
 
-        paths.append(weather_path(top))
+        paths += [weather_path(top), *borehole_paths(top)]
     return paths + measured_paths(top)
 
 
@@ -177,6 +186,11 @@ def show(title: str, suction: Any, columns: Mapping[str, ArrayLike]) -> None:
     print(f"\n{title}")
     for row in zip(*cells, strict=True):
         print("".join(map(str.rjust, row, widths)))
+
+
+def draws_of(study: Study) -> str:
+    dropped = f", after {study.dropped:,} impossible or NaN ones were dropped" if study.dropped else ""
+    return f"{study.model}: {study.samples:,} {study.sampler} draws with seed {study.seed}{dropped}."
 
 
 def show_medians(held: Mapping[str, Any]) -> None:
