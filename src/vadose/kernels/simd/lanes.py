@@ -281,6 +281,12 @@ def some(builder: Builder, mask: Mask) -> bool:
     return builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
 
 
+@instruction(types.int64(MASK))
+def how_many(builder: Builder, mask: Mask) -> int:
+    """The number of lanes in which the mask holds."""
+    return builder.ctpop(builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(64)))
+
+
 def _shuffle(builder: Builder, a: Value, b: Value, first: int, count: int) -> Value:
     places = ir.Constant(ir.VectorType(cgutils.int32_t, count), list(range(first, first + count)))
     return builder.shuffle_vector(a, b, places)

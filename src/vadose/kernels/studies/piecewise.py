@@ -4,7 +4,7 @@ from vadose.common.checks import Array
 from vadose.kernels.simd.access import load, pointer, store
 from vadose.kernels.simd.jit import kernel, reads, writes
 from vadose.kernels.simd.lanes import WIDTH, floor, maximum, minimum, some
-from vadose.kernels.studies.instructions import load_records
+from vadose.kernels.simd.transposing import load_records
 
 
 @kernel(reads(2, layout="C"), reads(1), reads(2, layout="C"), writes(2, layout="C"))

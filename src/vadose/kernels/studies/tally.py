@@ -27,6 +27,7 @@ from vadose.kernels.simd.lanes import (
     bits_right,
     floor,
     fma,
+    how_many,
     lane_numbers,
     maximum,
     minimum,
@@ -34,7 +35,6 @@ from vadose.kernels.simd.lanes import (
     total,
     where,
 )
-from vadose.kernels.studies.instructions import how_many
 
 FINE_BITS = 10
 FINE, COARSE, TAIL = 2**FINE_BITS, 32, 1024

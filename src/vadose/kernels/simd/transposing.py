@@ -1,10 +1,10 @@
-"""Instructions on lanes that only the kernels of studies need. Nothing here checks bounds."""
+"""Loading a record for each lane, by transposing them in registers. Nothing here checks bounds."""
 
 from llvmlite import ir
 from numba import types
 
 from vadose.kernels.simd.access import Floats
-from vadose.kernels.simd.lanes import LANES, MASK, WIDTH, Builder, Lanes, Mask, Value, Values, instruction
+from vadose.kernels.simd.lanes import LANES, WIDTH, Builder, Lanes, Value, Values, instruction
 
 RECORD = 8  # floats, which fill a cache line
 _POINTER = types.CPointer(types.float64)
@@ -42,9 +42,3 @@ def load_records(builder: Builder, base: Floats, number: Lanes) -> Values:
     for i, each in enumerate(fields):
         result = builder.insert_value(result, each, i)
     return result
-
-
-@instruction(types.int64(MASK))
-def how_many(builder: Builder, mask: Mask) -> int:
-    """The number of lanes in which the mask holds."""
-    return builder.ctpop(builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), _INT))
