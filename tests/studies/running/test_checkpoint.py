@@ -142,6 +142,16 @@ def test_what_cannot_be_followed_runs_but_resumes_only_if_vouched_for(reach, tmp
         simulate(tmp_path / "kept", outputs, suction=5, trust_checkpoint=True)
 
 
+def test_suctions_may_differ_by_rounding_as_between_processors(tmp_path):
+    suction = np.geomspace(1, 1e4, 9)
+    options = {"samples": 64, "seed": 1, "checkpoint": tmp_path / "kept"}
+    first = vd.monte_carlo(GRANULAR, INPUTS, suction=suction, **options)
+    again = vd.monte_carlo(GRANULAR, INPUTS, suction=np.nextafter(suction, 0), **options)
+    np.testing.assert_array_equal(again["saturation"].mean, first["saturation"].mean)
+    with pytest.raises(vd.InputError, match="differs in: suction"):
+        vd.monte_carlo(GRANULAR, INPUTS, suction=suction * (1 + 1e-12), **options)
+
+
 def test_the_digest_is_the_same_in_another_process():
     script = f"""
     from vadose.studies.running.fingerprint import fingerprint

@@ -6,6 +6,7 @@ import json
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,15 @@ from vadose.studies.outputs import Outputs
 from vadose.studies.running import archive, first_format
 from vadose.studies.running.archive import Arrays
 from vadose.studies.running.fingerprint import fingerprint
-from vadose.studies.running.records import ACROSS_RELEASES, MARKS, WITHIN_A_RELEASE, Probe, Record, agree
+from vadose.studies.running.records import (
+    ACROSS_RELEASES,
+    MARKS,
+    ROUNDING,
+    WITHIN_A_RELEASE,
+    Probe,
+    Record,
+    agree,
+)
 from vadose.uncertainty.inputs import Inputs
 
 
@@ -25,6 +34,12 @@ def probe_of(values: Arrays) -> Probe:
     with np.errstate(over="ignore"):
         sums = [np.atleast_2d(each).sum(axis=1, where=np.isfinite(each)) for each in values.values()]
     return [float(each) for rows in sums for each in rows[:: max(len(rows) // 64, 1)]]
+
+
+def _same(setting: str, stored: Any, wanted: Any) -> bool:
+    if setting == "suction":  # the last bit of np.geomspace depends on the processor
+        return stored is not None and agree(stored, wanted, ROUNDING)
+    return json.dumps(stored) == json.dumps(wanted)  # as text, since order matters and NaN equals itself
 
 
 class Identity:
@@ -57,8 +72,7 @@ class Identity:
         """
         stored = first_format.comparable(stored, wanted, self.parts, job)
         settings = [key for key in wanted if key not in (*MARKS, "version", "begun_by")]
-        # As text, since order matters and NaN equals itself.
-        differing = [key for key in settings if json.dumps(stored.get(key)) != json.dumps(wanted.get(key))]
+        differing = [key for key in settings if not _same(key, stored.get(key), wanted.get(key))]
         same_release = stored.get("version") == wanted["version"]
         if not differing and same_release and not agree(stored["probe"], wanted["probe"], WITHIN_A_RELEASE):
             differing = ["functions or data, which give other values"]

@@ -3,10 +3,12 @@
 from typing import Any, NotRequired, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 Probe = list[float]  # a few of a study's own numbers
 WITHIN_A_RELEASE = 1e-7  # the relative difference that probes of one study may have
 ACROSS_RELEASES = 1e-4
+ROUNDING = 1e-14
 
 # Entries of a record that describe its file, or only tell studies apart. They are no part of a result.
 MARKS = ("format", "format_version", "arrays", "fingerprint", "identity", "probe", "label_checksums", "doubt")
@@ -91,5 +93,7 @@ class FailureRecord(TypedDict):
     roots: NotRequired[int]
 
 
-def agree(stored: Probe, wanted: Probe, tolerance: float) -> bool:
-    return len(stored) == len(wanted) and bool(np.allclose(stored, wanted, tolerance, 0, equal_nan=True))
+def agree(stored: ArrayLike, wanted: ArrayLike, tolerance: float) -> bool:
+    if np.shape(stored) != np.shape(wanted):
+        return False
+    return bool(np.allclose(stored, wanted, tolerance, 0, equal_nan=True))
