@@ -5,7 +5,7 @@ import functools
 import inspect
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, Generic, Self, TypeVar, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, TypeVar, overload
 
 import numpy as np
 
@@ -65,7 +65,30 @@ def _is_constructor(name: str, member: object, kind: type) -> bool:
     return member.__func__.__annotations__.get("return") in (Self, "Self", kind.__name__)
 
 
-class Batch:
+class Indexed:
+    """What has a `shape` and can be indexed. Like an array, it has members along its first axis."""
+
+    _instead_of_length: ClassVar[str] = ""  # advice to one who asks a single member for its length
+
+    if TYPE_CHECKING:
+
+        @property
+        def shape(self) -> tuple[int, ...]: ...
+        def __getitem__(self, key: Any) -> Self: ...
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError(f"A single {type(self).__name__} has no length.{self._instead_of_length}")
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator[Self]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __bool__(self) -> bool:
+        return True
+
+
+class Batch(Indexed):
     """Values that are indexed, pickled and shown together.
 
     A value is an array, anything else with a `shape` (a grading), or a plain setting. Those that the
@@ -152,17 +175,6 @@ class Batch:
             sources = {name: indexed(axes, self.shape, key) for name, axes in self._sources.items()}
             part.__dict__.update(_axes=indexed(self._axes, self.shape, key), _sources=sources)
         return part
-
-    def __len__(self) -> int:
-        if not self.shape:
-            raise TypeError(f"A single {type(self).__name__} has no length.")
-        return self.shape[0]
-
-    def __iter__(self) -> Iterator[Self]:
-        return map(self.__getitem__, range(len(self)))
-
-    def __bool__(self) -> bool:
-        return True
 
     def __repr__(self) -> str:
         def show(value: Any) -> str:

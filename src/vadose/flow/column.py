@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vadose.common.batch import one_of, picked, with_labels
+from vadose.common.batch import Indexed, one_of, picked, with_labels
 from vadose.common.checks import Array, Range, known, single
 from vadose.common.labels import Axes, axes_of, check_labels, indexed, leading
 from vadose.common.progress import Report
@@ -50,7 +50,7 @@ TOLERANCES = Range(1e-7, 1e-2, "[]")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Column:
+class Column(Indexed):
     """A batch of vertical columns of layered soil, through which water flows by Richards' equation.
 
     The grid is rigid, so a shrinking clay keeps its volume, and a step in a curve is a narrow ramp. There is
@@ -407,17 +407,6 @@ class Column:
         part = Column(layers, slope=angle, slope_length=length)
         vars(part)["_axes"] = indexed(self._axes, self.shape, key)
         return part
-
-    def __len__(self) -> int:
-        if not self.shape:
-            raise TypeError("A single Column has no length.")
-        return self.shape[0]
-
-    def __iter__(self) -> Iterator[Column]:
-        return map(self.__getitem__, range(len(self)))
-
-    def __bool__(self) -> bool:
-        return True
 
     def __repr__(self) -> str:
         def show(layer: Layer) -> str:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from vadose.common.batch import Indexed
 from vadose.common.checks import Rows
 from vadose.common.labels import UNLABELLED, Axes, axes_of, indexed
 from vadose.errors import require
@@ -23,7 +24,7 @@ def each(unit: str, *axes: str, name: str = "") -> dict[str, object]:
     return {"unit": unit, "axes": axes, "name": name}
 
 
-class Result:
+class Result(Indexed):
     """A frozen dataclass whose declared arrays start with the shape of a batch."""
 
     _extent: Extent
@@ -61,17 +62,6 @@ class Result:
         changes |= {name: part[key] for name, part in self._parts().items()}
         changes["_extent"] = Extent(columns.shape, indexed(self._axes, self.shape, key))
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
-
-    def __len__(self) -> int:
-        if not self.shape:
-            raise TypeError(f"A single {type(self).__name__} has no length.")
-        return self.shape[0]
-
-    def __iter__(self) -> Iterator[Self]:
-        return map(self.__getitem__, range(len(self)))
-
-    def __bool__(self) -> bool:
-        return True
 
     def _coordinates(self, batch: Sequence[Hashable]) -> dict[str, tuple[Any, ...]]:
         """Those of the result's own axes, as xarray takes them. One of a single value has no dimension."""

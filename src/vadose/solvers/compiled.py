@@ -191,7 +191,7 @@ def evaluate_cells(soils: Packed, material: Rows, suction: Array, out: Array) ->
 
 @scalar
 def porosity(soils: Packed, i: int) -> float:
-    """The pores' share of the volume of soil `i`, at zero suction."""
+    """The pores' share of the volume of soil `i` of the packed `soils`, at zero suction."""
     check_number(soils, i)
     return soils.porosity[i]
 

@@ -76,7 +76,7 @@ def _layout(entry: OutputRecord) -> Layout:
 
 
 class Result(Mapping[str, Found]):
-    """Outputs by name, with the `model`, `inputs` (in words), `suction`, `units` and `version` of the run."""
+    """Outputs by name, with the `model`, `inputs`, `suction`, `units` and `version` of the run."""
 
     kind: ClassVar[str]
     __eq__, __hash__ = object.__eq__, object.__hash__
@@ -92,6 +92,7 @@ class Result(Mapping[str, Found]):
 
     @functools.cached_property
     def inputs(self) -> dict[str, str]:
+        """Each input, in words."""
         return dict(self._record["inputs"])  # type: ignore[call-overload]
 
     def _output(self, number: int, name: str) -> Found:

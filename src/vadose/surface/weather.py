@@ -7,12 +7,13 @@ import datetime
 import math
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vadose.common.batch import Indexed
 from vadose.common.checks import FINITE, Array, Range, common_shape, numbers, refuse
 from vadose.common.labels import Axes, axes_of, indexed, joint_axes
 from vadose.errors import InputError, warn
@@ -143,7 +144,7 @@ def first_date(name: str, value: object, days: Array) -> Day | None:
     return first
 
 
-class Weather:
+class Weather(Indexed):
     """Rain, potential evaporation and potential transpiration over consecutive intervals.
 
     Each amount falls evenly over its interval. Time is the last axis. Any axes before it make a batch of
@@ -170,6 +171,7 @@ class Weather:
 
     temperature: Array | None = None
     description = ""  # of the file or the station that it came from
+    _instead_of_length = " len(weather.days) counts its intervals."
 
     def __init__(
         self,
@@ -328,17 +330,6 @@ class Weather:
         part.shape = np.shape(members)
         part._axes = indexed(self._axes, self.shape, key)
         return part
-
-    def __len__(self) -> int:
-        if not self.shape:
-            raise TypeError("A single Weather has no length. len(weather.days) counts its intervals.")
-        return self.shape[0]
-
-    def __iter__(self) -> Iterator[Weather]:
-        return map(self.__getitem__, range(len(self)))
-
-    def __bool__(self) -> bool:
-        return True
 
     def __repr__(self) -> str:
         batch = f" of shape {self.shape}" if self.shape else ""

@@ -178,7 +178,7 @@ class Inference(Study):
         return self._inputs() | {name: values[number] for name, values in self._members.items()}
 
     def to_xarray(self, quantiles: Sequence[float] = (0.05, 0.5, 0.95), level: float = 0.9) -> Dataset:
-        """As for a `Study`, with the band of each output at this `level` as its _low and _high."""
+        """As for a `Study` and its `quantiles`, with each output's band at `level` as its _low and _high."""
         data = super().to_xarray(quantiles)
         for name in self:
             for end, values in zip(("low", "high"), self[name].interval(level), strict=True):
