@@ -34,6 +34,18 @@ def test_a_stack_is_its_thin_layers():
     assert one.extremes.least_saturation.shape == (2, 2)
 
 
+def test_a_stack_of_unlike_strata_sheds_a_storm_as_its_layers_do():
+    low, high = np.log([[0.03, 0.1, 1e-8], [2, 4, 1e-4]])[..., None, None]
+    alpha, excess, k_sat = np.exp(np.random.default_rng(2).uniform(low, high, (3, 8, 40)))
+    soils = vd.VanGenuchten(alpha=alpha, n=1 + excess, theta_s=0.4, theta_r=0.05, k_sat=k_sat)
+    stacked = vd.Column([vd.Column.stack(2, soils)])
+    apart = vd.Column([(0.05, soils[:, i]) for i in range(40)])
+    storm = vd.Weather([20, 80, 150, 40, 0])
+    one, other = (each.simulate(storm, initial_suction=50).runoff for each in (stacked, apart))
+    tolerances = abs(one - other) / (0.001 * 290)
+    assert np.median(tolerances) < 0.1 and tolerances.max() < 5  # two runs, each within the manual's bound
+
+
 def test_a_study_of_columns_shows_no_bar_of_their_own(capsys, monkeypatch):
     monkeypatch.setattr("vadose.common.progress.QUIET_SECONDS", 0.0)
 

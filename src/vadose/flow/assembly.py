@@ -19,7 +19,19 @@ from vadose.flow.strata import (
 from vadose.flow.tables import Mask, Tables
 from vadose.kernels.flow.job import Integers, Place, Probe, Records
 from vadose.kernels.flow.nodes import place_nodes
+from vadose.kernels.flow.walk import CBRT_K
 from vadose.kernels.simd.state import record_dtype
+
+SHARP = 10.0  # the ratio of k_sat from which two strata of a stack meet as layers do
+
+
+def contacts_of(layers: Sequence[Layer], tables: Tables) -> Mask:
+    """Which faces of each column need small cells: those of its layers, and the sharp ones within a stack."""
+    cbrt_k = tables.values[tables.numbers, 0, CBRT_K]
+    contacts = np.zeros((len(cbrt_k), cbrt_k.shape[1] + 1), bool)
+    contacts[:, 1:-1] = 3 * abs(np.diff(np.log(cbrt_k))) > math.log(SHARP)
+    contacts[:, first_strata(layers)] = True
+    return contacts
 
 
 @dataclass(frozen=True)
@@ -31,10 +43,11 @@ class Grid:
     depth: Array
 
     @classmethod
-    def of(cls, layers: Sequence[Layer], faces: Array, outlines: Records, fineness: float) -> Grid:
-        """The grids for these `faces` and `outlines`, with cells `fineness` times the usual size."""
-        starts = first_strata(layers)
-        bounds = np.repeat(np.stack([starts[:-1], starts[1:]], axis=1), np.diff(starts), axis=0)
+    def of(cls, faces: Array, contacts: Mask, outlines: Records, fineness: float) -> Grid:
+        """Grids between these `faces`, finer at the `contacts`. `fineness` scales their cells."""
+        tops = np.maximum.accumulate(np.where(contacts, faces, 0.0), axis=1)
+        bottoms = np.minimum.accumulate(np.where(contacts, faces, math.inf)[:, ::-1], axis=1)[:, ::-1]
+        bounds = np.stack([tops[:, :-1], bottoms[:, 1:]], axis=-1)
         firsts = np.empty(faces.shape, np.int64)
         place_nodes(faces, bounds, outlines, fineness, np.empty((len(faces), 0)), firsts)
         depth = np.empty((len(faces), firsts.max()))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vadose.common.checks import Array
-from vadose.flow.assembly import Grid
+from vadose.flow.assembly import Grid, contacts_of
 from vadose.flow.batches import Chunk, Course
 from vadose.flow.cover import Winter
 from vadose.flow.start import Ground
@@ -60,7 +60,8 @@ def run_pass(problem: Problem, chunk: Chunk, resolution: Resolution, stops: Stop
     faces = faces_of(problem.layers, chunk)
     reaching = problem.surface.cover.reaching(chunk, problem.start.winter)
     sinks = [sink.inputs(chunk, faces[:, -1], reaching) for sink in problem.sinks]
-    grid = Grid.of(problem.layers, faces, _outlines(resolution, sinks), resolution.fineness)
+    contacts = contacts_of(problem.layers, resolution.tables)
+    grid = Grid.of(faces, contacts, _outlines(resolution, sinks), resolution.fineness)
     columns, spill = _columns(problem, Ground(chunk, grid, resolution.tables, problem.base), resolution)
     at_base = problem.base.inputs(chunk, grid.thickness, stops.times)
     forcing = _forcing(problem, problem.surface.inputs(chunk, reaching) | at_base, sinks, stops)

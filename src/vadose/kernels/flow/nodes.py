@@ -56,26 +56,26 @@ def _gap(face: Array, number: int, fineness: float) -> float:
 
 @kernel(
     reads(2),
-    reads(2, types.int64),
+    reads(3),
     records_type(Outline, 1),
     types.float64,
     writes(2),
     writes(2, types.int64),
 )
 def place_nodes(
-    faces: Array, layers: Integers, outlines: Records, fineness: float, depth: Array, firsts: Integers
+    faces: Array, bounds: Array, outlines: Records, fineness: float, depth: Array, firsts: Integers
 ) -> None:
     """Fill `firsts` with each stratum's first node and then the count, and `depth` as far as it has room.
 
-    `faces` holds the depths that bound each column's strata, and `layers` the two faces that bound each
-    stratum's layer. Cells are `fineness` times their default size. Spare nodes repeat the last.
+    `faces` holds the depths that bound each column's strata, and `bounds` those of the nearest contacts
+    above and below each stratum. Cells are `fineness` times their default size. Spare nodes repeat the last.
     """
     for column in range(len(faces)):
         face = faces[column]
         node = 0
-        for s in range(len(layers)):
-            top = face[layers[s, 0]]
-            bottom = face[layers[s, 1]]
+        for s in range(len(face) - 1):
+            top = bounds[column, s, 0]
+            bottom = bounds[column, s, 1]
             start = face[s] + _gap(face, s, fineness)
             end = face[s + 1] - _gap(face, s + 1, fineness)
             # The first walk measures the stratum in cells, and the second drops nodes at even shares of that.
