@@ -196,6 +196,12 @@ def test_cells_of_unequal_arrays_are_refused(materials, shape):
         compiled.evaluate_cells(soils, np.zeros(materials, int), np.ones(3), np.empty(shape))
 
 
+def test_cells_are_not_rounded_into_integers():
+    soils = compiled.pack(MAKERS["loam"]())
+    with pytest.raises(vd.InputError, match="floats"):
+        compiled.evaluate_cells(soils, np.zeros(3, int), np.ones(3), np.empty((3, 4), int))
+
+
 def test_tolerance():
     soil = MAKERS["loam"]()
     theta = curves(compiled.pack(soil, tolerance=1e-9), 0, PSI)[0]

@@ -156,13 +156,16 @@ def evaluate_cells(soils: Packed, material: Rows, suction: Array, out: Array) ->
     ----------
     soils : Packed
     material, suction : ndarray
-        The number of each cell's soil, and its suction in kPa. A number that belongs to no soil gives NaN.
+        Plain arrays, without masks, of each cell's soil as an integer, and of its suction in kPa. A number
+        that belongs to no soil gives NaN, where the calls for one cell raise an IndexError.
     out : ndarray
         Of the shape (cells, 4). It is filled with theta, capacity, k and dk.
     """
     cells = len(suction)
     if len(material) != cells or out.shape != (cells, 4):
         raise InputError("material and suction must have one length, and out the shape (that length, 4).")
+    if out.dtype.type(0.5) != 0.5:
+        raise InputError("out must be an array of floats.")
     pieces = stack(np.uint64(0), _BLOCK)
     distances = stack(0.0, _BLOCK)
     # Many materials do not fit in the cache. So a block asks for all its memory before it waits for any.

@@ -93,7 +93,7 @@ def tabulate(
 ) -> Any:
     """A `Table` of one soil, or a list of them for a batch, with rows placed where the curves bend.
 
-    No row's suction is more than 1.5 times the last, and a step becomes a ramp 0.01 % of its suction wide.
+    No row's suction is more than 1.5 times the last, and a step becomes a ramp about 0.01 % of its suction.
 
     Parameters
     ----------
@@ -101,7 +101,7 @@ def tabulate(
         One soil, or a batch.
     theta_tolerance, log_k_tolerance : float
         The errors allowed to linear interpolation, in water content and in log10 k_r. They hold from
-        1e-6 kPa to `max_suction`, and down to k_r = 1e-12.
+        1e-6 kPa to `max_suction`, and down to k_r = 1e-11.
     rows : int, optional
         The most rows. If need be, both tolerances widen by the least factor that fits. With fewer than
         about 100, rows may also lie more than a factor of 1.5 apart.

@@ -49,9 +49,7 @@ class Packed(NamedTuple):
     first: Indices  # [soil] is its first piece; a last item is the number of pieces
     porosity: Array  # [soil]
     saturations: Array  # [piece, power, 0] is a coefficient; it is empty unless some soil shrinks
-    stressed: Array = np.empty(
-        (0, 4, 1)
-    )  # the same for suction stress over suction; a pickle of 0.2 has none
+    stressed: Array = np.empty((0, 4, 1))  # likewise, of suction stress over suction; 0.2 had none
 
 
 def scalar(function: Function) -> Function:
