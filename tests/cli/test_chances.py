@@ -42,6 +42,7 @@ quantity = "water_content"
 depth = 0.2
 error = 0.005
 """
+LEAST = '["a_least_saturation"]\nlimits = { a_least_saturation = 0.2 }'
 
 
 @pytest.fixture(autouse=True)
@@ -79,6 +80,37 @@ def test_each_value_has_the_chance_of_the_same_draws(capsys):
     np.testing.assert_allclose(table[["low", "high"]], intervals)
     assert "exceeds 60 mm in at least one of the weather's 2 whole years" in capsys.readouterr().out
     assert Path("s_chances.png").exists()
+
+
+def test_a_least_value_fails_below_its_limit(capsys):
+    edit = ('["yearly_drainage_greatest"]\nlimits = { yearly_drainage_greatest = 60 }', LEAST)
+    assert command("simulate --sweep --output s.npz", *edit) == command("simulate --sweep", *edit) == 0
+    found = vd.load_study("s.npz")["a_least_saturation at a_thickness = 0.3"]
+    row = pd.read_csv("s_chances.csv").iloc[0]
+    assert 0 < row["chance"] == 1 - found.exceedance(0.2) < 1
+    interval = stats.binomtest(round(32 * row["chance"]), 32).proportion_ci()
+    np.testing.assert_allclose([row["low"], row["high"]], interval)
+    assert "a_least_saturation is not above 0.2" in capsys.readouterr().out
+
+
+def test_a_posterior_knows_its_model_and_its_constants(capsys):
+    assert command("infer --output a.npz") == 0
+    words = "column --posterior a.npz --output c.csv"
+    assert command(words, "theta_s = 0.4", "theta_s = 0.4, theta_r = 0.1") == 0
+    assert "with a_theta_r = the default, and this file has 0.1" in capsys.readouterr().err
+    assert command(words, '"van-genuchten"', '"gardner"') == 2
+    assert "learned the layer a as van-genuchten, and this file has gardner" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("always::vadose.RangeWarning")
+def test_depths_out_of_the_order_of_their_headings_are_questioned(capsys):
+    probe = pd.read_csv("probe.csv")
+    probe.assign(**{"VWC 10 cm": 0.2, "VWC 0,3 m": 0.21}).to_csv("probe.csv", index=False)
+    old = 'column = "theta"\nquantity = "water_content"\ndepth = 0.2'
+    for depths, questioned in (([0.1, 0.3], False), ([0.3, 0.1], True)):
+        new = f'column = [3, 4]\nquantity = "water_content"\ndepth = {depths}'
+        assert command("infer --output a.npz", old, new) == 0
+        assert ("not in the order of the headings" in capsys.readouterr().err) == questioned
 
 
 def test_a_checkpoint_serves_only_its_own_values(capsys):

@@ -58,7 +58,38 @@ def test_a_texture_has_two_free_shares(read):
     table = "name,sand,silt,clay\na,40,60,0\nb,30,60,10\nc,50,30,20\n"
     found = read('boreholes = "b.csv"\ninputs.void_ratio = 0.7', table, "from-texture")
     assert list(found.inputs) == ["a_thickness", "a_void_ratio", "a_sand", "a_clay"]
-    assert found.inputs["a_sand"].median() == pytest.approx(40, abs=0.01)
+    for name, mean in (("a_sand", 40), ("a_clay", 10)):
+        np.testing.assert_allclose([found.inputs[name].mean(), found.inputs[name].std()], [mean, 10])
+
+
+def test_a_sand_draws_its_smaller_shares_in_the_system_of_its_file(read):
+    table = "name,sand (ISO),silt (ISO),clay,void ratio\na,92,6,2,.6\nb,85,10,5,.7\nc,96,4,0,.8\n"
+    found = read('boreholes = "b.csv"\ninputs.dry_density = 1.5', table, "from-texture")
+    assert list(found.inputs) == ["a_thickness", "a_dry_density", "a_silt", "a_clay", "a_system"]
+    assert found.inputs["a_system"] == "iso"
+
+
+FINE = "name,void ratio,0.002,0.05,2,20\na,.7,4,40,80,100\nb,.7,8,50,100,100\nc,.7,17,70,100,100\n"
+
+
+def test_gradings_too_fine_for_a_d10_are_refused_but_give_textures(read):
+    with pytest.raises(vd.InputError, match=r"1 samples do not reach from D10 to D60, such as c"):
+        read('boreholes = "b.csv"', FINE, "calibrated")
+    found = read('boreholes = "b.csv"', FINE, "from-texture")
+    assert found.inputs["a_clay"].mean() == pytest.approx((5 + 8 + 17) / 3)
+    assert found.inputs["a_sand"].mean() == pytest.approx((50 + 50 + 30) / 3)
+
+
+def test_a_void_ratio_may_come_from_moisture_but_is_never_assumed(read):
+    table = "name,stratum,LL,PL,w (%)\na,T,40,20,10\nb,T,45,20,20\nc,T,50,20,40\nd,T,50,20,\n"
+    found = read('boreholes = "b.csv"', table, "plastic")
+    assert found.inputs["a_void_ratio"].median() == pytest.approx(0.2 * 2.65)
+    assert "void_ratio: 3 values" in found.descriptions[0]
+
+
+def test_a_stratum_that_is_spelled_otherwise_is_named(read):
+    with pytest.warns(vd.RangeWarning, match="'SILT.' is left out"):
+        read(SILT, TABLE.replace("10,Silt", "10,SILT."))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""`vadose simulate --sweep`: the chance of passing each limit, at each value of one input of a column."""
+"""`vadose simulate --sweep`: the chance of breaking each limit, at each value of one input of a column."""
 
 import argparse
 from collections.abc import Mapping
@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace, top: Section, options: Mapping[str, Any])
         )
 
     tables = {name: _table(study, compared, values, name, limit) for name, limit in limits.items()}
-    events = {name: scenario.passing(name, limit) for name, limit in limits.items()}
+    events = {name: scenario.failing(name, limit) for name, limit in limits.items()}
     if arguments.output and arguments.output.suffix.lower() == ".npz":
         save_study(study, arguments.output)
     elif arguments.output:
@@ -96,6 +96,8 @@ def _table(study: Study, compared: Compared, values: tuple[float, ...], name: st
     found = [study[compared.name(name, value)] for value in values]
     low, high = np.transpose([each.exceedance_interval(limit) for each in found])
     chance = np.array([each.exceedance(limit) for each in found])
+    if compared.scenario.has_lower_limit(name):
+        chance, low, high = 1 - np.array([chance, high, low])
     return {compared.axis: np.array(values), "chance": chance, "low": low, "high": high}
 
 

@@ -15,7 +15,7 @@ from vadose.common.writing import check_output
 from vadose.errors import InputError
 from vadose.files.column_study import Layering
 from vadose.files.infer_study import Measurements, from_start, infer_table, read_measurements
-from vadose.files.posterior import posterior_path
+from vadose.files.posterior import Named, posterior_path
 from vadose.files.saved_studies import save_study
 from vadose.files.study_file import Section, read_study
 from vadose.flow.probes import DAY
@@ -74,7 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
     with studies.running(arguments, top) as how:
         before = probes(centre)
         found = infer(
-            layers.constructor,
+            Named(layers.constructor, layers.models),
             layers.inputs,
             outputs=[Output("probes", probes, {name: each.probe.unit for name, each in series.items()})],
             observed={name: each.learned for name, each in series.items()},

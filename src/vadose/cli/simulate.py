@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     studies.add_common(parser, "the statistics")
     studies.add_sampling(parser)
     parser.add_argument(
-        "--sweep", action="store_true", help="give the chance of passing each limit at each value of [sweep]"
+        "--sweep", action="store_true", help="give the chance of breaking each limit at each value of [sweep]"
     )
 
 

@@ -1,14 +1,24 @@
 """The `boreholes` of a study file that name a table or an AGS file, for fields and columns alike."""
 
+import unicodedata
+
 import numpy as np
 from numpy.typing import NDArray
 
-from vadose.errors import unknown
+from vadose.errors import unknown, warn
 from vadose.files.study_file import Section
 from vadose.readers.index_properties import read_soils
 from vadose.readers.soil_table import SoilTable
 
-READER_OPTIONS = ("sheet", "columns", "size_unit", "conductivity_unit", "decimal")
+READER_OPTIONS = (
+    "sheet",
+    "columns",
+    "size_unit",
+    "conductivity_unit",
+    "amounts",
+    "texture_system",
+    "decimal",
+)
 
 
 def borehole_options(own: Section) -> Section:
@@ -36,4 +46,11 @@ def chosen_samples(soils: SoilTable, options: Section) -> NDArray[np.bool_]:
             if absent := [each for each in wanted if each not in labels]:
                 raise unknown(column, absent[0], labels)
             chosen &= np.isin(labels, wanted)
+            plain = {_plain(each) for each in wanted}
+            if alike := sorted({each for each in set(labels) - set(wanted) if _plain(each) in plain}):
+                warn(f"The {column} {alike[0]!r} is left out. If it is one that you chose, add it to {key}.")
     return chosen
+
+
+def _plain(label: str) -> str:
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", label))).casefold()

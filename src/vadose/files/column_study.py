@@ -16,6 +16,7 @@ from vadose.files.column_site import is_plain, read_site, site_key
 from vadose.files.study_file import SOIL_KEYS, Section, Soil, read_input
 from vadose.flow.scenario import DEFAULT_OUTPUTS, ROOTS, SLOPE, FieldLayers, Layers, Scenario, Sites
 from vadose.readers.weather import read_weather
+from vadose.studies.results import name_of
 from vadose.surface.varying import Varying
 from vadose.uncertainty.inputs import Spatial
 
@@ -46,7 +47,8 @@ class Layering:
     constructor: Layers | Sites
     inputs: dict[str, object]
     correlation: dict[tuple[str, str], float] | None
-    descriptions: tuple[str, ...] = ()  # of the boreholes that were read
+    models: dict[str, str]  # the name of each layer's
+    descriptions: tuple[str, ...]  # of the boreholes that were read
 
 
 def read_layers(top: Section, *, supplied: Iterable[str] = ()) -> Layering:
@@ -92,7 +94,8 @@ def read_layers(top: Section, *, supplied: Iterable[str] = ()) -> Layering:
     if fields:
         layers = FieldLayers(constructors, places, tuple(places[flat] for flat in fields))
     constructor, others = read_site(column, layers, supplied)
-    return Layering(constructor, inputs | others, correlation or None, tuple(descriptions))
+    models = {name: name_of(each) for name, each in constructors.items()}
+    return Layering(constructor, inputs | others, correlation or None, models, tuple(descriptions))
 
 
 def _sampled_soil(layer: Section, name: str, supplied: list[str]) -> tuple[Soil, str]:

@@ -84,6 +84,9 @@ class BoreholeFile:
                     raise unknown("column", name, [*QUANTITIES, *self.soils.headings])
             columns = {name: self._column(soil, name)[rows] for name in usable if use is None or name in use}
         columns = {name: values for name, values in columns.items() if not np.isnan(values).all()}
+        system = self.soils.texture_system
+        if columns.keys() & {"sand", "silt"} and system not in ("usda", soil.inputs.get("system")):
+            raise self.options.error(f'These textures need system = "{system}" among the inputs.')
         found = [f"{np.count_nonzero(~np.isnan(values)):,} of {name}" for name, values in columns.items()]
         account = f"{len(rows):,} samples of {self.path.name}; values used: {', '.join(found) or 'none'}"
         constant = [name for name in soil.inputs if name in QUANTITIES and name not in usable]

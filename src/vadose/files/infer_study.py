@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vadose.common.checks import Array
-from vadose.errors import InputError
+from vadose.errors import InputError, warn
 from vadose.files.column_study import DATED_OPTIONS, reader_options
 from vadose.files.study_file import Section, measured_paths
 from vadose.flow import probes
@@ -18,6 +18,7 @@ from vadose.flow.scenario import Scenario
 from vadose.flow.strata import ON_CONTACT
 from vadose.readers.layout.dates import shown
 from vadose.readers.monitoring.records import STATES, Record, read_records
+from vadose.readers.monitoring.values import depth_in
 from vadose.surface.weather import Weather, span_of
 
 _OPTIONS = DATED_OPTIONS | {"cumulative": bool, "dated": str}
@@ -107,6 +108,9 @@ def _read(
     quantity = table.get("quantity", str).replace(" ", "_").replace("-", "_")
     records = read_records(path, columns, quantity, **reader_options(table, _OPTIONS))
     depths = _depths(table, quantity, len(columns), thickness)
+    stated = [depth_in(record.label) for record in records]
+    if quantity not in _WITHOUT_DEPTH and (np.diff(stated) * np.diff(np.array(depths)) < 0).any():
+        warn(f"The depths are not in the order of the headings {', '.join(each.label for each in records)}.")
     errors = _errors(table, quantity, len(columns))
     match = probes.steps_of_readings if quantity in STATES else probes.steps_of_amounts
     found = []

@@ -1,7 +1,8 @@
 """A saved posterior in the place of a study file's own distributions."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import replace
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -33,7 +34,9 @@ def posterior_path(top: Section, given: Path | None = None) -> Path | None:
 
 def with_posterior(own: Described, path: Path, swept: Collection[str] = ()) -> tuple[Described, list[str]]:
     """The file's `own` inputs with the learned ones in their places, and sentences on what was taken."""
-    saved = _inputs(path)
+    found = _loaded(path)
+    saved: dict[str, Any] = found.inputs()
+    layers = _same_layers(path, found, own)
     learned: list[str] = [name for name, value in saved.items() if is_uncertain(value)]
     shared = [name for name in learned if is_uncertain(own.inputs.get(name))]
     if not shared:
@@ -48,15 +51,17 @@ def with_posterior(own: Described, path: Path, swept: Collection[str] = ()) -> t
     remarks = [f"Took {', '.join(taken) or 'nothing'} from {path}."]
     if unused := [name for name in learned if name not in taken]:
         remarks.append(f"It has also learned {', '.join(unused)}, which this study sets itself, or lacks.")
-    for name in sorted(saved.keys() & own.inputs.keys() - {*learned, *swept}):
-        then = describe(saved[name])
-        now = describe(own.inputs[name])
+    prefixes = tuple(f"{layer}_" for layer in layers)
+    compared: set[str] = saved.keys() & own.inputs.keys()
+    compared.update(name for name in (*saved, *own.inputs) if name.startswith(prefixes))
+    for name in sorted(compared - {*learned, *swept}):
+        then, now = (describe(each[name]) if name in each else "the default" for each in (saved, own.inputs))
         if then != now:
             remarks.append(f"It was learned with {name} = {then}, and this file has {now}.")
     return replace(own, inputs=own.inputs | taken, correlation=correlation or None), remarks
 
 
-def _inputs(path: Path) -> Mapping[str, Any]:
+def _loaded(path: Path) -> Inference:
     if not path.exists():
         raise InputError(
             f"There is no posterior at {path}. Make it with vadose infer, or do without it, with "
@@ -66,7 +71,35 @@ def _inputs(path: Path) -> Mapping[str, Any]:
     found = load_study(path)
     if not isinstance(found, Inference):
         raise InputError(f"{path} is not a posterior, which comes from vadose infer.", "posterior")
-    return found.inputs()
+    return found
+
+
+@dataclass(frozen=True)
+class Named:
+    """The constructor of some layers, under a name that tells a posterior which models it is for."""
+
+    constructor: Callable[..., Any]
+    models: Mapping[str, str]
+
+    @property
+    def __name__(self) -> str:
+        return "Column of " + ", ".join(f"{name} ({model})" for name, model in self.models.items())
+
+    def __call__(self, **inputs: Any) -> Any:
+        return self.constructor(**inputs)
+
+
+def _same_layers(path: Path, found: Inference, own: "Soil | Layering") -> list[str]:
+    """The layers that both have. What was learned of one model says nothing of another."""
+    now = {} if isinstance(own, Soil) else own.models
+    then = {name: model for name, model in re.findall(r"(\w+) \((\S+)\)", found.model) if name in now}
+    for name, model in then.items():
+        if model != now[name]:
+            raise InputError(
+                f"{path} learned the layer {name} as {model}, and this file has {now[name]}. {_AGAIN}",
+                "posterior",
+            )
+    return list(then)
 
 
 def _compare_priors(path: Path, name: str, prior: object, own: object) -> None:

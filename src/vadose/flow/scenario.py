@@ -224,11 +224,15 @@ class Scenario:
         matches = filter(None, map(YEARLY.fullmatch, self.wanted))
         return {match[0]: match for match in matches if match["layer"] in (None, *self.layers)}
 
-    def passing(self, name: str, limit: float) -> str:
-        """In words, what it means that an output is above a limit."""
+    def has_lower_limit(self, name: str) -> bool:
+        """Whether an output is a layer's least value, which fails by being too low."""
+        return name.endswith(("_least_saturation", "_least_suction"))
+
+    def failing(self, name: str, limit: float) -> str:
+        """In words, what it means that an output is beyond a limit."""
         amount = f"{limit:g} {self.units[name]}".removesuffix(" 1")
         if (output := self._yearly.get(name)) is None:
-            return f"{name} is above {amount}"
+            return f"{name} is {'not ' * self.has_lower_limit(name)}above {amount}"
         term = f"percolation below {output['layer']}"
         if output["term"]:
             term = {"drainage": "drainage", "lateral": "lateral flow"}[output["term"]]

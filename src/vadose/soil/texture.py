@@ -6,8 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vadose.common.checks import VOID_RATIO, Array, Range, refuse
+from vadose.common.checks import VOID_RATIO, Array, Range, Rows, refuse
 from vadose.errors import InputError, unknown, warn
+from vadose.soil.grading import Grading
 
 CLAY_LIMIT, SAND_LIMIT = 0.002, 2.0  # mm
 SILT_LIMITS = {"usda": 0.05, "iso": 0.063}  # mm, in each system
@@ -93,6 +94,18 @@ def _question_fractions(total: Array, label: str, rest: str) -> None:
             f"{label} = {total[small][0]:g} leaves 99 % {rest}. They look like fractions: multiply them by "
             f"100. If they are percentages, give {rest} too."
         )
+
+
+def of_gradings(gradings: Grading, system: str) -> tuple[Rows, dict[str, Array]]:
+    """Those of a row of gradings that span the fine earth, and its percentages of sand, silt and clay."""
+    size = gradings.size
+    passing = gradings.passing
+    starts = (size[:, 0] <= CLAY_LIMIT) | (passing[:, 0] == 0)
+    ends = (size[:, -1] >= SAND_LIMIT) | (passing[:, -1] == 1)
+    rows = np.flatnonzero(starts & ends)
+    clay, fines, earth = gradings[rows].passing_at([[CLAY_LIMIT], [silt_limit(system)], [SAND_LIMIT]])
+    scale = 100 / np.where(earth > 0, earth, np.nan)
+    return rows, {"sand": scale * (earth - fines), "silt": scale * (fines - clay), "clay": scale * clay}
 
 
 def silt_limit(system: str) -> float:

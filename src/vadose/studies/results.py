@@ -40,7 +40,8 @@ def input_units() -> dict[str, str]:
     return {name: unit for name, unit in agreed.items() if not name.startswith(("phi", "error_"))}
 
 
-def _name(function: Callable[..., object]) -> str:
+def name_of(function: Callable[..., object]) -> str:
+    """That of a constructor, as a study file spells it."""
     kind = declared.kind_of(function)
     if kind and kind.__module__.startswith("vadose."):
         return catalog.name_of(kind, "" if kind is function else function.__name__)
@@ -53,7 +54,7 @@ def record_of(kind: str, inputs: Inputs, outputs: Outputs) -> Record:
     return {
         "kind": kind,
         "version": __version__,
-        "model": _name(inputs.constructor),
+        "model": name_of(inputs.constructor),
         "inputs": inputs.descriptions,
         "correlation": [(names[i], names[j], float(ranks[i, j])) for i, j in np.argwhere(np.triu(ranks, 1))],
         "suction": outputs.suction.tolist(),

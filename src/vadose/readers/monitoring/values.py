@@ -25,6 +25,15 @@ _OVEN_DRY = 1e6  # kPa
 _MOST_PRESSURE = 1e3  # kPa, as under 100 m of water
 
 
+def depth_in(heading: str) -> float:
+    """The last depth that a heading names, in m, or else NaN."""
+    found = _DEPTH.findall(heading)
+    if not found:
+        return np.nan
+    number = float(found[-1].lower().rstrip("cm _").replace(",", "."))
+    return number / 100 if found[-1].lower().endswith("cm") else number
+
+
 def if_missing(mark: str | float) -> str:
     return f"Correct it, or if it marks a missing value, give missing=[{mark!r:.60}]."
 

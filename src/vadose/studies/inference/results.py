@@ -12,7 +12,7 @@ from scipy.optimize.elementwise import find_root
 from scipy.special import ndtr, ndtri
 
 from vadose.common.checks import FRACTION, Array, Rows, numbers, refuse, single
-from vadose.errors import warn
+from vadose.errors import warn, warn_unconverged
 from vadose.studies.quantiles import LEVEL, Figure, Statistics
 from vadose.studies.results import Study, dimensions
 from vadose.studies.running.archive import Arrays, section
@@ -152,6 +152,8 @@ class Inference(Study):
         normal in the prior's scores, so they keep its bounds. A result from a file has only those constants
         that are numbers or text.
         """
+        if not self.converged:
+            warn_unconverged("This posterior is that of an ensemble that had not come to rest.")
         if self._widening > MOST_WIDENING:
             warn(
                 f"The inputs have more uncertain numbers than {self.samples} members could learn, and the "
