@@ -43,7 +43,7 @@ def test_a_stack_of_unlike_strata_sheds_a_storm_as_its_layers_do():
     storm = vd.Weather([20, 80, 150, 40, 0])
     one, other = (each.simulate(storm, initial_suction=50).runoff for each in (stacked, apart))
     tolerances = abs(one - other) / (0.001 * 290)
-    assert np.median(tolerances) < 0.1 and tolerances.max() < 5  # two runs, each within the manual's bound
+    assert np.median(tolerances) < 0.1 and tolerances.max() < 2
 
 
 def test_a_study_of_columns_shows_no_bar_of_their_own(capsys, monkeypatch):

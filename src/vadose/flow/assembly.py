@@ -19,17 +19,19 @@ from vadose.flow.strata import (
 from vadose.flow.tables import Mask, Tables
 from vadose.kernels.flow.job import Integers, Place, Probe, Records
 from vadose.kernels.flow.nodes import place_nodes
-from vadose.kernels.flow.walk import CBRT_K
+from vadose.kernels.flow.walk import CBRT_K, HEAD, POTENTIAL
 from vadose.kernels.simd.state import record_dtype
 
-SHARP = 10.0  # the ratio of k_sat from which two strata of a stack meet as layers do
+SHARP = 10.0  # the ratio of k_sat, or of capillary length, from which two strata meet as layers do
 
 
 def contacts_of(layers: Sequence[Layer], tables: Tables) -> Mask:
     """Which faces of each column need small cells: those of its layers, and the sharp ones within a stack."""
-    cbrt_k = tables.values[tables.numbers, 0, CBRT_K]
-    contacts = np.zeros((len(cbrt_k), cbrt_k.shape[1] + 1), bool)
-    contacts[:, 1:-1] = 3 * abs(np.diff(np.log(cbrt_k))) > math.log(SHARP)
+    saturated = tables.values[tables.numbers, 1]
+    k_sat = saturated[..., CBRT_K] ** 3
+    capillary_length = saturated[..., POTENTIAL] / k_sat + saturated[..., HEAD]
+    contacts = np.zeros((len(k_sat), k_sat.shape[1] + 1), bool)
+    contacts[:, 1:-1] = abs(np.diff(np.log([k_sat, capillary_length]))).max(axis=0) > math.log(SHARP)
     contacts[:, first_strata(layers)] = True
     return contacts
 

@@ -125,7 +125,7 @@ class Column(Indexed):
     ) -> Layer:
         """One layer made of thin ones, such as soils from `random_soil`.
 
-        It is quicker than as many layers, since its cells are small only where k_sat changes tenfold.
+        It is quicker than as many layers, since its cells are small only where the soil changes sharply.
 
         Parameters
         ----------
