@@ -115,15 +115,16 @@ def test_the_true_soil_is_found():
 
 
 def test_what_is_held_back_is_scored_and_not_learned_from(capsys):
-    probes = pd.read_csv("probes.csv")
-    probes.loc[probes["date"] >= "2021-02-01", "top (%)"] += 10
+    probes = pd.read_csv("probes.csv", dtype=str)  # as text, so that the other readings keep their last bit
+    top = probes["top (%)"].astype(float) + 10
+    probes["top (%)"] = probes["top (%)"].where(probes["date"] < "2021-02-01", top.astype(str))
     probes.to_csv("probes.csv", index=False)
     assert vadose("infer") == 0
     found = vd.load_study("study_infer.npz")
     assert (found.draws["loam_n"] == vd.load_study("site.npz").draws["loam_n"]).all()
     assert Path("study_infer.png").exists()
     learned, held = (line.split() for line in capsys.readouterr().out.splitlines() if "at_0.1_m" in line)
-    errors = daily(column(1.8, 0.4))[0][31:, 0] - probes["top (%)"][-9:] / 100
+    errors = daily(column(1.8, 0.4))[0][31:, 0] - top[-9:] / 100
     assert (learned[2], held[2], held[7]) == ("29", "9", "0")
     expected = [np.sqrt(np.mean(errors**2)), errors.mean(), 0.1, -0.1]
     assert list(map(float, held[3:7])) == pytest.approx(expected, abs=0.003)
