@@ -85,3 +85,16 @@ def test_progress_moves_within_one_long_interval(monkeypatch):
     assert shares == sorted(shares)
     assert shares[-1] == 1
     assert len({round(each, 1) for each in shares}) > 4
+
+
+@pytest.mark.parametrize("suction", [3, 6])
+def test_a_front_that_sits_on_a_step_of_the_curve_does_not_chatter(suction):
+    """Saturated beads on a closed base give the air and the roots all they want, out of their store."""
+    beads = vd.SpherePacking.uniform(diameter=[0.07, 0.085, 0.09], void_ratio=0.463, k_sat=3.5e-5)
+    weather = vd.Weather([0, 0, 0], 0.012, 0.03, days=0.011)
+    run = vd.Column([(2.5, beads)]).simulate(
+        weather, bottom="closed", initial_suction=suction, root_depth=0.3
+    )
+    assert run.transpiration == pytest.approx([0.09] * 3, rel=1e-3)
+    assert run.storage_change == pytest.approx([-0.126] * 3, rel=1e-3)
+    assert run.iterations.max() < 50_000

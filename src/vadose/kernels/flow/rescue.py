@@ -7,6 +7,8 @@ from vadose.kernels.flow.state import Column
 from vadose.kernels.flow.walk import CBRT_K, HEAD, POTENTIAL, THETA, row_of
 from vadose.kernels.simd.jit import uncounted
 
+CORNER = 2.0  # a change of a node's response by this factor, within one move, calls for another iteration
+
 
 @uncounted
 def _pull(table: Array, row: int, storing: float, conducting: float, reach: float) -> float:
@@ -24,6 +26,8 @@ def rein_in(column: Column[float], tables: Array) -> None:
     """Shorten the last changes of u to where they have the effect that the iteration expected.
 
     A node that leaves a step in its curves would otherwise rush on into soil that responds far more strongly.
+    However short a move past such a corner is, the step is not settled. If it were kept, the next would push
+    the node back, and the column would go on chattering in tiny steps.
     """
     last = int(column.lane.last)
     for i in range(last + 1):
@@ -44,8 +48,8 @@ def rein_in(column: Column[float], tables: Array) -> None:
                 conducting += upper.conductance
         onward = 1 if end > row else -1
         at = start
-        pull = _pull(table, row, storing, conducting, reach)
-        effect = abs(node.change) * pull
+        pull = expected = _pull(table, row, storing, conducting, reach)
+        effect = abs(node.change) * expected
         while row != end:
             edge = row - 1.0 + (onward > 0)
             if abs(edge - at) * pull >= effect:
@@ -57,6 +61,8 @@ def rein_in(column: Column[float], tables: Array) -> None:
         if abs(node.u - at) * pull > effect:
             node.u = at + onward * effect / pull
             node.moved = node.u - start
+        if abs(node.change) > node.leeway and not expected / CORNER < pull < expected * CORNER:
+            column.lane.unsettled = 1.0
 
 
 @uncounted
