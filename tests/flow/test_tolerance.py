@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import vadose as vd
+from vadose.flow.transient.passes import run_pass
 
 V = vd.VanGenuchten.texture_class
 SAND = V("sand")
@@ -73,6 +74,18 @@ def test_a_run_that_misses_the_tolerance_says_so(monkeypatch):
     monkeypatch.setattr("vadose.flow.transient.refining.DOUBTFUL", 1e-9)
     with pytest.warns(vd.ConvergenceWarning, match="could not be shown to keep the tolerance"):
         assert vd.Column([(1, SAND)]).simulate(head=0, days=0.01, initial_suction=10).converged
+
+
+def test_a_balance_that_does_not_close_says_so(monkeypatch):
+    def leaking(*arguments):
+        found = run_pass(*arguments)
+        found.results.outcomes["storage"][found.chunk.columns == 1] -= 1e-3
+        return found
+
+    monkeypatch.setattr("vadose.flow.transient.refining.run_pass", leaking)
+    with pytest.warns(vd.ConvergenceWarning, match=r"1 of 2 columns .* index \(1,\)"):
+        run = vd.Column([([1, 2], SAND)]).simulate(flux=1e-6, days=1, initial_suction=1)
+    assert run.balance_error == pytest.approx([0, 1], abs=1e-6)
 
 
 def test_progress_moves_within_one_long_interval(monkeypatch):

@@ -20,6 +20,7 @@ from vadose.flow.keeping import Kept
 from vadose.flow.tables import Mask, Tables
 from vadose.flow.transient.passes import Pass, Resolution, Watch, run_pass
 from vadose.flow.transient.problem import Problem
+from vadose.kernels.flow.clock import LAST_SHIFT
 
 AGREEMENT = 2.0  # tolerances between two runs. The finer one's error is then about a third of that
 SAMPLE_AGREEMENT = 3.0  # the same for the first years of a long run, whose start makes them differ more
@@ -37,6 +38,13 @@ class Accepted(NamedTuple):
 
     found: Pass
     within_tolerance: Mask
+
+    @classmethod
+    def of(cls, found: Pass, gap: Array, tolerance: float) -> Accepted:
+        """The `gap` to a coarser run compares only the books, so the soil must also hold what they say."""
+        unbooked = found.results.outcomes["storage"] - found.results.years.held["storage"][:, -1]
+        closes = abs(unbooked) <= tolerance * Balance.of(found).largest + LAST_SHIFT
+        return cls(found, (gap <= DOUBTFUL) & closes)
 
 
 class Balance(NamedTuple):
@@ -107,7 +115,7 @@ def converge(problem: Problem, chunk: Chunk, stage: Callable[[float], Watch]) ->
     if sampled < 1 and doubted.any():
         coarse = _coarse_run(problem, chunk[doubted], tables.only(doubted), len(marks) - 1, stage(0.1))
         gap[doubted] = Balance.of(found).only(doubted).gap(coarse) / problem.tolerance
-    yield Accepted(found, gap <= DOUBTFUL)
+    yield Accepted.of(found, gap, problem.tolerance)
 
     pending = (gap > AGREEMENT) & ~hopeless
     for _ in range(REFINEMENTS):
@@ -120,7 +128,7 @@ def converge(problem: Problem, chunk: Chunk, stage: Callable[[float], Watch]) ->
         tables = Tables.of(problem.layers, chunk, fineness, problem.kept.needs_oxygen)
         found = run_pass(problem, chunk, Resolution(fineness, moves, tables), problem.stops, stage(0.5))
         gap = Balance.of(found).gap(coarse) / problem.tolerance
-        yield Accepted(found, gap <= DOUBTFUL)
+        yield Accepted.of(found, gap, problem.tolerance)
         pending = (gap > AGREEMENT) & found.converged
 
 

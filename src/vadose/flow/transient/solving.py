@@ -131,8 +131,8 @@ def _warn_of_failures(problem: Problem, ledger: Ledger) -> None:
         first = np.unravel_index(rough.argmax(), problem.extent.shape)
         place = f" The first is at index {tuple(map(int, first))}." if first else ""
         messages.append(
-            f"{rough.sum():,} of {ledger.size:,} columns could not be shown to keep the tolerance, even "
-            f"on the finest grid.{place} Their results are kept."
+            f"{rough.sum():,} of {ledger.size:,} columns could not be shown to keep the tolerance: two grids "
+            f"disagree, or the balance does not close.{place} Their results are kept."
         )
     if messages:
         warn_unconverged(" ".join(messages))
